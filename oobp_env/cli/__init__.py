@@ -1,0 +1,37 @@
+"""The `oobp` command. Each subcommand is a module with `add_arguments(parser)` and `run(arguments)`.
+
+Those modules import anything heavy inside `run`, so that `--help` answers at once.
+"""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+
+from oobp_env import __version__
+from oobp_env.errors import InputError
+
+_MODULE_OF_COMMAND: dict[str, str] = {}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="oobp", description="When should an idle picker leave, and when wait?")
+    parser.add_argument("--version", action="version", version=f"oobp-env {__version__}")
+    commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND", required=True)
+    for name, module_name in _MODULE_OF_COMMAND.items():
+        module = importlib.import_module(f"{__name__}.{module_name}")
+        summary = str(module.__doc__).splitlines()[0]
+        # Abbreviated flags would break as soon as a new flag shared their start.
+        command = commands.add_parser(name, help=summary, description=module.__doc__, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    arguments = parser.parse_args(argv)
+    try:
+        arguments.run(arguments)
+    except (InputError, OSError) as error:
+        print(f"oobp {arguments.command}: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print(f"oobp {arguments.command}: interrupted", file=sys.stderr)
+        return 130
+    return 0

@@ -1,0 +1,67 @@
+"""The error for bad input, and the checks that raise it."""
+
+import difflib
+import math
+import reprlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from numbers import Real
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the place and the cause."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` in front of the message of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def check_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    """`value` as a finite float from `low` to `high`."""
+    if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
+        raise InputError(f"{name} must be a number, not {reprlib.repr(value)}")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise InputError(f"{name} must be a finite number, not {number}")
+    if number < low:
+        raise InputError(f"{name} must be at least {low:,.12g}, not {number:,.12g}")
+    if number > high:
+        raise InputError(f"{name} must be at most {high:,.12g}, not {number:,.12g}")
+    return number
+
+
+def check_positive(name: str, value: object, high: float = math.inf) -> float:
+    """`value` as a finite float above 0."""
+    number = check_number(name, value, high=high)
+    if number <= 0:
+        raise InputError(f"{name} must be positive, not {number:g}")
+    return number
+
+
+def check_integer(name: str, value: object, low: int, high: float = math.inf) -> int:
+    """`value` as an int from `low` to `high`. A float with nothing after the point will do."""
+    if type(value) is int and low <= value <= high:
+        return value
+    number = check_number(name, value, low, high)
+    if not number.is_integer():
+        raise InputError(f"{name} must be a whole number, not {number:g}")
+    return int(number)
+
+
+def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
+    """The one of `choices` that `value` spells, in any letter case."""
+    by_spelling = {choice.lower(): choice for choice in choices}
+    spelling = str(value).lower()
+    if spelling in by_spelling:
+        return by_spelling[spelling]
+    nearest = difflib.get_close_matches(spelling, by_spelling, n=1, cutoff=0.5)
+    hint = f" Did you mean {by_spelling[nearest[0]]!r}?" if nearest else ""
+    raise InputError(f"unknown {name} {reprlib.repr(value)}.{hint} Choose from: {', '.join(by_spelling.values())}")

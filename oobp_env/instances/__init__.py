@@ -1,0 +1,1 @@
+"""Where instances come from: the generator, JSON files, the published benchmarks and order logs."""

@@ -1,0 +1,71 @@
+"""Numba decorators whose disk cache notices a change in any module that a kernel depends on.
+
+Numba's own cache looks only at the kernel's file, so it would serve stale code after a callee or a record changed.
+"""
+
+import functools
+import hashlib
+import re
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE_IMPORT = re.compile(r"^from (oobp_env[\w.]+) import", re.MULTILINE)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other kernels call. It cannot allocate arrays, and so counts no references."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def entry(function: Function) -> Function:
+    """Compile a function that Python calls, and release the GIL while it runs. It may allocate arrays."""
+    return _compile(function, _nrt=True, nogil=True)
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    dispatcher: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    if numba.config.DISABLE_JIT:
+        return function
+    with suppress(RuntimeError):  # No folder is writable: compile on every start.
+        dispatcher._cache = _SourceKeyedCache(function)
+    return cast(Function, dispatcher)
+
+
+class _SourceKeyedCache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # Numba drops a function's index when this stamp differs, so stale entries do not pile up.
+        self._cache_file._source_stamp = (_digest(function.__module__), numba.config.BOUNDSCHECK)
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        overload = super().load_overload(signature, target_context)
+        if overload is None:
+            _announce_compilation()
+        return overload
+
+
+@functools.cache
+def _announce_compilation() -> None:
+    print("oobp: compiling with Numba. This can take a minute, and later runs reuse the result.", file=sys.stderr)
+
+
+@functools.cache
+def _source(module: str) -> str:
+    path = getattr(sys.modules.get(module), "__file__", None)
+    return Path(path).read_text(encoding="utf-8") if path else ""
+
+
+@functools.cache
+def _digest(module: str) -> str:
+    """A hash of a module's source and of all that it imports from this package."""
+    source = _source(module)
+    imported = "".join(_digest(name) for name in _PACKAGE_IMPORT.findall(source))
+    return hashlib.sha256((source + imported).encode()).hexdigest()

@@ -1,0 +1,144 @@
+"""The problem's values, frozen and validated. Lengths are metres and times are seconds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from oobp_env.errors import InputError, check_integer, check_number, check_positive
+
+TOLERANCE = 1e-6
+"""Loads, lengths, times and shares closer than this are equal."""
+
+MAX_ORDERS = 1_000_000
+MAX_AISLES = 10_000
+MAX_PICKERS = 10_000
+MAX_QUANTITY = 1_000_000_000
+MAX_METRES = 1e6
+MAX_SECONDS = 1e9  # Beyond this, a float64 no longer resolves TOLERANCE.
+
+_store = object.__setattr__
+
+
+@dataclass(frozen=True)
+class Warehouse:
+    """One block of parallel aisles between a front and a back cross aisle, with the depot on the front one."""
+
+    aisle_x: Sequence[float]
+    aisle_length: float
+    depot_x: float
+
+    def __post_init__(self) -> None:
+        check_integer("the number of aisles", len(self.aisle_x), 1, MAX_AISLES)
+        aisle_x = tuple(check_number(f"aisle_x[{a}]", x, -MAX_METRES, MAX_METRES) for a, x in enumerate(self.aisle_x))
+        for aisle, (left, right) in enumerate(pairwise(aisle_x), start=1):
+            if right <= left:
+                raise InputError(f"aisle_x must increase, but aisle_x[{aisle}] = {right:g} follows {left:g}")
+        _store(self, "aisle_x", aisle_x)
+        _store(self, "aisle_length", check_positive("aisle_length", self.aisle_length, MAX_METRES))
+        _store(self, "depot_x", check_number("depot_x", self.depot_x, -MAX_METRES, MAX_METRES))
+
+
+@dataclass(frozen=True)
+class Picker:
+    """What every picker can carry, and how fast they work. The default times are the paper's."""
+
+    capacity: float
+    speed: float = 0.8
+    pick_time: float = 10.0
+    setup_time: float = 180.0
+
+    def __post_init__(self) -> None:
+        _store(self, "capacity", check_positive("capacity", self.capacity))
+        _store(self, "speed", check_number("speed", check_positive("speed", self.speed), low=1e-3))
+        _store(self, "pick_time", check_number("pick_time", self.pick_time, 0, MAX_SECONDS))
+        _store(self, "setup_time", check_number("setup_time", self.setup_time, 0, MAX_SECONDS))
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    """`quantity` units of `weight` each, in an aisle (from 0) at `position` from the front cross aisle."""
+
+    aisle: int
+    position: float
+    quantity: int = 1
+    weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        _store(self, "aisle", check_integer("aisle", self.aisle, 0))
+        _store(self, "position", check_number("position", self.position, 0))
+        _store(self, "quantity", check_integer("quantity", self.quantity, 1, MAX_QUANTITY))
+        _store(self, "weight", check_positive("weight", self.weight))
+
+
+@dataclass(frozen=True, slots=True)
+class Order:
+    """Lines that are picked on one tour, no sooner than `arrival`."""
+
+    id: str
+    arrival: float
+    lines: Sequence[Line]
+
+    def __post_init__(self) -> None:
+        _store(self, "id", str(self.id))
+        _store(self, "arrival", check_number("arrival", self.arrival, 0, MAX_SECONDS))
+        _store(self, "lines", tuple(self.lines))
+        if not self.lines:
+            raise InputError("an order needs at least one line")
+
+    @property
+    def items(self) -> int:
+        return sum(line.quantity for line in self.lines)
+
+    @property
+    def load(self) -> float:
+        return sum(line.quantity * line.weight for line in self.lines)
+
+    def check_fits(self, warehouse: Warehouse, picker: Picker) -> None:
+        """Raise `InputError` unless every line lies in `warehouse` and the whole order fits the cart."""
+        for index, line in enumerate(self.lines):
+            if line.aisle >= len(warehouse.aisle_x):
+                cause = f"aisle {line.aisle} is outside the warehouse's aisles 0 to {len(warehouse.aisle_x) - 1}"
+            elif line.position > warehouse.aisle_length + TOLERANCE:
+                cause = f"position {line.position:g} is outside the aisle, which is {warehouse.aisle_length:g} m long"
+            else:
+                continue
+            raise InputError(f"order {self.id!r}, lines[{index}]: {cause}")
+        if self.load > picker.capacity + TOLERANCE:
+            raise InputError(
+                f"order {self.id!r} is heavier than the cart: load {self.load:g}, capacity {picker.capacity:g}"
+            )
+
+
+@dataclass(frozen=True)
+class Instance:
+    """A warehouse and the orders of one episode, which it keeps sorted by arrival, ties in input order.
+
+    `arrival_rate` is what policies are told to expect, in orders a second; 0 stands for orders / horizon.
+    `has_arrivals` is false where the source gave no times: every episode then draws Poisson arrivals.
+    """
+
+    warehouse: Warehouse
+    picker: Picker
+    orders: Sequence[Order]
+    horizon: float
+    arrival_rate: float = 0.0
+    name: str = "instance"
+    has_arrivals: bool = True
+
+    def __post_init__(self) -> None:
+        if len(self.orders) == 0:
+            raise InputError("there are no orders")
+        check_integer("the number of orders", len(self.orders), 1, MAX_ORDERS)
+        seen_ids: set[str] = set()
+        for order in self.orders:
+            if order.id in seen_ids:
+                raise InputError(f"order id {order.id!r} is used twice")
+            seen_ids.add(order.id)
+            order.check_fits(self.warehouse, self.picker)
+        _store(self, "orders", tuple(sorted(self.orders, key=lambda order: order.arrival)))
+        _store(self, "horizon", check_positive("horizon", self.horizon, MAX_SECONDS))
+        rate = self.arrival_rate or len(self.orders) / self.horizon
+        _store(self, "arrival_rate", check_positive("arrival_rate", rate))
+
+    def __repr__(self) -> str:
+        return f"<Instance {self.name!r}: {len(self.orders)} orders, {len(self.warehouse.aisle_x)} aisles>"
