@@ -21,19 +21,23 @@ _PACKAGE_IMPORT = re.compile(r"^from (oobp_env[\w.]+) import", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that only other kernels call. It cannot allocate arrays, and so counts no references."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+    """Compile a function that only other kernels call."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
+def inlined(function: Function) -> Function:
+    """A `kernel` so small and so hot that calling it would cost more than its work."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def entry(function: Function) -> Function:
-    """Compile a function that Python calls, and release the GIL while it runs. It may allocate arrays."""
-    return _compile(function, _nrt=True, nogil=True)
+    """Compile a function that Python calls, and release the GIL while it runs."""
+    return _compile(function, nogil=True)
 
 
-def _compile(function: Function, **options: bool) -> Function:
-    dispatcher: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    if numba.config.DISABLE_JIT:
-        return function
+def _compile(function: Function, **options: Any) -> Function:
+    # Without Numba's runtime no kernel can allocate an array, and none pays for counting references.
+    dispatcher: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options)(function)
     with suppress(RuntimeError):  # No folder is writable: compile on every start.
         dispatcher._cache = _SourceKeyedCache(function)
     return cast(Function, dispatcher)

@@ -1,0 +1,1 @@
+"""The waiting rules, and the clairvoyant references. Imported as `oobp_env.baselines`."""

@@ -1,0 +1,71 @@
+"""Ways to place the orders that have no batch yet."""
+
+import math
+
+from oobp_env.batching.partition import attach, distance_after, empty, fits, open_batch, refresh, take_unplaced
+from oobp_env.bits import as_index, as_share, random_bits
+from oobp_env.jit import inlined, kernel
+from oobp_env.memory import batches_of, orders_of
+from oobp_env.records import NONE, Record
+
+
+@inlined
+def draw_index(episode: Record, count: int) -> int:
+    """A search's random choice. It depends on the search's seed and past alone, never on the orders to come."""
+    episode.search_draws += 1
+    return int(as_index(random_bits(episode.search_seed, episode.search_draws), count))
+
+
+@inlined
+def _draw_share(episode: Record) -> float:
+    episode.search_draws += 1
+    return as_share(random_bits(episode.search_seed, episode.search_draws))
+
+
+@kernel
+def next_fit(episode: Record) -> None:
+    """First come, first served: each order joins the last batch, or opens a new one if it does not fit."""
+    batches = batches_of(episode)
+    first_changed = max(episode.batch_count - 1, 0)
+    while episode.first_unplaced != NONE:
+        order = take_unplaced(episode)
+        if episode.batch_count == 0 or not fits(episode, batches[episode.batch_count - 1].load + order.load):
+            open_batch(episode)
+        attach(episode, order, episode.batch_count - 1)
+    for batch in batches[first_changed : episode.batch_count]:
+        refresh(episode, batch)
+
+
+@kernel
+def dissolve_from(episode: Record, first_batch: int) -> None:
+    """Undo `next_fit` from a batch on. Its orders, and all later ones, are unplaced again in order of arrival."""
+    for index in range(episode.batch_count - 1, first_batch - 1, -1):
+        batch = batches_of(episode)[index]
+        if batch.size:
+            if episode.first_unplaced == NONE:
+                episode.last_unplaced = batch.last
+            orders_of(episode)[batch.last].next = episode.first_unplaced
+            episode.first_unplaced = batch.first
+            empty(batch)
+    episode.batch_count = first_batch
+
+
+@kernel
+def cheapest_insertion(episode: Record, noise: float) -> None:
+    """Put each order where it adds the least time, each option's time being stretched at random by up to `noise`."""
+    batches, blank = batches_of(episode), orders_of(episode)[NONE]
+    while episode.first_unplaced != NONE:
+        order = take_unplaced(episode)
+        best, least_seconds = NONE, math.inf
+        for index in range(episode.batch_count):
+            batch = batches[index]
+            if batch.size and fits(episode, batch.load + order.load):
+                seconds = (distance_after(episode, batch, blank, blank, order, blank) - batch.distance) / episode.speed
+                if noise:
+                    seconds *= 1.0 + noise * _draw_share(episode)
+                if seconds < least_seconds:
+                    best, least_seconds = index, seconds
+        if least_seconds > order.solo_service - episode.pick_time * order.items:
+            best = open_batch(episode)
+        attach(episode, order, best)
+        refresh(episode, batches[best])

@@ -1,0 +1,162 @@
+"""The partition that all batchers edit: each batch is a linked list of orders, with its totals."""
+
+import numpy as np
+
+from oobp_env.jit import inlined, kernel
+from oobp_env.memory import batches_of, known_routes_of, members_of, orders_of
+from oobp_env.model import TOLERANCE
+from oobp_env.records import NONE, Record
+from oobp_env.routing.length import length_from_masks, length_of_members, service_time
+
+_EVERY_SNAPSHOT = 0b11
+
+
+@inlined
+def fits(episode: Record, load: float) -> bool:
+    return load <= episode.capacity + TOLERANCE
+
+
+@inlined
+def empty(batch: Record) -> None:
+    batch.first, batch.last, batch.size, batch.load = NONE, NONE, 0, 0.0
+
+
+@kernel
+def open_batch(episode: Record) -> int:
+    batch = batches_of(episode)[episode.batch_count]
+    empty(batch)
+    batch.distance, batch.service = 0.0, 0.0
+    episode.batch_count += 1
+    return episode.batch_count - 1
+
+
+@inlined
+def attach(episode: Record, order: Record, batch_index: int) -> None:
+    """Put `order` last in a batch. Only size and load are kept up to date: `refresh` does the rest."""
+    batch = batches_of(episode)[batch_index]
+    if batch.first == NONE:
+        batch.first = order.index
+    else:
+        orders_of(episode)[batch.last].next = order.index
+    order.batch, order.next, batch.last = batch_index, NONE, order.index
+    batch.size += 1
+    batch.load += order.load
+
+
+@kernel
+def move(episode: Record, order: Record, batch_index: int) -> None:
+    """Take `order` out of its batch and `attach` it to another. The blank order stays where it is."""
+    if order.index == NONE:
+        return
+    orders, batch = orders_of(episode), batches_of(episode)[order.batch]
+    previous, current = NONE, batch.first
+    while current != order.index:
+        previous, current = current, orders[current].next
+    if previous == NONE:
+        batch.first = order.next
+    else:
+        orders[previous].next = order.next
+    if order.next == NONE:
+        batch.last = previous
+    batch.size -= 1
+    batch.load -= order.load
+    attach(episode, order, batch_index)
+
+
+@kernel
+def refresh(episode: Record, batch: Record) -> None:
+    """Work out a batch's totals and route afresh, and mark it as changed."""
+    load, items, oldest = 0.0, 0.0, episode.arrived
+    aisles = twice = thrice = signature = np.uint64(0)
+    reach = second = third = 0.0
+    current = batch.first
+    while current != NONE:
+        order = orders_of(episode)[current]
+        load, items, oldest = load + order.load, items + order.items, min(oldest, current)
+        aisles, twice, thrice = aisles | order.aisles, twice | aisles & order.aisles, thrice | twice & order.aisles
+        third = max(third, min(second, order.reach))
+        reach, second = max(reach, order.reach), max(second, min(reach, order.reach))
+        signature ^= order.signature
+        current = order.next
+    batch.load, batch.items, batch.oldest, batch.signature = load, items, oldest, signature
+    batch.aisles, batch.aisles_twice, batch.aisles_thrice = aisles, twice, thrice
+    batch.reach, batch.second_reach, batch.third_reach = reach, second, third
+    batch.unsettled, batch.changed_since = True, _EVERY_SNAPSHOT
+    batch.distance, batch.service = 0.0, 0.0
+    if batch.size:
+        blank = orders_of(episode)[NONE]
+        batch.distance = distance_after(episode, batch, blank, blank, blank, blank)
+        batch.service = service_time(episode, batch.distance, items)
+
+
+@inlined
+def distance_after(episode: Record, batch: Record, out_a: Record, out_b: Record, in_a: Record, in_b: Record) -> float:
+    """The length of `batch` if two orders left it and two joined. Any may be blank, but one order must remain."""
+    if not episode.masks_suffice:
+        return _routed_distance_after(episode, batch, out_a, out_b, in_a, in_b)
+    lost = (out_a.aisles | out_b.aisles) & ~batch.aisles_twice | out_a.aisles & out_b.aisles & ~batch.aisles_thrice
+    runner_up = batch.second_reach if min(out_a.reach, out_b.reach) < batch.second_reach else batch.third_reach
+    kept_reach = batch.reach if max(out_a.reach, out_b.reach) < batch.reach else runner_up
+    aisles = batch.aisles & ~lost | in_a.aisles | in_b.aisles
+    return length_from_masks(episode, aisles, max(kept_reach, in_a.reach, in_b.reach))
+
+
+@kernel
+def _routed_distance_after(
+    episode: Record, batch: Record, out_a: Record, out_b: Record, in_a: Record, in_b: Record
+) -> float:
+    """As `distance_after`, from the picks. A search asks for the same sets again and again, so they are remembered."""
+    signature = batch.signature ^ out_a.signature ^ out_b.signature ^ in_a.signature ^ in_b.signature
+    known_routes = known_routes_of(episode)
+    known = known_routes[signature & np.uint64(len(known_routes) - 1)]
+    if known.signature != signature:
+        members, count, current = members_of(episode), 0, batch.first
+        while current != NONE:
+            if current != out_a.index and current != out_b.index:
+                members[count] = current
+                count += 1
+            current = orders_of(episode)[current].next
+        for joining in (in_a.index, in_b.index):
+            if joining != NONE:
+                members[count] = joining
+                count += 1
+        known.signature, known.distance = signature, length_of_members(episode, count)
+    return known.distance
+
+
+@inlined
+def add_unplaced(episode: Record, order: Record) -> None:
+    """Queue an order that has arrived for the next plan."""
+    if episode.first_unplaced == NONE:
+        episode.first_unplaced = order.index
+    else:
+        orders_of(episode)[episode.last_unplaced].next = order.index
+    order.next, episode.last_unplaced = NONE, order.index
+
+
+@inlined
+def take_unplaced(episode: Record) -> Record:
+    order = orders_of(episode)[episode.first_unplaced]
+    episode.first_unplaced = order.next
+    return order
+
+
+@kernel
+def close_empty_batches(episode: Record) -> None:
+    batches = batches_of(episode)
+    for index in range(episode.batch_count - 1, -1, -1):
+        if batches[index].size == 0:
+            episode.batch_count -= 1
+            batches[index] = batches[episode.batch_count]
+            current = batches[index].first
+            while current != NONE:
+                orders_of(episode)[current].batch = index
+                current = orders_of(episode)[current].next
+
+
+@kernel
+def total_service(episode: Record) -> float:
+    total = 0.0
+    for batch in batches_of(episode)[: episode.batch_count]:
+        total += batch.service
+    return total

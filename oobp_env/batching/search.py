@@ -1,0 +1,98 @@
+"""The two searches that go on from a local optimum. Their effort is a count of rounds, so results repeat."""
+
+from oobp_env.batching.construction import draw_index
+from oobp_env.batching.descent import descend
+from oobp_env.batching.partition import fits, move, open_batch, refresh, total_service
+from oobp_env.batching.snapshots import BEST, CURRENT, restore, save
+from oobp_env.jit import kernel
+from oobp_env.memory import batches_of, orders_of
+from oobp_env.model import TOLERANCE
+from oobp_env.records import NONE, Record
+
+ILS_ROUNDS = 12
+ILS_STALL = 4
+ILS_WORSE_SHARE = 0.01
+GVNS_ROUNDS = 20
+GVNS_LARGEST_SHAKE = 4
+
+
+@kernel
+def iterated_local_search(episode: Record, new_orders: int) -> None:
+    """After Henn et al. (2010): perturb and descend, and after a stall go on from a slightly worse partition."""
+    best = total_service(episode)
+    current, stalled_rounds = best, 0
+    save(episode, BEST)
+    save(episode, CURRENT)
+    for _ in range(_rounds(episode, ILS_ROUNDS, new_orders)):
+        _exchange_at_random(episode, 1 + draw_index(episode, 3))
+        descend(episode, False)
+        found = total_service(episode)
+        stalled_rounds += 1
+        if found < best - TOLERANCE:
+            best = found
+            save(episode, BEST)
+        if found < current - TOLERANCE or (stalled_rounds >= ILS_STALL and found <= best * (1.0 + ILS_WORSE_SHARE)):
+            current, stalled_rounds = found, 0
+            save(episode, CURRENT)
+        else:
+            restore(episode, CURRENT)
+    restore(episode, BEST)
+
+
+@kernel
+def variable_neighbourhood_search(episode: Record, new_orders: int) -> None:
+    """After Gil-Borrás et al. (2020): shake and descend, with a larger shake after each round that gains nothing."""
+    best, shake = total_service(episode), 1
+    save(episode, BEST)
+    for _ in range(_rounds(episode, GVNS_ROUNDS, new_orders)):
+        _exchange_at_random(episode, shake)
+        descend(episode, True)
+        found = total_service(episode)
+        shake = 1 if found < best - TOLERANCE else shake % GVNS_LARGEST_SHAKE + 1
+        if found <= best + TOLERANCE:
+            best = found
+            save(episode, BEST)
+        else:
+            restore(episode, BEST)
+
+
+@kernel
+def _rounds(episode: Record, per_change: int, new_orders: int) -> int:
+    """So many for the decision and for each new order, but fewer where few orders leave little to find."""
+    return min(per_change, episode.pending) * (1 + new_orders)
+
+
+@kernel
+def _exchange_at_random(episode: Record, exchanges: int) -> None:
+    """Exchange orders between random batches. One that does not fit its new batch gets a batch of its own."""
+    batches = batches_of(episode)
+    for _ in range(exchanges):
+        one, other = _draw_order(episode), _draw_order(episode)
+        one_batch, other_batch = one.batch, other.batch
+        if one_batch == other_batch:
+            continue
+        one_fits = fits(episode, batches[other_batch].load - other.load + one.load)
+        other_fits = fits(episode, batches[one_batch].load - one.load + other.load)
+        move(episode, one, other_batch if one_fits else _spare_batch(episode))
+        move(episode, other, one_batch if other_fits else _spare_batch(episode))
+        for changed in (one_batch, other_batch, one.batch, other.batch):
+            refresh(episode, batches[changed])
+
+
+@kernel
+def _draw_order(episode: Record) -> Record:
+    batch = batches_of(episode)[draw_index(episode, episode.batch_count)]
+    while batch.first == NONE:
+        batch = batches_of(episode)[draw_index(episode, episode.batch_count)]
+    current = batch.first
+    for _ in range(draw_index(episode, batch.size)):
+        current = orders_of(episode)[current].next
+    return orders_of(episode)[current]
+
+
+@kernel
+def _spare_batch(episode: Record) -> int:
+    for index in range(episode.batch_count):
+        if batches_of(episode)[index].size == 0:
+            return index
+    return open_batch(episode)

@@ -1,0 +1,81 @@
+"""Finding instances among files and folders, in any supported format."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TypeAlias
+
+from oobp_env.errors import InputError, located
+from oobp_env.instances import albareda, henn, json_format
+from oobp_env.instances.text import decode
+from oobp_env.model import Instance
+
+InstanceSource: TypeAlias = str | os.PathLike[str] | Instance
+
+_DECLARATION = re.compile(rf'"format"\s*:\s*"{json_format.FORMAT}"')
+_SNIFFED_BYTES = 1 << 20
+
+
+def load_instances(sources: InstanceSource | Iterable[InstanceSource], *, horizon: float = 14400.0) -> list[Instance]:
+    """The instances in files and folders. In a folder, files that are not instances are passed over.
+
+    `horizon` is for the Henn and Albareda files, which have none of their own. It also picks their arrivals file.
+    """
+    if isinstance(sources, str | os.PathLike | Instance):
+        sources = [sources]
+    found: dict[str, tuple[object, Instance]] = {}
+    for source in sources:
+        for origin, instance in _instances_in(source, horizon):
+            if instance.name in found and not _is_same_file(origin, found[instance.name][0]):
+                raise InputError(f"{origin}: the name {instance.name!r} is already taken by {found[instance.name][0]}")
+            found[instance.name] = origin, instance
+    return [instance for _, instance in found.values()]
+
+
+def _is_same_file(one: object, other: object) -> bool:
+    return isinstance(one, Path) and isinstance(other, Path) and one.samefile(other)
+
+
+def _instances_in(source: InstanceSource, horizon: float) -> Iterator[tuple[object, Instance]]:
+    if isinstance(source, Instance):
+        yield source, source
+        return
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"instances must be paths or Instance objects, not {source!r}")
+    path = Path(source)
+    if not path.exists():
+        raise InputError(f"{path}: no such file or folder")
+    files = sorted(file for file in path.rglob("*") if _is_instance(file, path)) if path.is_dir() else [path]
+    if not files:
+        raise InputError(f"{path}: no instances in this folder (JSON, Henn or Albareda)")
+    for file in files:
+        with located(file):
+            instance = _read(file, horizon)
+        yield file, instance
+
+
+def _read(path: Path, horizon: float) -> Instance:
+    if henn.FILE_NAME.fullmatch(path.name):
+        return henn.read_henn(path, horizon)
+    if albareda.FILE_NAME.fullmatch(path.name):
+        return albareda.read_albareda(path, horizon)
+    if path.suffix.lower() == ".json" or _declares_our_format(path):
+        return json_format.read_instance(path)
+    raise InputError(
+        "not an instance. Expected JSON, a Henn file such as 29s-40-30-0.txt, or an Albareda file such as "
+        "wsrp_input_pedido_01_000.txt. For an order log, use `oobp import`"
+    )
+
+
+def _is_instance(path: Path, folder: Path) -> bool:
+    if not path.is_file() or any(part.startswith(".") for part in path.relative_to(folder).parts):
+        return False
+    if henn.FILE_NAME.fullmatch(path.name) or albareda.FILE_NAME.fullmatch(path.name):
+        return True
+    return path.suffix.lower() == ".json" and _declares_our_format(path)
+
+
+def _declares_our_format(path: Path) -> bool:
+    with path.open("rb") as file:
+        return bool(_DECLARATION.search(decode(file.read(_SNIFFED_BYTES), errors="replace")))

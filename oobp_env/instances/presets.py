@@ -1,0 +1,100 @@
+"""The paper's five warehouses, with order statistics fitted to its instance files."""
+
+from dataclasses import dataclass
+
+from oobp_env.model import Warehouse
+
+STORAGES = ("abc", "random")
+DEPOTS = ("centre", "corner")
+
+
+@dataclass(frozen=True)
+class Preset:
+    """Shelves of `slots` equal places. Orders have `lines` lines of one unit each, both ends included."""
+
+    spacing: float
+    aisle_width: float
+    slots: int
+    slot_length: float
+    capacity: float
+    lines: tuple[int, int]
+    abc_shares_by_depot: dict[str, tuple[float, ...]]
+    weight: tuple[float, float] = (1.0, 1.0)
+
+    def aisle_shares(self, storage: str, depot: str) -> tuple[float, ...]:
+        shares = self.abc_shares_by_depot[depot]
+        return shares if storage == "abc" else (1.0,) * len(shares)
+
+    def warehouse(self, depot: str) -> Warehouse:
+        aisles = len(self.abc_shares_by_depot[depot])
+        length = self.slots * self.slot_length + self.aisle_width
+        return even_warehouse(aisles, self.spacing, length, depot_is_central=depot == "centre")
+
+
+def even_warehouse(aisles: int, spacing: float, aisle_length: float, *, depot_is_central: bool) -> Warehouse:
+    aisle_x = [aisle * spacing for aisle in range(aisles)]
+    return Warehouse(aisle_x, aisle_length, (aisles - 1) * spacing / 2 if depot_is_central else 0.0)
+
+
+def _shares(*runs: tuple[float, int]) -> tuple[float, ...]:
+    """Per cent of picks in each aisle, from runs of (per cent, aisles)."""
+    return tuple(share for share, aisles in runs for _ in range(aisles))
+
+
+PRESETS = {
+    "W1": Preset(
+        spacing=43 / 6,
+        aisle_width=43 / 12,
+        slots=30,
+        slot_length=25 / 9,
+        capacity=12,
+        lines=(1, 6),
+        abc_shares_by_depot={"corner": (82.6, 9, 4.4, 4), "centre": (3.5, 9.2, 82.7, 4.5)},
+    ),
+    "W2": Preset(
+        spacing=4,
+        aisle_width=2,
+        slots=20,
+        slot_length=5 / 6,
+        capacity=24,
+        lines=(2, 9),
+        abc_shares_by_depot={
+            "corner": _shares((40, 2), (5, 2), (1.67, 6)),
+            "centre": _shares((1.67, 3), (5, 1), (40, 2), (5, 1), (1.67, 3)),
+        },
+    ),
+    "W3": Preset(
+        spacing=4.5,
+        aisle_width=2.25,
+        slots=25,
+        slot_length=2.555,
+        capacity=150,
+        lines=(5, 24),
+        abc_shares_by_depot={
+            "corner": _shares((16, 5), (2, 5), (0.67, 15)),
+            "centre": _shares((0.67, 7), (2, 3), (16, 5), (2, 2), (0.67, 8)),
+        },
+    ),
+    "W4": Preset(
+        spacing=15,
+        aisle_width=7.5,
+        slots=16,
+        slot_length=5,
+        capacity=80,
+        lines=(1, 35),
+        weight=(1, 3),
+        abc_shares_by_depot={
+            "corner": _shares((33, 2), (15.2, 1), (4.5, 1), (4, 1), (1.5, 7)),
+            "centre": _shares((1.5, 4), (4.3, 1), (33, 2), (15.1, 1), (4, 1), (1.5, 3)),
+        },
+    ),
+    "W5": Preset(
+        spacing=3.5,
+        aisle_width=2,
+        slots=45,
+        slot_length=1,
+        capacity=60,
+        lines=(5, 24),
+        abc_shares_by_depot=dict.fromkeys(DEPOTS, _shares((51, 1), (0, 2), (7, 7))),
+    ),
+}

@@ -1,0 +1,112 @@
+"""One flat array holds a whole episode: its `EPISODE` record, then its tables.
+
+So a call from Python passes one argument, a kernel passes one pointer, and a copy of the array is a copy of the
+episode. In a kernel, `episode_in(memory)` gives the record, and `orders_of(episode)` and its like give the tables.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import from_dtype, types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from oobp_env.records import EPISODE, FIRST_FIXED_TABLE, MASK_BITS, TABLES, Record
+
+WORD = np.dtype(np.uint64)
+
+
+def blank_episode(*, orders: int, picks: int, aisles: int, pickers: int, remember_routes: bool) -> np.ndarray:
+    """An `EPISODE` record, as a 0-d array, with the tables laid out for at most these counts."""
+    lengths = {
+        "idle_pickers": pickers,
+        "busy_pickers": pickers,
+        "load_buckets": max(MASK_BITS, orders),
+        "distinct_loads": orders + 1,
+        "orders": orders + 1,
+        "batches": orders + 1,
+        "tours": orders,
+        "aisles": aisles,
+        "stops": aisles,
+        "members": orders,
+        "picks": picks,
+        "bins": picks + aisles,
+        "known_routes": 1 << min(16, 8 + orders.bit_length()) if remember_routes else 1,
+    }
+    episode = np.zeros((), EPISODE)
+    offset = EPISODE.itemsize
+    for table, row in TABLES.items():
+        episode[f"{table}_offset"], episode[f"{table}_length"] = offset, lengths[table]
+        offset += -(-lengths[table] * row.itemsize // WORD.itemsize) * WORD.itemsize
+    return episode
+
+
+def allocate(episode: np.ndarray, *copies: int) -> np.ndarray:
+    """Memory of shape (*copies, words) that starts with the record `episode`."""
+    last = next(reversed(TABLES))
+    size = int(episode[f"{last}_offset"] + episode[f"{last}_length"] * TABLES[last].itemsize)
+    memory = np.zeros((*copies, size // WORD.itemsize), WORD)
+    memory[..., : EPISODE.itemsize // WORD.itemsize] = np.frombuffer(episode.tobytes(), WORD)
+    return memory
+
+
+def episode_view(memory: np.ndarray) -> Record:
+    """For Python, the `EPISODE` record in `memory`. Its fields are read by subscript."""
+    return np.ndarray(1, EPISODE, memory)[0]
+
+
+def table_view(memory: np.ndarray, table: str) -> np.ndarray:
+    episode = episode_view(memory)
+    return np.ndarray(episode[f"{table}_length"], TABLES[table], memory, episode[f"{table}_offset"])
+
+
+def changing_words(memory: np.ndarray) -> int:
+    """How much of the start of `memory` is enough to save and restore a moment of its episode."""
+    return int(episode_view(memory)[f"{FIRST_FIXED_TABLE}_offset"]) // WORD.itemsize
+
+
+@intrinsic
+def episode_in(typing_context: Any, memory: Any) -> Any:
+    episode = from_dtype(EPISODE)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start = context.make_array(memory)(context, builder, arguments[0]).data
+        return builder.bitcast(start, context.get_value_type(episode))
+
+    return episode(memory), generate
+
+
+def _table_reader(table: str) -> Any:
+    def read_table(typing_context: Any, episode: Any) -> Any:
+        rows = types.Array(from_dtype(TABLES[table]), 1, "C")
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            offset, length = (
+                builder.load(cgutils.get_record_member(builder, arguments[0], episode.offset(field), cgutils.intp_t))
+                for field in (f"{table}_offset", f"{table}_length")
+            )
+            array = context.make_array(rows)(context, builder)
+            start = builder.gep(builder.bitcast(arguments[0], cgutils.voidptr_t), [offset])
+            size = cgutils.intp_t(TABLES[table].itemsize)
+            data = builder.bitcast(start, array.data.type)
+            context.populate_array(array, data=data, shape=[length], strides=[size], itemsize=size, meminfo=None)
+            return array._getvalue()
+
+        return rows(episode), generate
+
+    return intrinsic(read_table)
+
+
+idle_pickers_of = _table_reader("idle_pickers")
+busy_pickers_of = _table_reader("busy_pickers")
+load_buckets_of = _table_reader("load_buckets")
+distinct_loads_of = _table_reader("distinct_loads")
+orders_of = _table_reader("orders")
+batches_of = _table_reader("batches")
+tours_of = _table_reader("tours")
+aisles_of = _table_reader("aisles")
+stops_of = _table_reader("stops")
+members_of = _table_reader("members")
+picks_of = _table_reader("picks")
+bins_of = _table_reader("bins")
+known_routes_of = _table_reader("known_routes")

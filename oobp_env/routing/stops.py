@@ -1,0 +1,65 @@
+"""Boiling a set of orders down to what routers need: for each visited aisle, its outer picks and its largest gap."""
+
+import math
+
+import numpy as np
+
+from oobp_env.jit import kernel
+from oobp_env.memory import aisles_of, bins_of, members_of, orders_of, picks_of, stops_of
+from oobp_env.records import Record
+
+
+@kernel
+def gather_stops(episode: Record, member_count: int, with_gaps: bool) -> int:
+    """Fill the stops, left to right, for the first `member_count` members, and return how many there are."""
+    aisles, picks, stops, bins = aisles_of(episode), picks_of(episode), stops_of(episode), bins_of(episode)
+    leftmost, rightmost = episode.aisle_count, 0
+    for member in members_of(episode)[:member_count]:
+        order = orders_of(episode)[member]
+        for pick in picks[order.first_pick : order.end_pick]:
+            aisle = aisles[np.uint32(pick.aisle)]
+            aisle.picks += 1
+            aisle.nearest = min(aisle.nearest, pick.position)
+            aisle.deepest = max(aisle.deepest, pick.position)
+            leftmost, rightmost = min(leftmost, pick.aisle), max(rightmost, pick.aisle)
+    if with_gaps:
+        _fill_bins(episode, member_count, aisles[leftmost : rightmost + 1])
+    stop_count = 0
+    for aisle in aisles[leftmost : rightmost + 1]:
+        if aisle.picks:
+            stop = stops[stop_count]
+            stop.x, stop.nearest, stop.deepest, stop.largest_gap = aisle.x, aisle.nearest, aisle.deepest, 0.0
+            if with_gaps:
+                aisle_bins = bins[aisle.first_bin : aisle.first_bin + aisle.picks + 1]
+                stop.largest_gap = _largest_gap(aisle_bins, episode.aisle_length)
+            stop_count += 1
+            aisle.picks, aisle.nearest, aisle.deepest = 0, math.inf, 0.0
+    return stop_count
+
+
+@kernel
+def _fill_bins(episode: Record, member_count: int, spanned_aisles: np.ndarray) -> None:
+    """Cut an aisle of n picks into n + 1 equal bins. No bin can hide the largest gap, so nothing needs sorting."""
+    bins, bin_count = bins_of(episode), 0
+    for aisle in spanned_aisles:
+        aisle.first_bin = bin_count
+        bin_count += aisle.picks + 1
+    for empty in bins[:bin_count]:
+        empty.low, empty.high = math.inf, 0.0
+    per_metre = 1.0 / episode.aisle_length
+    for member in members_of(episode)[:member_count]:
+        order = orders_of(episode)[member]
+        for pick in picks_of(episode)[order.first_pick : order.end_pick]:
+            aisle = aisles_of(episode)[np.uint32(pick.aisle)]
+            offset = min(int(pick.position * per_metre * (aisle.picks + 1)), aisle.picks)
+            filled = bins[np.uint64(aisle.first_bin + offset)]
+            filled.low, filled.high = min(filled.low, pick.position), max(filled.high, pick.position)
+
+
+@kernel
+def _largest_gap(bins: np.ndarray, aisle_length: float) -> float:
+    largest, previous = 0.0, 0.0
+    for current in bins:
+        largest = max(largest, current.low - previous if current.low < math.inf else 0.0)
+        previous = max(previous, current.high)
+    return max(largest, aisle_length - previous)

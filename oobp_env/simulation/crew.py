@@ -1,0 +1,70 @@
+"""Who is idle and who is out: a queue of idle pickers, and a heap of busy ones."""
+
+import math
+
+from oobp_env.jit import inlined, kernel
+from oobp_env.memory import busy_pickers_of, idle_pickers_of
+from oobp_env.records import Record
+
+
+@inlined
+def longest_idle(episode: Record) -> Record:
+    return idle_pickers_of(episode)[episode.first_idle]
+
+
+@inlined
+def next_return(episode: Record) -> float:
+    """When the first of the busy pickers is due back: never, if none is out."""
+    return busy_pickers_of(episode)[0].free_at if episode.idle_count < episode.pickers else math.inf
+
+
+@inlined
+def busy_seconds_left(episode: Record) -> float:
+    return max(episode.busy_until_sum - (episode.pickers - episode.idle_count) * episode.now, 0.0)
+
+
+@kernel
+def send_out(episode: Record, until: float) -> int:
+    """Make the longest idle picker busy, and return their index."""
+    index = longest_idle(episode).index
+    episode.first_idle = episode.first_idle + 1 if episode.first_idle + 1 < episode.pickers else 0
+    episode.idle_count -= 1
+    episode.busy_until_sum += until
+    _settle(episode, episode.pickers - episode.idle_count - 1, until, index)
+    return index
+
+
+@kernel
+def bring_back(episode: Record, heap_place: int, at: float) -> None:
+    """Make the busy picker at `heap_place` idle since `at`."""
+    busy, tail = busy_pickers_of(episode), episode.first_idle + episode.idle_count
+    idle = idle_pickers_of(episode)[tail if tail < episode.pickers else tail - episode.pickers]
+    idle.free_at, idle.index = at, busy[heap_place].index
+    episode.busy_until_sum -= busy[heap_place].free_at
+    episode.idle_count += 1
+    last = episode.pickers - episode.idle_count
+    if heap_place < last:
+        _settle(episode, heap_place, busy[last].free_at, busy[last].index)
+
+
+@inlined
+def _is_sooner(picker: Record, free_at: float, index: int) -> bool:
+    return picker.free_at < free_at or (picker.free_at == free_at and picker.index < index)
+
+
+@kernel
+def _settle(episode: Record, hole: int, free_at: float, index: int) -> None:
+    """Put a picker into the heap, starting from a hole in it."""
+    busy, count = busy_pickers_of(episode), episode.pickers - episode.idle_count
+    while hole > 0 and not _is_sooner(busy[(hole - 1) >> 1], free_at, index):
+        busy[hole] = busy[(hole - 1) >> 1]
+        hole = (hole - 1) >> 1
+    while 2 * hole + 1 < count:
+        child = 2 * hole + 1
+        if child + 1 < count and _is_sooner(busy[child + 1], busy[child].free_at, busy[child].index):
+            child += 1
+        if not _is_sooner(busy[child], free_at, index):
+            break
+        busy[hole] = busy[child]
+        hole = child
+    busy[hole].free_at, busy[hole].index = free_at, index

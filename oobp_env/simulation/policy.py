@@ -1,0 +1,82 @@
+"""What a policy is, and how a user's own is played."""
+
+import copy
+import inspect
+import math
+from collections.abc import Callable
+from numbers import Real
+from typing import Any, TypeAlias
+
+from oobp_env.choices import SELECTIONS
+from oobp_env.errors import InputError
+from oobp_env.memory import episode_view
+from oobp_env.simulation.simulation import Simulation
+from oobp_env.simulation.state import State
+
+Answer: TypeAlias = float | str
+"""The earliest time to start: `state.now`, a deadline or `math.inf`. `"oldest"` or `"fullest"` starts that batch."""
+
+
+class Policy:
+    """Called with a `State`, gives an `Answer`. Subclasses may `play` a whole episode faster than by asking."""
+
+    note = ""
+    """What a reader of its results should know, such as the objective that it aims at."""
+
+    def __call__(self, state: State) -> Answer:
+        raise NotImplementedError
+
+    def play(self, simulation: Simulation) -> None:
+        """Finish an episode that has begun."""
+        play_by_asking(self, simulation)
+
+    def fingerprint(self) -> str | None:
+        """A hash of whatever it has learned."""
+        return None
+
+
+class UserPolicy(Policy):
+    """A function, a class or an object of the user's. Each episode gets a fresh one, so none affects the next."""
+
+    def __init__(self, target: Callable[..., Any], parameters: dict[str, Any]) -> None:
+        self._target, self._parameters = target, parameters
+        try:
+            if inspect.isclass(target):
+                inspect.signature(target).bind(**parameters)
+            else:
+                inspect.signature(target).bind(None, **parameters)
+        except TypeError as error:
+            raise InputError(f"it must take the state, and its parameters by name: {error}") from None
+        self._current = self._fresh()
+
+    def __call__(self, state: State) -> Answer:
+        return self._current(state)
+
+    def play(self, simulation: Simulation) -> None:
+        play_by_asking(self._fresh(), simulation)
+
+    def _fresh(self) -> Callable[[State], Answer]:
+        if inspect.isclass(self._target):
+            return self._target(**self._parameters)
+        target = copy.deepcopy(self._target)
+        return lambda state: target(state, **self._parameters)
+
+
+def play_by_asking(policy: Callable[[State], Answer], simulation: Simulation) -> None:
+    state, is_open = State(simulation), not episode_view(simulation.memory)["done"]
+    while is_open:
+        is_open, has_stalled = simulation.answer(*read_answer(policy(state), state, simulation.scenario.selection))
+        if is_open and has_stalled:
+            raise InputError(f"the policy stalls in tiny waits at {state.now:g} s. Return math.inf to await an order")
+
+
+def read_answer(answer: object, state: State, selection: str) -> tuple[float, str]:
+    """The time to start, and the selection to start with."""
+    if isinstance(answer, str) and answer in SELECTIONS:
+        return state.now, answer
+    if isinstance(answer, bool) or not isinstance(answer, Real) or math.isnan(answer):
+        raise InputError(
+            f"a policy returned {answer!r} at {state.now:g} s. It must return the earliest time to start "
+            '(state.now, a deadline or math.inf), or "oldest" or "fullest"'
+        )
+    return float(answer), selection

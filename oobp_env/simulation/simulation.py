@@ -1,0 +1,124 @@
+"""Running episodes from Python."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from oobp_env.choices import SELECTIONS
+from oobp_env.jit import entry
+from oobp_env.memory import allocate, episode_in, episode_view, table_view
+from oobp_env.model import Instance, Line, Order, Picker, Warehouse
+from oobp_env.records import NONE
+from oobp_env.simulation.loop import advance, answer, has_stalled, results, weighted
+from oobp_env.simulation.reset import ANY_RECIPE, load_episode
+from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.source import Source, build_source
+
+
+class Tour(NamedTuple):
+    picker: int
+    start: float
+    end: float
+    distance: float
+    orders: tuple[str, ...]
+
+
+class Simulation:
+    """The memory of one episode at a time, and the source that fills it."""
+
+    def __init__(self, scenario: Scenario, source: Source | None = None) -> None:
+        self.scenario = scenario
+        self.source = build_source([scenario]) if source is None else source
+        self.memory = allocate(self.source.first_states[0])
+
+    def load(self, stream: int, number: int = 0, replication: int = 0, recipe: int = ANY_RECIPE) -> None:
+        """Set up an episode at time 0."""
+        _load(self.memory, self.source, recipe, stream, number, replication)
+
+    def begin(self, stream: int, number: int = 0, replication: int = 0, recipe: int = ANY_RECIPE) -> bool:
+        """Set up an episode and run to its first question. Returns whether there is one."""
+        self.load(stream, number, replication, recipe)
+        return _run_on(self.memory, 0.0, NONE)[0]
+
+    def answer(self, start_time: float, selection: str) -> tuple[bool, bool]:
+        """Act on a policy's answer. Returns whether another question follows, and whether the policy has stalled."""
+        return _run_on(self.memory, start_time, SELECTIONS.index(selection))
+
+    def results(self) -> tuple[float, ...]:
+        """The finished episode's `RESULTS`, then its objective."""
+        return read_results(self.memory)
+
+    def order_ids(self) -> Sequence[str]:
+        episode = episode_view(self.memory)
+        if self.scenario.instances and not self.scenario.resample:
+            return [order.id for order in self.scenario.instances[episode["recipe"]].orders]
+        return [str(index) for index in range(episode["order_count"])]
+
+    def orders(self, indices: Sequence[int]) -> list[Order]:
+        orders, picks, ids = table_view(self.memory, "orders"), table_view(self.memory, "picks"), self.order_ids()
+        return [
+            Order(
+                ids[index],
+                float(orders[index]["arrival"]),
+                [
+                    Line(aisle, position, quantity, weight)
+                    for aisle, quantity, position, weight in picks[
+                        orders[index]["first_pick"] : orders[index]["end_pick"]
+                    ].tolist()
+                ],
+            )
+            for index in indices
+        ]
+
+    def warehouse(self) -> Warehouse:
+        episode = episode_view(self.memory)
+        aisle_x = table_view(self.memory, "aisles")["x"][: episode["aisle_count"]]
+        return Warehouse(aisle_x.tolist(), episode["aisle_length"], episode["depot_x"])
+
+    def picker(self) -> Picker:
+        episode = episode_view(self.memory)
+        return Picker(episode["capacity"], episode["speed"], episode["pick_time"], episode["setup_time"])
+
+    def instance(self, name: str) -> Instance:
+        """The whole episode, its future included."""
+        episode = episode_view(self.memory)
+        orders = self.orders(range(episode["order_count"]))
+        return Instance(self.warehouse(), self.picker(), orders, episode["horizon"], episode["arrival_rate"], name)
+
+    def tours(self) -> list[Tour]:
+        """The tours started so far."""
+        episode, ids = episode_view(self.memory), self.order_ids()
+        rows = table_view(self.memory, "tours")[: episode["tour_count"]].tolist()
+        members: list[list[str]] = [[] for _ in rows]
+        for index, tour in enumerate(table_view(self.memory, "orders")["tour"][: episode["arrived"]].tolist()):
+            if tour != NONE:
+                members[tour].append(ids[index])
+        return [Tour(*row, orders=tuple(orders)) for row, orders in zip(rows, members, strict=True)]  # type: ignore[misc]
+
+    def turnovers(self) -> np.ndarray:
+        """Each order's turnover in the finished episode."""
+        orders = table_view(self.memory, "orders")[: episode_view(self.memory)["arrived"]]
+        return table_view(self.memory, "tours")["end"][orders["tour"]] - orders["arrival"]
+
+
+@entry
+def _load(memory: np.ndarray, source: Source, recipe: int, stream: int, number: int, replication: int) -> None:
+    load_episode(memory, source, recipe, stream, number, replication)
+
+
+@entry
+def _run_on(memory: np.ndarray, start_time: float, selection: int) -> tuple[bool, bool]:
+    episode = episode_in(memory)
+    if selection == NONE:
+        advance(episode)
+    else:
+        answer(episode, start_time, selection)
+    return not episode.done, has_stalled(episode)
+
+
+@entry
+def read_results(memory: np.ndarray) -> tuple[float, ...]:
+    episode = episode_in(memory)
+    terms = results(episode)
+    return terms[0], terms[1], terms[2], terms[3], float(episode.tour_count), weighted(episode, terms)

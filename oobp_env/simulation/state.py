@@ -1,0 +1,163 @@
+"""What a policy may see: the present and the past of an episode, and nothing of its future."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oobp_env.jit import entry
+from oobp_env.memory import episode_in, episode_view, table_view
+from oobp_env.model import Order, Picker, Warehouse
+from oobp_env.records import NONE
+from oobp_env.simulation.loads import share_that_fits
+from oobp_env.simulation.simulation import Simulation, Tour
+
+
+class PendingOrder(NamedTuple):
+    arrival: float
+    load: float
+    items: int
+    solo_service_time: float
+
+
+class Batch(NamedTuple):
+    """Pending orders, oldest first, that would be picked on one tour. `fill` is the share of the cart they take."""
+
+    orders: tuple[PendingOrder, ...]
+    load: float
+    fill: float
+    items: int
+    distance: float
+    service_time: float
+
+
+class State:
+    """A read-only view of the running episode, valid while a policy is being asked."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation = simulation
+        self._episode = episode_view(simulation.memory)
+
+    def __reduce__(self) -> tuple[type, tuple[Simulation]]:
+        return State, (self._simulation,)
+
+    @property
+    def now(self) -> float:
+        return float(self._episode["now"])
+
+    @property
+    def horizon(self) -> float:
+        return float(self._episode["horizon"])
+
+    @property
+    def arrival_rate(self) -> float:
+        """The declared rate, in orders a second."""
+        return float(self._episode["arrival_rate"])
+
+    @property
+    def warehouse(self) -> Warehouse:
+        return self._simulation.warehouse()
+
+    @property
+    def picker(self) -> Picker:
+        return self._simulation.picker()
+
+    @property
+    def capacity(self) -> float:
+        return float(self._episode["capacity"])
+
+    @property
+    def pickers(self) -> int:
+        return int(self._episode["pickers"])
+
+    @property
+    def idle_pickers(self) -> int:
+        """How many are idle, the one who decides included."""
+        return int(self._episode["idle_count"])
+
+    @property
+    def idle_since(self) -> float:
+        """When the picker who decides fell idle."""
+        return float(self._table("idle_pickers")["free_at"][self._episode["first_idle"]])
+
+    @property
+    def returns(self) -> list[float]:
+        """When each busy picker is due back, soonest first."""
+        return sorted(self._table("busy_pickers")["free_at"][: self.pickers - self.idle_pickers].tolist())
+
+    @property
+    def batch(self) -> Batch:
+        """The selected batch: the one that would start."""
+        return self._batch(self._episode["selected"])
+
+    @property
+    def batch_count(self) -> int:
+        return int(self._episode["batch_count"])
+
+    @property
+    def batches(self) -> list[Batch]:
+        return [self._batch(index) for index in range(self.batch_count)]
+
+    @property
+    def pending_count(self) -> int:
+        return int(self._episode["pending"])
+
+    @property
+    def oldest_age(self) -> float:
+        """How long the oldest pending order has waited."""
+        return self.now - float(self._table("orders")["arrival"][self._episode["oldest_pending"]])
+
+    @property
+    def arrived_count(self) -> int:
+        return int(self._episode["arrived"])
+
+    @property
+    def arrived(self) -> list[Order]:
+        """Every order so far, picked or not, with its lines. Slower than the rest."""
+        return self._simulation.orders(range(self.arrived_count))
+
+    @property
+    def mean_load(self) -> float:
+        """Over the orders so far."""
+        return float(self._episode["arrived_load"]) / self.arrived_count
+
+    @property
+    def previous_start(self) -> float | None:
+        return float(self._episode["previous_start"]) if self._episode["tour_count"] else None
+
+    @property
+    def max_turnover(self) -> float:
+        """The worst among the tours started so far."""
+        return float(self._episode["max_turnover"])
+
+    @property
+    def tours(self) -> list[Tour]:
+        """The tours started so far. Slower than the rest."""
+        return self._simulation.tours()
+
+    def share_that_fits(self, room: float) -> float:
+        """The share of the orders so far whose load is at most `room`."""
+        return _share_that_fits(self._simulation.memory, float(np.nan_to_num(room)))
+
+    def _table(self, name: str) -> np.ndarray:
+        return table_view(self._simulation.memory, name)
+
+    def _batch(self, index: int) -> Batch:
+        batch, orders = self._table("batches")[index], self._table("orders")
+        members, current = [], batch["first"]
+        while current != NONE:
+            members.append(current)
+            current = orders["next"][current]
+        rows = orders[sorted(members)][["arrival", "load", "items", "solo_service"]].tolist()
+        pending = tuple(PendingOrder(arrival, load, int(items), solo) for arrival, load, items, solo in rows)
+        load, distance, service = float(batch["load"]), float(batch["distance"]), float(batch["service"])
+        return Batch(pending, load, load / self.capacity, int(batch["items"]), distance, service)
+
+
+def memory_behind(state: State) -> np.ndarray:
+    """For the package's own compiled policies."""
+    return state._simulation.memory
+
+
+@entry
+def _share_that_fits(memory: np.ndarray, room: float) -> float:
+    return share_that_fits(episode_in(memory), room)
