@@ -148,6 +148,7 @@ def close_empty_batches(episode: Record) -> None:
         if batches[index].size == 0:
             episode.batch_count -= 1
             batches[index] = batches[episode.batch_count]
+            batches[index].changed_since = _EVERY_SNAPSHOT
             current = batches[index].first
             while current != NONE:
                 orders_of(episode)[current].batch = index

@@ -9,7 +9,6 @@ from typing import Any, TypeAlias
 
 from oobp_env.choices import SELECTIONS
 from oobp_env.errors import InputError
-from oobp_env.memory import episode_view
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.state import State
 
@@ -63,7 +62,7 @@ class UserPolicy(Policy):
 
 
 def play_by_asking(policy: Callable[[State], Answer], simulation: Simulation) -> None:
-    state, is_open = State(simulation), not episode_view(simulation.memory)["done"]
+    state, is_open = State(simulation), not simulation.is_done
     while is_open:
         is_open, has_stalled = simulation.answer(*read_answer(policy(state), state, simulation.scenario.selection))
         if is_open and has_stalled:

@@ -64,10 +64,12 @@ class Scenario:
         self._check_instances()
 
     @classmethod
-    def from_options(cls, options: Mapping[str, Any]) -> "Scenario":
-        """Like `Scenario(**options)`, but a misspelt option is answered with the nearest name."""
+    def from_options(cls, options: Mapping[str, Any], others: Sequence[str] = ()) -> "Scenario":
+        """Like `Scenario(**options)`, but a misspelt option is answered with the nearest name, or one of `others`."""
         names = [field.name for field in fields(cls)]
-        return cls(**{check_choice("option", name, names): value for name, value in options.items()})
+        for name in options.keys() - names:
+            raise InputError(f"write the option {name!r} as {check_choice('option', name, [*names, *others])!r}")
+        return cls(**options)
 
     def as_json(self) -> dict[str, Any]:
         """Every setting, with instances by name."""

@@ -45,6 +45,10 @@ class Simulation:
         """Act on a policy's answer. Returns whether another question follows, and whether the policy has stalled."""
         return _run_on(self.memory, start_time, SELECTIONS.index(selection))
 
+    @property
+    def is_done(self) -> bool:
+        return bool(episode_view(self.memory)["done"])
+
     def results(self) -> tuple[float, ...]:
         """The finished episode's `RESULTS`, then its objective."""
         return read_results(self.memory)

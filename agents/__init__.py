@@ -1,0 +1,1 @@
+"""Learned policies: training, saving and loading. Imported as `oobp_env.agents`."""
