@@ -4,10 +4,13 @@ import secrets
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
+from oobp_env.agents.network import aim_inputs
 from oobp_env.env import INFO_AT_END
-from oobp_env.observation import FEATURES
+from oobp_env.objective import TERMS
+from oobp_env.observation import BOUND, FEATURES
 from oobp_env.pool import Pool
 from oobp_env.seeds import Purpose, episode_stream
 from oobp_env.simulation.scenario import Scenario
@@ -41,18 +44,19 @@ class PoolVecEnv(VecEnv):
             if seed is not None:
                 self._pool.seed(row, episode_stream(Purpose.TRAINING, seed, self._stream_label))
         self._reset_seeds()
-        return self._pool.reset()
+        return self._observed(self._pool.reset())
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = self._pool.interface.check_actions(actions, self.num_envs)
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         features, rewards, outcomes, (_, terminated, truncated), ended = self._pool.step(self._actions, True)
+        features = self._observed(features)
         infos: list[dict[str, Any]] = [{"elapsed": elapsed} for elapsed in outcomes[0].tolist()]
         dones = terminated | truncated
         for row in np.flatnonzero(dones).tolist() if ended else ():
             # Only a stalled episode is truncated, and nothing that might follow it is worth counting on.
-            infos[row].update({"terminal_observation": np.zeros(len(FEATURES), np.float32), "TimeLimit.truncated": False})
+            infos[row].update({"terminal_observation": np.zeros_like(features[row]), "TimeLimit.truncated": False})
             if terminated[row]:
                 infos[row].update(zip(INFO_AT_END, outcomes[1:, row].tolist(), strict=True))
         return features, rewards.astype(np.float32), dones, infos
@@ -71,3 +75,18 @@ class PoolVecEnv(VecEnv):
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
+
+    def _observed(self, features: np.ndarray) -> np.ndarray:
+        return features
+
+
+class ConditionedVecEnv(PoolVecEnv):
+    """For scenarios with differing objectives: the observation also says which one the episode has."""
+
+    def __init__(self, pool: Pool, stream_label: str = "") -> None:
+        super().__init__(pool, stream_label)
+        self._aims = aim_inputs(pool.source.first_states["weights"], pool.source.first_states["pickers"])
+        self.observation_space = spaces.Box(-BOUND, BOUND, (len(FEATURES) + len(TERMS),), np.float32)
+
+    def _observed(self, features: np.ndarray) -> np.ndarray:
+        return np.hstack([features, self._aims[self._pool.recipes()]])

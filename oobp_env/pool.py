@@ -12,6 +12,7 @@ from oobp_env.errors import InputError, check_integer
 from oobp_env.memory import allocate
 from oobp_env.objective import RESULTS, TERMS
 from oobp_env.observation import FEATURES
+from oobp_env.records import EPISODE
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.source import build_source
 from oobp_env.spaces import Interface
@@ -35,10 +36,10 @@ class Pool:
     def __init__(self, scenarios: Sequence[Scenario], interface: Interface, size: int, threads: int | None) -> None:
         """Each episode comes from one of `scenarios`, at random."""
         self.interface, self.size = interface, check_integer("num_envs", size, 1, MAX_ENVS)
-        self._source = build_source(scenarios)
-        if (needed := allocate(self._source.first_states[0]).nbytes * size) > MAX_BYTES:
+        self.source = build_source(scenarios)
+        if (needed := allocate(self.source.first_states[0]).nbytes * size) > MAX_BYTES:
             raise InputError(f"{size:,} such envs need {needed / 1e9:,.0f} GB, and the limit is {MAX_BYTES / 1e9:.0f}")
-        self._memories = allocate(self._source.first_states[0], size)
+        self._memories = allocate(self.source.first_states[0], size)
         self._slots = np.zeros(size, SLOT)
         if threads is None:
             worthwhile = size // min(_ENVS_WORTH_A_THREAD[scenario.batching] for scenario in scenarios)
@@ -53,6 +54,10 @@ class Pool:
     def seed(self, row: int, stream: int) -> None:
         self._slots[row] = stream, 0, TERMINATED
 
+    def recipes(self) -> np.ndarray:
+        """Which recipe each env's episode came from."""
+        return np.ndarray(self.size, EPISODE, self._memories, strides=self._memories.strides[:1])["recipe"]
+
     def reset(self) -> np.ndarray:
         self._slots["status"] = TERMINATED
         return self.step(np.zeros(self.size), resets_at_once=False).features
@@ -66,7 +71,7 @@ class Pool:
 
         def step_part(part: slice) -> int:
             return step_all(
-                *(self._memories, self._slots, part.start, part.stop, self._source, interface.mode, actions),
+                *(self._memories, self._slots, part.start, part.stop, self.source, interface.mode, actions),
                 *(interface.is_shaped, interface.reward_scale, resets_at_once, features, rewards, outcomes, flags),
             )
 

@@ -3,7 +3,7 @@
 from oobp_env.batching.construction import draw_index
 from oobp_env.batching.descent import descend
 from oobp_env.batching.partition import fits, move, open_batch, refresh, total_service
-from oobp_env.batching.snapshots import BEST, CURRENT, restore, save
+from oobp_env.batching.snapshots import BEST, CURRENT, restore, save, unsettle_changes
 from oobp_env.jit import kernel
 from oobp_env.memory import batches_of, orders_of
 from oobp_env.model import TOLERANCE
@@ -46,8 +46,13 @@ def variable_neighbourhood_search(episode: Record, new_orders: int) -> None:
     save(episode, BEST)
     for _ in range(_rounds(episode, GVNS_ROUNDS, new_orders)):
         _exchange_at_random(episode, shake)
-        descend(episode, True)
+        descend(episode, False)
         found = total_service(episode)
+        if found < best - TOLERANCE:
+            # Swapping two for one is by far the dearest move, so it is kept for partitions that show promise.
+            unsettle_changes(episode, BEST)
+            descend(episode, True)
+            found = total_service(episode)
         shake = 1 if found < best - TOLERANCE else shake % GVNS_LARGEST_SHAKE + 1
         if found <= best + TOLERANCE:
             best = found

@@ -40,3 +40,10 @@ def restore(episode: Record, snapshot: int) -> None:
             refresh(episode, batch)
             batch.unsettled = False
             batch.changed_since &= ~(1 << snapshot)
+
+
+@kernel
+def unsettle_changes(episode: Record, snapshot: int) -> None:
+    """Have the next descent look again at every batch that changed since the snapshot."""
+    for batch in batches_of(episode)[: episode.batch_count]:
+        batch.unsettled = batch.changed_since >> snapshot & 1

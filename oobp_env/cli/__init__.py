@@ -5,13 +5,14 @@ Those modules import anything heavy inside `run`, so that `--help` answers at on
 
 import argparse
 import importlib
+import shlex
 import sys
 from collections.abc import Sequence
 
 from oobp_env import __version__
 from oobp_env.errors import InputError
 
-_MODULE_OF_COMMAND: dict[str, str] = {}
+_MODULE_OF_COMMAND: dict[str, str] = {"train": "train"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -25,7 +26,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         command = commands.add_parser(name, help=summary, description=module.__doc__, allow_abbrev=False)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
-    arguments = parser.parse_args(argv)
+    words = sys.argv[1:] if argv is None else list(argv)
+    arguments = parser.parse_args(words)
+    arguments.typed = shlex.join(["oobp", *words])
     try:
         arguments.run(arguments)
     except (InputError, OSError) as error:

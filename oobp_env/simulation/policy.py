@@ -22,6 +22,8 @@ class Policy:
     note = ""
     """What a reader of its results should know, such as the objective that it aims at."""
 
+    is_clairvoyant = False
+
     def __call__(self, state: State) -> Answer:
         raise NotImplementedError
 

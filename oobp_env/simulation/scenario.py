@@ -71,6 +71,11 @@ class Scenario:
             raise InputError(f"write the option {name!r} as {check_choice('option', name, [*names, *others])!r}")
         return cls(**options)
 
+    @property
+    def mean_orders(self) -> float:
+        """Of an episode."""
+        return sum(len(day.orders) for day in self.instances) / len(self.instances) if self.instances else self.orders
+
     def as_json(self) -> dict[str, Any]:
         """Every setting, with instances by name."""
         settings = {field.name: getattr(self, field.name) for field in fields(self)}

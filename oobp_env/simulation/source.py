@@ -52,6 +52,7 @@ class SourceBuilder:
         self._recipes: list[dict[str, Any]] = []
         self._aisle_x: list[float] = []
         self._aisle_lots: list[np.ndarray] = []
+        self._first_lot_of: dict[tuple[float, ...], int] = {}
         self._due_shares: list[float] = []
         self._orders: list[tuple[float, int, int]] = []
         self._picks: list[tuple[int, int, float, float]] = []
@@ -63,10 +64,9 @@ class SourceBuilder:
         rate = scenario.orders / scenario.horizon
         recipe = self.add(scenario, preset.warehouse(scenario.depot), picker, scenario.horizon, rate)
         self._draw_times(recipe, scenario.orders, scenario.arrival_profile, scenario.stream_end == "cutoff")
-        shares = np.cumsum(preset.aisle_shares(scenario.storage, scenario.depot))
         recipe.update(
             order_source=generator.GENERATED,
-            first_lot=len(self._aisle_lots) * generator.AISLE_LOTS,
+            first_lot=self._first_lot(preset.aisle_shares(scenario.storage, scenario.depot)),
             fewest_lines=preset.lines[0],
             most_lines=preset.lines[1],
             slots=preset.slots,
@@ -75,8 +75,6 @@ class SourceBuilder:
             lightest=preset.weight[0],
             heaviest=preset.weight[1],
         )
-        lots = (np.arange(generator.AISLE_LOTS) + 0.5) / generator.AISLE_LOTS
-        self._aisle_lots.append(np.searchsorted(shares / shares[-1], lots))
         self.reserve(recipe["most_orders"], recipe["most_orders"] * preset.lines[1])
 
     def add_instances(self, scenario: Scenario) -> None:
@@ -144,6 +142,13 @@ class SourceBuilder:
             orders=np.array(self._orders, generator.STORED_ORDER),
             picks=np.array(self._picks, PICK),
         )
+
+    def _first_lot(self, aisle_shares: tuple[float, ...]) -> int:
+        if aisle_shares not in self._first_lot_of:
+            self._first_lot_of[aisle_shares] = len(self._aisle_lots) * generator.AISLE_LOTS
+            lots = (np.arange(generator.AISLE_LOTS) + 0.5) / generator.AISLE_LOTS
+            self._aisle_lots.append(np.searchsorted(np.cumsum(aisle_shares) / sum(aisle_shares), lots))
+        return self._first_lot_of[aisle_shares]
 
     def _replay(self, scenario: Scenario, day: Instance, recipe: dict[str, Any]) -> None:
         recipe.update(order_source=generator.REPLAYED, first_order=len(self._orders))

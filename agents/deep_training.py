@@ -1,0 +1,87 @@
+"""Training a network: learn, validate now and then, keep the best, and save all that a resumed run needs."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+from stable_baselines3.common.callbacks import BaseCallback
+
+from oobp_env.agents.learners import acting_layers, checkpoint_of, make_learner, restore_checkpoint
+from oobp_env.agents.network import NetworkAgent
+from oobp_env.agents.run_folder import Run
+from oobp_env.agents.store import read_arrays, save_agent, write_arrays
+from oobp_env.agents.validation import Validation
+from oobp_env.errors import InputError, located
+from oobp_env.objective import Objective
+from oobp_env.simulation.scenario import Scenario
+
+CHECKPOINT_FILE = "checkpoint.npz"
+_VALIDATIONS_A_RUN = 40
+_FEWEST_STEPS_BETWEEN_VALIDATIONS = 32_768
+
+
+def train_network(
+    run: Run, scenarios: Sequence[Scenario], aim: Objective | None, validation: Validation, show: Callable[[int], None]
+) -> bool:
+    """Train until `run.steps`, telling `show` the steps done. Returns whether Ctrl-C ended it sooner."""
+    learner = make_learner(run, scenarios)
+    if run.steps_done:
+        with located(run.folder / CHECKPOINT_FILE):
+            try:
+                restore_checkpoint(learner, read_arrays(run.folder / CHECKPOINT_FILE))
+            except (RuntimeError, IndexError, ValueError) as error:
+                raise InputError(f"cannot resume from it: {error}") from None
+    run.legs += 1
+    steps_before = run.steps_done
+
+    def validate_and_save() -> None:
+        run.steps_done = steps_before + learner.num_timesteps
+        agent = NetworkAgent(acting_layers(learner), scenarios[0].max_wait, aim)
+        objective, start_share = _score(agent, validation)
+        if all(objective <= point["objective"] for point in run.curve):
+            save_agent(agent, run.folder)
+        run.curve.append({"steps": run.steps_done, "objective": objective, "start_share": start_share})
+        write_arrays(run.folder / CHECKPOINT_FILE, checkpoint_of(learner))
+        run.save()
+        if run.tensorboard:
+            learner.logger.record("validation/objective", objective)
+            learner.logger.dump(run.steps_done)
+
+    interval = max(run.steps // _VALIDATIONS_A_RUN, _FEWEST_STEPS_BETWEEN_VALIDATIONS)
+    with _deferred_interrupt() as interrupted:
+
+        class Watcher(BaseCallback):
+            def _on_rollout_start(self) -> None:
+                if steps_before + self.num_timesteps >= run.steps_done + interval:
+                    validate_and_save()
+
+            def _on_step(self) -> bool:
+                show(steps_before + self.num_timesteps)
+                return not interrupted.is_set()
+
+        learner.learn(run.steps - steps_before, Watcher(), log_interval=1 if run.algo == "ppo" else 5000)
+        validate_and_save()
+    return interrupted.is_set()
+
+
+def _score(agent: NetworkAgent, validation: Validation) -> tuple[float, float]:
+    """The mean objective, and the share of decisions that were starts."""
+    rows = [(*agent.play_and_count(simulation), simulation.results()[-1]) for simulation in validation.episodes()]
+    waits, starts, objective = np.mean(rows, axis=0).tolist()
+    return objective, starts / (waits + starts) if starts else 0.0
+
+
+@contextmanager
+def _deferred_interrupt() -> Iterator[threading.Event]:
+    """Note Ctrl-C in an event, so that it lands between two updates and not inside one."""
+    interrupted = threading.Event()
+    if threading.current_thread() is not threading.main_thread():
+        yield interrupted
+        return
+    previous = signal.signal(signal.SIGINT, lambda *_: interrupted.set())
+    try:
+        yield interrupted
+    finally:
+        signal.signal(signal.SIGINT, previous)

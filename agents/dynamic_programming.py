@@ -1,0 +1,36 @@
+"""The exact solution of a finite Markov decision process that ends, by policy iteration without discounting."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+_WARM_UP_SWEEPS = 300
+_SMALLEST_GAIN = 1e-9
+
+
+def solve_mdp(chances: Sequence[sparse.csr_array], costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The best action in each state, and the expected cost from there to the end.
+
+    `chances[a][s, t]` leads from s to t under action a. What a row lacks of 1 is the chance that the process ends,
+    which it must under every policy. `costs` has the shape (actions, states), and is infinite for a forbidden action.
+    """
+    states = np.arange(costs.shape[1])
+
+    def action_values(values: np.ndarray) -> np.ndarray:
+        return costs + np.array([matrix @ values for matrix in chances])
+
+    values = np.zeros(len(states))
+    for _ in range(_WARM_UP_SWEEPS):  # Far cheaper than the linear systems that they spare.
+        values = action_values(values).min(axis=0)
+    actions = action_values(values).argmin(axis=0)
+    stacked = sparse.vstack(chances, format="csr")
+    while True:
+        followed = stacked[actions * len(states) + states]
+        values = spsolve((sparse.eye_array(len(states)) - followed).tocsc(), costs[actions, states])
+        by_action = action_values(values)
+        improves = by_action.min(axis=0) < by_action[actions, states] - _SMALLEST_GAIN * (1 + np.abs(values).max())
+        if not improves.any():
+            return actions, values
+        actions = np.where(improves, by_action.argmin(axis=0), actions)

@@ -1,0 +1,62 @@
+"""The figures in a run folder."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
+
+from oobp_env.agents.table import AGE_EDGES, LOAD_EDGES, RETURN_EDGES, WORKLOAD_EDGES, TableAgent
+from oobp_env.plotting import BLUE, GREY, ORANGE, PALETTE, new_figure, save_figure
+
+_RULES_SHOWN = 5
+_REGIONS = {"wait": ORANGE, "start": BLUE, "seldom seen: wait": "#faecd0", "seldom seen: start": "#d3e5f1"}
+
+
+def draw_learning_curve(curve: pd.DataFrame, rules: Mapping[str, float], agent_name: str, path: Path) -> None:
+    figure = new_figure(8, 4.5)
+    axes, best_rule = figure.subplots(), min(rules.values())
+    excess = 100 * (curve["objective"] / best_rule - 1)
+    axes.plot(curve["steps"] / 1e6, excess, color=BLUE, marker=".", label=agent_name)
+    axes.plot(curve["steps"][excess.idxmin()] / 1e6, excess.min(), "k*", markersize=12, label="the checkpoint kept")
+    for name, colour in zip(sorted(rules, key=rules.__getitem__)[:_RULES_SHOWN], PALETTE[1:], strict=False):
+        axes.axhline(100 * (rules[name] / best_rule - 1), color=colour, linestyle="--", linewidth=1, label=name)
+    if excess.max() > 20:
+        axes.set_yscale("symlog", linthresh=2)
+        axes.yaxis.set_major_formatter("{x:g}")
+    axes.set(xlabel="million steps", ylabel="objective above the best rule (%)", title="On validation episodes")
+    figure.legend(loc="outside right center", frameon=False)
+    save_figure(figure, path)
+
+
+def draw_regions(agent: TableAgent, is_known: np.ndarray, path: Path) -> None:
+    """Load against age, for each state of the other pickers that occurs. Of several workloads, the best known."""
+    level = int(is_known.sum(axis=(1, 2, 3)).argmax())
+    regions = agent.starts[level] + 2 * ~is_known[level]
+    titles = [f"next picker back in {span}" for span in _spans(RETURN_EDGES)] + ["one other idle", "several others idle"]
+    crews = np.flatnonzero(is_known[level].any(axis=(0, 1))).tolist() or [len(RETURN_EDGES)]
+    columns = min(len(crews), 4)
+    rows = -(-len(crews) // columns)
+    figure = new_figure(max(3.2 * columns, 8), 2.3 * rows + 1.4)
+    panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
+    load_edges, age_edges = [0, *LOAD_EDGES[:-2], 1.6], [0, *AGE_EDGES, 3]
+    colours = ListedColormap(list(_REGIONS.values()))
+    for axes, crew in zip(panels, crews, strict=False):
+        axes.pcolormesh(load_edges, age_edges, regions[:-2, :, crew].T, cmap=colours, vmin=-0.5, vmax=3.5)
+        axes.axvline(1, color=GREY, linewidth=0.6)
+        axes.set_title(titles[crew] if len(crews) > 1 else "no other picker soon", fontsize=10)
+    for axes in panels[len(crews) :]:
+        axes.set_axis_off()
+    workload = f", at a workload of {_spans(WORKLOAD_EDGES)[level]}" if len(agent.starts) > 1 else ""
+    figure.suptitle(f"VTW_MM for {agent.objective.name}{workload}. Times are in tours of a single order")
+    figure.supxlabel("pending load (carts)\n\n", fontsize=11)
+    figure.supylabel("age of the oldest order", fontsize=11)
+    handles = [Patch(color=colour, label=label) for label, colour in _REGIONS.items()]
+    figure.legend(handles=handles, loc="lower center", ncols=4, frameon=False)
+    save_figure(figure, path)
+
+
+def _spans(edges: tuple[float, ...]) -> list[str]:
+    return [*(f"{low:g}–{high:g}" for low, high in zip((0, *edges), edges, strict=False)), f"over {edges[-1]:g}"]

@@ -1,0 +1,101 @@
+"""VTW_MM, after Bukchin, Khmelnitsky and Yakuel (2012): estimate a Markov decision process, and solve it exactly."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from oobp_env.agents.dynamic_programming import solve_mdp
+from oobp_env.agents.table import AGE_EDGES, LOAD_EDGES, SHAPE, WORKLOAD_EDGES, TableAgent
+from oobp_env.agents.transitions import TRANSITION, sample_episode
+from oobp_env.agents.validation import Validation, affordable_episodes
+from oobp_env.objective import TERMS, Objective
+from oobp_env.records import NONE
+from oobp_env.seeds import Purpose, episode_stream
+from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.simulation import Simulation
+from oobp_env.simulation.source import build_source
+
+DEFAULT_STEPS = 4_000_000
+_EXPLORATION_BY_ROUND = (0.5, 0.2, 0.2, 0.1)
+_FEWEST_SAMPLES = 100
+_ASSUMED_ENDINGS = 0.01  # For each state and action, so that the process ends under every policy.
+_WORST_TURNOVER_SAMPLES = 24
+
+
+def fit_table(
+    scenarios: Sequence[Scenario], objective: Objective, seed: int = 0, steps: int = DEFAULT_STEPS
+) -> tuple[TableAgent, np.ndarray]:
+    """The agent, and where it had samples enough to decide. Elsewhere it plays a fill-or-age rule."""
+    scenarios = [_quick_stand_in(scenario) for scenario in scenarios]
+    base = _fill_or_age(workloads=len(WORKLOAD_EDGES) + 1 if len(scenarios) > 1 else 1)
+    typical_worst = _typical_worst_turnovers(scenarios, TableAgent(base, scenarios[0].max_wait, objective), seed)
+    simulation = Simulation(scenarios[0], build_source(scenarios))
+    estimate, starts = _Estimate(base.size), base.ravel()
+    buffer = np.empty(max(steps // len(_EXPLORATION_BY_ROUND), 1), TRANSITION)
+    # Overloaded episodes ask little, so a round is bounded in episodes too.
+    episodes = affordable_episodes(scenarios, len(buffer))
+    for round_number, exploration in enumerate(_EXPLORATION_BY_ROUND):
+        stream, count = episode_stream(Purpose.TRAINING, seed, f"mdp round {round_number}"), 0
+        for number in range(episodes):
+            recipe = number % len(simulation.source.recipes)
+            simulation.begin(stream, number, recipe=recipe)
+            worst = typical_worst[recipe * len(typical_worst) // len(simulation.source.recipes)]
+            count += sample_episode(simulation.memory, starts, exploration, stream + number, worst, buffer[count:])
+            if count == len(buffer):
+                break
+        estimate.add(buffer[:count])
+        starts = estimate.best_starts(base.ravel())
+    return TableAgent(starts.reshape(base.shape), scenarios[0].max_wait, objective), estimate.is_known.reshape(base.shape)
+
+
+def _quick_stand_in(scenario: Scenario) -> Scenario:
+    """The searches take too long for so many episodes, and `vnd` with S-shape routes behaves much like them."""
+    return scenario if scenario.batching == "fcfs" else replace(scenario, batching="vnd", routing="s_shape")
+
+
+def _fill_or_age(workloads: int) -> np.ndarray:
+    is_full = np.array([0.0, *LOAD_EDGES]) >= 0.8
+    is_old = np.array([0.0, *AGE_EDGES]) >= 0.9
+    return np.broadcast_to(is_full[:, None, None] | is_old[None, :, None], (workloads, *SHAPE)).copy()
+
+
+def _typical_worst_turnovers(scenarios: Sequence[Scenario], base: TableAgent, seed: int) -> np.ndarray:
+    """For each scenario, a sample of the max turnovers under the base rule."""
+    episodes = max(_WORST_TURNOVER_SAMPLES, affordable_episodes(scenarios, 30_000) // len(scenarios))
+    results = Validation(scenarios, seed, episodes * len(scenarios)).results(base)
+    worst = results[:, TERMS.index("max_turnover")].reshape(len(scenarios), episodes)
+    shares = (np.arange(_WORST_TURNOVER_SAMPLES) + 0.5) / _WORST_TURNOVER_SAMPLES
+    return np.ascontiguousarray(np.quantile(worst, shares, axis=1).T)
+
+
+class _Estimate:
+    """Counts of transitions and sums of costs, for waiting (0) and for starting (1)."""
+
+    def __init__(self, states: int) -> None:
+        self._samples, self._cost_sums = np.zeros((2, states)), np.zeros((2, states))
+        self._moves = [sparse.csr_array((states, states)) for _ in range(2)]
+
+    @property
+    def is_known(self) -> np.ndarray:
+        return self._samples.min(axis=0) >= _FEWEST_SAMPLES
+
+    def add(self, transitions: np.ndarray) -> None:
+        states = self._samples.shape[1]
+        for action in range(2):
+            taken = transitions[transitions["action"] == action]
+            self._samples[action] += np.bincount(taken["state"], minlength=states)
+            self._cost_sums[action] += np.bincount(taken["state"], taken["cost"], minlength=states)
+            moved = taken[taken["next_state"] != NONE]
+            moves = np.ones(len(moved)), (moved["state"], moved["next_state"])
+            self._moves[action] += sparse.csr_array(moves, shape=(states, states))
+
+    def best_starts(self, base: np.ndarray) -> np.ndarray:
+        weights = 1 / (self._samples + _ASSUMED_ENDINGS)
+        chances = [sparse.diags_array(weights[action]) @ self._moves[action] for action in range(2)]
+        # A state with few samples is valued by the base rule's action, or by the other if only that was seen.
+        fallback = np.where(self._samples[base.astype(int), np.arange(len(base))] > 0, base, ~base)
+        is_allowed = self.is_known | (np.arange(2)[:, None] == fallback)
+        actions, _ = solve_mdp(chances, np.where(is_allowed, self._cost_sums * weights, np.inf))
+        return np.where(self.is_known, actions == 1, base)

@@ -1,0 +1,83 @@
+"""VTW_MM as a policy: a compact state, and a table that says in which states to start."""
+
+import hashlib
+
+import numpy as np
+
+from oobp_env.jit import entry, inlined, kernel
+from oobp_env.memory import episode_in, orders_of
+from oobp_env.objective import Objective
+from oobp_env.observation import time_unit, workload
+from oobp_env.records import Record
+from oobp_env.simulation.crew import next_return
+from oobp_env.simulation.loop import answer, has_stalled
+from oobp_env.simulation.policy import Policy
+from oobp_env.simulation.simulation import Simulation
+from oobp_env.simulation.state import State, memory_behind
+
+# Where one bin ends and the next begins. Stored tables depend on these, so a change needs a new format version.
+WORKLOAD_EDGES = (0.2, 0.35, 0.5, 0.7, 0.95)
+LOAD_EDGES = (0.15, 0.3, 0.4, 0.5, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 1.001, 1.15, 1.35, 1.7, 2.2)  # carts
+AGE_EDGES = (0.15, 0.35, 0.6, 0.9, 1.25, 1.7, 2.4)  # solo tours
+RETURN_EDGES = (0.12, 0.25, 0.4, 0.55, 0.7, 0.9, 1.1, 1.35, 1.7)  # solo tours
+# After the bins of the time until another picker is back come two more: one other is idle, and several are.
+CREW_BINS = len(RETURN_EDGES) + 3
+SHAPE = (len(LOAD_EDGES) + 1, len(AGE_EDGES) + 1, CREW_BINS)
+STATES_A_WORKLOAD = SHAPE[0] * SHAPE[1] * SHAPE[2]
+
+
+class TableAgent(Policy):
+    """`starts` has the shape (workloads, *SHAPE). A table for one scenario has a single workload."""
+
+    def __init__(self, starts: np.ndarray, max_wait: float, objective: Objective) -> None:
+        self.starts, self.max_wait, self.objective = np.array(starts, np.bool_), float(max_wait), objective
+        self.note = f"aims at {objective.name}"
+
+    def __call__(self, state: State) -> float:
+        return _ask(memory_behind(state), self.starts.ravel(), self.max_wait)
+
+    def play(self, simulation: Simulation) -> None:
+        _play(simulation.memory, self.starts.ravel(), self.max_wait)
+
+    def fingerprint(self) -> str:
+        return hashlib.sha256(self.starts.tobytes()).hexdigest()
+
+
+@inlined
+def _bin(value: float, edges: tuple[float, ...]) -> int:
+    passed = 0
+    for edge in edges:
+        passed += value >= edge
+    return passed
+
+
+@kernel
+def compact_state(episode: Record, state_count: int) -> int:
+    """The flat index of the present state, in a table of `state_count`."""
+    unit = time_unit(episode)
+    level = _bin(workload(episode), WORKLOAD_EDGES) if state_count > STATES_A_WORKLOAD else 0
+    load = _bin(episode.pending_load / episode.capacity, LOAD_EDGES)
+    age = _bin((episode.now - orders_of(episode)[episode.oldest_pending].arrival) / unit, AGE_EDGES)
+    if episode.idle_count == 1:
+        crew = _bin((next_return(episode) - episode.now) / unit, RETURN_EDGES)
+    else:
+        crew = len(RETURN_EDGES) + min(episode.idle_count - 1, 2)
+    return ((level * SHAPE[0] + load) * SHAPE[1] + age) * SHAPE[2] + crew
+
+
+@kernel
+def _start_time(episode: Record, starts: np.ndarray, max_wait: float) -> float:
+    is_starting = starts[compact_state(episode, len(starts))] or has_stalled(episode)
+    return episode.now if is_starting else episode.now + max_wait
+
+
+@entry
+def _ask(memory: np.ndarray, starts: np.ndarray, max_wait: float) -> float:
+    return _start_time(episode_in(memory), starts, max_wait)
+
+
+@entry
+def _play(memory: np.ndarray, starts: np.ndarray, max_wait: float) -> None:
+    episode = episode_in(memory)
+    while not episode.done:
+        answer(episode, _start_time(episode, starts, max_wait), episode.selection)

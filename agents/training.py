@@ -1,0 +1,102 @@
+"""One training run, of any algorithm, from its settings to its finished folder."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from importlib.util import find_spec
+
+import pandas as pd
+
+from oobp_env.agents.figures import draw_learning_curve, draw_regions
+from oobp_env.agents.mdp import fit_table
+from oobp_env.agents.mix import MIX_SIZE, broad_mix, on_one_scale, with_random_objectives
+from oobp_env.agents.run_folder import Run
+from oobp_env.agents.store import save_agent
+from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
+from oobp_env.agents.validation import Validation, affordable_episodes
+from oobp_env.baselines.rules import PAPER_RULES, Rule
+from oobp_env.errors import InputError
+from oobp_env.files import write_csv
+from oobp_env.simulation.scenario import Scenario
+
+_VALIDATION_ORDERS = 120_000
+_VALIDATION_ORDERS_OF_A_MIX = 900_000
+_COLLAPSED_SHARE = 0.002
+_MIX_SIZE_OF_A_TABLE = 200
+_OBJECTIVES_FOR_INSTANCES = 100
+
+Show = Callable[[int, int], None]
+"""Is told how much is done, and of how much."""
+
+
+@dataclass
+class Outcome:
+    """Mean objectives on the validation episodes."""
+
+    episodes: int
+    rules: dict[str, float]
+    trained: dict[str, float] = field(default_factory=dict)
+    warning: str = ""
+    was_interrupted: bool = False
+
+
+def train(run: Run, show: Show = lambda done, total: None) -> Outcome:
+    if run.tensorboard and not find_spec("tensorboard"):
+        raise InputError("--tensorboard needs an extra: pip install 'oobp-env[tensorboard]'")
+    own = Scenario.from_options(run.scenario)
+    scenarios = _scenarios_of(run, own)
+    orders = _VALIDATION_ORDERS if len(scenarios) == 1 else _VALIDATION_ORDERS_OF_A_MIX
+    validation = Validation(scenarios, run.seed, affordable_episodes(scenarios, orders))
+    outcome = Outcome(validation.count, {name: validation.mean_objective(Rule(name)) for name in (*PAPER_RULES, "FA")})
+    if run.is_network:
+        _train_network(run, own, scenarios, validation, outcome, show)
+    elif run.algo == "mdp":
+        agent, is_known = fit_table(scenarios, own.objective, run.seed, run.steps)
+        save_agent(agent, run.folder)
+        draw_regions(agent, is_known, run.folder / "regions.png")
+        outcome.trained = {"MM": validation.mean_objective(agent)}
+    else:
+        _tune(run, validation, outcome, show)
+    run.save()
+    return outcome
+
+
+def _scenarios_of(run: Run, own: Scenario) -> list[Scenario]:
+    scenarios = [own]
+    if run.mix:
+        scenarios = broad_mix(own, MIX_SIZE if run.is_network else _MIX_SIZE_OF_A_TABLE)
+    elif run.conditioned:
+        scenarios *= _OBJECTIVES_FOR_INSTANCES if own.instances else MIX_SIZE
+    if run.conditioned:
+        scenarios = with_random_objectives(scenarios)
+    return on_one_scale(scenarios) if len(scenarios) > 1 else scenarios
+
+
+def _train_network(
+    run: Run, own: Scenario, scenarios: Sequence[Scenario], validation: Validation, outcome: Outcome, show: Show
+) -> None:
+    from oobp_env.agents.deep_training import train_network  # The other algorithms do without torch.
+
+    aim = None if run.conditioned else own.objective
+    scenarios = scenarios if len(scenarios) > 1 else on_one_scale(scenarios)
+    outcome.was_interrupted = train_network(run, scenarios, aim, validation, lambda done: show(done, run.steps))
+    curve = pd.DataFrame(run.curve)
+    write_csv(run.folder / "curve.csv", curve)
+    draw_learning_curve(curve, outcome.rules, run.algo.upper(), run.folder / "curve.png")
+    best = min(reversed(run.curve), key=lambda point: point["objective"])
+    outcome.trained = {run.algo.upper(): best["objective"]}
+    if not _COLLAPSED_SHARE < best["start_share"] < 1 - _COLLAPSED_SHARE:
+        outcome.warning = (
+            f"the agent has collapsed to one action: it always {'starts' if best['start_share'] > 0.5 else 'waits'}. "
+            "It may need more steps, or that may be the best there is for this objective and load."
+        )
+
+
+def _tune(run: Run, validation: Validation, outcome: Outcome, show: Show) -> None:
+    scores = {Rule("NW"): outcome.rules["NW"]}
+    for done, name in enumerate(TUNABLE_RULES, start=1):
+        rule, scores[rule] = tune_rule(name, validation.mean_objective)
+        show(done, len(TUNABLE_RULES))
+    ranked = sorted(scores, key=scores.__getitem__)
+    outcome.trained = {str(rule): scores[rule] for rule in ranked}
+    save_agent(ranked[0], run.folder)
+    write_csv(run.folder / "tuned.csv", pd.DataFrame(outcome.trained.items(), columns=["policy", "objective"]))

@@ -1,0 +1,75 @@
+"""Sampling the transitions and costs of VTW_MM's Markov decision process from episodes."""
+
+import numpy as np
+
+from oobp_env.agents.table import compact_state
+from oobp_env.bits import as_share, random_bits
+from oobp_env.jit import entry, inlined, kernel
+from oobp_env.memory import batches_of, episode_in, members_of, orders_of, tours_of
+from oobp_env.observation import oldest_turnover_if_started
+from oobp_env.records import NONE, Record, record
+from oobp_env.reward import potential
+from oobp_env.simulation.loop import answer, weighted
+
+TRANSITION = record(state="i4", action="i4", next_state="i4", cost="f8")
+"""`next_state` is NONE where the episode ended."""
+
+
+@inlined
+def _expected_excess(turnover: float, typical_worst: np.ndarray) -> float:
+    """A running maximum is not Markov in so small a state. This is what a turnover adds to it, on average."""
+    total = 0.0
+    for worst in typical_worst:
+        total += max(turnover - worst, 0.0)
+    return total / len(typical_worst)
+
+
+@kernel
+def _excess_of_all_tours(episode: Record, typical_worst: np.ndarray) -> float:
+    is_counted, total = members_of(episode), 0.0
+    for tour in range(episode.tour_count):
+        is_counted[tour] = False
+    for order in orders_of(episode)[: episode.arrived]:
+        if not is_counted[order.tour]:
+            is_counted[order.tour] = True
+            total += _expected_excess(tours_of(episode)[order.tour].end - order.arrival, typical_worst)
+    return total
+
+
+@kernel
+def _cost_so_far(episode: Record, excess_of_started: float, typical_worst: np.ndarray) -> float:
+    picking, completion, _, mean = potential(episode)
+    if episode.done:
+        excess = _excess_of_all_tours(episode, typical_worst)
+    else:
+        excess = excess_of_started + _expected_excess(oldest_turnover_if_started(episode), typical_worst)
+    return weighted(episode, (picking, completion, excess, mean))
+
+
+@entry
+def sample_episode(
+    memory: np.ndarray, starts: np.ndarray, exploration: float, key: int, typical_worst: np.ndarray, out: np.ndarray
+) -> int:
+    """Play `starts`, but at random with the chance `exploration`, until the end or until `out` is full.
+
+    Returns how many transitions it wrote.
+    """
+    episode, count, excess_of_started = episode_in(memory), 0, 0.0
+    if episode.done:
+        return 0
+    state, cost = compact_state(episode, len(starts)), _cost_so_far(episode, 0.0, typical_worst)
+    while not episode.done and count < len(out):
+        draw = as_share(random_bits(key, count))
+        is_starting = draw < exploration / 2 if draw < exploration else starts[state]
+        if is_starting:
+            batch = batches_of(episode)[episode.selected]
+            turnover = episode.now + batch.service - orders_of(episode)[batch.oldest].arrival
+            excess_of_started += _expected_excess(turnover, typical_worst)
+        answer(episode, episode.now if is_starting else episode.now + episode.max_wait, episode.selection)
+        transition, cost_before = out[count], cost
+        transition.state, transition.action = state, is_starting
+        state = NONE if episode.done else compact_state(episode, len(starts))
+        cost = _cost_so_far(episode, excess_of_started, typical_worst)
+        transition.next_state, transition.cost = state, cost - cost_before
+        count += 1
+    return count

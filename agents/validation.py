@@ -1,0 +1,47 @@
+"""Scoring policies on a fixed set of episodes, to tune and to choose among them."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from oobp_env.seeds import Purpose, episode_stream
+from oobp_env.simulation.policy import Policy
+from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.simulation import Simulation
+from oobp_env.simulation.source import build_source
+
+_FEWEST_EPISODES = 4
+_EFFORT_AN_ORDER = {"fcfs": 1, "vnd": 2, "ils": 20, "gvns": 20}
+
+
+def affordable_episodes(scenarios: Sequence[Scenario], orders: float) -> int:
+    """How many episodes cost about as much as `orders` orders do under `fcfs`."""
+    effort = np.mean([scenario.mean_orders * _EFFORT_AN_ORDER[scenario.batching] for scenario in scenarios])
+    return max(_FEWEST_EPISODES, round(orders / effort))
+
+
+class Validation:
+    """The same `count` validation episodes for every policy, taking the scenarios and instances in turn."""
+
+    def __init__(self, scenarios: Sequence[Scenario], seed: int, count: int) -> None:
+        self.count = count
+        self._simulation = Simulation(scenarios[0], build_source(scenarios))
+        self._stream = episode_stream(Purpose.VALIDATION, seed)
+
+    def episodes(self) -> Iterator[Simulation]:
+        """The simulation, with each episode begun in turn."""
+        recipes = len(self._simulation.source.recipes)
+        for number in range(self.count):
+            self._simulation.begin(self._stream, number, recipe=number * recipes // self.count)
+            yield self._simulation
+
+    def results(self, policy: Policy) -> np.ndarray:
+        """A row an episode: its `RESULTS`, then its objective."""
+        rows = []
+        for simulation in self.episodes():
+            policy.play(simulation)
+            rows.append(simulation.results())
+        return np.array(rows)
+
+    def mean_objective(self, policy: Policy) -> float:
+        return float(self.results(policy)[:, -1].mean())
