@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
-
 from oobp_env.agents.table import AGE_EDGES, LOAD_EDGES, RETURN_EDGES, WORKLOAD_EDGES, TableAgent
+
 from oobp_env.plotting import BLUE, GREY, ORANGE, PALETTE, new_figure, save_figure
 
 _RULES_SHOWN = 5
@@ -35,7 +35,10 @@ def draw_regions(agent: TableAgent, is_known: np.ndarray, path: Path) -> None:
     """Load against age, for each state of the other pickers that occurs. Of several workloads, the best known."""
     level = int(is_known.sum(axis=(1, 2, 3)).argmax())
     regions = agent.starts[level] + 2 * ~is_known[level]
-    titles = [f"next picker back in {span}" for span in _spans(RETURN_EDGES)] + ["one other idle", "several others idle"]
+    titles = [f"next picker back in {span}" for span in _spans(RETURN_EDGES)] + [
+        "one other idle",
+        "several others idle",
+    ]
     crews = np.flatnonzero(is_known[level].any(axis=(0, 1))).tolist() or [len(RETURN_EDGES)]
     columns = min(len(crews), 4)
     rows = -(-len(crews) // columns)

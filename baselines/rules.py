@@ -4,9 +4,23 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from oobp_env.baselines.start_times import (
+    ALL,
+    BATCHES,
+    CT,
+    FA,
+    HE,
+    M1,
+    M2,
+    M2_ITEM,
+    NO_WAIT,
+    QO,
+    WAVE,
+    ZH,
+    ZH_FILL,
+    start_time,
+)
 
-from oobp_env.baselines.start_times import ALL, BATCHES, CT, FA, HE, M1, M2, M2_ITEM, NO_WAIT, QO, WAVE, ZH, ZH_FILL
-from oobp_env.baselines.start_times import start_time
 from oobp_env.errors import InputError, check_choice, check_integer, check_number
 from oobp_env.jit import entry
 from oobp_env.memory import episode_in

@@ -87,7 +87,9 @@ class OOBPEnv(gymnasium.Env):
         if type(action) not in _WHOLE_NUMBERS or not 0.0 <= (value := float(action)) <= self._highest_action:
             value = float(interface.check_actions(action, 1)[0])
         features = np.empty(_FEATURE_COUNT, np.float32)
-        cost, elapsed, status, costs = step(self._simulation.memory, interface.mode, value, interface.is_shaped, features)
+        cost, elapsed, status, costs = step(
+            self._simulation.memory, interface.mode, value, interface.is_shaped, features
+        )
         self._status, info = status, {"elapsed": elapsed}
         if status == TERMINATED:
             info.update(zip(INFO_AT_END, self._simulation.results(), strict=True))

@@ -9,11 +9,11 @@ from oobp_env.memory import batches_of, orders_of
 from oobp_env.model import TOLERANCE
 from oobp_env.records import NONE, Record
 
-ILS_ROUNDS = 12
-ILS_STALL = 4
+ILS_ROUNDS = 5
+ILS_STALL = 3
 ILS_WORSE_SHARE = 0.01
-GVNS_ROUNDS = 20
-GVNS_LARGEST_SHAKE = 4
+GVNS_ROUNDS = 6
+GVNS_LARGEST_SHAKE = 3
 
 
 @kernel
