@@ -14,6 +14,7 @@ from oobp_env.objective import TERMS, Objective
 from oobp_env.simulation.scenario import Scenario
 
 MIX_SIZE = 2000
+TABLE_MIX_SIZE = 200
 ORDER_COUNTS = (20, 30, 40, 50, 60, 80, 100, 150, 200, 250)
 W5_CARTS = (30, 45, 60, 75)
 _OWN_SHARE = 0.3
@@ -26,7 +27,7 @@ def broad_mix(own: Scenario, size: int = MIX_SIZE) -> list[Scenario]:
     random = np.random.default_rng(0)
     scenarios = []
     for _ in range(size):
-        scenario = own if random.random() < _OWN_SHARE else random_scenario(own, random)
+        scenario = own if random.random() < _OWN_SHARE else _random_scenario(own, random)
         if random.random() < 0.2:
             scenario = replace(scenario, stream_end="cutoff" if own.stream_end == "last_order" else "last_order")
         if random.random() < 0.15:
@@ -35,7 +36,14 @@ def broad_mix(own: Scenario, size: int = MIX_SIZE) -> list[Scenario]:
     return scenarios
 
 
-def random_scenario(own: Scenario, random: np.random.Generator) -> Scenario:
+def mix_for_crew(own: Scenario) -> list[Scenario]:
+    """The pickers and the batcher of `own`, in all warehouses and under all loads."""
+    random = np.random.default_rng(0)
+    drawn = (_random_scenario(own, random) for _ in range(TABLE_MIX_SIZE))
+    return [replace(scenario, pickers=own.pickers, batching=own.batching, routing="s_shape") for scenario in drawn]
+
+
+def _random_scenario(own: Scenario, random: np.random.Generator) -> Scenario:
     """Any warehouse, load, batcher and crew, with the objective, selection, stream end and `max_wait` of `own`."""
 
     def any_of(*values: Any) -> Any:

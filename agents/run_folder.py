@@ -20,7 +20,7 @@ _LIBRARIES = ("numpy", "numba", "gymnasium", "stable-baselines3", "torch", "scip
 
 @dataclass
 class Run:
-    """`scenario` holds the env's options, with instances as paths. `steps` is the plan, and `legs` counts the starts."""
+    """`scenario` holds the env's options, with instances as paths. `steps` is the plan; `legs` counts the starts."""
 
     folder: Path
     scenario: dict[str, Any] = field(default_factory=dict)

@@ -7,7 +7,7 @@ from importlib.util import find_spec
 import pandas as pd
 from oobp_env.agents.figures import draw_learning_curve, draw_regions
 from oobp_env.agents.mdp import fit_table
-from oobp_env.agents.mix import MIX_SIZE, broad_mix, on_one_scale, with_random_objectives
+from oobp_env.agents.mix import MIX_SIZE, TABLE_MIX_SIZE, broad_mix, on_one_scale, with_random_objectives
 from oobp_env.agents.run_folder import Run
 from oobp_env.agents.store import save_agent
 from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
@@ -21,7 +21,6 @@ from oobp_env.simulation.scenario import Scenario
 _VALIDATION_ORDERS = 120_000
 _VALIDATION_ORDERS_OF_A_MIX = 900_000
 _COLLAPSED_SHARE = 0.002
-_MIX_SIZE_OF_A_TABLE = 200
 _OBJECTIVES_FOR_INSTANCES = 100
 
 Show = Callable[[int, int], None]
@@ -63,7 +62,7 @@ def train(run: Run, show: Show = lambda done, total: None) -> Outcome:
 def _scenarios_of(run: Run, own: Scenario) -> list[Scenario]:
     scenarios = [own]
     if run.mix:
-        scenarios = broad_mix(own, MIX_SIZE if run.is_network else _MIX_SIZE_OF_A_TABLE)
+        scenarios = broad_mix(own, MIX_SIZE if run.is_network else TABLE_MIX_SIZE)
     elif run.conditioned:
         scenarios *= _OBJECTIVES_FOR_INSTANCES if own.instances else MIX_SIZE
     if run.conditioned:

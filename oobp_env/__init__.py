@@ -23,6 +23,18 @@ _MODULE_OF = {
     "Order": "model",
     "Picker": "model",
     "Warehouse": "model",
+    "load_instances": "instances.loading",
+    "save_instance": "instances.json_format",
+    "route": "routing.paths",
+    "State": "simulation.state",
+    "solve": "baselines.exact.solver",
+    "make_sb3_env": "agents.sb3",
+    "make_policy": "study.policies",
+    "evaluate": "study.evaluation",
+    "timeline": "study.timelines",
+    "Dispatcher": "study.dispatcher",
+    "Start": "study.dispatcher",
+    "Wait": "study.dispatcher",
 }
 __all__ = list(_MODULE_OF)
 

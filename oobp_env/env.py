@@ -100,10 +100,10 @@ class OOBPEnv(gymnasium.Env):
     def render(self) -> Any:
         if self.render_mode is None:
             return None
-        from oobp_env.rendering import frames  # Matplotlib is slow to import.
+        from oobp_env.rendering import image, scene, text  # Matplotlib is slow to import.
 
-        draw = frames.as_text if self.render_mode == "ansi" else frames.as_image
-        return draw(self._begun())
+        draw = text.as_text if self.render_mode == "ansi" else image.as_image
+        return draw(scene.scene_of(self._begun()))
 
     @property
     def state(self) -> State:

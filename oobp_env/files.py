@@ -66,6 +66,13 @@ def output_folder(requested: str | Path | None, default: str, overwrite: bool = 
     return folder
 
 
+def check_free(path: Path, overwrite: bool) -> None:
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder, and the output needs a file")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path}: this file exists. Name another with --out, or pass --overwrite")
+
+
 def check_format(document: Any, format_name: str, newest_version: int) -> None:
     """Raise `InputError` unless `document` declares `format_name`, in a version that this release reads."""
     if not isinstance(document, dict) or document.get("format") != format_name:

@@ -2,9 +2,12 @@
 
 import base64
 import io
+from collections.abc import Mapping
 from pathlib import Path
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from oobp_env.files import replacing
 
@@ -15,6 +18,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = PALETTE = (
 )
 GREY = "#6b7280"
 _DOTS_AN_INCH = 120
+_LABEL_SIZE = 9
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -24,6 +28,35 @@ def new_figure(width: float, height: float) -> Figure:
 def literal(text: object) -> str:
     """`text` as Matplotlib must be given it, not to read a formula between dollar signs."""
     return str(text).replace("$", r"\$")
+
+
+def label_points(axes: Axes, points: Mapping[str, tuple[float, float]]) -> None:
+    """Write each label at the nearest place that covers no point and no other label."""
+    axes.autoscale_view()
+    in_points = 72 / _DOTS_AN_INCH
+    places = {label: axes.transData.transform(point) * in_points for label, point in points.items()}
+    taken = [Bbox.from_bounds(x - 3, y - 3, 6, 6) for x, y in places.values()]
+    frame = Bbox(axes.bbox.get_points() * in_points)
+    for label, (x, y) in places.items():
+        width = _LABEL_SIZE * 0.62 * len(label)
+        offsets = [(dx, dy) for dy in (1, -10, 12, -21, 23, -32, 34, -43, 45, 56) for dx in (6, -6 - width)]
+        boxes = [Bbox.from_bounds(x + dx, y + dy, width, _LABEL_SIZE + 1) for dx, dy in offsets]
+        clashes = [box.count_overlaps(taken) + 2 * (frame.count_contains(box.corners()) < 4) for box in boxes]
+        choice = clashes.index(min(clashes))
+        taken.append(boxes[choice])
+        dx, dy = offsets[choice]
+        axes.annotate(
+            label,
+            points[label],
+            (6 if dx > 0 else -6, dy),
+            textcoords="offset points",
+            horizontalalignment="left" if dx > 0 else "right",
+            fontsize=_LABEL_SIZE,
+            arrowprops={"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "relpos": (dx < 0, 0.5)}
+            if choice > 3
+            else None,
+            in_layout=False,
+        )
 
 
 def save_figure(figure: Figure, path: Path) -> None:

@@ -12,7 +12,16 @@ from collections.abc import Sequence
 from oobp_env import __version__
 from oobp_env.errors import InputError
 
-_MODULE_OF_COMMAND: dict[str, str] = {"train": "train"}
+_MODULE_OF_COMMAND = {
+    "evaluate": "evaluate",
+    "train": "train",
+    "reproduce": "reproduce",
+    "solve": "solve",
+    "layout": "layout",
+    "import": "import_log",
+    "advise": "advise",
+    "timeline": "timeline",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

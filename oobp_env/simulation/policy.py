@@ -40,7 +40,7 @@ class UserPolicy(Policy):
     """A function, a class or an object of the user's. Each episode gets a fresh one, so none affects the next."""
 
     def __init__(self, target: Callable[..., Any], parameters: dict[str, Any]) -> None:
-        self._target, self._parameters = target, parameters
+        self.target, self._parameters = target, parameters
         try:
             if inspect.isclass(target):
                 inspect.signature(target).bind(**parameters)
@@ -57,9 +57,9 @@ class UserPolicy(Policy):
         play_by_asking(self._fresh(), simulation)
 
     def _fresh(self) -> Callable[[State], Answer]:
-        if inspect.isclass(self._target):
-            return self._target(**self._parameters)
-        target = copy.deepcopy(self._target)
+        if inspect.isclass(self.target):
+            return self.target(**self._parameters)
+        target = copy.deepcopy(self.target)
         return lambda state: target(state, **self._parameters)
 
 

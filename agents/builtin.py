@@ -1,0 +1,36 @@
+"""`PPO` and `MM`: agents that work at once, for any scenario. None has seen anything but generated episodes."""
+
+import functools
+from dataclasses import replace
+from pathlib import Path
+
+from oobp_env.agents.mdp import fit_table
+from oobp_env.agents.mix import mix_for_crew, on_one_scale
+from oobp_env.agents.store import load_agent
+
+from oobp_env.objective import Objective
+from oobp_env.simulation.policy import Policy
+from oobp_env.simulation.scenario import Scenario
+
+SHIPPED = Path(__file__).parent / "shipped"
+_SPECIALISTS = ("balanced", "completion_time", "max_turnover")
+
+
+def shipped_ppo(objective: Objective) -> Policy:
+    """The agent trained for `objective`, or else the conditioned one, aimed at it."""
+    return load_agent(SHIPPED / (objective.name if objective.name in _SPECIALISTS else "conditioned"), objective)
+
+
+def solved_mm(scenario: Scenario, objective: Objective, is_generated: bool) -> Policy:
+    """VTW_MM for `scenario` itself if its episodes are generated, and otherwise for its crew in any warehouse."""
+    if is_generated:
+        return _solve(replace(scenario, objective=objective), True)
+    shared = ("pickers", "selection", "stream_end", "max_wait")
+    batching = "fcfs" if scenario.batching == "fcfs" else "vnd"
+    general = Scenario(objective=objective, batching=batching, **{name: getattr(scenario, name) for name in shared})
+    return _solve(general, False)
+
+
+@functools.lru_cache(maxsize=64)
+def _solve(scenario: Scenario, is_alone: bool) -> Policy:
+    return fit_table([scenario] if is_alone else on_one_scale(mix_for_crew(scenario)), scenario.objective)[0]

@@ -1,0 +1,1 @@
+"""The paper's exact model: the best schedule when all arrivals are known."""

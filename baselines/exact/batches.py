@@ -1,0 +1,74 @@
+"""Every set of orders that fits the cart, with its service time."""
+
+import time
+
+import numpy as np
+
+from oobp_env.batching.partition import fits
+from oobp_env.bits import highest_bit, lowest_bit
+from oobp_env.jit import entry
+from oobp_env.memory import episode_in, members_of, orders_of
+from oobp_env.records import record
+from oobp_env.routing.length import length_from_masks, length_of_members, service_time
+
+MAX_ORDERS = 62
+MAX_BATCHES = 20_000_000
+_ROUTES_BETWEEN_CLOCK_CHECKS = 100_000
+
+CANDIDATE = record(members="i8", service="f8", end_of_extensions="i8")
+"""`members` is a bit set of places. A batch is followed by all that extend it with later places, up to that end."""
+
+
+def enumerate_batches(memory: np.ndarray, order_at: np.ndarray, deadline: float) -> np.ndarray | None:
+    """For the orders of an episode, `order_at[place]` being the index of each. None if too many, or out of time."""
+    loads, path = np.zeros(len(order_at) + 1), np.zeros(len(order_at) + 1, np.int64)
+    count = _list_batches(memory, order_at, loads, path, np.empty(0, CANDIDATE))
+    if count > MAX_BATCHES:
+        return None
+    batches = np.empty(count, CANDIDATE)
+    _list_batches(memory, order_at, loads, path, batches)
+    for first in range(0, count, _ROUTES_BETWEEN_CLOCK_CHECKS):
+        if time.monotonic() > deadline:
+            return None
+        _route(memory, order_at, batches[first : first + _ROUTES_BETWEEN_CLOCK_CHECKS])
+    return batches
+
+
+@entry
+def _list_batches(
+    memory: np.ndarray, order_at: np.ndarray, loads: np.ndarray, path: np.ndarray, out: np.ndarray
+) -> int:
+    """Depth first. With an empty `out` it only counts, and stops once past the limit."""
+    episode = episode_in(memory)
+    members, size, place, count = 0, 0, 0, 0
+    while count <= MAX_BATCHES and (size or place < len(order_at)):
+        if place == len(order_at):
+            size -= 1
+            if len(out):
+                out[path[size]].end_of_extensions = count
+            place = highest_bit(np.uint64(members))
+            members ^= 1 << place
+        elif fits(episode, load := loads[size] + orders_of(episode)[order_at[place]].load):
+            members |= 1 << place
+            path[size], loads[size + 1] = count, load
+            if len(out):
+                out[count].members = members
+            size, count = size + 1, count + 1
+        place += 1
+    return count
+
+
+@entry
+def _route(memory: np.ndarray, order_at: np.ndarray, batches: np.ndarray) -> None:
+    episode = episode_in(memory)
+    for batch in batches:
+        members, size, items, aisles, reach = batch.members, 0, 0.0, np.uint64(0), 0.0
+        while members:
+            order = orders_of(episode)[order_at[lowest_bit(np.uint64(members))]]
+            members_of(episode)[size] = order.index
+            items, aisles, reach = items + order.items, aisles | order.aisles, max(reach, order.reach)
+            members, size = members & (members - 1), size + 1
+        metres = (
+            length_from_masks(episode, aisles, reach) if episode.masks_suffice else length_of_members(episode, size)
+        )
+        batch.service = service_time(episode, metres, items)

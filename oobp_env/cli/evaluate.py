@@ -1,0 +1,97 @@
+"""Benchmark policies on the same test episodes, generated or from files.
+
+With no arguments: the paper's eight rules, FA and the shipped agents, on the default scenario.
+"""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from oobp_env.cli.options import add_output_flags, add_scenario_flags, add_worker_flags, given, scenario_options, warn
+from oobp_env.files import output_folder
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from oobp_env.study.evaluation import Evaluation
+
+_PAPER_PROTOCOL = {"pickers": 1, "arrivals": "poisson", "batching": "gvns"}
+_GENERATOR_OPTIONS = ("warehouse", "storage", "depot", "orders", "capacity")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--policies",
+        nargs="+",
+        metavar="POLICY",
+        help="rules such as M1 or FA:fill=0.7,age=600; PPO, MM or HINDSIGHT; run folders; your own as module:name",
+    )
+    parser.add_argument("--episodes", type=int, metavar="N", help="how many to generate (1000)")
+    parser.add_argument("--replications", type=int, metavar="R", help="draws of arrivals and searches for each (1)")
+    parser.add_argument("--seed", type=int, metavar="S", help="(0)")
+    parser.add_argument("--paper", action="store_true", help="the paper's protocol: one picker, Poisson arrivals, gvns")
+    parser.add_argument("--tours", action="store_true", help="write tours.csv too")
+    add_worker_flags(parser)
+    add_output_flags(parser, "results/evaluation")
+    add_scenario_flags(parser, several=("pickers", "batching", "routing", "selection"))
+
+
+def run(arguments: argparse.Namespace) -> None:
+    folder = output_folder(arguments.out, "results/evaluation", arguments.overwrite)
+
+    from oobp_env.cli.console import progress
+    from oobp_env.study.evaluation import DEFAULT_POLICIES, Evaluation
+    from oobp_env.study.jobs import SETTINGS
+
+    options = (_PAPER_PROTOCOL if arguments.paper else {}) | scenario_options(arguments)
+    if arguments.instances and (unused := given(arguments, *_GENERATOR_OPTIONS)):
+        warn(f"instance files keep their own warehouse, orders and capacity, so --{', --'.join(unused)} has no effect")
+    counts = given(arguments, "episodes", "replications", "seed")
+    evaluation = Evaluation(arguments.policies or DEFAULT_POLICIES, options, with_tours=arguments.tours, **counts)
+    with progress("evaluating") as show:
+        evaluation.run(arguments.jobs, arguments.scheduler, show)
+    summary = evaluation.save(folder)
+    for setting, part in summary.groupby(list(SETTINGS), sort=False):
+        _print_setting(evaluation, setting, part, arguments.paper)
+    print()
+    for label, policy in evaluation.policies.items():
+        if policy.note:
+            print(f"{label}: {policy.note}")
+    print(
+        f"Means are seconds. Dev %: mean excess over the best policy on each of {summary['units'][0]:,} episodes or "
+        "instances.\n#Best: how often it was the best. Gain: per cent below the policy named, with its paired 95% "
+        f"interval.\nWritten to {folder}"
+    )
+
+
+def _print_setting(evaluation: "Evaluation", setting: tuple, summary: "pd.DataFrame", with_paper: bool) -> None:
+    from oobp_env.cli.console import print_table
+    from oobp_env.objective import PAPER_OBJECTIVES
+    from oobp_env.study.paper.published import means_for
+    from oobp_env.study.statistics import Interval
+    from oobp_env.study.trade_off import describe_setting
+
+    objective = evaluation.scenario.objective.name
+    published = means_for([day.name for day in evaluation.scenario.instances], *setting) if with_paper else {}
+    for measure in ("objective", *(term for term in PAPER_OBJECTIVES if term != objective)):
+        rows = summary[summary["measure"] == measure].sort_values("mean", kind="stable")
+        name, rival = objective if measure == "objective" else measure, rows["rival"].iloc[0]
+        gains = zip(rows["policy"], rows["gain_percent"], rows["gain_low"], rows["gain_high"], strict=True)
+        columns = {
+            "policy": rows["policy"] + rows["clairvoyant"].map({True: " (clairvoyant)", False: ""}),
+            "mean": _cells(rows["mean"], ",.1f"),
+            "Dev %": _cells(rows["dev_percent"], ".2f"),
+            "#Best": _cells(rows["best_count"].astype(float), ",.0f"),
+            f"gain % over {rival}": ["" if label == rival else Interval(*gain).text() for label, *gain in gains],
+            "% of gap closed": _cells(rows["gap_closed_percent"].where(rows["gain_percent"] > 0), ".0f"),
+        }
+        rule_names = rows["policy"].map(lambda label: str(evaluation.policies[label]))
+        theirs = rule_names.map(published.get(name, {})).astype(float)
+        columns |= {"published": _cells(theirs, ",.0f"), "ours, %": _cells(100 * (rows["mean"] / theirs - 1), "+.2f")}
+        shown = {header: list(cells) for header, cells in columns.items() if any(cells)}
+        print_table(f"{name} ({describe_setting(setting)})", list(shown), zip(*shown.values(), strict=True))
+    if with_paper and not published:
+        print("\nThe paper has no means for these instances in this setting.")
+
+
+def _cells(values: "pd.Series", style: str) -> list[str]:
+    return ["" if is_missing else format(value, style) for value, is_missing in zip(values, values.isna(), strict=True)]

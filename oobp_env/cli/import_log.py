@@ -1,0 +1,46 @@
+"""Turn an order log into one JSON instance for each day or shift."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from oobp_env.cli.log_options import add_log_flags, log_options
+from oobp_env.cli.options import add_output_flags
+from oobp_env.files import output_folder
+
+if TYPE_CHECKING:
+    from oobp_env.logs.importing import ImportedLog
+
+_EXCEPTIONS_SHOWN = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("log", type=Path, help="CSV, TSV or xlsx, with a row for each order line")
+    parser.add_argument("--layout", type=Path, required=True, metavar="FILE", help="`oobp layout` writes a starter")
+    add_output_flags(parser, "results/days")
+    add_log_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from oobp_env.logs.importing import import_log
+    from oobp_env.logs.layout import read_layout
+
+    folder = output_folder(arguments.out, "results/days", arguments.overwrite)
+    log = import_log(arguments.log, read_layout(arguments.layout), log_options(arguments))
+    log.save(folder)
+    print_account(log, folder)
+    print(f"Written to {folder}")
+
+
+def print_account(log: "ImportedLog", folder: Path) -> None:
+    from oobp_env.logs.importing import EXCEPTIONS_FILE
+
+    print(log.account)
+    if log.columns:
+        print(f"Columns: {', '.join(f'{name} = {header!r}' for name, header in log.columns.items())}.")
+    for line, _, action, reason in log.exceptions[:_EXCEPTIONS_SHOWN]:
+        print(f"  line {line} {action}: {reason}")
+    if log.exceptions:
+        print(f"  {folder / EXCEPTIONS_FILE} lists every such line.")
+    for note in log.notes:
+        print(note)

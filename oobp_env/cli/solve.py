@@ -1,0 +1,54 @@
+"""Find the best schedule for an instance, with all its arrivals known: the paper's exact model."""
+
+import argparse
+from dataclasses import asdict
+from pathlib import Path
+
+from oobp_env.cli.options import add_scenario_flags, given
+from oobp_env.errors import InputError
+from oobp_env.files import check_free, write_json
+
+FORMAT = "oobp-solution"
+VERSION = 1
+_MOST_TOURS_SHOWN = 60
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("instance", type=Path, help="a file in any supported format")
+    parser.add_argument("--objective", help="picking_time (the default), completion_time or max_turnover")
+    parser.add_argument("--pickers", type=int, metavar="N", help="(1)")
+    parser.add_argument("--first", type=int, metavar="N", help="solve only the first N orders")
+    parser.add_argument("--time-limit", "--time_limit", type=float, metavar="SECONDS", help="(60)")
+    parser.add_argument("--out", type=Path, metavar="FILE", help="write the solution as JSON too")
+    parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+    add_scenario_flags(parser, only="routing horizon")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from oobp_env.baselines.exact.solver import solve
+    from oobp_env.cli.console import print_table
+    from oobp_env.instances.loading import load_instances
+
+    if arguments.out:
+        check_free(arguments.out, arguments.overwrite)
+    instance, *others = load_instances(arguments.instance, **given(arguments, "horizon"))
+    if others:
+        raise InputError(f"{arguments.instance}: this folder has {1 + len(others)} instances. Name one file")
+    settings = given(arguments, "objective", "pickers", "routing", "first", "time_limit")
+    solution = solve(instance, **settings)
+    if arguments.out:
+        document = {"format": FORMAT, "version": VERSION, "instance": instance.name, "settings": settings}
+        write_json(arguments.out, document | asdict(solution) | {"tours": [tour._asdict() for tour in solution.tours]})
+    rows = [
+        (str(picker), f"{start:,.1f}", f"{end:,.1f}", f"{distance:,.1f}", " ".join(orders))
+        for picker, start, end, distance, orders in solution.tours[:_MOST_TOURS_SHOWN]
+    ]
+    shown = "" if len(rows) == len(solution.tours) else f" (the first {len(rows)}; --out writes all)"
+    print_table(
+        f"{instance.name}: {len(solution.tours):,} tours{shown}", ("picker", "start", "end", "metres", "orders"), rows
+    )
+    gap = 1 - solution.lower_bound / solution.value if solution.value else 0.0
+    print(
+        f"\n{solution.objective}: {solution.value:,.2f} s\nlower bound: {solution.lower_bound:,.2f} s (gap {gap:.2%})"
+    )
+    print(f"status: {solution.status}")

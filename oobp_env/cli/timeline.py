@@ -1,0 +1,29 @@
+"""Draw one episode under two policies, side by side: tours, waits and the queue."""
+
+import argparse
+from pathlib import Path
+
+from oobp_env.cli.options import add_scenario_flags, given, scenario_options
+from oobp_env.errors import check_choice
+from oobp_env.files import check_free
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--policies", nargs="+", metavar="POLICY", help="up to four (NW PPO)")
+    parser.add_argument("--episode", type=int, metavar="N", help="which episode or instance, from 0 (0)")
+    parser.add_argument("--seed", type=int, metavar="S", help="(0)")
+    parser.add_argument("--out", type=Path, default=Path("timeline.png"), metavar="FILE", help="(timeline.png)")
+    parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+    add_scenario_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from oobp_env.plotting import save_figure
+    from oobp_env.study.timelines import timeline
+
+    check_choice("file type", arguments.out.suffix, (".png", ".svg", ".pdf"))
+    check_free(arguments.out, arguments.overwrite)
+    save_figure(
+        timeline(**given(arguments, "policies", "episode", "seed"), **scenario_options(arguments)), arguments.out
+    )
+    print(f"Written to {arguments.out}")

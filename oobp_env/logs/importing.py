@@ -1,0 +1,133 @@
+"""A log as one instance for each day or shift."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from oobp_env.errors import located
+from oobp_env.files import check_format, write_csv, write_json
+from oobp_env.instances.documents import read_json
+from oobp_env.instances.json_format import save_instance
+from oobp_env.logs.arrivals import time_zone
+from oobp_env.logs.layout import Layout
+from oobp_env.logs.options import LogOptions
+from oobp_env.logs.orders import Exceptional, LoggedOrder, gather_orders
+from oobp_env.logs.rows import read_rows
+from oobp_env.logs.shifts import Period, Timetable
+from oobp_env.model import Instance, Order
+
+FORMAT = "oobp-import"
+VERSION = 1
+EXCEPTIONS_FILE = "exceptions.csv"
+_SHORTEST_HORIZON = 60.0
+
+
+@dataclass(frozen=True)
+class ImportedLog:
+    """`days` are in the order of time. `rows` counts the file's rows by what became of them."""
+
+    name: str
+    days: list[Instance]
+    columns: Mapping[str, str]
+    rows: Mapping[str, int]
+    exceptions: list[Exceptional]
+    notes: list[str]
+
+    @property
+    def account(self) -> str:
+        orders = sum(len(day.orders) for day in self.days)
+        return (
+            f"{self.name} has {self.rows['data']:,} order lines: {self.rows['used']:,} used "
+            f"({self.rows['split']:,} of them in split orders) and {self.rows['skipped']:,} skipped. "
+            f"They make {orders:,} orders in {len(self.days):,} day{'s or shifts' if len(self.days) > 1 else ''}."
+        )
+
+    def as_json(self) -> dict[str, Any]:
+        days = {day.name: len(day.orders) for day in self.days}
+        return {"log": self.name, "columns": self.columns, "rows": self.rows, "notes": self.notes, "orders": days}
+
+    def save(self, folder: Path) -> None:
+        earlier = _earlier_days(folder)
+        for day in self.days:
+            save_instance(day, folder / f"{day.name}.json", overwrite=True)
+        for stale in earlier - {day.name for day in self.days}:  # Or it would pass for a day of this log.
+            (folder / f"{Path(stale).name}.json").unlink(missing_ok=True)
+        self.save_exceptions(folder)
+        write_json(folder / "import.json", {"format": FORMAT, "version": VERSION} | self.as_json())
+
+    def save_exceptions(self, folder: Path) -> None:
+        if self.exceptions:
+            import pandas as pd  # A clean log imports sooner without it.
+
+            write_csv(folder / EXCEPTIONS_FILE, pd.DataFrame(self.exceptions))
+        else:
+            (folder / EXCEPTIONS_FILE).unlink(missing_ok=True)
+
+
+def _earlier_days(folder: Path) -> set[str]:
+    if not (record := folder / "import.json").is_file():
+        return set()
+    with located(record):
+        check_format(document := read_json(record), FORMAT, VERSION)
+    return set(document.get("orders", ()))
+
+
+def import_log(path: Path, layout: Layout, options: LogOptions) -> ImportedLog:
+    timetable = Timetable(options.shifts, time_zone(options.timezone))
+    notes: list[str] = []
+    with located(path):
+        rows = read_rows(path, layout, options, notes)
+        periods, exceptions = gather_orders(rows, timetable, layout.picker.capacity, options, notes)
+        days = _instances(periods, timetable, layout, bool(options.shifts), notes)
+    actions, data = Counter(exception.action for exception in exceptions), len(rows.table.lines)
+    counts = {"data": data, "used": data - actions["skipped"], "skipped": actions["skipped"], "split": actions["split"]}
+    counts["header_title_or_blank"] = rows.table.rows_without_data
+    return ImportedLog(path.name, days, rows.table.headers, counts, exceptions, notes)
+
+
+def _instances(
+    periods: Mapping[Period, list[LoggedOrder]],
+    timetable: Timetable,
+    layout: Layout,
+    has_shifts: bool,
+    notes: list[str],
+) -> list[Instance]:
+    starts = {period: period.start if has_shifts else orders[0].arrival for period, orders in periods.items()}
+    if has_shifts:
+        horizons = {period: timetable.seconds(*period) for period in periods}
+    else:
+        longest = max(timetable.seconds(starts[period], orders[-1].arrival) for period, orders in periods.items())
+        horizons = dict.fromkeys(periods, max(longest, _SHORTEST_HORIZON))
+        notes.append(
+            "No shift is given, so each day's clock starts at its first order, and the horizon is the longest span "
+            f"of a day's orders in the log: {longest / 3600:.1f} hours."
+        )
+    # A day's own count would tell a policy how many orders are still to come.
+    alike: defaultdict[object, list[float]] = defaultdict(lambda: [0, 0.0])
+    for period, orders in periods.items():
+        alike[period.start.time()][0] += len(orders)
+        alike[period.start.time()][1] += horizons[period]
+    days, alone = [], False
+    for period, logged in periods.items():
+        count, seconds = alike[period.start.time()]
+        rate = (count - len(logged)) / (seconds - horizons[period]) if count > len(logged) else count / seconds
+        alone |= count == len(logged)
+        with located(name := timetable.name_of(period)):
+            orders = _timed(logged, starts[period], timetable)
+            days.append(Instance(layout.warehouse, layout.picker, orders, horizons[period], rate, name))
+    if alone:
+        notes.append("With no other day to go by, the declared arrival rate is the day's own count over its horizon.")
+    return days
+
+
+def _timed(logged: list[LoggedOrder], start: Any, timetable: Timetable) -> list[Order]:
+    """Orders held over from a day without work can share an id, and then the later ones get their date."""
+    seen: set[str] = set()
+    orders = []
+    for arrival, order_id, lines in logged:
+        unique = f"{order_id} ({arrival:%Y-%m-%d %H:%M})" if order_id in seen else order_id
+        seen.add(order_id)
+        orders.append(Order(unique, max(timetable.seconds(start, arrival), 0.0), lines))
+    return orders

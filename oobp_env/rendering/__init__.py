@@ -1,0 +1,1 @@
+"""Pictures of a moment, and of a whole episode."""

@@ -1,0 +1,59 @@
+"""A frame as pixels, for `render_mode="rgb_array"`."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
+
+from oobp_env.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
+from oobp_env.rendering.scene import MOST_BATCHES, Scene
+
+_PICKER_COLOURS = BLUE, GREEN, PURPLE, SKY, RED
+
+
+def as_image(scene: Scene) -> np.ndarray:
+    """Of shape (480, 800, 3). Video codecs want sides that divide by 16."""
+    figure = Figure(figsize=(8, 4.8), dpi=100)
+    figure.text(0.03, 0.94, scene.headline, fontsize=12)
+    _draw_floor(figure, figure.add_axes((0.02, 0.04, 0.64, 0.86)), scene)
+    _draw_queue(figure.add_axes((0.7, 0.14, 0.26, 0.7)), scene)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.array(canvas.buffer_rgba())[..., :3].copy()
+
+
+def _draw_floor(figure: Figure, axes: Axes, scene: Scene) -> None:
+    warehouse = scene.warehouse
+    span = min(warehouse.aisle_x[0], warehouse.depot_x), max(warehouse.aisle_x[-1], warehouse.depot_x)
+    style = {
+        "color": "#e5e7eb",
+        "linewidth": min(14, 180 / len(warehouse.aisle_x)),
+        "capstyle": "projecting",
+        "zorder": 0,
+    }
+    axes.vlines(warehouse.aisle_x, 0, warehouse.aisle_length, **style)  # type: ignore[arg-type]
+    axes.hlines((0, warehouse.aisle_length), *span, **style)  # type: ignore[arg-type]
+    axes.margins(0.08)
+    axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
+    for walker in scene.walkers:
+        lane = walker.picker % len(_PICKER_COLOURS)
+        colour, shift = _PICKER_COLOURS[lane], (-2, 2, -4, 4, 0)[lane]  # So that routes in one aisle stay apart.
+        shifted = offset_copy(axes.transData, figure, shift, shift, units="points")
+        axes.plot(*zip(*walker.path, strict=True), color=colour, linewidth=1.6, transform=shifted)
+        badge = {"boxstyle": "circle", "color": colour}
+        axes.text(*walker.place, str(walker.picker), color="white", ha="center", va="center", bbox=badge, zorder=5)
+    axes.plot([x for x, _ in scene.picks], [y for _, y in scene.picks], "o", color=ORANGE, markersize=5)
+    axes.plot(warehouse.depot_x, 0, "ks", markersize=10)
+    axes.annotate("depot", (warehouse.depot_x, 0), (0, -20), textcoords="offset points", ha="center")
+    axes.set_axis_off()
+
+
+def _draw_queue(axes: Axes, scene: Scene) -> None:
+    for row, batch in enumerate(scene.batches):
+        shares = np.array([order.load for order in batch.orders]) * batch.fill / batch.load
+        axes.barh(row, shares, left=shares.cumsum() - shares, color=GREY if row else ORANGE, edgecolor="white")
+    more = f" (+{scene.more_batches})" if scene.more_batches else ""
+    axes.set_title(f"queue{more}, the selected batch first", fontsize=10)
+    axes.set(xlim=(0, 1), ylim=(MOST_BATCHES - 0.5, -0.5), yticks=[], xlabel="share of the cart")
+    axes.spines["top"].set_visible(False)

@@ -1,0 +1,1 @@
+"""Running many episodes, and the statistics, figures and reports that follow from them."""

@@ -1,0 +1,1 @@
+"""From a warehouse's own days to advice on waiting."""

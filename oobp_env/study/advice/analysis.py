@@ -1,0 +1,166 @@
+"""Choosing a way of working on a log's earlier days, and testing it on the later ones."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+
+from oobp_env.agents.validation import affordable_episodes
+from oobp_env.errors import InputError, check_integer, check_positive
+from oobp_env.model import MAX_PICKERS, TOLERANCE, Instance
+from oobp_env.seeds import Purpose
+from oobp_env.simulation.scenario import Scenario
+from oobp_env.study.advice.candidates import agent_practices, is_plain, rule_practices
+from oobp_env.study.advice.trials import Days, Practice, Trial
+from oobp_env.study.policies import policy_for
+from oobp_env.study.statistics import Interval, mean_interval
+
+FEWEST_TEST_DAYS = 3
+SLACK_WITHOUT_A_PROMISE = 1.1
+_SMALLEST_WORTHWHILE_SAVING = 0.01
+_TUNING_ORDERS = 30_000
+
+
+@dataclass(frozen=True)
+class Tested:
+    practice: Practice
+    pickers: int
+    trial: Trial
+
+
+@dataclass(frozen=True)
+class Advice:
+    """Every trial is on the later days. `limit` is the turnover that 95% of their orders should stay within."""
+
+    scenario: Scenario
+    earlier: Sequence[Instance]
+    later: Sequence[Instance]
+    limit: float
+    is_promised: bool
+    was_feasible: bool
+    today: Tested
+    best: Tested
+    computed: dict[str, Tested]
+    front: Sequence[Tested]
+    other_crews: Sequence[tuple[Tested, Tested]]
+
+    def hours_saved(self, tested: Tested) -> Interval:
+        """A day, against today's practice."""
+        return mean_interval((self.today.trial.picking - tested.trial.picking) / 3600)
+
+    @property
+    def verdict(self) -> str:
+        saved = self.hours_saved(self.best)
+        worthwhile = _SMALLEST_WORTHWHILE_SAVING * self.today.trial.picking.mean() / 3600
+        if len(self.later) < FEWEST_TEST_DAYS:
+            return "too_short"
+        if not self.was_feasible:
+            return "promise_out_of_reach"
+        if saved.low > 0 and saved.mean >= worthwhile:
+            return "change"
+        if self.today.trial.promised_turnover > max(self.limit, self.best.trial.promised_turnover) + TOLERANCE:
+            return "change_for_the_promise"
+        return "too_short" if saved.mean >= worthwhile else "keep"
+
+
+@dataclass(frozen=True)
+class _Score:
+    practice: Practice
+    picking: float
+    turnover: float
+    overrun: float  # the 95th percentile as a share of its limit
+
+
+class _Tuning:
+    """The earlier days, resampled so that no rule fits their accidents, and as they were, with their real bursts."""
+
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        self.resampled = replace(scenario, resample=True)
+        episodes = affordable_episodes([scenario], _TUNING_ORDERS)
+        self._sets = (
+            Days(self.resampled, episodes, Purpose.VALIDATION, seed),
+            Days(scenario, min(episodes, len(scenario.instances)), Purpose.VALIDATION, seed),
+        )
+
+    def limits(self, today: Practice, promise: float | None) -> list[float]:
+        return [promise or SLACK_WITHOUT_A_PROMISE * days.trial(today).promised_turnover for days in self._sets]
+
+    def score(self, practice: Practice, limits: Sequence[float]) -> _Score:
+        trials = [days.trial(practice) for days in self._sets]
+        turnovers = [trial.promised_turnover for trial in trials]
+        overrun = max(turnover / max(limit, TOLERANCE) for turnover, limit in zip(turnovers, limits, strict=True))
+        return _Score(practice, float(trials[0].picking.mean()), turnovers[0], overrun)
+
+
+def advise(
+    days: Sequence[Instance],
+    pickers: int,
+    promise: float | None = None,
+    current: str = "NW",
+    seed: int = 0,
+    show: Callable[[int, int], None] = lambda done, total: None,
+    **strategies: str,
+) -> Advice:
+    """`days` are in the order of time. `strategies` are today's batching, routing and selection."""
+    promise, seed = promise if promise is None else check_positive("promise", promise), check_integer("seed", seed, 0)
+    earlier, later = _split(days)
+    scenario = Scenario(instances=earlier, pickers=pickers, stream_end="cutoff", **strategies)  # type: ignore[arg-type]
+    today = Practice(current, policy_for(current, scenario), scenario.selection)
+    if today.policy.is_clairvoyant:
+        raise InputError("today's practice cannot be clairvoyant")
+    crews = [crew for crew in (pickers, pickers - 1, pickers + 1) if 1 <= crew <= MAX_PICKERS]
+    tunings = {crew: _Tuning(replace(scenario, pickers=crew), seed) for crew in crews}
+    limits = tunings[pickers].limits(today, promise)
+    rules, done, scores = rule_practices(max(limits)), count(1), {}
+    for crew, tuning in tunings.items():
+        scores[crew] = [tuning.score(today, limits)]
+        for practice in rules:
+            scores[crew].append(tuning.score(practice, limits))
+            show(next(done), len(rules) * len(crews))
+    agents = [tunings[pickers].score(agent, limits) for agent in agent_practices(tunings[pickers].resampled, seed)]
+    tests = {
+        crew: Days(replace(scenario, instances=later, pickers=crew), len(later), Purpose.TEST, seed) for crew in crews
+    }
+
+    def tested(practice: Practice, crew: int = pickers) -> Tested:
+        return Tested(practice, crew, tests[crew].trial(practice))
+
+    plain = {
+        crew: [score for score in scores[crew] if score.practice is today or is_plain(score.practice)] for crew in crews
+    }
+    intricate = [score for score in scores[pickers][1:] if not is_plain(score.practice)]
+    as_today, best = tested(today), _best(plain[pickers])
+    return Advice(
+        scenario=scenario,
+        earlier=earlier,
+        later=later,
+        limit=promise or SLACK_WITHOUT_A_PROMISE * as_today.trial.promised_turnover,
+        is_promised=promise is not None,
+        was_feasible=best.overrun <= 1,
+        today=as_today,
+        best=tested(best.practice),
+        computed={"rule": tested(_best(intricate).practice), "agent": tested(_best(agents).practice)},
+        front=[tested(score.practice) for score in _front(plain[pickers])],
+        other_crews=[(tested(today, crew), tested(_best(plain[crew]).practice, crew)) for crew in crews[1:]],
+    )
+
+
+def _split(days: Sequence[Instance]) -> tuple[list[Instance], list[Instance]]:
+    """Two thirds and one third, or a single day as both. All declare the earlier days' rate, the only one known."""
+    tested = max(len(days) // 3, min(FEWEST_TEST_DAYS, len(days) - 2), 1)
+    earlier = days[:-tested] or days
+    rate = sum(len(day.orders) for day in earlier) / sum(day.horizon for day in earlier)
+    earlier, later = ([replace(day, arrival_rate=rate) for day in part] for part in (earlier, days[-tested:]))
+    return earlier, later
+
+
+def _best(scores: Sequence[_Score]) -> _Score:
+    """The least picking time within the limit, or else the nearest to the limit."""
+    return min(scores, key=lambda score: (max(score.overrun, 1.0), round(score.picking, 3)))
+
+
+def _front(scores: Sequence[_Score]) -> list[_Score]:
+    front: list[_Score] = []
+    for score in sorted(scores, key=lambda score: (score.turnover, score.picking)):
+        if not front or score.picking < 0.998 * front[-1].picking:
+            front.append(score)
+    return front

@@ -1,0 +1,218 @@
+"""The advice in words and tables, as a page and as JSON."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from oobp_env.agents.store import save_agent
+from oobp_env.agents.table import TableAgent
+from oobp_env.files import write_json
+from oobp_env.instances.profile import fit_arrival_profile
+from oobp_env.logs.importing import ImportedLog
+from oobp_env.plotting import as_data_url
+from oobp_env.study.advice.analysis import FEWEST_TEST_DAYS, Advice, Tested
+from oobp_env.study.advice.candidates import duration, in_words
+from oobp_env.study.advice.figures import arrival_profile, trade_off_curve
+from oobp_env.study.advice.trials import PROMISED_SHARE
+from oobp_env.study.pages import write_page
+from oobp_env.study.statistics import Interval, mean_interval
+
+FORMAT = "oobp-advice"
+VERSION = 1
+_MEASURES = {
+    "picking_hours": "picking hours",
+    "mean_minutes": "mean turnover, min",
+    "p95_minutes": "95th percentile, min",
+    "worst_minutes": "worst turnover, min",
+    "late_percent": "orders late, %",
+}
+
+
+class Report:
+    def __init__(self, advice: Advice, log: ImportedLog) -> None:
+        self._advice, self._log = advice, log
+
+    @property
+    def lead(self) -> list[str]:
+        """The answer."""
+        advice = self._advice
+        rule, limit, saved = in_words(advice.best.practice), duration(advice.limit), advice.hours_saved(advice.best)
+        share = abs(saved.mean) * 3600 / max(advice.today.trial.picking.mean(), 1.0)
+        spread = (
+            ""
+            if math.isnan(saved.low)
+            else "; 95% interval {:.1f} to {:.1f}".format(*sorted(np.sign(saved.mean) * np.array(saved[1:])))
+        )
+        effect = (
+            f"{'frees' if saved.mean >= 0 else 'adds'} {abs(saved.mean):.1f} picking hours a day ({share:.0%}{spread})"
+        )
+        match advice.verdict:
+            case "change":
+                freed = "That is time for other work, not a shorter shift."
+                return [rule, f"Against today's practice, this {effect}. {freed}", self._cost(), *self._caution()]
+            case "change_for_the_promise":
+                reason = f"Today's practice breaks the promise of {limit}. This rule is quicker, and {effect}."
+                return [rule, reason, self._cost(), *self._caution()]
+            case "promise_out_of_reach":
+                crew = f"{advice.today.pickers} picker{'s' * (advice.today.pickers > 1)}"
+                failure = f"No rule picks 95% of orders within {limit} with {crew}."
+                return [failure, f"This one comes nearest, and {effect}: {rule}", self._cost()]
+            case "keep":
+                return [
+                    f"Waiting longer does not pay here: no rule tried saves 1% of picking time within {limit}.",
+                    f"Keep today's practice. {in_words(advice.today.practice)}",
+                    *self._caution(advice.today),
+                ]
+        days = f"{len(advice.later)} test day{'s' * (len(advice.later) > 1)}"
+        return [
+            f"The log is too short to tell. It leaves {days}, and that cannot show whether a rule pays. "
+            f"Advice needs at least {FEWEST_TEST_DAYS + 2} days, and more where days differ much.",
+            f"As a hint only, this rule {effect}: {rule}",
+        ]
+
+    def _cost(self) -> str:
+        today, best = (
+            tested.trial.by_day(self._advice.limit).mean() for tested in (self._advice.today, self._advice.best)
+        )
+        return (
+            f"An order then takes {best['mean_minutes']:.0f} minutes on average from its arrival to the end of its "
+            f"tour, against {today['mean_minutes']:.0f} today."
+        )
+
+    def _caution(self, tested: Tested | None = None) -> list[str]:
+        late = (tested or self._advice.best).trial.late_share(self._advice.limit)
+        if late <= 1 - PROMISED_SHARE + 1e-9:
+            return []
+        return [
+            f"Caution: on the test days, {late:.1%} of all orders took longer than {duration(self._advice.limit)} "
+            "this way, which is more than the 5% allowed."
+        ]
+
+    @property
+    def tables(self) -> dict[str, list[list[str]]]:
+        """By title, each with its header first."""
+        advice = self._advice
+        today, best = advice.today.trial.by_day(advice.limit), advice.best.trial.by_day(advice.limit)
+        comparison = [
+            [
+                name,
+                f"{today[key].mean():.1f}",
+                f"{best[key].mean():.1f}",
+                mean_interval(best[key] - today[key]).text("+z.1f"),
+            ]
+            for key, name in _MEASURES.items()
+        ]
+        header = ["picking hours", "hours saved [95% interval]", "95th percentile, min", "late, %"]
+        crews = sorted([(advice.today, advice.best), *advice.other_crews], key=lambda pair: pair[0].pickers)
+        return {
+            "An average test day": [["", "today", "with the rule", "change [95% interval]"], *comparison],
+            "One picker more or fewer": [
+                ["pickers and practice", *header],
+                *(
+                    self._row(f"{own.pickers}: as today", own)
+                    if tested is own
+                    else self._row(f"{own.pickers}: {self._name(tested)}", tested)
+                    for own, chosen in crews
+                    for tested in (own, chosen)
+                ),
+            ],
+            "If a computer decides": [
+                ["policy", *header],
+                *(self._row(f"best {kind}: {self._name(tested)}", tested) for kind, tested in advice.computed.items()),
+            ],
+        }
+
+    @staticmethod
+    def _name(tested: Tested) -> str:
+        return f"{tested.practice.label}, {tested.practice.selection} first"
+
+    def _row(self, name: str, tested: Tested) -> list[str]:
+        means, saved = tested.trial.by_day(self._advice.limit).mean(), self._advice.hours_saved(tested).text("z.1f")
+        return [
+            name,
+            f"{means['picking_hours']:.1f}",
+            saved,
+            f"{means['p95_minutes']:.1f}",
+            f"{means['late_percent']:.1f}",
+        ]
+
+    @property
+    def remarks(self) -> list[str]:
+        """How the answer was reached."""
+        advice, scenario = self._advice, self._advice.scenario
+        orders = [order for day in advice.earlier for order in day.orders]
+        origin = "the promise" if advice.is_promised else "today's 95th percentile plus 10%"
+        tuned, tested = (f"{len(days)} ({days[0].name} to {days[-1].name})" for days in (advice.earlier, advice.later))
+        return [
+            f"Today's practice is taken to be: {in_words(advice.today.practice)}",
+            f"An order is late if it takes longer than {duration(advice.limit)}, {origin}. Nobody waits after the "
+            "shift's end, and the orders left are then picked at once.",
+            f"Days for choosing the rule: {tuned}. Days for every figure shown: {tested}."
+            + " With a single day, these are the same." * (len(self._log.days) == 1),
+            f"The earlier days have {len(orders) / len(advice.earlier):,.0f} orders each on average, and an order has "
+            f"{np.mean([len(order.lines) for order in orders]):.1f} lines and fills "
+            f"{np.mean([order.load for order in orders]) / advice.earlier[0].picker.capacity:.0%} of a cart.",
+            f"All figures are simulated from the layout, today's too, with {scenario.batching} batching and "
+            f"{scenario.routing} routes. Compare today's picking hours with your own records before you act.",
+        ]
+
+    def save(self, folder: Path) -> None:
+        advice, agent = self._advice, self._advice.computed["agent"].practice.policy
+        assert isinstance(agent, TableAgent)
+        save_agent(agent, folder / "agent")
+        self._log.save_exceptions(folder)
+        write_json(folder / "advice.json", self._as_json())
+        write_page(
+            folder / "report.html",
+            "advice.html",
+            report=self,
+            log=self._log,
+            crew_rules={chosen.pickers: in_words(chosen.practice) for _, chosen in advice.other_crews},
+            curve=as_data_url(trade_off_curve(advice)),
+            profile=as_data_url(arrival_profile(advice)),
+        )
+
+    def _as_json(self) -> dict[str, Any]:
+        advice = self._advice
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            "verdict": advice.verdict,
+            "advice": self.lead,
+            "remarks": self.remarks,
+            "limit_seconds": advice.limit,
+            "batching": advice.scenario.batching,
+            "routing": advice.scenario.routing,
+            "tuning_days": [day.name for day in advice.earlier],
+            "test_days": [day.name for day in advice.later],
+            "arrival_profile": fit_arrival_profile(advice.earlier),
+            "today": self._described(advice.today),
+            "recommended": self._described(advice.best),
+            "computed": {kind: self._described(tested) for kind, tested in advice.computed.items()},
+            "trade_off": [self._described(tested) for tested in advice.front],
+            "other_crews": [
+                {"today": self._described(today), "recommended": self._described(best)}
+                for today, best in advice.other_crews
+            ],
+            "log": self._log.as_json(),
+        }
+
+    def _described(self, tested: Tested) -> dict[str, Any]:
+        limit = self._advice.limit
+        days, today = tested.trial.by_day(limit), self._advice.today.trial.by_day(limit)
+        return {
+            "policy": tested.practice.label,
+            "selection": tested.practice.selection,
+            "pickers": tested.pickers,
+            "sentence": in_words(tested.practice),
+            "hours_saved_a_day": _as_json(self._advice.hours_saved(tested)),
+            "average_day": {key: _as_json(mean_interval(days[key])) for key in _MEASURES},
+            "change_from_today": {key: _as_json(mean_interval(days[key] - today[key])) for key in _MEASURES},
+            "all_orders": {"p95_seconds": tested.trial.promised_turnover, "late_share": tested.trial.late_share(limit)},
+        }
+
+
+def _as_json(interval: Interval) -> dict[str, float | None]:
+    return {name: None if math.isnan(value) else value for name, value in interval._asdict().items()}

@@ -1,0 +1,78 @@
+"""Playing one way of working over a set of days."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from oobp_env.choices import SELECTIONS
+from oobp_env.model import TOLERANCE
+from oobp_env.seeds import Purpose, episode_stream
+from oobp_env.simulation.policy import Policy
+from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.simulation import Simulation
+
+PROMISED_SHARE = 0.95
+
+
+@dataclass(frozen=True)
+class Practice:
+    """When to start, and with which batch."""
+
+    label: str
+    policy: Policy
+    selection: str
+
+
+@dataclass(frozen=True)
+class Trial:
+    """For each day, the seconds of picking and every order's turnover."""
+
+    picking: np.ndarray
+    turnovers: Sequence[np.ndarray]
+
+    @property
+    def promised_turnover(self) -> float:
+        """Within which 95% of all the days' orders are done."""
+        return _promised(np.concatenate(self.turnovers))
+
+    def late_share(self, limit: float) -> float:
+        return float(np.mean(np.concatenate(self.turnovers) > limit + TOLERANCE))
+
+    def by_day(self, limit: float) -> pd.DataFrame:
+        rows = [
+            (
+                seconds / 3600,
+                own.mean() / 60,
+                _promised(own) / 60,
+                own.max() / 60,
+                100 * np.mean(own > limit + TOLERANCE),
+            )
+            for seconds, own in zip(self.picking, self.turnovers, strict=True)
+        ]
+        columns = ["picking_hours", "mean_minutes", "p95_minutes", "worst_minutes", "late_percent"]
+        return pd.DataFrame(rows, columns=columns)
+
+
+def _promised(turnovers: np.ndarray) -> float:
+    return float(np.quantile(turnovers, PROMISED_SHARE, method="inverted_cdf"))
+
+
+class Days:
+    """`count` episodes that take the scenario's instances in turn, the same for every practice."""
+
+    def __init__(self, scenario: Scenario, count: int, purpose: Purpose, seed: int) -> None:
+        self._count, self._stream = count, episode_stream(purpose, seed)
+        self._simulations = {selection: Simulation(replace(scenario, selection=selection)) for selection in SELECTIONS}
+
+    def trial(self, practice: Practice) -> Trial:
+        picking, turnovers = zip(*self._played(practice), strict=True)
+        return Trial(np.array(picking), turnovers)
+
+    def _played(self, practice: Practice) -> Iterator[tuple[float, np.ndarray]]:
+        simulation = self._simulations[practice.selection]
+        for number in range(self._count):
+            simulation.begin(self._stream, number, recipe=number * len(simulation.source.recipes) // self._count)
+            practice.policy.play(simulation)
+            yield simulation.results()[0], simulation.turnovers()

@@ -1,0 +1,64 @@
+"""The finished episodes of a long run, written as they come, so that neither Ctrl-C nor a kill loses one."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from oobp_env.errors import InputError, located
+from oobp_env.files import check_format, output_folder, write_json
+from oobp_env.instances.documents import read_json
+from oobp_env.study.jobs import KEYS, RESULT_COLUMNS, Rows
+
+FORMAT = "oobp-reproduction"
+VERSION = 1
+
+
+class Journal:
+    """`run.json` says what the episodes depend on, and `episodes.jsonl` has a line of rows for each job."""
+
+    def __init__(self, folder: Path, basis: Mapping[str, Any], hashes: Mapping[str, str], overwrite: bool) -> None:
+        """`hashes` are of the instances and policies. Those of an earlier run in `folder` must not have changed."""
+        self._run_file, self._file = folder / "run.json", folder / "episodes.jsonl"
+        self.rows: dict[tuple[Any, ...], tuple[Any, ...]] = {}
+        if self._run_file.is_file() and not overwrite:
+            hashes = {**self._check_earlier_run(basis, hashes), **hashes}
+            self._read()
+        else:
+            output_folder(folder, "", overwrite)
+            self._file.unlink(missing_ok=True)
+        write_json(self._run_file, {"format": FORMAT, "version": VERSION, **basis, "sha256": hashes})
+
+    def add(self, rows: Rows) -> None:
+        with self._file.open("a", encoding="utf-8") as file:
+            file.write(json.dumps(rows) + "\n")
+            file.flush()
+            os.fsync(file.fileno())
+        self._note(rows)
+
+    def _note(self, rows: Rows) -> None:
+        self.rows |= {tuple(row[: len(KEYS)]): tuple(row) for row in rows if len(row) == len(RESULT_COLUMNS)}
+
+    def _check_earlier_run(self, basis: Mapping[str, Any], hashes: Mapping[str, str]) -> dict[str, str]:
+        with located(self._run_file):
+            earlier = read_json(self._run_file)
+            check_format(earlier, FORMAT, VERSION)
+            stored = earlier.get("sha256", {})
+            changed = [name for name in basis if earlier.get(name) != basis[name]]
+            changed += [name for name in hashes if stored.get(name, hashes[name]) != hashes[name]]
+            if changed:
+                raise InputError(f"{changed[0]} differs from the run here. Name another --out, or pass --overwrite")
+        return stored
+
+    def _read(self) -> None:
+        if not self._file.is_file():
+            return
+        content = self._file.read_bytes()
+        whole = content[: content.rfind(b"\n") + 1]
+        for number, line in enumerate(whole.splitlines(), start=1):
+            try:
+                self._note(json.loads(line))
+            except (ValueError, TypeError):
+                raise InputError(f"{self._file}: line {number} is damaged. Delete it to play it again") from None
+        os.truncate(self._file, len(whole))  # A kill can leave half a line.

@@ -1,0 +1,39 @@
+"""A reproduction's CSV files, figures and page."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from oobp_env.files import write_csv
+from oobp_env.plotting import as_data_url, save_figure
+from oobp_env.study.pages import write_page
+from oobp_env.study.paper.figures import paper_figures
+from oobp_env.study.paper.reproduction import Reproduction
+from oobp_env.study.paper.tables import mean_tables, rank_tables, title_of
+from oobp_env.study.paper.verdicts import judge
+
+
+def write_report(run: Reproduction, folder: Path) -> pd.DataFrame:
+    """Returns the verdicts."""
+    write_csv(folder / "results.csv", run.results)
+    means, (ranks, pairs), verdicts = mean_tables(run), rank_tables(run), judge(run.results)
+    tables = dict(iter(means.groupby("table")))
+    for name, rows in (tables | {"8": ranks}).items():
+        write_csv(folder / f"table_{name}.csv", rows)
+    write_csv(folder / "wilcoxon.csv", pairs)
+    write_csv(folder / "verdicts.csv", verdicts)
+    figures = {}
+    for number, figure in paper_figures(means):
+        save_figure(figure, folder / f"figure_{number}.png")
+        figures[figure.get_suptitle()] = as_data_url(figure)
+    write_page(
+        folder / "report.html",
+        "reproduction.html",
+        notes=run.notes,
+        verdicts=verdicts,
+        figures=figures,
+        tables={title_of(name, rows): rows for name, rows in tables.items()},
+        ranks=ranks,
+        pairs=pairs,
+    )
+    return verdicts

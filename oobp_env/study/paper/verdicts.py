@@ -1,0 +1,231 @@
+"""The paper's conclusions, each put to our episodes.
+
+A conclusion becomes a set of margins that are positive if it is true. Resampling the instances gives each margin an
+interval, at 95% for the whole set (Bonferroni). It holds if all lie above zero, and fails if one lies below.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from oobp_env.baselines.rules import PAPER_RULES
+from oobp_env.objective import PAPER_OBJECTIVES
+from oobp_env.study.paper.design import (
+    BASE,
+    BY_BATCHING,
+    BY_PICKERS,
+    BY_ROUTING,
+    DESIGNS,
+    SETTINGS,
+    Setting,
+    group_members,
+)
+from oobp_env.study.paper.tables import instance_means
+from oobp_env.study.statistics import ranks
+
+PICKING, COMPLETION, TURNOVER = PAPER_OBJECTIVES
+RECOMMENDED = {PICKING: ("B3",), COMPLETION: ("NW", "ZH", "M1", "M2"), TURNOVER: ("NW", "ZH", "M1", "M2")}
+FEWEST_INSTANCES = 8
+_RESAMPLES = 4000
+_GROUPS = tuple(dict.fromkeys((design.dataset, str(design.orders)) for design in DESIGNS.values()))
+
+Margins = dict[str, np.ndarray]
+"""By the case that each is about: its value on our instances, and then on each resample."""
+
+
+class Sample:
+    def __init__(self, results: pd.DataFrame) -> None:
+        self._means = {name: instance_means(results, name)[list(PAPER_RULES)] for name in PAPER_OBJECTIVES}
+        self._means["rank"] = sum(ranks(means) for means in self._means.values()) / len(PAPER_OBJECTIVES)
+        self.names = pd.Index(results["instance"].unique())
+        drawn = np.random.default_rng(0).multinomial(
+            len(self.names), [1 / len(self.names)] * len(self.names), _RESAMPLES
+        )
+        self._weights = np.vstack([np.ones(len(self.names)), drawn])
+
+    def means(self, objective: str, setting: Setting | None = BASE, among: Sequence[str] | None = None) -> np.ndarray:
+        """Of shape (1 + resamples, rules), over all settings if `setting` is None. NaN where no instance was drawn."""
+        rows = self._means[objective]
+        if setting:
+            rows = rows[rows.index.droplevel("instance").isin([tuple(setting)])]
+        if among is not None:
+            rows = rows[rows.index.isin(among, level="instance")]
+        weights = self._weights[:, self.names.get_indexer(rows.index.get_level_values("instance"))]
+        with np.errstate(invalid="ignore"):
+            return weights @ rows.to_numpy() / weights.sum(axis=1, keepdims=True)
+
+    def played_in(self, setting: Setting) -> list[str]:
+        return [name for *values, name in self._means[PICKING].index if tuple(values) == setting]
+
+
+def _lead(means: np.ndarray, rules: Sequence[str]) -> np.ndarray:
+    """By how many per cent the best of `rules` is below the best of the others."""
+    chosen = np.isin(PAPER_RULES, rules)
+    return 100 * (1 - means[:, chosen].min(axis=1) / means[:, ~chosen].min(axis=1))
+
+
+def _spread(means: np.ndarray) -> np.ndarray:
+    return 100 * (means.max(axis=1) / means.min(axis=1) - 1)
+
+
+def _name(setting: Setting) -> str:
+    return f"{setting.pickers} × {setting.batching}, {setting.routing}"
+
+
+def _rule_matters(sample: Sample) -> Margins:
+    return {objective: _spread(sample.means(objective)) - 1 for objective in PAPER_OBJECTIVES}
+
+
+def _recommended_is_best(objective: str) -> Callable[[Sample], Margins]:
+    return lambda sample: {_name(one): _lead(sample.means(objective, one), RECOMMENDED[objective]) for one in SETTINGS}
+
+
+def _objectives_conflict(sample: Sample) -> Margins:
+    margins = {}
+    for setting in SETTINGS:
+        completion, best = sample.means(COMPLETION, setting), np.argmin(sample.means(PICKING, setting), axis=1)
+        margins[_name(setting)] = 100 * (completion[np.arange(len(best)), best] / completion.min(axis=1) - 1)
+    return margins
+
+
+def _same_pattern(settings: Sequence[Setting]) -> Callable[[Sample], Margins]:
+    def margins(sample: Sample) -> Margins:
+        found = {}
+        for setting in settings[1:]:
+            for objective in PAPER_OBJECTIVES:
+                pair = [sample.means(objective, one, sample.played_in(setting)) for one in (BASE, setting)]
+                correlations = pd.DataFrame(pair[0].T).corrwith(pd.DataFrame(pair[1].T))
+                found[f"{objective}, {_name(setting)}"] = correlations.to_numpy() - 0.9
+        return found
+
+    return margins
+
+
+def _best_for_any_order_count(sample: Sample) -> Margins:
+    return {
+        f"{objective}, {dataset} {orders}": _lead(sample.means(objective, BASE, group_members(dataset, orders)), rules)
+        + 1
+        for objective, rules in RECOMMENDED.items()
+        for dataset, orders in _GROUPS
+    }
+
+
+def _fewer_orders_spread_more(sample: Sample) -> Margins:
+    return {
+        f"{objective}, {dataset}": _spread(sample.means(objective, BASE, group_members(dataset, fewest)))
+        - _spread(sample.means(objective, BASE, group_members(dataset, most)))
+        for objective in PAPER_OBJECTIVES
+        for dataset, fewest, most in (("henn", "40", "100"), ("albareda", "50", "250"))
+    }
+
+
+def _spread_grows_with_pickers(objective: str, sign: int) -> Callable[[Sample], Margins]:
+    def margins(sample: Sample) -> Margins:
+        one, five = (np.ptp(sample.means(objective, setting), axis=1) for setting in (BY_PICKERS[0], BY_PICKERS[-1]))
+        return {"5 pickers against 1": sign * (five - one)}
+
+    return margins
+
+
+def _pickers_trade_picking_for_completion(sample: Sample) -> Margins:
+    def change(objective: str) -> np.ndarray:
+        return 100 * (sample.means(objective, BY_PICKERS[-1]).mean(axis=1) / sample.means(objective).mean(axis=1) - 1)
+
+    return {PICKING: change(PICKING), COMPLETION: -change(COMPLETION)}
+
+
+def _exact_router_gains_nothing(sample: Sample) -> Margins:
+    exact, combined = (sample.means(COMPLETION, Setting(routing=routing)) for routing in ("exact", "combined"))
+    return {COMPLETION: 100 * (exact.mean(axis=1) / combined.mean(axis=1) - 1)}
+
+
+def _new_rules_rank_first(sample: Sample) -> Margins:
+    mean_ranks, is_new = sample.means("rank", None), np.isin(PAPER_RULES, ("M1", "M2"))
+    return {rule: mean_ranks[:, ~is_new].min(axis=1) - mean_ranks[:, PAPER_RULES.index(rule)] for rule in ("M1", "M2")}
+
+
+class Conclusion(NamedTuple):
+    claim: str
+    margin: str
+    margins: Callable[[Sample], Margins]
+
+
+_LEAD = "its lead over the best other rule, %"
+_CORRELATION = "the correlation of the rules' means with those under gvns and s_shape, less 0.9"
+_GAP = "of the gap between the worst and the best rule, s"
+CONCLUSIONS = (
+    Conclusion("The waiting rule matters to all three objectives.", "worst above best rule, %, less 1", _rule_matters),
+    Conclusion("B3 is best for picking time.", _LEAD, _recommended_is_best(PICKING)),
+    Conclusion("One of NW, ZH, M1 and M2 is best for completion time.", _LEAD, _recommended_is_best(COMPLETION)),
+    Conclusion("One of NW, ZH, M1 and M2 is best for max turnover.", _LEAD, _recommended_is_best(TURNOVER)),
+    Conclusion(
+        "No rule is best for all objectives: picking time conflicts with completion time.",
+        "completion time that the best rule for picking gives up, %",
+        _objectives_conflict,
+    ),
+    Conclusion("The rules' effect does not depend on the router.", _CORRELATION, _same_pattern(BY_ROUTING)),
+    Conclusion("The rules' effect does not depend on the batcher.", _CORRELATION, _same_pattern(BY_BATCHING)),
+    Conclusion(
+        "The best rule does not depend on the number of orders.",
+        "the recommended rules' lead, %, plus 1",
+        _best_for_any_order_count,
+    ),
+    Conclusion(
+        "The rules differ more when orders are few.",
+        "worst above best rule, %, at the fewest orders less at the most",
+        _fewer_orders_spread_more,
+    ),
+    Conclusion(
+        "More pickers raise picking time and lower completion time.",
+        "that change from 1 to 5 pickers, %",
+        _pickers_trade_picking_for_completion,
+    ),
+    Conclusion(
+        "More pickers widen the differences in picking time.", f"growth {_GAP}", _spread_grows_with_pickers(PICKING, 1)
+    ),
+    Conclusion(
+        "More pickers widen the differences in max turnover.", f"growth {_GAP}", _spread_grows_with_pickers(TURNOVER, 1)
+    ),
+    Conclusion(
+        "More pickers narrow the differences in completion time.",
+        f"fall {_GAP}",
+        _spread_grows_with_pickers(COMPLETION, -1),
+    ),
+    Conclusion(
+        "The exact router does no better than combined.", "exact above combined, %", _exact_router_gains_nothing
+    ),
+    Conclusion(
+        "M1 and M2 rank first over all objectives.", "lead in mean rank over the best other", _new_rules_rank_first
+    ),
+)
+
+
+def judge(results: pd.DataFrame) -> pd.DataFrame:
+    """A row a conclusion: its verdict, and the case that speaks most against it."""
+    sample, rows = Sample(results), []
+    for claim, margin, margins_of in CONCLUSIONS:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            margins = margins_of(sample)
+        verdict, case, *numbers = weigh(margins)
+        rows.append(
+            (claim, verdict if len(sample.names) >= FEWEST_INSTANCES else "inconclusive", margin, case, *numbers)
+        )
+    return pd.DataFrame(rows, columns=["conclusion", "verdict", "margin", "weakest_case", "value", "low", "high"])
+
+
+def weigh(margins: Margins) -> tuple[str, str, float, float, float]:
+    """The verdict, and the weakest case with its value and interval."""
+    tail = 0.025 / len(margins)
+    cases = [
+        (case, values[0], *np.nanquantile(values[1:], (tail, 1 - tail)))
+        for case, values in margins.items()
+        if np.isfinite(values[0])
+    ]
+    if not cases:
+        return "inconclusive", "no instances", np.nan, np.nan, np.nan
+    if (refuted := min(cases, key=lambda case: case[3]))[3] < 0:
+        return "fails", *refuted
+    weakest = min(cases, key=lambda case: case[2])
+    return "holds" if weakest[2] > 0 and len(cases) == len(margins) else "inconclusive", *weakest

@@ -1,0 +1,51 @@
+"""The figure of picking time against turnover."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from oobp_env.baselines.rules import Rule
+from oobp_env.plotting import BLUE, GREEN, ORANGE, label_points, literal, new_figure, save_figure
+from oobp_env.simulation.policy import Policy
+from oobp_env.study.jobs import SETTINGS
+
+_MOST_PANELS = 24
+
+
+def describe_setting(values: tuple) -> str:
+    pickers, *strategies = values
+    return ", ".join([f"{pickers} picker{'s' * (pickers != 1)}", *strategies])
+
+
+def draw_trade_off(summary: pd.DataFrame, policies: Mapping[str, Policy], path: Path) -> None:
+    settings = list(summary.groupby(list(SETTINGS), sort=False))[:_MOST_PANELS]
+    columns = min(len(settings), 2 if len(settings) == 4 else 3)
+    rows = -(-len(settings) // columns)
+    figure = new_figure(8, 5.5) if len(settings) == 1 else new_figure(5.5 * columns, 4.2 * rows)
+    for index, (setting, part) in enumerate(settings, start=1):
+        axes = figure.add_subplot(rows, columns, index, title=describe_setting(setting))
+        draw_policies(axes, part.pivot(index="policy", columns="measure", values="mean"), policies)
+    save_figure(figure, path)
+
+
+def draw_policies(axes: Axes, means: pd.DataFrame, policies: Mapping[str, Policy]) -> None:
+    """`means` has a row a policy, with its picking time and max turnover."""
+    points = {}
+    for label, policy in policies.items():
+        point = means["max_turnover"][label] / 60, means["picking_time"][label] / 3600
+        marker, colour = (
+            ("o", BLUE) if isinstance(policy, Rule) else ("*", GREEN) if policy.is_clairvoyant else ("D", ORANGE)
+        )
+        axes.plot(*point, marker, color=colour, markersize=11 if policy.is_clairvoyant else 6)
+        points[literal(label) + " (clairvoyant)" * policy.is_clairvoyant] = point
+    if means["max_turnover"].max() > 3 * means["max_turnover"].min() > 0:
+        axes.set_xscale("log")
+        axes.xaxis.set(major_locator=LogLocator(subs=(1, 1.5, 2, 3, 4, 5, 7)), minor_formatter=NullFormatter())
+        axes.xaxis.set_major_formatter("{x:g}")
+    axes.set(xlabel="max turnover (minutes)", ylabel="picking time (hours)")
+    axes.margins(0.12)
+    axes.grid(alpha=0.25)
+    label_points(axes, points)

@@ -1,0 +1,85 @@
+"""Running jobs here, on all cores, or on a Dask cluster. A job's result is the same wherever it runs."""
+
+import logging
+import os
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+from oobp_env import __version__
+from oobp_env.errors import InputError, check_integer
+from oobp_env.study.jobs import Job, Rows, run_packed
+
+_SECONDS_WORTH_WORKERS = 4.0
+_SECONDS_TO_CONNECT = 5
+_JOBS_IN_FLIGHT = 2000
+
+Finished = Iterator[tuple[int, tuple[Rows, Rows]]]
+
+
+def check_workers(processes: int | None) -> int:
+    """How many processes to use. None and -1 stand for all cores."""
+    if processes is None or processes == -1:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return check_integer("jobs", processes, 1, 1024)
+
+
+def run_jobs(jobs: Sequence[Job], processes: int, scheduler: str | None = None) -> Finished:
+    """Each job's index and result, once, in the order in which they finish."""
+    return _on_cluster(jobs, scheduler) if scheduler else _on_this_machine(jobs, processes)
+
+
+def _on_this_machine(jobs: Sequence[Job], processes: int) -> Finished:
+    """The first job runs here, so that kernels compile once. So do the rest, while workers would not pay."""
+    began = 0.0
+    for index, job in enumerate(jobs):
+        left = len(jobs) - index
+        if index > 1 and min(processes, left) > 1:
+            seconds_a_job = (time.perf_counter() - began) / (index - 1)
+            if seconds_a_job * left > _SECONDS_WORTH_WORKERS:
+                yield from _in_processes(jobs, index, min(processes, left))
+                return
+        yield index, job.run()
+        began = began or time.perf_counter()
+
+
+def _in_processes(jobs: Sequence[Job], first: int, processes: int) -> Finished:
+    from joblib import Parallel, delayed
+
+    calls = (delayed(_run_numbered)(index, jobs[index].packed(), __version__) for index in range(first, len(jobs)))
+    yield from Parallel(processes, return_as="generator_unordered", batch_size=1)(calls)
+
+
+def _run_numbered(index: int, job: bytes, version: str) -> tuple[int, tuple[Rows, Rows]]:
+    return index, run_packed(job, version)
+
+
+def _on_cluster(jobs: Sequence[Job], address: str) -> Finished:
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError("--scheduler needs an extra: pip install 'oobp-env[cluster]'") from None
+    try:
+        client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address} ({error})") from None
+    logging.getLogger("distributed.client").setLevel(logging.ERROR)
+    with client:
+        if not client.nthreads():
+            print(f"oobp: the scheduler at {address} has no workers yet. Waiting for one.", file=sys.stderr)
+        unsent, running, index_of = iter(enumerate(jobs)), as_completed(loop=client.loop), {}
+
+        def send(count: int) -> None:
+            for index, job in islice(unsent, count):
+                future = client.submit(_run_numbered, index, job.packed(), __version__, pure=False)
+                index_of[future.key] = index
+                running.add(future)
+
+        send(_JOBS_IN_FLIGHT)
+        for future in running:  # Dask itself runs again whatever a lost worker held.
+            if future.cancelled():
+                raise InputError(f"the scheduler at {address} was lost, or it cancelled the run")
+            if index_of.pop(future.key, None) is not None:
+                yield future.result()
+                send(1)
