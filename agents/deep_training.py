@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
+from stable_baselines3.common.callbacks import BaseCallback
+
 from oobp_env.agents.learners import acting_layers, checkpoint_of, make_learner, restore_checkpoint
 from oobp_env.agents.network import NetworkAgent
 from oobp_env.agents.run_folder import Run
 from oobp_env.agents.store import read_arrays, save_agent, write_arrays
 from oobp_env.agents.validation import Validation
-from stable_baselines3.common.callbacks import BaseCallback
-
 from oobp_env.errors import InputError, located
 from oobp_env.objective import Objective
 from oobp_env.simulation.scenario import Scenario

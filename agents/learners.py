@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 import torch
-from oobp_env.agents.run_folder import Run
-from oobp_env.agents.sb3 import ConditionedVecEnv, PoolVecEnv
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import VecEnv
 
+from oobp_env.agents.run_folder import Run
+from oobp_env.agents.sb3 import ConditionedVecEnv, PoolVecEnv
 from oobp_env.pool import Pool
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.spaces import Interface

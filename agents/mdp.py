@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
+
 from oobp_env.agents.dynamic_programming import solve_mdp
 from oobp_env.agents.table import AGE_EDGES, LOAD_EDGES, SHAPE, WORKLOAD_EDGES, TableAgent
 from oobp_env.agents.transitions import TRANSITION, sample_episode
 from oobp_env.agents.validation import Validation, affordable_episodes
-from scipy import sparse
-
 from oobp_env.objective import TERMS, Objective
 from oobp_env.records import NONE
 from oobp_env.seeds import Purpose, episode_stream

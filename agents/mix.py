@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+
 from oobp_env.agents.validation import Validation
 from oobp_env.baselines.rules import Rule
-
 from oobp_env.choices import ROUTINGS
 from oobp_env.instances.presets import DEPOTS, STORAGES
 from oobp_env.objective import TERMS, Objective

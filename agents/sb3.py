@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from oobp_env.agents.network import aim_inputs
 from stable_baselines3.common.vec_env import VecEnv
 
+from oobp_env.agents.network import aim_inputs
 from oobp_env.env import INFO_AT_END
 from oobp_env.objective import TERMS
 from oobp_env.observation import BOUND, FEATURES

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
 from oobp_env.agents.network import NetworkAgent
 from oobp_env.agents.table import SHAPE, WORKLOAD_EDGES, TableAgent
 from oobp_env.baselines.rules import Rule
-
 from oobp_env.errors import InputError, check_choice, check_positive, located
 from oobp_env.files import check_format, replacing, write_json
 from oobp_env.instances.documents import read_json

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from importlib.util import find_spec
 
 import pandas as pd
+
 from oobp_env.agents.figures import draw_learning_curve, draw_regions
 from oobp_env.agents.mdp import fit_table
 from oobp_env.agents.mix import MIX_SIZE, TABLE_MIX_SIZE, broad_mix, on_one_scale, with_random_objectives
@@ -13,7 +14,6 @@ from oobp_env.agents.store import save_agent
 from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
 from oobp_env.agents.validation import Validation, affordable_episodes
 from oobp_env.baselines.rules import PAPER_RULES, Rule
-
 from oobp_env.errors import InputError
 from oobp_env.files import write_csv
 from oobp_env.simulation.scenario import Scenario

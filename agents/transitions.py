@@ -1,8 +1,8 @@
 """Sampling the transitions and costs of VTW_MM's Markov decision process from episodes."""
 
 import numpy as np
-from oobp_env.agents.table import compact_state
 
+from oobp_env.agents.table import compact_state
 from oobp_env.bits import as_share, random_bits
 from oobp_env.jit import entry, inlined, kernel
 from oobp_env.memory import batches_of, episode_in, members_of, orders_of, tours_of

@@ -9,8 +9,8 @@ from collections import defaultdict
 from operator import itemgetter
 
 import numpy as np
-from oobp_env.baselines.rules import PAPER_RULES, Rule
 
+from oobp_env.baselines.rules import PAPER_RULES, Rule
 from oobp_env.errors import InputError, check_integer
 from oobp_env.jit import entry
 from oobp_env.memory import changing_words, episode_in, episode_view, orders_of
@@ -25,6 +25,7 @@ MAX_ORDERS = 5_000
 MAX_WIDTH = 1_000
 _FINISHED = MAX_ORDERS + 1
 _PRESSURE_WEIGHT = 0.1
+_MOST_ORDERS_TO_PLAY_OUT = 300
 
 
 class Hindsight(Policy):
@@ -45,11 +46,18 @@ class Hindsight(Policy):
         present = simulation.memory[: changing_words(simulation.memory)]
         beams: defaultdict[int, list[tuple[float, np.ndarray]]] = defaultdict(list)
 
+        # Finishing the episode by a rule is a better guide than the estimate alone, but costs a whole episode.
+        guide = Rule("FA") if simulation.scenario.batching == "fcfs" and orders <= _MOST_ORDERS_TO_PLAY_OUT else None
+
         def keep(level: int, score: float) -> None:
+            moment = present.copy()
+            if guide and level != _FINISHED:
+                guide.play(simulation)
+                score += simulation.results()[-1]
             beam = beams[level]
             is_promising = len(beam) < self.width or score < beam[-1][0]
             if is_promising and all(score != rival for rival, _ in beam):  # An equal score means an equal moment.
-                insort(beam, (score, present.copy()), key=itemgetter(0))
+                insort(beam, (score, moment), key=itemgetter(0))
                 del beam[self.width :]
 
         first = present.copy()

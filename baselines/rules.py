@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+
 from oobp_env.baselines.start_times import (
     ALL,
     BATCHES,
@@ -20,7 +21,6 @@ from oobp_env.baselines.start_times import (
     ZH_FILL,
     start_time,
 )
-
 from oobp_env.errors import InputError, check_choice, check_integer, check_number
 from oobp_env.jit import entry
 from oobp_env.memory import episode_in

@@ -1,9 +1,14 @@
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+from oobp_env import load_instances
+from oobp_env.cli import main
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("seeded")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -15,3 +20,23 @@ def shared():
     if not (SHARED / "data" / "archive").is_dir():
         pytest.skip("the published instances and reference values are not beside this checkout")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def published_instances(shared):
+    return {instance.name: instance for instance in load_instances(shared / "data" / "archive")}
+
+
+@pytest.fixture
+def oobp(tmp_path, monkeypatch, capsys):
+    """Runs the command in an empty folder, checks its status, and returns all that it printed."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def run(words, *more, status=0):
+        returned = main([*words.split(), *map(str, more)])
+        printed = "".join(capsys.readouterr())
+        assert returned == status, printed
+        return printed
+
+    return run

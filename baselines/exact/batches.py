@@ -4,10 +4,10 @@ import time
 
 import numpy as np
 
-from oobp_env.batching.partition import fits
 from oobp_env.bits import highest_bit, lowest_bit
 from oobp_env.jit import entry
-from oobp_env.memory import episode_in, members_of, orders_of
+from oobp_env.memory import episode_in, episode_view, members_of, orders_of, table_view
+from oobp_env.model import TOLERANCE
 from oobp_env.records import record
 from oobp_env.routing.length import length_from_masks, length_of_members, service_time
 
@@ -21,12 +21,13 @@ CANDIDATE = record(members="i8", service="f8", end_of_extensions="i8")
 
 def enumerate_batches(memory: np.ndarray, order_at: np.ndarray, deadline: float) -> np.ndarray | None:
     """For the orders of an episode, `order_at[place]` being the index of each. None if too many, or out of time."""
+    order_loads, room = table_view(memory, "orders")["load"][order_at], episode_view(memory)["capacity"] + TOLERANCE
     loads, path = np.zeros(len(order_at) + 1), np.zeros(len(order_at) + 1, np.int64)
-    count = _list_batches(memory, order_at, loads, path, np.empty(0, CANDIDATE))
+    count = _list_batches(order_loads, room, loads, path, np.empty(0, CANDIDATE))
     if count > MAX_BATCHES:
         return None
     batches = np.empty(count, CANDIDATE)
-    _list_batches(memory, order_at, loads, path, batches)
+    _list_batches(order_loads, room, loads, path, batches)
     for first in range(0, count, _ROUTES_BETWEEN_CLOCK_CHECKS):
         if time.monotonic() > deadline:
             return None
@@ -35,22 +36,19 @@ def enumerate_batches(memory: np.ndarray, order_at: np.ndarray, deadline: float)
 
 
 @entry
-def _list_batches(
-    memory: np.ndarray, order_at: np.ndarray, loads: np.ndarray, path: np.ndarray, out: np.ndarray
-) -> int:
+def _list_batches(order_loads: np.ndarray, room: float, loads: np.ndarray, path: np.ndarray, out: np.ndarray) -> int:
     """Depth first. With an empty `out` it only counts, and stops once past the limit."""
-    episode = episode_in(memory)
-    members, size, place, count = 0, 0, 0, 0
-    while count <= MAX_BATCHES and (size or place < len(order_at)):
-        if place == len(order_at):
+    members = size = place = count = np.int64(0)
+    while count <= MAX_BATCHES and (size or place < len(order_loads)):
+        if place == len(order_loads):
             size -= 1
             if len(out):
                 out[path[size]].end_of_extensions = count
             place = highest_bit(np.uint64(members))
             members ^= 1 << place
-        elif fits(episode, load := loads[size] + orders_of(episode)[order_at[place]].load):
+        elif loads[size] + order_loads[place] <= room:
             members |= 1 << place
-            path[size], loads[size + 1] = count, load
+            path[size], loads[size + 1] = count, loads[size] + order_loads[place]
             if len(out):
                 out[count].members = members
             size, count = size + 1, count + 1

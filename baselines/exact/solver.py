@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+
 from oobp_env.baselines.exact.batches import MAX_BATCHES, MAX_ORDERS, enumerate_batches
 from oobp_env.baselines.exact.bounds import best_prices, lower_bound, share_prices
 from oobp_env.baselines.exact.search import WINDOW, Search
 from oobp_env.baselines.hindsight import Hindsight
 from oobp_env.baselines.rules import PAPER_RULES, Rule
-
 from oobp_env.choices import SELECTIONS
 from oobp_env.errors import InputError, check_choice, check_integer, check_positive
 from oobp_env.memory import table_view

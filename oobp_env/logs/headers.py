@@ -17,8 +17,9 @@ SYNONYMS = {
     "aisle": "aisle no, aisle nr, aisle number, aisle id, alley, alley number, lane, corridor, gang, pasillo, allee",
     "position": "pos, slot, bay, cell, cellule, depth, distance, platz, fach, posicion",
     "location": "location code, location id, loc, bin, bin location, storage location, pick location, lagerplatz",
-    "sku": "item, item no, item number, item id, article, article number, product, product id, product code, material",
-    "quantity": "qty, pcs, pieces, units, order qty, qty ordered, quantity ordered, pick qty, menge, cantidad, quantite",
+    "sku": "item, item no, item number, item id, article, article number, product, product id, product code",
+    "quantity": "qty, pcs, pieces, units, order qty, qty ordered, quantity ordered, pick qty, picked qty, item qty, "
+    "order quantity, pick quantity, menge, cantidad, quantite",
     "weight": "unit weight, weight per unit, item weight, kg, gewicht, peso, poids",
 }
 """Letter case, spaces, punctuation and a unit in brackets do not count."""

@@ -25,7 +25,7 @@ def draw_timeline(played: Mapping[str, Simulation]) -> Figure:
     for (crew_axes, queue_axes), (label, simulation) in zip(panels.T, played.items(), strict=True):
         picking, _, worst, _, tours, _ = simulation.results()
         crew_axes.set_title(
-            f"{literal(label)}\n{tours:.0f} tours, {picking / _HOUR:.2f} h of picking, max turnover {worst / 60:.0f} min",
+            f"{literal(label)}\n{tours:.0f} tours, picking {picking / _HOUR:.2f} h, max turnover {worst / 60:.0f} min",
             fontsize=11,
         )
         _draw_episode(crew_axes, queue_axes, simulation)

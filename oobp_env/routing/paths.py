@@ -12,7 +12,7 @@ from oobp_env.routing.shortest_path import Point, Stop, shortest_path, split_at_
 
 
 class Route(NamedTuple):
-    """`path` runs from the depot back to it, in points (x, position). `sequence` indexes the lines as it passes them."""
+    """`path` is the points (x, position) from the depot back to it. `sequence` indexes the lines as they come."""
 
     distance: float
     path: tuple[Point, ...]

@@ -74,7 +74,7 @@ class Dispatcher:
             raise InputError(f"order id {order.id!r} is used twice")
         if order.arrival < self._latest_arrival:
             raise InputError(
-                f"order {order.id!r} arrives at {order.arrival:g} s, before the previous one at {self._latest_arrival:g} s"
+                f"order {order.id!r} arrives at {order.arrival:g} s, but one came at {self._latest_arrival:g} s"
             )
         order.check_fits(self._warehouse, self._picker)
         self._simulation.admit(order)

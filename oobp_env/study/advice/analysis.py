@@ -17,6 +17,7 @@ from oobp_env.study.statistics import Interval, mean_interval
 FEWEST_TEST_DAYS = 3
 SLACK_WITHOUT_A_PROMISE = 1.1
 _SMALLEST_WORTHWHILE_SAVING = 0.01
+_SAFE_SHARE_OF_THE_LIMIT = 0.97  # A rule that only just met the limit would miss it on half of all later days.
 _TUNING_ORDERS = 30_000
 
 
@@ -155,7 +156,7 @@ def _split(days: Sequence[Instance]) -> tuple[list[Instance], list[Instance]]:
 
 def _best(scores: Sequence[_Score]) -> _Score:
     """The least picking time within the limit, or else the nearest to the limit."""
-    return min(scores, key=lambda score: (max(score.overrun, 1.0), round(score.picking, 3)))
+    return min(scores, key=lambda score: (max(score.overrun, _SAFE_SHARE_OF_THE_LIMIT), round(score.picking, 3)))
 
 
 def _front(scores: Sequence[_Score]) -> list[_Score]:

@@ -16,8 +16,8 @@ _ROUND_MINUTES = np.array(
     [1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 35, 40, 45, 50, 60, 75, 90, 120, 150, 180, 240, 360]
 )
 _MOST_WAITS = 14
-_AGENT_STEPS = 1_200_000
-_PICKING_WORTH_OF_TURNOVER = (0.03, 0.1, 0.3)
+_AGENT_STEPS = 1_000_000
+_PICKING_WORTH_OF_TURNOVER = (0.03, 0.1, 0.25, 0.5, 1.0)
 """For agents: how many seconds of picking it is worth to finish one order a second sooner."""
 
 _PLAIN_RULES = ("NW", "FA", "QO", "CT", "WAVE", "B1", "B2", "B3", "ALL")
@@ -84,7 +84,7 @@ def in_words(practice: Practice) -> str:
             when = f"once they and an order have both waited {duration(values['seconds'])} since anyone last left"
         case "WAVE":
             first = f"{duration(values['offset'])} into the shift" if values["offset"] else "the start of the shift"
-            when = f"in waves every {duration(values['every'])} from {first}, until the orders from before the wave are gone"
+            when = f"in waves every {duration(values['every'])} from {first}, until no order from before it is left"
         case "ALL":
             when = "only once orders have stopped coming"
         case _:

@@ -1,0 +1,74 @@
+"""Small instances, and strategies that draw random ones."""
+
+from hypothesis import strategies as st
+
+from oobp_env import Instance, Line, Order, Picker, Warehouse
+from oobp_env.choices import BATCHINGS, ROUTINGS, SELECTIONS, STREAM_ENDS
+from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.simulation import Simulation
+from oobp_env.study.policies import policy_for
+
+LAYOUT = """
+[warehouse]
+aisle_x = [0, 5, 10]
+aisle_length = 20
+depot_x = 0
+[picker]
+capacity = 10
+speed = 0.8
+pick_time = 10
+setup_time = 180
+"""
+ONE_AISLE = Warehouse([0], 50, 0)
+
+
+def corridor(*orders, capacity=10, horizon=1000, arrival_rate=0.01):
+    """Orders of (arrival, load), all 25 m down one aisle, so that every tour takes 100 s."""
+    listed = [Order(str(index), arrival, [Line(0, 25, 1, load)]) for index, (arrival, load) in enumerate(orders)]
+    return Instance(ONE_AISLE, Picker(capacity, 1, 0, 50), listed, horizon, arrival_rate, "corridor")
+
+
+def played(policy, instance=None, number=0, **options):
+    """A finished simulation."""
+    scenario = Scenario(instances=[instance] if instance else (), **options)
+    simulation = Simulation(scenario)
+    simulation.begin(0, number)
+    policy_for(policy, scenario).play(simulation)
+    return simulation
+
+
+@st.composite
+def warehouses(draw, most_aisles=6):
+    aisle_x = sorted(draw(st.sets(st.integers(0, 200), min_size=1, max_size=most_aisles)))
+    return Warehouse([x / 2 for x in aisle_x], draw(st.sampled_from([4, 17.5, 60])), draw(st.integers(-10, 210)) / 2)
+
+
+def lines_in(warehouse):
+    positions = st.integers(0, 16).map(lambda step: warehouse.aisle_length * step / 16)
+    aisles = st.integers(0, len(warehouse.aisle_x) - 1)
+    return st.builds(Line, aisles, positions, st.integers(1, 2), st.sampled_from([0.1, 1, 1.5]))
+
+
+@st.composite
+def instances(draw, most_orders=25, most_aisles=6):
+    warehouse = draw(warehouses(most_aisles))
+    order = st.tuples(
+        st.integers(0, 40).map(lambda step: 50 * step), st.lists(lines_in(warehouse), min_size=1, max_size=3)
+    )
+    count = draw(st.integers(1, most_orders))
+    orders = [Order(f"o{index}", *draw(order)) for index in range(count)]
+    picker = Picker(
+        draw(st.sampled_from([9, 14, 30])), 0.8, draw(st.sampled_from([0, 10])), draw(st.sampled_from([5, 180]))
+    )
+    return Instance(warehouse, picker, orders, 1800, 0.01, "random")
+
+
+SETTINGS = st.fixed_dictionaries(
+    {
+        "pickers": st.integers(1, 4),
+        "batching": st.sampled_from(BATCHINGS),
+        "routing": st.sampled_from(ROUTINGS),
+        "selection": st.sampled_from(SELECTIONS),
+        "stream_end": st.sampled_from(STREAM_ENDS),
+    }
+)

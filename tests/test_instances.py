@@ -1,0 +1,129 @@
+import json
+import tempfile
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given
+
+from cases import corridor, instances
+from oobp_env import InputError, Line, Warehouse, load_instances, save_instance
+
+TINY = """{"format": "oobp-instance", "version": 1, "horizon": 100,
+ "warehouse": {"aisle_x": [0, 5, 10], "aisle_length": 20, "depot_x": 0},
+ "picker": {"capacity": 10, "speed": 0.8, "pick_time": 10, "setup_time": 180},
+ "orders": [{"id": "a", "arrival": 12.5, "lines": [{"aisle": 2, "position": 3.5}]}]}"""
+
+PUBLISHED = {
+    "abc1/7s-2-30-0.txt": "Order 0\tnumber of articles 1\n0\tAisle 3\tLocation 4\n"
+    "Order 1\tnumber of articles 2\n0\tAisle 0\tLocation 0\n1\tAisle 5\tLocation 9\n",
+    "abc1/sett7.txt": "no_aisles_: 3\nno_cells__: 10\ncell_lengt: 1\ncell_width: 1.5\naisle_widt: 2\nm_no_a_p_b: 30\n",
+    "W1/wsrp_input_pedido_01_030.txt": "orders\n2\ntitle\n9 1\n1 0 4.0 2.5 7\n9 1\n0 1 1.0 1 8\n",
+    "W1/wsrp_input_layout_01_030.txt": "t\n2 10\nt\n0\nt\n1\nt\n12 2\nt\n3\nt\n12\nt\n0\n",
+    "ArrivalTimes/TiemposOrders_E_2_H4.txt": "a\nb\n1500\n2000\n999\n",
+    "notes.txt": "not an instance",
+    "other.json": "{}",
+}
+
+
+@pytest.fixture
+def archive(tmp_path):
+    for name, text in PUBLISHED.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    return tmp_path
+
+
+def test_published_formats(archive):
+    albareda, henn = load_instances(archive)
+    assert (henn.name, henn.warehouse, henn.picker.capacity) == ("H_abc1_2_7", Warehouse([0, 3.5, 7], 12, 3.5), 30)
+    assert [(order.arrival, order.lines[-1]) for order in henn.orders] == [(1.5, Line(1, 5.5)), (3.5, Line(2, 10.5))]
+    assert (albareda.name, albareda.warehouse) == ("A_W1_2_030", Warehouse([0, 5], 13, 0))
+    assert albareda.orders[0].lines == (Line(1, 5.5, 1, 2.5),)
+
+
+@pytest.mark.parametrize("name", list(PUBLISHED)[:5])
+def test_a_cut_off_published_file_is_named(archive, name):
+    (archive / name).write_text("\n".join(PUBLISHED[name].split("\n")[:3]))
+    with pytest.raises(InputError, match=f"{Path(name).name}.*cut off"):
+        load_instances(archive)
+
+
+def test_a_missing_companion_is_named(archive):
+    (archive / "abc1/sett7.txt").unlink()
+    with pytest.raises(InputError, match=r"companion file sett7\.txt is missing"):
+        load_instances(archive)
+
+
+@given(instances())
+def test_json_round_trip(instance):
+    with tempfile.TemporaryDirectory() as folder:
+        save_instance(instance, path := Path(folder, "day.json"))
+        assert load_instances(path) == [instance]
+        with pytest.raises(InputError, match="exists"):
+            save_instance(instance, path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_json_defaults_in_any_encoding(tmp_path, encoding):
+    (tmp_path / "tiny.json").write_text(TINY, encoding)
+    (instance,) = load_instances(tmp_path)
+    assert (instance.name, instance.arrival_rate, instance.orders[0].lines) == ("tiny", 0.01, (Line(2, 3.5, 1, 1),))
+
+
+@pytest.mark.parametrize(
+    ("good", "bad", "message"),
+    [
+        ('"aisle": 2', '"aisle": 2, "quantity": 11', "order 'a' is heavier than the cart"),
+        ('"aisle": 2', '"aisle": 3', "aisle 3 is outside"),
+        ("3.5", "21", "position 21 is outside"),
+        ("12.5", "-1", r"orders\[0\]: arrival must be at least 0"),
+        ("12.5", "NaN", r"orders\[0\]: arrival must be a finite"),
+        ('"aisle": 2', '"aisle": 2, "quantitiy": 2', "Did you mean 'quantity'"),
+        (TINY[TINY.index('[{"id"') : -1], "[]", "no orders"),
+        ("]}]}", "", "cut off"),
+        ('"version": 1', '"version": 2', "newer than this release"),
+        ("100", "[" * 10_000, "nested more than 32"),
+        ("[0, 5, 10]", "[0, 5, 5]", "must increase"),
+    ],
+)
+def test_bad_json_names_the_file_and_the_cause(tmp_path, good, bad, message):
+    (tmp_path / "tiny.json").write_text(TINY.replace(good, bad))
+    with pytest.raises(InputError, match=rf"tiny\.json: .*{message}"):
+        load_instances(tmp_path / "tiny.json")
+
+
+def test_names_are_unique(tmp_path):
+    for name in ("a", "b"):
+        (tmp_path / f"{name}.json").write_text(json.dumps(json.loads(TINY) | {"name": "same"}))
+    with pytest.raises(InputError, match="already taken"):
+        load_instances(tmp_path)
+
+
+def episodes(count, **options):
+    env = gym.make("OOBP-v0", **options).unwrapped
+    for seed in range(count):
+        env.reset(seed=seed)
+        yield env.instance
+
+
+def test_cutoff_draws_a_poisson_count_that_follows_the_profile():
+    days = list(episodes(200, stream_end="cutoff", orders=40, warehouse="W1", arrival_profile=[1, 0, 3]))
+    counts = [len(day.orders) for day in days]
+    assert (np.mean(counts), np.var(counts)) == pytest.approx((40, 40), rel=0.25)
+    thirds, _ = np.histogram([order.arrival for day in days for order in day.orders], 3, (0, 14400))
+    assert thirds / sum(counts) == pytest.approx([0.25, 0, 0.75], abs=0.02)
+
+
+def test_generated_orders_fit_the_cart():
+    loads = {order.load for day in episodes(10, capacity=10) for order in day.orders}
+    assert loads == {5, 6, 7, 8, 9, 10}
+
+
+def test_instances_replay_unchanged_unless_resampled():
+    day = corridor((0, 1), (10, 2), (20, 3), (900, 4))
+    assert {one.orders for one in episodes(3, instances=[day])} == {day.orders}
+    drawn = [[order.load for order in one.orders] for one in episodes(20, instances=[day], resample=True)]
+    assert len(set(map(tuple, drawn))) > 10
+    assert set(np.ravel(drawn)) == {1, 2, 3, 4}

@@ -1,0 +1,45 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from cases import corridor
+from oobp_env import timeline
+
+
+def test_text_frame():
+    env = gym.make("OOBP-v0", render_mode="ansi", instances=[corridor((0, 4), (75, 3), (500, 1))])
+    env.reset()
+    env.step(1)
+    frame = env.render().splitlines()
+    assert frame[0] == "0:01:15  1 pending, 1 of 2 pickers idle"
+    assert "".join(row[0] for row in frame[1:14]) == ".:::::0#####D"
+    assert frame[-2:] == ["picker 0: 1 in the cart, back in 0:00:25", "selected [======              ]  30% from 1"]
+
+
+def test_record_video(tmp_path):
+    pytest.importorskip("moviepy")
+    env = gym.wrappers.RecordVideo(
+        gym.make("OOBP-v0", orders=5, horizon=900, render_mode="rgb_array"), tmp_path / "videos"
+    )
+    env.reset(seed=0)
+    first = env.render()
+    while not env.step(1)[2]:
+        pass
+    assert first.shape == (480, 800, 3)
+    assert not np.array_equal(first, env.render())
+    env.close()
+    assert next((tmp_path / "videos").glob("*.mp4")).stat().st_size > 1000
+
+
+def test_timeline_shows_each_policy_and_its_waits():
+    figure = timeline(["NW", "CT:seconds=360"], instances=[corridor((0, 1), (3600, 1))], pickers=1)
+    at_once, waiting = figure.axes[:2]
+    assert "max turnover 2 min" in at_once.get_title()
+    assert not at_once.collections[0].get_paths()
+    assert [path.get_extents().intervalx.tolist() for path in waiting.collections[0].get_paths()] == [[0, 0.1]]
+
+
+def test_timeline_command_keeps_an_existing_file(oobp, tmp_path):
+    oobp("timeline --policies NW M1")
+    assert (tmp_path / "timeline.png").read_bytes().startswith(b"\x89PNG")
+    assert "this file exists" in oobp("timeline", status=2)

@@ -1,0 +1,125 @@
+import math
+import os
+import subprocess
+import sys
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cases import SETTINGS, corridor, instances, played
+from oobp_env import Instance, Line, Order, Picker, Warehouse, evaluate, route
+from oobp_env.baselines.rules import PAPER_RULES, RULES
+from oobp_env.choices import BATCHINGS
+from oobp_env.objective import RESULTS
+from oobp_env.study.paper.design import DESIGNS
+from oobp_env.study.paper.published import means_for
+
+
+@settings(max_examples=300)
+@given(instances(), st.sampled_from([*RULES, "PPO", "HINDSIGHT:width=2"]), SETTINGS)
+def test_every_schedule_is_feasible_and_gives_its_results(instance, policy, options):
+    simulation = played(policy, instance, **options)
+    tours, by_id, picker = simulation.tours(), {order.id: order for order in instance.orders}, instance.picker
+    assert sorted(order for tour in tours for order in tour.orders) == sorted(by_id)
+    for tour in tours:
+        orders = [by_id[order] for order in tour.orders]
+        assert tour.start >= max(order.arrival for order in orders) - 1e-6
+        assert sum(order.load for order in orders) <= picker.capacity + 1e-6
+        metres = route(
+            instance.warehouse, [line for order in orders for line in order.lines], options["routing"]
+        ).distance
+        seconds = metres / picker.speed + picker.pick_time * sum(order.items for order in orders) + picker.setup_time
+        assert (tour.distance, tour.end - tour.start) == pytest.approx((metres, seconds))
+    for index in range(options["pickers"]):
+        assert all(b.start >= a.end - 1e-6 for a, b in pairwise(tour for tour in tours if tour.picker == index))
+    turnovers = [tour.end - by_id[order].arrival for tour in tours for order in tour.orders]
+    picking, completion = sum(tour.end - tour.start for tour in tours), max(tour.end for tour in tours)
+    balanced = picking / options["pickers"] + completion + max(turnovers)
+    expected = picking, completion, max(turnovers), np.mean(turnovers), len(tours), balanced
+    assert simulation.results() == pytest.approx(expected)
+
+
+def test_kernels_stay_in_bounds(tmp_path):
+    script = (
+        "from oobp_env import evaluate\n"
+        "evaluate(['NW', 'B3', 'M2', 'ALL'], episodes=6, orders=40, capacity=30, pickers=[1, 3], jobs=1,"
+        " stream_end='cutoff', batching=['fcfs', 'vnd', 'ils', 'gvns'], routing=['s_shape', 'exact'])"
+    )
+    environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_OPT": "0"}
+    finished = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
+    assert finished.returncode == 0, finished.stderr
+
+
+def test_the_picker_idle_longest_goes():
+    tours = played("NW", corridor((0, 6), (10, 6), (300, 6), (300, 6), (300, 6)), pickers=3).tours()
+    assert [tour.picker for tour in tours] == [0, 1, 2, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("selection", "batches"), [("fullest", [("1", "2"), ("0", "3")]), ("oldest", [("0",), ("1", "2"), ("3",)])]
+)
+def test_next_fit_is_rebuilt_after_each_start(selection, batches):
+    instance = corridor((0, 4), (0, 7), (0, 3), (0, 5))
+    assert [tour.orders for tour in played("NW", instance, pickers=1, selection=selection).tours()] == batches
+
+
+@pytest.mark.parametrize(("stream_end", "start"), [("last_order", 40), ("cutoff", 1000)])
+def test_waits_end_with_the_stream(stream_end, start):
+    assert played("ALL", corridor((0, 1), (40, 1)), stream_end=stream_end).tours()[0].start == start
+
+
+def test_a_returning_picker_raises_no_question():
+    asked = []
+
+    def policy(state):
+        asked.append(state.now)
+        return state.now if state.now in (0, 500) else math.inf
+
+    played(policy, corridor((0, 1), (20, 1), (500, 1), (900, 1)), pickers=2)
+    assert asked == [0, 20, 500]
+
+
+@pytest.mark.parametrize("batching", BATCHINGS[1:])
+def test_searches_put_neighbours_together(batching):
+    orders = [Order(str(index), 0, [Line(index % 2, 20)]) for index in range(4)]
+    instance = Instance(Warehouse([0, 30], 40, 15), Picker(2), orders, 100)
+    assert {tour.orders for tour in played("NW", instance, batching=batching).tours()} == {("0", "2"), ("1", "3")}
+
+
+def test_searches_repeat_and_beat_their_simpler_kin():
+    options = {"episodes": 20, "pickers": 1, "batching": BATCHINGS, "jobs": 1}
+    results = evaluate("B3", **options)
+    means = results.groupby("batching")["picking_time"].mean()
+    assert max(means["gvns"], means["ils"]) < means["vnd"] < 0.95 * means["fcfs"]
+    pd.testing.assert_frame_equal(results, evaluate("B3", **options))
+
+
+def test_reference_episodes(shared, published_instances):
+    expected = pd.read_csv(shared / "reference" / "fcfs_episodes.csv").set_index(["instance", "pickers", "policy"])
+    policies = list(expected.index.unique("policy"))
+    ours = evaluate(policies, instances=list(published_instances.values()), pickers=[1, 3, 5], jobs=1)
+    differences = ours.set_index(expected.index.names)[list(RESULTS)] - expected
+    assert len(differences) == 6048
+    assert differences.abs().to_numpy().max() <= 0.01
+
+
+def test_published_fcfs_means(published_instances):
+    options = {"pickers": 1, "arrivals": "poisson", "replications": 10, "jobs": 1}
+    ours = evaluate(PAPER_RULES, instances=list(published_instances.values()), **options).groupby("policy")
+    theirs = pd.DataFrame(means_for(published_instances, 1, "fcfs", "s_shape", "fullest"))
+    assert theirs.shape == (8, 3)
+    assert (ours[list(theirs)].mean() / theirs - 1).abs().to_numpy().max() < 0.015
+
+
+@pytest.mark.parametrize("warehouse", ["W1", "W2", "W3", "W4", "W5"])
+def test_presets_resemble_the_files(published_instances, warehouse):
+    names = [name for name, design in DESIGNS.items() if design.options["warehouse"] == warehouse]
+    files = evaluate(
+        "NW", instances=[published_instances[name] for name in names], pickers=1, arrivals="poisson", jobs=1
+    )
+    generated = pd.concat(evaluate("NW", episodes=10, pickers=1, jobs=1, **DESIGNS[name].options) for name in names)
+    assert generated["picking_time"].mean() == pytest.approx(files["picking_time"].mean(), rel=0.03)
