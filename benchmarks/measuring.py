@@ -1,0 +1,47 @@
+"""What the benchmarks share."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
+from oobp_env.agents.validation import Validation, affordable_episodes
+from oobp_env.simulation.scenario import Scenario
+from oobp_env.study.statistics import paired_gain
+
+IMAGES = Path(__file__).parents[1] / "docs" / "images"
+TEST_SEED = 2024
+"""For every reported result. Nothing is tuned or chosen on it."""
+
+
+def seconds_of(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def best_seconds(works: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
+    """Each one's quickest round. They take turns, so that a busy spell on the machine hits all alike."""
+    times = [{name: seconds_of(work) for name, work in works.items()} for _ in range(rounds)]
+    return {name: min(taken[name] for taken in times) for name in works}
+
+
+def print_markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def tuned_rules(orders: int = 120_000, **options: Any) -> list[str]:
+    """Every rule with its best parameters on validation episodes, the best rule first."""
+    scenario = Scenario.from_options(options)
+    validation = Validation([scenario], 0, affordable_episodes([scenario], orders))
+    tuned = sorted((tune_rule(name, validation.mean_objective) for name in TUNABLE_RULES), key=lambda pair: pair[1])
+    return [str(rule) for rule, _ in tuned]
+
+
+def gain(units: pd.DataFrame, policy: str, rival: str) -> str:
+    return paired_gain(units[policy], units[rival]).text()

@@ -1,0 +1,86 @@
+"""On the paper's 144 instances, five replications: the batchers, Tables D1–D3, and the shipped agents.
+
+Usage: python benchmarks/paper_instances.py FOLDER
+"""
+
+import sys
+from collections.abc import Iterator
+
+import pandas as pd
+
+from measuring import TEST_SEED, gain, print_markdown
+from oobp_env import evaluate, load_instances
+from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
+from oobp_env.agents.validation import Validation
+from oobp_env.baselines.rules import PAPER_RULES
+from oobp_env.choices import BATCHINGS
+from oobp_env.objective import PAPER_OBJECTIVES, Objective
+from oobp_env.simulation.scenario import Scenario
+from oobp_env.study.paper.design import DESIGNS
+from oobp_env.study.paper.published import means_for
+from oobp_env.study.statistics import by_unit, mean_ranks
+
+OBJECTIVES = "balanced", "max_turnover", "completion_time"
+CREWS = 1, 3, 5
+
+
+def best_tuned_rules(pickers: int) -> dict[str, str]:
+    """By objective, on generated instances of the paper's design."""
+    scenarios = [Scenario(**design.options, pickers=pickers, batching="vnd") for design in DESIGNS.values()]
+    validation, played = Validation(scenarios, 0, len(scenarios)), {}
+
+    def best_for(objective: str) -> str:
+        def score(rule: object) -> float:
+            if str(rule) not in played:
+                played[str(rule)] = validation.results(rule).mean(axis=0)[:4]
+            return played[str(rule)] @ Objective.parse(objective).weights(pickers)
+
+        return str(min((tune_rule(name, score) for name in TUNABLE_RULES), key=lambda pair: pair[1])[0])
+
+    return {objective: best_for(objective) for objective in OBJECTIVES}
+
+
+def against_the_paper(results: pd.DataFrame, pickers: int) -> Iterator[tuple]:
+    theirs = means_for(DESIGNS, pickers, "gvns", "s_shape", "fullest")
+    for objective in PAPER_OBJECTIVES:
+        ours = results.groupby("policy")[objective].mean()
+        yield pickers, objective, *(f"{100 * (ours[rule] / theirs[objective][rule] - 1):+.1f}" for rule in PAPER_RULES)
+
+
+def agents(results: pd.DataFrame, pickers: int, tuned: dict[str, str]) -> Iterator[tuple]:
+    for objective in OBJECTIVES:
+        units = by_unit(results, "objective" if objective == "balanced" else objective)
+        ppo, mm, best = (
+            f"PPO:objective={objective}",
+            f"MM:objective={objective}",
+            units[list(PAPER_RULES)].mean().idxmin(),
+        )
+        ranks = mean_ranks(units[[*PAPER_RULES, ppo, mm]])
+        first_rule = ranks[list(PAPER_RULES)].idxmin()
+        gains = (gain(units, agent, rival) for agent in (ppo, mm) for rival in (best, tuned[objective]))
+        yield (
+            pickers,
+            objective,
+            best,
+            *gains,
+            f"{ranks[ppo]:.2f}, {ranks[mm]:.2f}, {first_rule} {ranks[first_rule]:.2f}",
+        )
+
+
+if __name__ == "__main__":
+    protocol = {"instances": load_instances(sys.argv[1]), "arrivals": "poisson", "replications": 5, "seed": TEST_SEED}
+    picking = evaluate("B3", pickers=1, batching=BATCHINGS, **protocol).groupby("batching", sort=False)["picking_time"]
+    print_markdown(
+        ("batcher", "picking time under B3"), ((name, f"{mean:,.0f}") for name, mean in picking.mean().items())
+    )
+    differences, gains = [], []
+    for pickers in CREWS:
+        tuned = best_tuned_rules(pickers)
+        aimed = [f"{agent}:objective={objective}" for agent in ("PPO", "MM") for objective in OBJECTIVES]
+        policies = list(dict.fromkeys([*PAPER_RULES, *tuned.values(), *aimed]))
+        results = evaluate(policies, pickers=pickers, batching="gvns", **protocol)
+        differences += against_the_paper(results, pickers)
+        gains += agents(results, pickers, tuned)
+    print_markdown(("pickers", "% above the paper", *PAPER_RULES), differences)
+    header = "PPO over the best of eight", "PPO over tuned", "MM over the best of eight", "MM over tuned"
+    print_markdown(("pickers", "objective", "best of eight", *header, "Friedman ranks: PPO, MM, first rule"), gains)

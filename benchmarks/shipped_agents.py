@@ -1,0 +1,79 @@
+"""PPO and MM against the paper's rules, the best tuned rule and hindsight, on generated episodes."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from measuring import TEST_SEED, gain, print_markdown, tuned_rules
+from oobp_env import evaluate
+from oobp_env.baselines.rules import PAPER_RULES
+from oobp_env.objective import PAPER_OBJECTIVES
+from oobp_env.study.statistics import by_unit
+
+OBJECTIVES = "balanced", "max_turnover", "completion_time"
+VARIANTS: dict[str, dict[str, Any]] = {"`cutoff`": {"stream_end": "cutoff"}, "`oldest`": {"selection": "oldest"}}
+UNSEEN: dict[str, dict[str, Any]] = {
+    "W5, 70 orders, cart 50, 3 pickers": {"orders": 70, "capacity": 50, "pickers": 3},
+    "W5, 130 orders, cart 90, 4 pickers, `vnd`": {"orders": 130, "capacity": 90, "pickers": 4, "batching": "vnd"},
+    "W2, 170 orders, cart 36, 2 pickers": {"warehouse": "W2", "orders": 170, "capacity": 36},
+    "W4, 45 orders, cart 120, 5 pickers": {"warehouse": "W4", "orders": 45, "capacity": 120, "pickers": 5},
+}
+HEADER = "PPO over the best of eight", "PPO over tuned", "MM over the best of eight", "MM over tuned"
+
+
+def compare(episodes: int, *more: str, **options: Any) -> tuple[pd.DataFrame, str, list[str]]:
+    """The results, the best of the eight rules, and the tuned rules, best first."""
+    tuned = tuned_rules(**options)
+    policies = dict.fromkeys(
+        [*PAPER_RULES, tuned[0], *(rule for rule in tuned if rule[:2] == "FA"), "PPO", "MM", *more]
+    )
+    results = evaluate(list(policies), episodes=episodes, seed=TEST_SEED, **options)
+    return results, by_unit(results, "objective")[list(PAPER_RULES)].mean().idxmin(), tuned
+
+
+def cells(results: pd.DataFrame, best: str, tuned: list[str]) -> list[str]:
+    units = by_unit(results, "objective")
+    return [
+        best,
+        f"`{tuned[0]}`",
+        *(gain(units, agent, rival) for agent in ("PPO", "MM") for rival in (best, tuned[0])),
+    ]
+
+
+def default_scenario() -> None:
+    runs = {objective: compare(3000, "HINDSIGHT", objective=objective) for objective in OBJECTIVES}
+    print_markdown(
+        ("objective", "best of eight", "best tuned", *HEADER), ((o, *cells(*run)) for o, run in runs.items())
+    )
+    rows = []
+    for objective, (results, best, tuned) in runs.items():
+        units = by_unit(results, "objective")
+        means, tuned_fa = units.mean(), next(rule for rule in tuned if rule[:2] == "FA")
+        closed = (
+            f"{(means[best] - means[one]) / (means[best] - means['HINDSIGHT']):.0%}" for one in ("PPO", "MM", tuned[0])
+        )
+        rows.append((objective, gain(units, "HINDSIGHT", best), *closed, gain(units, "PPO", tuned_fa)))
+    header = "HINDSIGHT (clairvoyant) over the best of eight", "gap closed: PPO", "MM", "tuned", "PPO over tuned FA"
+    print_markdown(("objective", *header), rows)
+    tables = {
+        objective: results.groupby("policy")[list(PAPER_OBJECTIVES)].mean() for objective, (results, *_) in runs.items()
+    }
+    means = {rule: tables["balanced"].loc[rule] for rule in PAPER_RULES}
+    means |= {f"{agent} for {aim}": tables[aim].loc[agent] for agent in ("PPO", "MM") for aim in OBJECTIVES}
+    print_markdown(
+        ("mean seconds", *PAPER_OBJECTIVES), ((name, *(f"{s:,.0f}" for s in row)) for name, row in means.items())
+    )
+
+
+def elsewhere(scenarios: dict[str, dict[str, Any]], objectives: tuple[str, ...], episodes: int) -> Iterator[tuple]:
+    for name, options in scenarios.items():
+        for objective in objectives:
+            best, _, *gains = cells(*compare(episodes, objective=objective, **options))
+            yield name, objective, best, *gains
+
+
+if __name__ == "__main__":
+    default_scenario()
+    print_markdown(("default, but", "objective", "best of eight", *HEADER), elsewhere(VARIANTS, OBJECTIVES, 3000))
+    print_markdown(("scenario", "objective", "best of eight", *HEADER), elsewhere(UNSEEN, OBJECTIVES[:2], 1000))
