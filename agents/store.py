@@ -31,6 +31,7 @@ def save_agent(agent: NetworkAgent | TableAgent | Rule, folder: Path) -> None:
         description |= {"kind": "rule", "rule": agent.name, "parameters": agent.parameters}
     else:
         description |= {"max_wait": agent.max_wait, "objective": agent.objective and agent.objective.name}
+        arrays: dict[str, np.ndarray]
         if isinstance(agent, TableAgent):
             description["kind"], arrays = "table", {"starts": agent.starts}
         else:

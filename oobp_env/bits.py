@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
-from oobp_env.jit import inlined
+from oobp_env.jit import inlined, intrinsic
 
 
 @intrinsic

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
 from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -35,9 +36,15 @@ def entry(function: Function) -> Function:
     return _compile(function, nogil=True)
 
 
+def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba's decorator for a function written as machine instructions. Callers omit its first parameter."""
+    return numba.extending.intrinsic(definition)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     # Without Numba's runtime no kernel can allocate an array, and none pays for counting references.
-    dispatcher: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options)(function)
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+    dispatcher: Any = numba.njit(**options)(function)
     with suppress(RuntimeError):  # No folder is writable: compile on every start.
         dispatcher._cache = _SourceKeyedCache(function)
     return cast(Function, dispatcher)
@@ -47,11 +54,15 @@ class _SourceKeyedCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         # Numba drops a function's index when this stamp differs, so stale entries do not pile up.
-        self._cache_file._source_stamp = (_digest(function.__module__), numba.config.BOUNDSCHECK)
+        self._cache_file._source_stamp = (_digest(function.__module__), vars(numba.config)["BOUNDSCHECK"])
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
-        overload = super().load_overload(signature, target_context)
+        # Numba's own method first imports all that compiling needs, which takes longer than the rest of start-up.
+        overload = None
+        with self._guard_against_spurious_io_errors():
+            overload = self._load_overload(signature, target_context)
         if overload is None:
+            target_context.refresh()
             _announce_compilation()
         return overload
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numba import from_dtype, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
+from oobp_env.jit import intrinsic
 from oobp_env.records import EPISODE, FIRST_FIXED_TABLE, MASK_BITS, TABLES, Record
 
 WORD = np.dtype(np.uint64)

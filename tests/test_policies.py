@@ -73,7 +73,7 @@ def test_the_state_shows_the_present():
         if state.now == 230:
             seen.append((state.batch.load, [batch.load for batch in state.batches], state.oldest_age, state.returns))
             seen.append((state.arrived_count, state.mean_load, state.share_that_fits(4), state.idle_pickers))
-        return state.now if state.now == 200 else math.inf
+        return state.now if state.now == 200 and state.idle_pickers == 2 else math.inf
 
     played(policy, DAY, pickers=2)
     assert seen == [(6, [5, 6], 30, [300]), (5, 4, 0.6, 1)]

@@ -38,7 +38,7 @@ def enumerate_batches(memory: np.ndarray, order_at: np.ndarray, deadline: float)
 @entry
 def _list_batches(order_loads: np.ndarray, room: float, loads: np.ndarray, path: np.ndarray, out: np.ndarray) -> int:
     """Depth first. With an empty `out` it only counts, and stops once past the limit."""
-    members = size = place = count = np.int64(0)
+    members, size, place, count = 0, 0, 0, 0
     while count <= MAX_BATCHES and (size or place < len(order_loads)):
         if place == len(order_loads):
             size -= 1

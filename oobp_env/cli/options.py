@@ -41,7 +41,7 @@ def add_scenario_flags(parser: argparse.ArgumentParser, *, several: tuple[str, .
     """The env's options, or `only` those named. Each in `several` takes a list of values."""
     group = parser.add_argument_group("scenario")
     for name in only.split() or _SCENARIO_FLAGS:
-        settings = _SCENARIO_FLAGS[name] | ({"nargs": "+"} if name in several else {})
+        settings: dict[str, Any] = _SCENARIO_FLAGS[name] | ({"nargs": "+"} if name in several else {})
         # The env spells its options with underscores, so both forms are taken.
         group.add_argument(*dict.fromkeys((f"--{name.replace('_', '-')}", f"--{name}")), **settings)
 

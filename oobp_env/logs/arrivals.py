@@ -154,9 +154,9 @@ def _date_order(table: Table, cells: Sequence[Cell], stamps: dict[Cell, Stamp]) 
 
 
 def _only_offset(table: Table, cells: Sequence[Cell], stamps: dict[Cell, Stamp], notes: list[str]) -> tzinfo | None:
-    examples = {stamp.clock.tzinfo: cell for cell, stamp in stamps.items() if stamp.clock}
+    examples = {stamp.clock.tzinfo: cell for cell, stamp in reversed(stamps.items()) if stamp.clock}
     if len(examples) > 1:
-        lines = " and ".join(str(table.line_of(cells, cell)) for cell in list(examples.values())[:2])
+        lines = " and ".join(map(str, sorted(table.line_of(cells, cell) for cell in examples.values())[:2]))
         raise InputError(
             f"lines {lines} are in different time zones. Name the warehouse's own, as in --timezone Europe/Madrid"
         )

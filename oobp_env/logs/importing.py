@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -115,14 +116,14 @@ def _instances(
         rate = (count - len(logged)) / (seconds - horizons[period]) if count > len(logged) else count / seconds
         alone |= count == len(logged)
         with located(name := timetable.name_of(period)):
-            orders = _timed(logged, starts[period], timetable)
-            days.append(Instance(layout.warehouse, layout.picker, orders, horizons[period], rate, name))
+            timed = _timed(logged, starts[period], timetable)
+            days.append(Instance(layout.warehouse, layout.picker, timed, horizons[period], rate, name))
     if alone:
         notes.append("With no other day to go by, the declared arrival rate is the day's own count over its horizon.")
     return days
 
 
-def _timed(logged: list[LoggedOrder], start: Any, timetable: Timetable) -> list[Order]:
+def _timed(logged: list[LoggedOrder], start: datetime, timetable: Timetable) -> list[Order]:
     """Orders held over from a day without work can share an id, and then the later ones get their date."""
     seen: set[str] = set()
     orders = []

@@ -36,7 +36,8 @@ class NumberReader:
         self._mark, self._is_stated = _MARKS.get(decimal or ""), decimal is not None
         if self._is_stated:
             return
-        marks_shown, doubtful = set(), {}
+        marks_shown: set[str] = set()
+        doubtful = {}
         for cells in columns:
             for cell in dict.fromkeys(cells):
                 readings = _readings(cell) if isinstance(cell, str) else {}

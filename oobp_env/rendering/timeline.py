@@ -46,7 +46,7 @@ def _draw_episode(crew_axes: Axes, queue_axes: Axes, simulation: Simulation) -> 
     fills = np.bincount(orders["tour"], orders["load"]) / episode["capacity"]
     edges = {"left": starts, "align": "edge", "edgecolor": "white", "linewidth": min(0.8, 100 / len(tours))}
     for height, colour in ((_BAR, _EMPTY_CART), (_BAR * fills, BLUE)):
-        crew_axes.barh(tours["picker"] + _BAR / 2, ends - starts, -height, color=colour, **edges)  # type: ignore[arg-type]
+        crew_axes.barh(tours["picker"] + _BAR / 2, ends - starts, -height, color=colour, **edges)
     moments = np.concatenate([orders["arrival"] / _HOUR, starts[orders["tour"]]])
     in_order = np.argsort(moments, kind="stable")
     moments, pending = moments[in_order], np.repeat([1, -1], len(orders))[in_order].cumsum()

@@ -5,7 +5,7 @@ import inspect
 import math
 from collections.abc import Callable
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 from oobp_env.choices import SELECTIONS
 from oobp_env.errors import InputError
@@ -58,7 +58,7 @@ class UserPolicy(Policy):
 
     def _fresh(self) -> Callable[[State], Answer]:
         if inspect.isclass(self.target):
-            return self.target(**self._parameters)
+            return cast(Any, self.target)(**self._parameters)
         target = copy.deepcopy(self.target)
         return lambda state: target(state, **self._parameters)
 

@@ -13,7 +13,7 @@ from oobp_env.errors import InputError, check_integer
 from oobp_env.instances.loading import load_instances
 from oobp_env.model import Instance
 from oobp_env.simulation.scenario import Scenario
-from oobp_env.study.jobs import RESULT_COLUMNS, Job
+from oobp_env.study.jobs import RESULT_COLUMNS, Job, Rows
 from oobp_env.study.paper.design import BASE, DESIGNS, SETTINGS, Setting
 from oobp_env.study.paper.journal import Journal
 from oobp_env.study.paper.published import published
@@ -62,7 +62,8 @@ def reproduce(
     hashes = {label: players[BASE][label].fingerprint() or "" for label in own}
     hashes |= {name: _fingerprint(files[name]) for name in names if files}
     basis = {"package_version": __version__, "seed": seed, "instances": "files" if files else "generated"}
-    journal, wanted, jobs = Journal(folder, basis, hashes, overwrite), [], []
+    journal, jobs = Journal(folder, basis, hashes, overwrite), []
+    wanted: Rows = []
     for replication in range(replications):
         for name, setting, labels in _cells(names, [*PAPER_RULES, *own], variants, quick):
             keys = {label: (name, replication, label, *setting, "fullest") for label in labels}

@@ -23,7 +23,7 @@ from oobp_env.study.paper.design import (
     group_members,
 )
 from oobp_env.study.paper.tables import instance_means
-from oobp_env.study.statistics import ranks
+from oobp_env.study.statistics import Interval, ranks
 
 PICKING, COMPLETION, TURNOVER = PAPER_OBJECTIVES
 RECOMMENDED = {PICKING: ("B3",), COMPLETION: ("NW", "ZH", "M1", "M2"), TURNOVER: ("NW", "ZH", "M1", "M2")}
@@ -219,13 +219,14 @@ def weigh(margins: Margins) -> tuple[str, str, float, float, float]:
     """The verdict, and the weakest case with its value and interval."""
     tail = 0.025 / len(margins)
     cases = [
-        (case, values[0], *np.nanquantile(values[1:], (tail, 1 - tail)))
+        (case, Interval(values[0], *np.nanquantile(values[1:], (tail, 1 - tail))))
         for case, values in margins.items()
         if np.isfinite(values[0])
     ]
     if not cases:
         return "inconclusive", "no instances", np.nan, np.nan, np.nan
-    if (refuted := min(cases, key=lambda case: case[3]))[3] < 0:
-        return "fails", *refuted
-    weakest = min(cases, key=lambda case: case[2])
-    return "holds" if weakest[2] > 0 and len(cases) == len(margins) else "inconclusive", *weakest
+    case, margin = min(cases, key=lambda pair: pair[1].high)
+    if margin.high < 0:
+        return "fails", case, *margin
+    case, margin = min(cases, key=lambda pair: pair[1].low)
+    return "holds" if margin.low > 0 and len(cases) == len(margins) else "inconclusive", case, *margin
