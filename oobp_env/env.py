@@ -17,7 +17,7 @@ from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.simulation import Simulation, Tour
 from oobp_env.simulation.state import State
 from oobp_env.spaces import Interface, observation_space, reward_space
-from oobp_env.stepping import RUNNING, SELECT, TERMINATED, TRUNCATED, WINDOW, open_episode, step
+from oobp_env.stepping import OPENING, RUNNING, SELECT, TERMINATED, TRUNCATED, WINDOW, step
 
 INFO_AT_END = (*RESULTS, "objective")
 _FEATURE_COUNT = len(FEATURES)
@@ -73,11 +73,11 @@ class OOBPEnv(gymnasium.Env):
         if seed is not None or self._stream is None:
             stream_seed = int(self.np_random.integers(2**63)) if seed is None else seed
             self._stream, self._episodes = episode_stream(Purpose.TRAINING, stream_seed), 0
-        self._simulation.begin(self._stream, self._episodes, recipe=self._recipe_in(options) if options else ANY_RECIPE)
+        self._simulation.load(self._stream, self._episodes, recipe=self._recipe_in(options) if options else ANY_RECIPE)
         self._episodes += 1
         self._status = RUNNING
         features = np.empty(_FEATURE_COUNT, np.float32)
-        open_episode(self._simulation.memory, features)
+        step(self._simulation.memory, OPENING, 0.0, True, features)
         return features, {}
 
     def step(self, action: Any) -> tuple[np.ndarray, Any, bool, bool, dict[str, Any]]:

@@ -14,7 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, NullCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -44,27 +44,41 @@ def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
 def _compile(function: Function, **options: Any) -> Function:
     # Without Numba's runtime no kernel can allocate an array, and none pays for counting references.
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+    options.setdefault("forceinline", False)  # Or a kernel would inherit it from its first caller.
     dispatcher: Any = numba.njit(**options)(function)
-    with suppress(RuntimeError):  # No folder is writable: compile on every start.
-        dispatcher._cache = _SourceKeyedCache(function)
+    dispatcher._cache = _LazyCache(function)
     return cast(Function, dispatcher)
 
 
-class _SourceKeyedCache(FunctionCache):
+class _LazyCache(NullCache):
+    """Opens a function's cache on first use, since most kernels only ever load as part of another."""
+
     def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
+        self._function = function
+
+    @functools.cached_property
+    def _disk(self) -> Any:
+        try:
+            cache: Any = FunctionCache(self._function)
+        except RuntimeError:  # No folder is writable: compile on every start.
+            return None
         # Numba drops a function's index when this stamp differs, so stale entries do not pile up.
-        self._cache_file._source_stamp = (_digest(function.__module__), vars(numba.config)["BOUNDSCHECK"])
+        cache._cache_file._source_stamp = _digest(self._function.__module__), vars(numba.config)["BOUNDSCHECK"]
+        return cache
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
-        # Numba's own method first imports all that compiling needs, which takes longer than the rest of start-up.
-        overload = None
-        with self._guard_against_spurious_io_errors():
-            overload = self._load_overload(signature, target_context)
-        if overload is None:
-            target_context.refresh()
-            _announce_compilation()
-        return overload
+        # Numba's public method first imports all that compiling needs, which would double the time to start.
+        with suppress(OSError):
+            if self._disk and (overload := self._disk._load_overload(signature, target_context)):
+                return overload
+        _announce_compilation()
+        target_context.refresh()
+        return None
+
+    def save_overload(self, signature: Any, overload: Any) -> None:
+        with suppress(OSError):
+            if self._disk:
+                self._disk.save_overload(signature, overload)
 
 
 @functools.cache

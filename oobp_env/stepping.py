@@ -3,7 +3,7 @@
 import numpy as np
 
 from oobp_env.choices import FULLEST, OLDEST
-from oobp_env.jit import entry, inlined, kernel
+from oobp_env.jit import entry, inlined
 from oobp_env.memory import episode_in
 from oobp_env.observation import observe
 from oobp_env.records import Record, record
@@ -14,6 +14,8 @@ from oobp_env.simulation.source import Source
 
 ACTION_MODES = ("discrete", "window", "select")
 DISCRETE, WINDOW, SELECT = range(len(ACTION_MODES))
+OPENING = -1
+"""In place of an action: run a loaded episode to its first question, and set the potential from which rewards count."""
 RUNNING, TERMINATED, TRUNCATED = range(3)
 
 SLOT = record(stream="i8", episodes="i8", status="i8")
@@ -24,7 +26,9 @@ SLOT = record(stream="i8", episodes="i8", status="i8")
 def _act(episode: Record, mode: int, action: float) -> tuple[float, int]:
     """Returns the seconds that the step took, and its status."""
     before = episode.now
-    if not episode.done:
+    if mode == OPENING:
+        advance(episode)
+    elif not episode.done:
         if mode == WINDOW and action > 0.0:
             wait(episode, before + action)
         elif mode != WINDOW and action == 0.0:
@@ -37,18 +41,6 @@ def _act(episode: Record, mode: int, action: float) -> tuple[float, int]:
     if episode.done:
         return max(episode.completion_time - before, 0.0), TERMINATED
     return episode.now - before, TRUNCATED if has_stalled(episode) else RUNNING
-
-
-@entry
-def open_episode(memory: np.ndarray, features: np.ndarray) -> None:
-    """After a `Simulation` has begun: observe, and set the potential from which rewards count."""
-    _open(episode_in(memory), features)
-
-
-@kernel
-def _open(episode: Record, features: np.ndarray) -> None:
-    step_costs(episode, True)
-    observe(episode, features)
 
 
 @entry
@@ -105,10 +97,9 @@ def step_all(
             ended += slot.status != RUNNING
             needs_reset = resets_at_once and slot.status != RUNNING
         if needs_reset:
-            load_episode(memories[row], source, ANY_RECIPE, slot.stream, slot.episodes, 0)
+            load_episode(memories[row], source, ANY_RECIPE, slot.stream, slot.episodes, 0, False)
             slot.episodes, slot.status = slot.episodes + 1, RUNNING
             advance(episode)
-            _open(episode, features[row])
-        else:
-            observe(episode, features[row])
+            step_costs(episode, is_shaped)
+        observe(episode, features[row])
     return ended

@@ -27,9 +27,12 @@ _EPISODE_WORDS = EPISODE.itemsize // 8
 
 @kernel
 def load_episode(
-    memory: np.ndarray, source: Source, recipe_index: int, stream: int, number: int, replication: int
+    memory: np.ndarray, source: Source, recipe_index: int, stream: int, number: int, replication: int, keeps_picks: bool
 ) -> None:
-    """Set up episode `number` of `stream`, at time 0. Another replication has other arrivals and another search."""
+    """Set up episode `number` of `stream`, at time 0. Another replication has other arrivals and another search.
+
+    Without `keeps_picks`, they are kept only if the router needs them, which spares most of the memory traffic.
+    """
     purpose = np.uint64(stream >> FREE_BITS << FREE_BITS)
     key = purpose | random_bits(stream, number) >> np.uint64(64 - FREE_BITS)
     if recipe_index == ANY_RECIPE:
@@ -42,7 +45,7 @@ def load_episode(
     _clear_tables(episode, source.aisle_x[recipe.first_aisle :])
     arrival_key = random_bits(key, 2 + replication)
     episode.order_count = draw_arrivals(episode, recipe, source.orders, source.due_shares, arrival_key)
-    _draw_orders(episode, recipe, source, random_bits(key, 1))
+    _draw_orders(episode, recipe, source, random_bits(key, 1), keeps_picks or not episode.masks_suffice)
 
 
 @kernel
@@ -61,10 +64,10 @@ def _clear_tables(episode: Record, aisle_x: np.ndarray) -> None:
 
 
 @kernel
-def _draw_orders(episode: Record, recipe: Record, source: Source, key: np.uint64) -> None:
+def _draw_orders(episode: Record, recipe: Record, source: Source, key: np.uint64, keeps_picks: bool) -> None:
     lots, end_pick = source.aisle_lots[recipe.first_lot : recipe.first_lot + AISLE_LOTS], 0
     for index in range(episode.order_count):
-        first_pick, order_key = end_pick, random_bits(key, index)
+        first_pick, order_key = end_pick * keeps_picks, random_bits(key, index)
         if recipe.order_source == GENERATED:
             end_pick = generate_picks(episode, recipe, lots, order_key, first_pick)
         else:

@@ -108,7 +108,7 @@ class Simulation:
 
 @entry
 def _load(memory: np.ndarray, source: Source, recipe: int, stream: int, number: int, replication: int) -> None:
-    load_episode(memory, source, recipe, stream, number, replication)
+    load_episode(memory, source, recipe, stream, number, replication, True)
 
 
 @entry
