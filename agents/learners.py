@@ -10,7 +10,6 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from oobp_env.agents.run_folder import Run
 from oobp_env.agents.sb3 import ConditionedVecEnv, PoolVecEnv
-from oobp_env.pool import Pool
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.spaces import Interface
 
@@ -22,8 +21,8 @@ def make_learner(run: Run, scenarios: Sequence[Scenario]) -> PPO | DQN:
     """A learner for the steps that `run` has left. Each leg of a run has episodes and random numbers of its own."""
     torch.set_num_threads(1)  # Networks this small only lose by more, and results then repeat on any machine size.
     interface = Interface.of(scenarios[0], run.action_mode, run.reward, run.reward_scale)
-    pool = Pool(scenarios, interface, _ENVS[run.algo], threads=1)
-    env = (ConditionedVecEnv if run.conditioned else PoolVecEnv)(pool, stream_label=f"leg {run.legs}")
+    adapter = ConditionedVecEnv if run.conditioned else PoolVecEnv
+    env = adapter(scenarios, interface, _ENVS[run.algo], threads=1, stream_label=f"leg {run.legs}")
     shared: dict[str, Any] = {
         "seed": (run.seed + 1_000_003 * run.legs) % 2**31,
         "device": "cpu",

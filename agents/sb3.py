@@ -1,6 +1,7 @@
 """The native vector env in the form that Stable-Baselines3 wants: it resets within the step, with a list of infos."""
 
 import secrets
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -28,15 +29,22 @@ def make_sb3_env(
 ) -> VecEnv:
     """`num_envs` copies of OOBP-v0 for Stable-Baselines3. The other arguments are the env's."""
     checked = Scenario.from_options(scenario)
-    return PoolVecEnv(Pool([checked], Interface.of(checked, action_mode, reward, reward_scale), num_envs, threads))
+    return PoolVecEnv([checked], Interface.of(checked, action_mode, reward, reward_scale), num_envs, threads)
 
 
 class PoolVecEnv(VecEnv):
-    def __init__(self, pool: Pool, stream_label: str = "") -> None:
+    def __init__(
+        self,
+        scenarios: Sequence[Scenario],
+        interface: Interface,
+        size: int,
+        threads: int | None,
+        stream_label: str = "",
+    ) -> None:
         """Another `stream_label` gives other episodes for the same seed."""
-        self._pool, self._stream_label = pool, stream_label
+        self._pool, self._stream_label = Pool(scenarios, interface, size, threads, resets_at_once=True), stream_label
         self.render_mode = None
-        super().__init__(pool.size, observation_space(), pool.interface.action_space())
+        super().__init__(self._pool.size, observation_space(), interface.action_space())
         self.seed(secrets.randbits(31))
 
     def reset(self) -> np.ndarray:
@@ -50,11 +58,11 @@ class PoolVecEnv(VecEnv):
         self._actions = self._pool.interface.check_actions(actions, self.num_envs)
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        features, rewards, outcomes, (_, terminated, truncated), ended = self._pool.step(self._actions, True)
+        features, rewards, outcomes, (_, terminated, truncated) = self._pool.step(self._actions)
         features = self._observed(features)
         infos: list[dict[str, Any]] = [{"elapsed": elapsed} for elapsed in outcomes[0].tolist()]
         dones = terminated | truncated
-        for row in np.flatnonzero(dones).tolist() if ended else ():
+        for row in np.flatnonzero(dones).tolist():
             # Only a stalled episode is truncated, and nothing that might follow it is worth counting on.
             infos[row].update({"terminal_observation": np.zeros_like(features[row]), "TimeLimit.truncated": False})
             if terminated[row]:
@@ -83,9 +91,10 @@ class PoolVecEnv(VecEnv):
 class ConditionedVecEnv(PoolVecEnv):
     """For scenarios with differing objectives: the observation also says which one the episode has."""
 
-    def __init__(self, pool: Pool, stream_label: str = "") -> None:
-        super().__init__(pool, stream_label)
-        self._aims = aim_inputs(pool.source.first_states["weights"], pool.source.first_states["pickers"])
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        settings = self._pool.source.first_states
+        self._aims = aim_inputs(settings["weights"], settings["pickers"])
         self.observation_space = spaces.Box(-BOUND, BOUND, (len(FEATURES) + len(TERMS),), np.float32)
 
     def _observed(self, features: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""One reset and one step, compiled, for the env and the vector env alike."""
+"""One step of the env, compiled. The vector env acts through the same kernel."""
 
 import numpy as np
 
@@ -6,11 +6,9 @@ from oobp_env.choices import FULLEST, OLDEST
 from oobp_env.jit import entry, inlined
 from oobp_env.memory import episode_in
 from oobp_env.observation import observe
-from oobp_env.records import Record, record
+from oobp_env.records import Record
 from oobp_env.reward import step_costs
-from oobp_env.simulation.loop import advance, has_stalled, results, start, wait, weighted
-from oobp_env.simulation.reset import ANY_RECIPE, load_episode
-from oobp_env.simulation.source import Source
+from oobp_env.simulation.loop import advance, has_stalled, start, wait, weighted
 
 ACTION_MODES = ("discrete", "window", "select")
 DISCRETE, WINDOW, SELECT = range(len(ACTION_MODES))
@@ -18,12 +16,9 @@ OPENING = -1
 """In place of an action: run a loaded episode to its first question, and set the potential from which rewards count."""
 RUNNING, TERMINATED, TRUNCATED = range(3)
 
-SLOT = record(stream="i8", episodes="i8", status="i8")
-"""One env of a vector: where its episodes come from, how many it has begun, and how its last step ended."""
-
 
 @inlined
-def _act(episode: Record, mode: int, action: float) -> tuple[float, int]:
+def act(episode: Record, mode: int, action: float) -> tuple[float, int]:
     """Returns the seconds that the step took, and its status."""
     before = episode.now
     if mode == OPENING:
@@ -49,57 +44,7 @@ def step(
 ) -> tuple[float, float, int, tuple[float, float, float, float]]:
     """Returns the weighted cost, the seconds that the step took, its status, and the cost on each term."""
     episode = episode_in(memory)
-    elapsed, status = _act(episode, mode, action)
+    elapsed, status = act(episode, mode, action)
     costs = step_costs(episode, is_shaped)
     observe(episode, features)
     return weighted(episode, costs), elapsed, status, costs
-
-
-@entry
-def step_all(
-    memories: np.ndarray,  # (envs, words)
-    slots: np.ndarray,  # (envs,)
-    first_row: int,
-    end_row: int,
-    source: Source,
-    mode: int,
-    actions: np.ndarray,  # (envs,)
-    is_shaped: bool,
-    reward_scale: float,
-    resets_at_once: bool,
-    features: np.ndarray,  # out: (envs, FEATURES)
-    rewards: np.ndarray,  # out: (envs, 1), or (envs, TERMS) for vectors
-    outcomes: np.ndarray,  # out: (1 + RESULTS + 1, envs): elapsed; and where terminated, results and objective
-    flags: np.ndarray,  # out: (3, envs): stepped, terminated, truncated
-) -> int:
-    """Step each running env, and reset each that ended last time, or just now if `resets_at_once`.
-
-    The outputs come zeroed. Returns how many envs ended.
-    """
-    ended = 0
-    for row in range(first_row, end_row):
-        slot, episode = slots[row], episode_in(memories[row])
-        needs_reset = slot.status != RUNNING
-        if not needs_reset:
-            outcomes[0, row], slot.status = _act(episode, mode, actions[row])
-            flags[0, row], flags[1, row], flags[2, row] = True, slot.status == TERMINATED, slot.status == TRUNCATED
-            costs = step_costs(episode, is_shaped)
-            if rewards.shape[1] == 1:
-                rewards[row, 0] = -weighted(episode, costs) / reward_scale
-            else:
-                for term in range(len(costs)):
-                    rewards[row, term] = -costs[term] / reward_scale
-            if slot.status == TERMINATED:
-                terms = results(episode)
-                for term in range(len(terms)):
-                    outcomes[1 + term, row] = terms[term]
-                outcomes[5, row], outcomes[6, row] = episode.tour_count, weighted(episode, terms)
-            ended += slot.status != RUNNING
-            needs_reset = resets_at_once and slot.status != RUNNING
-        if needs_reset:
-            load_episode(memories[row], source, ANY_RECIPE, slot.stream, slot.episodes, 0, False)
-            slot.episodes, slot.status = slot.episodes + 1, RUNNING
-            advance(episode)
-            step_costs(episode, is_shaped)
-        observe(episode, features[row])
-    return ended

@@ -45,7 +45,7 @@ class OOBPVectorEnv(VectorEnv):
             raise InputError('the native vector env does not render: pass vectorization_mode="sync" for that')
         checked = Scenario.from_options(scenario, others=("action_mode", "reward", "reward_scale", "threads"))
         interface = Interface.of(checked, action_mode, reward, reward_scale, vector_reward)
-        self._pool = Pool([checked], interface, num_envs, threads)
+        self._pool = Pool([checked], interface, num_envs, threads, resets_at_once=False)
         self.num_envs = self._pool.size
         self.single_action_space, self.single_observation_space = interface.action_space(), observation_space()
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -77,9 +77,9 @@ class OOBPVectorEnv(VectorEnv):
         if not self._has_begun:
             raise gymnasium.error.ResetNeeded("call reset() first")
         checked = self._pool.interface.check_actions(actions, self.num_envs)
-        features, rewards, outcomes, flags, ended = self._pool.step(checked, resets_at_once=False)
+        features, rewards, outcomes, flags = self._pool.step(checked)
         info = {"elapsed": outcomes[0], "_elapsed": flags[0]}
-        if ended:
+        if np.count_nonzero(flags[1]):
             info.update(zip(INFO_AT_END, outcomes[1:], strict=True))
             info.update(dict.fromkeys(_MASKS_AT_END, flags[1].copy()))
         return features, rewards, flags[1], flags[2], info

@@ -1,5 +1,7 @@
 import copy
+import hashlib
 import pickle
+import time
 import warnings
 from dataclasses import replace
 
@@ -86,6 +88,21 @@ def test_vector_equals_scalar(options):
         assert all(np.array_equal(our_info[key], value) for key, value in their_info.items())
         endings += ours[2].sum()
     assert endings >= 5
+
+
+def test_any_number_of_threads_gives_the_same_steps():
+    def digest(threads):
+        env, total = gym.make_vec("OOBP-v0", 100, threads=threads, batching="vnd"), hashlib.sha256()
+        env.reset(seed=0)
+        for step, actions in enumerate(np.random.default_rng(0).integers(2, size=(1500, 100))):
+            if step % 300 == 0:
+                time.sleep(0.005)  # The helpers leave, and must be called back.
+                env = copy.deepcopy(env) if step % 600 == 0 else env
+            total.update(b"".join(array.tobytes() for array in env.step(actions)[:4]))
+        env.close()
+        return total.hexdigest()
+
+    assert digest(1) == digest(2) == digest(5)
 
 
 @pytest.mark.parametrize("context", ["spawn", "fork"])

@@ -12,7 +12,7 @@ import oobp_env
 from oobp_env.observation import FEATURES
 
 ROOT = Path(__file__).parents[1]
-ENV = ("observation", "reward", "stepping", "spaces", "pool", "env", "vector_env", "rendering")
+ENV = ("observation", "reward", "stepping", "spaces", "pool", "pool_stepping", "env", "vector_env", "rendering")
 LAYERS = (("instances",), ("logs",), ("routing",), ("batching",), ("simulation",), ENV, ("baselines",), ("agents",))
 LAYERS += (("study",), ("cli", "__main__"))
 

@@ -1,7 +1,6 @@
 """Running jobs here, on all cores, or on a Dask cluster. A job's result is the same wherever it runs."""
 
 import logging
-import os
 import sys
 import time
 from collections.abc import Iterator, Sequence
@@ -9,6 +8,7 @@ from itertools import islice
 
 from oobp_env import __version__
 from oobp_env.errors import InputError, check_integer
+from oobp_env.machine import usable_cores
 from oobp_env.study.jobs import Job, Rows, run_packed
 
 _SECONDS_WORTH_WORKERS = 4.0
@@ -21,7 +21,7 @@ Finished = Iterator[tuple[int, tuple[Rows, Rows]]]
 def check_workers(processes: int | None) -> int:
     """How many processes to use. None and -1 stand for all cores."""
     if processes is None or processes == -1:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return usable_cores()
     return check_integer("jobs", processes, 1, 1024)
 
 
