@@ -19,6 +19,7 @@ from oobp_env.simulation.source import build_source
 
 DEFAULT_STEPS = 4_000_000
 _EXPLORATION_BY_ROUND = (0.5, 0.2, 0.2, 0.1)
+_BASE_FILLS_AND_AGES = (0.6, 0.15), (0.7, 0.6), (0.8, 0.9), (0.8, 1.25), (0.85, 1.7), (0.95, 2.4)
 _FEWEST_SAMPLES = 100
 _ASSUMED_ENDINGS = 0.01  # For each state and action, so that the process ends under every policy.
 _WORST_TURNOVER_SAMPLES = 24
@@ -29,8 +30,8 @@ def fit_table(
 ) -> tuple[TableAgent, np.ndarray]:
     """The agent, and where it had samples enough to decide. Elsewhere it plays a fill-or-age rule."""
     scenarios = [_quick_stand_in(scenario) for scenario in scenarios]
-    base = _fill_or_age(workloads=len(WORKLOAD_EDGES) + 1 if len(scenarios) > 1 else 1)
-    typical_worst = _typical_worst_turnovers(scenarios, TableAgent(base, scenarios[0].max_wait, objective), seed)
+    base_rule = _best_base_rule(scenarios, objective, seed)
+    base, typical_worst = base_rule.starts, _typical_worst_turnovers(scenarios, base_rule, seed)
     simulation = Simulation(scenarios[0], build_source(scenarios))
     estimate, starts = _Estimate(base.size), base.ravel()
     buffer = np.empty(max(steps // len(_EXPLORATION_BY_ROUND), 1), TRANSITION)
@@ -57,10 +58,13 @@ def _quick_stand_in(scenario: Scenario) -> Scenario:
     return scenario if scenario.batching == "fcfs" else replace(scenario, batching="vnd", routing="s_shape")
 
 
-def _fill_or_age(workloads: int) -> np.ndarray:
-    is_full = np.array([0.0, *LOAD_EDGES]) >= 0.8
-    is_old = np.array([0.0, *AGE_EDGES]) >= 0.9
-    return np.broadcast_to(is_full[:, None, None] | is_old[None, :, None], (workloads, *SHAPE)).copy()
+def _best_base_rule(scenarios: Sequence[Scenario], objective: Objective, seed: int) -> TableAgent:
+    """Of a few fill-or-age rules. Its turnovers set the price of long ones, so it should suit the objective."""
+    shape = len(WORKLOAD_EDGES) + 1 if len(scenarios) > 1 else 1, *SHAPE
+    loads, ages = np.array([0.0, *LOAD_EDGES])[:, None, None], np.array([0.0, *AGE_EDGES])[None, :, None]
+    tables = (np.broadcast_to((loads >= fill) | (ages >= age), shape) for fill, age in _BASE_FILLS_AND_AGES)
+    validation = Validation(scenarios, seed, affordable_episodes(scenarios, 60_000))
+    return min((TableAgent(table, scenarios[0].max_wait, objective) for table in tables), key=validation.mean_objective)
 
 
 def _typical_worst_turnovers(scenarios: Sequence[Scenario], base: TableAgent, seed: int) -> np.ndarray:

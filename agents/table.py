@@ -30,7 +30,7 @@ class TableAgent(Policy):
     """`starts` has the shape (workloads, *SHAPE). A table for one scenario has a single workload."""
 
     def __init__(self, starts: np.ndarray, max_wait: float, objective: Objective) -> None:
-        self.starts, self.max_wait, self.objective = np.array(starts, np.bool_), float(max_wait), objective
+        self.starts, self.max_wait, self.objective = np.array(starts, np.bool_, order="C"), float(max_wait), objective
         self.note = f"aims at {objective.name}"
 
     def __call__(self, state: State) -> float:
