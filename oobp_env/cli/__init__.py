@@ -5,6 +5,7 @@ Those modules import anything heavy inside `run`, so that `--help` answers at on
 
 import argparse
 import importlib
+import io
 import shlex
 import sys
 from collections.abc import Sequence
@@ -25,6 +26,8 @@ _MODULE_OF_COMMAND = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A terminal that lacks a letter must not stop a run.
     parser = argparse.ArgumentParser(prog="oobp", description="When should an idle picker leave, and when wait?")
     parser.add_argument("--version", action="version", version=f"oobp-env {__version__}")
     commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND", required=True)

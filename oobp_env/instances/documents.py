@@ -23,7 +23,7 @@ def read_json(path: Path) -> Any:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         is_cut = not text.rstrip().endswith(("}", "]")) or error.pos >= len(text.rstrip())
-        cause = "the file is cut off" if is_cut else "not valid JSON"
+        cause = "the file is cut off" if is_cut and text.lstrip()[:1] in "{[" else "not valid JSON"
         raise InputError(f"line {error.lineno}, column {error.colno}: {cause} ({error.msg})") from None
     except InputError:
         raise

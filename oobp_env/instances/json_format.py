@@ -33,7 +33,8 @@ def read_instance(path: Path) -> Instance:
         with located(f"orders[{index}]"):
             orders.append(_parse_order(order))
     rate = check_positive("arrival_rate", top["arrival_rate"]) if "arrival_rate" in top else 0.0
-    return Instance(warehouse, picker, orders, top["horizon"], rate, _as_label("name", top.get("name", path.stem)))
+    name = _as_label("name", top.get("name", "")).strip() or _as_label("name", path.stem)
+    return Instance(warehouse, picker, orders, top["horizon"], rate, name)
 
 
 def parse_warehouse(value: Any) -> Warehouse:

@@ -25,7 +25,7 @@ Rows: TypeAlias = Iterator[tuple[int, Sequence[Cell]]]
 
 DELIMITERS = (",", ";", "\t", "|")
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
-_PADDING = " \t\n\xa0\u2007\u202f\u200b\u200e\u200f\u3000\ufeff"
+_PADDING = " \0\t\n\xa0\u2007\u202f\u200b\u200e\u200f\u3000\ufeff"
 _ZIP_MARK, _OLD_EXCEL_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
