@@ -21,7 +21,7 @@ from oobp_env.simulation.scenario import Scenario
 _VALIDATION_ORDERS = 120_000
 _VALIDATION_ORDERS_OF_A_MIX = 900_000
 _COLLAPSED_SHARE = 0.002
-_OBJECTIVES_FOR_INSTANCES = 100
+_STORED_ORDERS_OF_A_MIX = 200_000
 
 Show = Callable[[int, int], None]
 """Is told how much is done, and of how much."""
@@ -64,7 +64,9 @@ def _scenarios_of(run: Run, own: Scenario) -> list[Scenario]:
     if run.mix:
         scenarios = broad_mix(own, MIX_SIZE if run.is_network else TABLE_MIX_SIZE)
     elif run.conditioned:
-        scenarios *= _OBJECTIVES_FOR_INSTANCES if own.instances else MIX_SIZE
+        # Each objective has its own copy of the instances.
+        stored_orders = sum(len(day.orders) for day in own.instances) or 1
+        scenarios *= max(20, min(_STORED_ORDERS_OF_A_MIX // stored_orders, MIX_SIZE))
     if run.conditioned:
         scenarios = with_random_objectives(scenarios)
     return on_one_scale(scenarios) if len(scenarios) > 1 else scenarios

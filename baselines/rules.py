@@ -1,5 +1,6 @@
 """The rules by name, with their parameters."""
 
+import hashlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -78,6 +79,9 @@ class Rule(Policy):
 
     def play(self, simulation: Simulation) -> None:
         _play(simulation.memory, self._code, self._values)
+
+    def fingerprint(self) -> str:
+        return hashlib.sha256(str(self).encode()).hexdigest()
 
 
 def _checked(parameter: str, value: Any) -> float:

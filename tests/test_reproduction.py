@@ -55,9 +55,18 @@ def test_it_goes_on_after_a_kill(tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(whole, reproduce(tmp_path, processes=1).results)
     assert len(runs) == 3
     reproduce(tmp_path, policies=["FA"], processes=1)
-    assert {label for job in runs[3:] for label in job.policies} == {"FA"}
+    assert {label[:3] for job in runs[3:] for label in job.policies} == {"FA@"}
     with pytest.raises(InputError, match="seed differs"):
         reproduce(tmp_path, seed=1)
+
+
+def test_an_edited_rule_is_played_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(reproduction, "_instance_names", lambda files, quick: SMALL[:1])
+    rule = tmp_path / "edited.py"
+    for answer, twin in (("state.now", "NW"), ("state.now if state.batch_count > 1 else 1e9", "B1")):
+        rule.write_text(f"def rule(state):\n    return {answer}\n")
+        results = reproduce(tmp_path / "study", policies=[f"{rule}:rule"], processes=1).results.set_index("policy")
+        assert list(results["objective"][f"{rule}:rule"]) == list(results["objective"][twin])
 
 
 @pytest.mark.parametrize(("means", "verdict"), [((9, 5), "holds"), ((9, 0.5), "inconclusive"), ((9, -5), "fails")])

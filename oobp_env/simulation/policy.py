@@ -1,6 +1,7 @@
 """What a policy is, and how a user's own is played."""
 
 import copy
+import hashlib
 import inspect
 import math
 from collections.abc import Callable
@@ -32,7 +33,7 @@ class Policy:
         play_by_asking(self, simulation)
 
     def fingerprint(self) -> str | None:
-        """A hash of whatever it has learned."""
+        """A hash of what its name does not tell: its weights, its parameters or its code."""
         return None
 
 
@@ -55,6 +56,13 @@ class UserPolicy(Policy):
 
     def play(self, simulation: Simulation) -> None:
         play_by_asking(self._fresh(), simulation)
+
+    def fingerprint(self) -> str | None:
+        try:
+            source = inspect.getsource(inspect.getmodule(self.target) or self.target)
+        except (OSError, TypeError):
+            return None
+        return hashlib.sha256(source.encode()).hexdigest()
 
     def _fresh(self) -> Callable[[State], Answer]:
         if inspect.isclass(self.target):

@@ -19,7 +19,7 @@ class Journal:
     """`run.json` says what the episodes depend on, and `episodes.jsonl` has a line of rows for each job."""
 
     def __init__(self, folder: Path, basis: Mapping[str, Any], hashes: Mapping[str, str], overwrite: bool) -> None:
-        """`hashes` are of the instances and policies. Those of an earlier run in `folder` must not have changed."""
+        """`hashes` are of the instances. Those of an earlier run in `folder` must not have changed."""
         self._run_file, self._file = folder / "run.json", folder / "episodes.jsonl"
         self.rows: dict[tuple[Any, ...], tuple[Any, ...]] = {}
         if self._run_file.is_file() and not overwrite:

@@ -59,16 +59,18 @@ def reproduce(
         }
         for setting in SETTINGS
     }
-    hashes = {label: players[BASE][label].fingerprint() or "" for label in own}
-    hashes |= {name: _fingerprint(files[name]) for name in names if files}
+    # Episodes are kept under a policy's hash, so one that was edited or trained further is played again.
+    stored_as = {label: label for label in players[BASE]}
+    stored_as |= {label: f"{label}@{players[BASE][label].fingerprint()}" for label in own}
+    hashes = {name: _fingerprint(files[name]) for name in names if files}
     basis = {"package_version": __version__, "seed": seed, "instances": "files" if files else "generated"}
     journal, jobs = Journal(folder, basis, hashes, overwrite), []
     wanted: Rows = []
     for replication in range(replications):
         for name, setting, labels in _cells(names, [*PAPER_RULES, *own], variants, quick):
-            keys = {label: (name, replication, label, *setting, "fullest") for label in labels}
+            keys = {label: (name, replication, stored_as[label], *setting, "fullest") for label in labels}
             wanted += keys.values()
-            if missing := {label: players[setting][label] for label in keys if keys[label] not in journal.rows}:
+            if missing := {stored_as[one]: players[setting][one] for one in keys if keys[one] not in journal.rows}:
                 source = {"instances": [files[name]]} if files else DESIGNS[name].options
                 scenario = Scenario(**source, **setting._asdict(), arrivals="poisson")
                 jobs.append(Job(scenario, missing, seed, [(0, replication)], name))
@@ -77,6 +79,7 @@ def reproduce(
         journal.add(rows)
         show(done := done + len(rows), len(wanted))
     results = pd.DataFrame([journal.rows[key] for key in wanted], columns=RESULT_COLUMNS).astype({"tours": int})
+    results["policy"] = results["policy"].map({stored: label for label, stored in stored_as.items()})
     clairvoyant = [label for label in own if players[BASE][label].is_clairvoyant]
     notes = _notes(bool(files), len(names), replications, quick)
     notes += [f"{label}: {players[BASE][label].note}." for label in own if players[BASE][label].note]
