@@ -44,12 +44,14 @@ def draw_regions(agent: TableAgent, is_known: np.ndarray, path: Path) -> None:
     rows = -(-len(crews) // columns)
     figure = new_figure(max(3.2 * columns, 8), 2.3 * rows + 1.4)
     panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
-    load_edges, age_edges = [0, *LOAD_EDGES[:-2], 1.6], [0, *AGE_EDGES, 3]
+    load_edges, age_edges = [0, *LOAD_EDGES[:-2], 1.6], [0, *AGE_EDGES, 9]
     colours = ListedColormap(list(_REGIONS.values()))
     for axes, crew in zip(panels, crews, strict=False):
         axes.pcolormesh(load_edges, age_edges, regions[:-2, :, crew].T, cmap=colours, vmin=-0.5, vmax=3.5)
         axes.axvline(1, color=GREY, linewidth=0.6)
         axes.set_title(titles[crew] if len(crews) > 1 else "no other picker soon", fontsize=10)
+    oldest_known = np.flatnonzero(is_known[level].any(axis=(0, 2))).max(initial=3)
+    panels[0].set_ylim(0, age_edges[oldest_known + 1])
     for axes in panels[len(crews) :]:
         axes.set_axis_off()
     workload = f", at a workload of {_spans(WORKLOAD_EDGES)[level]}" if len(agent.starts) > 1 else ""

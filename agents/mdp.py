@@ -19,7 +19,7 @@ from oobp_env.simulation.source import build_source
 
 DEFAULT_STEPS = 4_000_000
 _EXPLORATION_BY_ROUND = (0.5, 0.2, 0.2, 0.1)
-_BASE_FILLS_AND_AGES = (0.6, 0.15), (0.7, 0.6), (0.8, 0.9), (0.8, 1.25), (0.85, 1.7), (0.95, 2.4)
+_BASE_FILLS_AND_AGES = (0.6, 0.15), (0.7, 0.6), (0.8, 0.9), (0.8, 1.25), (0.85, 1.7), (0.9, 3.2), (0.95, 5.5)
 _FEWEST_SAMPLES = 100
 _ASSUMED_ENDINGS = 0.01  # For each state and action, so that the process ends under every policy.
 _WORST_TURNOVER_SAMPLES = 24

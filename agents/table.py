@@ -18,7 +18,7 @@ from oobp_env.simulation.state import State, memory_behind
 # Where one bin ends and the next begins. Stored tables depend on these, so a change needs a new format version.
 WORKLOAD_EDGES = (0.2, 0.35, 0.5, 0.7, 0.95)
 LOAD_EDGES = (0.15, 0.3, 0.4, 0.5, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 1.001, 1.15, 1.35, 1.7, 2.2)  # carts
-AGE_EDGES = (0.15, 0.35, 0.6, 0.9, 1.25, 1.7, 2.4)  # solo tours
+AGE_EDGES = (0.15, 0.35, 0.6, 0.9, 1.25, 1.7, 2.4, 3.2, 4.2, 5.5, 7.5)  # solo tours
 RETURN_EDGES = (0.12, 0.25, 0.4, 0.55, 0.7, 0.9, 1.1, 1.35, 1.7)  # solo tours
 # After the bins of the time until another picker is back come two more: one other is idle, and several are.
 CREW_BINS = len(RETURN_EDGES) + 3

@@ -43,6 +43,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments.typed = shlex.join(["oobp", *words])
     try:
         arguments.run(arguments)
+    except BrokenPipeError:  # The reader, such as `head`, has had enough.
+        return 141
     except (InputError, OSError) as error:
         print(f"oobp {arguments.command}: error: {error}", file=sys.stderr)
         return 2
