@@ -22,6 +22,11 @@ _VALIDATION_ORDERS = 120_000
 _VALIDATION_ORDERS_OF_A_MIX = 900_000
 _COLLAPSED_SHARE = 0.002
 _STORED_ORDERS_OF_A_MIX = 200_000
+_FILES_BY_ALGO = {
+    **dict.fromkeys(("ppo", "dqn"), ("weights.npz", "checkpoint.npz", "curve.csv", "curve.png")),
+    "mdp": ("weights.npz", "regions.png"),
+    "tune": ("tuned.csv",),
+}
 
 Show = Callable[[int, int], None]
 """Is told how much is done, and of how much."""
@@ -56,6 +61,8 @@ def train(run: Run, show: Show = lambda done, total: None) -> Outcome:
     else:
         _tune(run, validation, outcome, show)
     run.save()
+    for stale in {name for names in _FILES_BY_ALGO.values() for name in names} - set(_FILES_BY_ALGO[run.algo]):
+        (run.folder / stale).unlink(missing_ok=True)  # Left by an overwritten run, it would pass for this one's.
     return outcome
 
 

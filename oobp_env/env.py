@@ -122,6 +122,8 @@ class OOBPEnv(gymnasium.Env):
 
     def action_of(self, policy: Callable[[State], Answer]) -> Any:
         """The action that `policy` takes now. Timed rules play exactly only with `action_mode="window"`."""
+        if not callable(policy):
+            raise InputError(f"action_of takes a callable, such as make_policy({policy!r})")
         state, mode = self.state, self._interface.mode
         start_time, selection = state.now, self._scenario.selection
         if not self._simulation.is_done:

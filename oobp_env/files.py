@@ -66,6 +66,12 @@ def output_folder(requested: str | Path | None, default: str, overwrite: bool = 
     return folder
 
 
+def check_same_kind(folder: Path, format_name: str) -> None:
+    """Even with --overwrite, one command never replaces the `run.json` of another."""
+    if (run_file := folder / "run.json").is_file() and f'"{format_name}"'.encode() not in run_file.read_bytes():
+        raise InputError(f"{run_file}: this is not a run of the same command, so it stays. Name another folder")
+
+
 def check_free(path: Path, overwrite: bool) -> None:
     if path.is_dir():
         raise InputError(f"{path}: this is a folder, and the output needs a file")

@@ -84,6 +84,8 @@ class Order:
         _store(self, "lines", tuple(self.lines))
         if not self.lines:
             raise InputError("an order needs at least one line")
+        if not all(isinstance(line, Line) for line in self.lines):
+            raise InputError(f"order {self.id!r}: each of its lines must be a Line(aisle, position)")
 
     @property
     def items(self) -> int:

@@ -53,6 +53,15 @@ def test_verdicts(log, options, verdict):
     assert advise(log, 2, **options).verdict == verdict
 
 
+def test_shifts_add_up_to_days_and_odd_days_are_left_out():
+    shifts = [replace(shift, name=f"day{index // 2}_{index % 2}") for index, shift in enumerate(days(12))]
+    odd = [replace(corridor((9, 1)), name="sunday_0"), replace(corridor(*[(0, 1)] * 30), name="leftover_0")]
+    advice = advise(shifts + odd, 2)
+    assert advice.days_left_out == ["sunday", "leftover"]
+    by_shift = evaluate("NW", instances=shifts[6:], stream_end="cutoff", jobs=1)["picking_time"].to_numpy()
+    assert advice.today.trial.picking == pytest.approx(by_shift.reshape(3, 2).sum(axis=1))
+
+
 def test_the_example(oobp, tmp_path):
     printed = oobp("advise --promise 30m --out advice")
     report = json.loads((tmp_path / "advice" / "advice.json").read_text())

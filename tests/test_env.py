@@ -185,6 +185,20 @@ def test_policies_play_the_same_through_the_env(name, stream_end):
         assert [info[key] for key in (*RESULTS, "objective")] == pytest.approx(direct)
 
 
+def test_an_own_class_begins_afresh_at_each_reset():
+    class WaitsOnce:
+        has_waited = False
+
+        def __call__(self, state):
+            delay, self.has_waited = 0 if self.has_waited else 60, True
+            return state.now + delay
+
+    env, policy = gym.make("OOBP-v0").unwrapped, make_policy(WaitsOnce)
+    for _ in range(2):
+        env.reset()
+        assert [env.action_of(policy) for _ in range(2)] == [0, 1]
+
+
 def test_select_chooses_the_batch():
     env = gym.make("OOBP-v0", instances=[corridor((0, 4), (0, 7), (500, 1))], action_mode="select")
     for action, orders in ((1, ("1",)), (2, ("0",))):

@@ -77,6 +77,7 @@ def test_results_are_not_overwritten_unasked(oobp, tmp_path):
     assert "not empty" in oobp("evaluate --policies M1 --episodes 2 --out here", status=2)
     oobp("evaluate --policies M1 --episodes 2 --out here --overwrite")
     assert not (tmp_path / "here" / "tours.csv").exists()
+    assert "not a run of the same command" in oobp("train --algo mdp --out here --overwrite", status=2)
 
 
 def test_users_text_stays_text(oobp, tmp_path):

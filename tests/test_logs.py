@@ -68,6 +68,7 @@ SAME_AS_CLEAN = {
     "month names": dated("%a, %b %d, %Y %H:%M"),
     "Excel's short form": dated("%d-%b-%y %H:%M"),
     "compact": dated("%Y%m%d%H%M%S"),
+    "compact without seconds": dated("%Y%m%d%H%M"),
     "one offset": dated("%Y-%m-%dT%H:%M:%S.000+09:00"),
     "Unix times": dated(lambda moment: str((moment - datetime(1970, 1, 1)).total_seconds())),
 }
@@ -86,6 +87,21 @@ def test_files_as_people_save_them(run_import, form):
         (LOG.replace(",", ";").replace("2.5", "2,500"), "line 2: '2,500' could be 2500 or 2.5", "--decimal comma"),
         (dated(lambda at: str((at - datetime(1899, 12, 30)).total_seconds() / 86400)), "Excel", "--time-unit excel"),
         (LOG.replace("13:30:00", "12:30:00Z"), "lines 2 and 4 are in different time zones", "--timezone Europe/Madrid"),
+        *(
+            (
+                dated(lambda at, style=style: f"{at:%Y%m%d},{at:{style}}").replace("arrival", "date,time"),
+                "clock",
+                "--time-unit clock",
+            )
+            for style in ("%H%M", "%H%M%S", "%H.%M")
+        ),
+        (LOG + "NULL,2024-03-14 10:00,1,2,1\n", "missing value", "--skip-bad-rows"),
+        (LOG.replace("\n", ",x\n") + "d,2024-03-14 10:00,2,1,1\n", "line 6: it has 5 cells", "--skip-bad-rows"),
+        (
+            LOG.replace("\n", ",00:00:35\n").replace("arrival", "date").replace("y,00:00:35", "y,time"),
+            "time column 00:00",
+            "--column arrival=",
+        ),
         (LOG.replace("order_id", "ticket"), "no column is known as order_id", "--column order_id=Ticket"),
         (LOG.replace("\n", ",1\n").replace("quantity,1", "qty,pcs"), "could each be quantity", "--column quantity=#5"),
         (LOG + "Total,,,,7\n", "line 6: arrival is empty", "--skip-bad-rows"),
@@ -168,6 +184,23 @@ def test_a_night_shift_across_a_change_of_clocks(run_import):
     assert [order.arrival for order in short.orders] == [0, 3600, 4 * 3600]
     assert (short.horizon, usual.horizon) == (7 * 3600, 8 * 3600)
     assert (short.arrival_rate, usual.arrival_rate) == (1 / usual.horizon, 3 / short.horizon)
+
+
+def test_a_header_that_says_utc(run_import):
+    run_import(LOG.replace("arrival", "Created (UTC)"), "--timezone", "Europe/Madrid", "--shift", "8-16")
+    assert imported()["2024-03-13"][0][1] == 3600
+
+
+def test_a_night_without_dates_stays_whole(run_import):
+    run_import(HEADER + "a,23:00,0,1,1\nb,01:00,0,1,1\n", "--shift", "22-6")
+    assert [arrival for _, arrival, _ in imported()["day-001"]] == [3600, 3 * 3600]
+
+
+def test_a_location_code_with_an_extra_part_is_refused(run_import):
+    log = "order,time,bin\na,08:00,A-01-02-2\n"
+    assert "does not fit" in run_import(log, "--location-pattern", "*-{aisle}-{position}", status=2)
+    run_import(log, "--location-pattern", "*-{aisle}-{position}*")
+    assert imported()["day-001"][0][2] == (Line(1, 2),)
 
 
 def test_seconds_on_a_single_day(run_import):

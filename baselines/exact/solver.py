@@ -52,6 +52,8 @@ def solve(
 ) -> Solution:
     """Minimise one of the paper's objectives, knowing all arrivals, on `instance` or its `first` orders."""
     objective = check_choice("objective", objective, PAPER_OBJECTIVES)
+    if not isinstance(instance, Instance):
+        raise InputError(f"solve takes an Instance, such as load_instances({instance!r})[0]")
     if first is not None:
         instance = replace(instance, orders=instance.orders[: check_integer("first", first, 1, len(instance.orders))])
     if not instance.has_arrivals:

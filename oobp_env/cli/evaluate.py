@@ -6,8 +6,15 @@ With no arguments: the paper's eight rules, FA and the shipped agents, on the de
 import argparse
 from typing import TYPE_CHECKING
 
-from oobp_env.cli.options import add_output_flags, add_scenario_flags, add_worker_flags, given, scenario_options, warn
-from oobp_env.files import output_folder
+from oobp_env.cli.options import (
+    add_output_flags,
+    add_scenario_flags,
+    add_worker_flags,
+    given,
+    scenario_options,
+    warn_of_unused_flags,
+)
+from oobp_env.files import check_same_kind, output_folder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,7 +22,6 @@ if TYPE_CHECKING:
     from oobp_env.study.evaluation import Evaluation
 
 _PAPER_PROTOCOL = {"pickers": 1, "arrivals": "poisson", "batching": "gvns"}
-_GENERATOR_OPTIONS = ("warehouse", "storage", "depot", "orders", "capacity")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,14 +45,14 @@ def run(arguments: argparse.Namespace) -> None:
     folder = output_folder(arguments.out, "results/evaluation", arguments.overwrite)
 
     from oobp_env.cli.console import progress
-    from oobp_env.study.evaluation import DEFAULT_POLICIES, Evaluation
+    from oobp_env.study.evaluation import DEFAULT_POLICIES, FORMAT, Evaluation
     from oobp_env.study.jobs import SETTINGS
 
+    check_same_kind(folder, FORMAT)
     options = (_PAPER_PROTOCOL if arguments.paper else {}) | scenario_options(arguments)
-    if arguments.instances and (unused := given(arguments, *_GENERATOR_OPTIONS)):
-        warn(f"instance files keep their own warehouse, orders and capacity, so --{', --'.join(unused)} has no effect")
     counts = given(arguments, "episodes", "replications", "seed")
     evaluation = Evaluation(arguments.policies or DEFAULT_POLICIES, options, with_tours=arguments.tours, **counts)
+    warn_of_unused_flags(arguments, evaluation.scenario)
     with progress("evaluating") as show:
         evaluation.run(arguments.jobs, arguments.scheduler, show)
     summary = evaluation.save(folder)

@@ -23,7 +23,9 @@ def add_log_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--locations", type=Path, metavar="FILE", help="a second table, with each SKU's location")
     group.add_argument("--decimal", metavar="point|comma", help="the decimal mark, where 1,500 could be either")
     group.add_argument("--date-order", metavar="dmy|mdy|ymd", help="where the dates could be read in several ways")
-    group.add_argument("--time-unit", metavar="seconds|excel|unix|unix-ms", help="for arrivals that are bare numbers")
+    group.add_argument(
+        "--time-unit", metavar="seconds|clock|excel|unix|unix-ms", help="for arrivals that are bare numbers"
+    )
     group.add_argument("--timezone", metavar="ZONE", help="the warehouse's, such as Europe/Madrid")
     group.add_argument(
         "--shift", action="append", dest="shifts", metavar="06:00-14:00", help="may cross midnight, and be repeated"

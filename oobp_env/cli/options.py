@@ -3,9 +3,12 @@
 import argparse
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from oobp_env.choices import BATCHINGS, ROUTINGS, SELECTIONS, STREAM_ENDS
+
+if TYPE_CHECKING:
+    from oobp_env.simulation.scenario import Scenario
 
 
 def _listed(names: tuple[str, ...]) -> str:
@@ -67,3 +70,15 @@ def add_worker_flags(parser: argparse.ArgumentParser) -> None:
 
 def warn(message: str) -> None:
     print(f"warning: {message}", file=sys.stderr)
+
+
+def warn_of_unused_flags(arguments: argparse.Namespace, scenario: "Scenario") -> None:
+    if not (days := scenario.instances):
+        return
+    names = ["warehouse", "storage", "depot", "orders", "capacity"]
+    if all(day.horizon != scenario.horizon for day in days):
+        names.append("horizon")
+    if not scenario.resample and scenario.arrivals != "poisson" and all(day.has_arrivals for day in days):
+        names.append("arrival_profile")
+    for name in given(arguments, *names):
+        warn(f"the instance files bring their own, so --{name.replace('_', '-')} has no effect")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from oobp_env.cli.options import add_output_flags, add_scenario_flags, given, scenario_options, warn
 from oobp_env.errors import InputError
-from oobp_env.files import output_folder
+from oobp_env.files import check_same_kind, output_folder
 
 if TYPE_CHECKING:
     from oobp_env.agents.run_folder import Run
@@ -71,13 +71,14 @@ def _scenario_of(arguments: argparse.Namespace) -> dict:
 
 
 def _new(arguments: argparse.Namespace) -> "Run":
-    from oobp_env.agents.run_folder import Run
+    from oobp_env.agents.run_folder import FORMAT, Run
     from oobp_env.simulation.scenario import Scenario
 
     scenario = _scenario_of(arguments)
     defaults = {name: value for name, value in Scenario().as_json().items() if name not in scenario}
     training = Run(Path(), defaults | scenario, command=arguments.typed, **given(arguments, "steps", *_SETTINGS))
     training.folder = output_folder(arguments.out, f"runs/{training.algo}", arguments.overwrite)
+    check_same_kind(training.folder, FORMAT)
     return training
 
 

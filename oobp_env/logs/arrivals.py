@@ -5,24 +5,14 @@ from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
-from oobp_env.errors import InputError, check_number
-from oobp_env.logs.cells import Cell
-from oobp_env.logs.headers import foreign_unit
+from oobp_env.errors import InputError
+from oobp_env.logs.cells import Cell, as_text
+from oobp_env.logs.headers import says_utc
 from oobp_env.logs.numbers import NumberReader, is_number
+from oobp_env.logs.numeric_times import UNDATED, NumericTimes
 from oobp_env.logs.options import LogOptions
 from oobp_env.logs.stamps import DATE_ORDERS, Stamp, is_compact_date, parse_stamp
 from oobp_env.logs.table import Table
-
-UNDATED = datetime(1800, 1, 1)
-"""The first day of a log that has times but no dates."""
-
-_EXCEL_DAYS = 25_000, 75_000  # 1968 to 2105
-_UNITS = {
-    "seconds": (UNDATED, 1.0, 1e9),
-    "excel": (datetime(1899, 12, 30), 86_400.0, 110_000),
-    "unix": (datetime(1970, 1, 1, tzinfo=UTC), 1.0, 7e9),
-    "unix-ms": (datetime(1970, 1, 1, tzinfo=UTC), 1e-3, 7e12),
-}
 
 
 def time_zone(name: str | None) -> tzinfo | None:
@@ -34,12 +24,15 @@ def time_zone(name: str | None) -> tzinfo | None:
 
 def read_arrivals(table: Table, options: LogOptions, notes: list[str]) -> list[date | None]:
     """For each row a local `datetime`, or a `date` where it has no time, or None where it has a problem."""
-    columns = [table.cells[name] for name in ("arrival", "date") if name in table.cells]
-    stamps = _stamps(table, columns[0], options, notes)
-    cells: Sequence[Cell] = columns[0]
-    if len(columns) == 2 and any(stamp and not stamp.dates for stamp in stamps.values()):
-        days, cells = _stamps(table, columns[1], options, notes), list(zip(*columns, strict=True))
-        stamps = {pair: _joined(stamps[pair[0]], days[pair[1]]) for pair in dict.fromkeys(cells)}
+    fields = [name for name in ("arrival", "date") if name in table.cells]
+    cells: Sequence[Cell] = table.cells[fields[0]]
+    stamps = _stamps(table, fields[0], options, notes)
+    if len(fields) == 2 and any(stamp and not stamp.dates for stamp in stamps.values()):
+        clocks, days = stamps, _stamps(table, "date", options, notes)
+        cells = list(zip(cells, table.cells["date"], strict=True))
+        stamps = dict(
+            zip(cells, table.convert(cells, lambda pair: _joined(clocks[pair[0]], days[pair[1]])), strict=True)
+        )
     usable = {cell: stamp for cell, stamp in stamps.items() if stamp}
     order = options.date_order or _date_order(table, cells, usable)
     zone = time_zone(options.timezone) or _only_offset(table, cells, usable, notes)
@@ -71,67 +64,49 @@ def read_arrivals(table: Table, options: LogOptions, notes: list[str]) -> list[d
 
 
 def _joined(clock: Stamp | None, day: Stamp | None) -> Stamp | None:
-    return Stamp(clock.dates or day.dates, clock.clock) if clock and day else None
+    if not (clock and day):
+        return None
+    own, other = (stamp.clock and stamp.clock.isoformat("minutes")[:5] for stamp in (clock, day))
+    if other not in (None, "00:00", own):
+        raise InputError(
+            f"its date column says {other}, and its time column {own}. Ignore one, as in --column arrival="
+        )
+    return Stamp(clock.dates or day.dates, clock.clock)
 
 
-def _stamps(table: Table, cells: list[Cell], options: LogOptions, notes: list[str]) -> dict[Cell, Stamp | None]:
-    distinct = list(dict.fromkeys(cells))
-    numeric = {cell for cell in distinct if is_number(cell) and (options.time_unit or not is_compact_date(str(cell)))}
-    unit = options.time_unit
-    if numeric:
+def _stamps(table: Table, field: str, options: LogOptions, notes: list[str]) -> dict[Cell, Stamp | None]:
+    cells, header, has_two_columns = table.cells[field], table.headers[field], {"arrival", "date"} <= table.cells.keys()
+    # Beside a column of times, the stated unit is that column's, unless it is Excel's, which serves for both.
+    unit = None if has_two_columns and field == "date" and options.time_unit != "excel" else options.time_unit
+    distinct = dict.fromkeys(cells)
+    may_be_compact = unit in (None, "excel")
+    numeric = {cell for cell in distinct if is_number(cell) and not (may_be_compact and is_compact_date(as_text(cell)))}
+    value_of, times = {}, None
+    if numeric and (unit or 2 * len(numeric) > len(distinct)):
         numbers = NumberReader(table, [[cell if cell in numeric else "" for cell in cells]], options.decimal)
-        if not unit and len(numeric) * 2 > len(distinct):
-            unit = _evident_unit(
-                table, table.convert(cells, lambda c: numbers.read("arrival", c) if c in numeric else None)
-            )
-        if unit:
-            notes.append(f"Numbers in the arrival column are read as {unit if unit == 'seconds' else unit + ' times'}.")
+        values = table.convert(cells, lambda cell: numbers.read("arrival", cell) if cell in numeric else None)
+        if value_of := {cell: value for cell, value in zip(cells, values, strict=True) if value is not None}:
+            times = NumericTimes(value_of, header, unit, is_time_of_day=has_two_columns and field == "arrival")
+            notes.append(f"Numbers in the column {header!r} are read as with --time-unit {times.unit}.")
+    is_in_utc = says_utc(header)
 
     def stamp_of(cell: Cell) -> Stamp:
-        if cell in numeric:
-            if not unit:
-                raise InputError(f"arrival {cell!r} is a bare number among dates. If it is one, pass --time-unit")
-            origin, seconds, highest = _UNITS[unit]
-            value = check_number("arrival", numbers.read("arrival", cell), 0, highest)
-            # Excel's days carry noise below the millisecond.
-            cell = origin + timedelta(seconds=round(value * seconds, 3 if unit == "excel" else 6))
-            if unit == "excel" and value < 1:
-                cell = cell.time()
-            elif unit == "seconds" and cell.date() == UNDATED.date() and _is_one_day(table):
-                return Stamp({}, cell.time())
-        elif isinstance(cell, timedelta):
-            cell = UNDATED + cell
-        if isinstance(cell, datetime):
-            return Stamp(dict.fromkeys(DATE_ORDERS, cell.date()), cell.timetz())
-        if isinstance(cell, date):
-            return Stamp(dict.fromkeys(DATE_ORDERS, cell), None)
-        return Stamp({}, cell) if isinstance(cell, time) else parse_stamp(str(cell))
+        if cell in numeric and not (times and cell in value_of):
+            raise InputError(f"arrival {cell!r} is a bare number among dates. If it is one, pass --time-unit")
+        dates, clock = _as_stamp(times.moment(value_of[cell]) if times and cell in numeric else cell)
+        return Stamp(dates, clock.replace(tzinfo=clock.tzinfo or UTC) if clock and is_in_utc else clock)
 
     return dict(zip(cells, table.convert(cells, stamp_of), strict=True))
 
 
-def _is_one_day(table: Table) -> bool:
-    """Whether seconds count from the midnight of a separate date column."""
-    return "date" in table.cells and "arrival" in table.cells
-
-
-def _evident_unit(table: Table, values: Sequence[float | None]) -> str:
-    numbers = sorted(value for value in values if value is not None)
-    middle = numbers[len(numbers) // 2] if numbers else 0.0
-    header = table.headers.get("arrival") or table.headers["date"]
-    if middle >= 1e8:
-        return "unix-ms" if middle >= 1e11 else "unix"
-    if unit := foreign_unit("arrival", header):
-        raise InputError(f"the column {header!r} is in {unit}. Convert it to seconds, or pass --time-unit")
-    tenth = len(numbers) // 10
-    # Seconds of a day and Excel's days overlap, but only seconds would range over thousands.
-    looks_like_days = _EXCEL_DAYS[0] < middle < _EXCEL_DAYS[1] and numbers[-1 - tenth] - numbers[tenth] < 1500
-    if looks_like_days or 0 < middle < 1 > numbers[-1]:
-        raise InputError(
-            f"line {table.line_of(values, middle)}: arrival {middle:.12g} could be seconds or an Excel date or time. "
-            "Pass --time-unit seconds or --time-unit excel"
-        )
-    return "seconds"
+def _as_stamp(cell: Cell) -> Stamp:
+    if isinstance(cell, timedelta):
+        cell = UNDATED + cell
+    if isinstance(cell, datetime):
+        return Stamp(dict.fromkeys(DATE_ORDERS, cell.date()), cell.timetz())
+    if isinstance(cell, date):
+        return Stamp(dict.fromkeys(DATE_ORDERS, cell), None)
+    return Stamp({}, cell) if isinstance(cell, time) else parse_stamp(as_text(cell))
 
 
 def _date_order(table: Table, cells: Sequence[Cell], stamps: dict[Cell, Stamp]) -> str:

@@ -19,13 +19,12 @@ SYNONYMS = {
     "location": "location code, location id, loc, bin, bin location, storage location, pick location, lagerplatz",
     "sku": "item, item no, item number, item id, article, article number, product, product id, product code",
     "quantity": "qty, pcs, pieces, units, order qty, qty ordered, quantity ordered, pick qty, picked qty, item qty, "
-    "order quantity, pick quantity, menge, cantidad, quantite",
+    "qty picked, quantity picked, order quantity, pick quantity, menge, cantidad, quantite",
     "weight": "unit weight, weight per unit, item weight, kg, gewicht, peso, poids",
 }
 """Letter case, spaces, punctuation and a unit in brackets do not count."""
 
-_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$|[_ ](m|kg|s)$")
-_UNITS_READ = {"position": ("m", "metres", "meters", "metre", "meter"), "arrival": ("s", "sec", "seconds", "local")}
+_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$|[_ ](m|kg|s|utc)$")
 
 
 def spelling(header: Cell) -> str:
@@ -62,8 +61,12 @@ def choose(row: Sequence[Cell], found: Mapping[str, list[int]], fields: Sequence
     return {field: found[field][0] for field in fields}
 
 
-def foreign_unit(field: str, header: Cell) -> str | None:
-    """A unit that the header states for a position or an arrival, other than the one that is read."""
-    match = _UNIT.search(as_text(header).casefold())
+def stated_unit(header: str) -> str | None:
+    """What a header has in brackets, unless that is a time zone."""
+    match = _UNIT.search(header.casefold())
     unit = match and (match[1] or match[2] or "").strip()
-    return unit if unit and field in _UNITS_READ and unit not in _UNITS_READ[field] else None
+    return unit if unit and unit not in ("local", "utc", "gmt") else None
+
+
+def says_utc(header: str) -> bool:
+    return bool(re.search(r"(?<![a-z])(utc|gmt)(?![a-z]|\s*[-+]\s*\d)", header.casefold()))

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from oobp_env.errors import InputError, check_choice
 
+_PLACEHOLDER = re.compile(r"(\{(?:aisle|position)(?::\d{1,2})?\}|[*?])")
 _CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
-    "time_unit": ("seconds", "excel", "unix", "unix-ms"),
+    "time_unit": ("seconds", "clock", "excel", "unix", "unix-ms"),
     "decimal": ("point", "comma"),
     "heavy_orders": ("skip", "split"),
 }
@@ -44,10 +45,7 @@ class LogOptions:
 
 def location_regex(pattern: str) -> re.Pattern[str]:
     """From a template such as `{aisle}-{position}-*`, or a regular expression with those two named groups."""
-    expression = pattern
-    if "(?P<" not in pattern:
-        expression = re.sub(r"\\\{(aisle|position)(?::(\d+))?\\\}", _as_group, re.escape(pattern))
-        expression = expression.replace(r"\*", ".*").replace(r"\?", ".")
+    expression = pattern if "(?P<" in pattern else _from_template(pattern)
     try:
         regex = re.compile(expression, re.IGNORECASE)
     except re.error as error:
@@ -57,6 +55,20 @@ def location_regex(pattern: str) -> re.Pattern[str]:
     return regex
 
 
-def _as_group(placeholder: re.Match[str]) -> str:
-    name, width = placeholder.groups()
-    return f"(?P<{name}>{f'.{{{width}}}' if width else '.+?' if name == 'aisle' else '[0-9]+(?:[.,][0-9]+)?'})"
+def _from_template(template: str) -> str:
+    """No part may hold a separator, so a code with an extra part is refused, not misread. A last `*` takes any rest."""
+    pieces = _PLACEHOLDER.split(template)
+    separators = "".join({letter for literal in pieces[::2] for letter in literal if not letter.isalnum()})
+    within_a_part = f"[^{re.escape(separators)}]" if separators else "."
+    marks = "".join(mark for mark in ".," if mark not in separators)
+    meanings = {
+        "?": ".",
+        "*": f"{within_a_part}*?",
+        "{aisle}": f"(?P<aisle>{within_a_part}+?)",
+        "{position}": f"(?P<position>[0-9]+{f'(?:[{marks}][0-9]+)?' if marks else ''})",
+    }
+    parts = []
+    for index, piece in enumerate(pieces):
+        name, _, width = piece.strip("{}").partition(":")
+        parts.append(meanings.get(piece, f"(?P<{name}>.{{{width}}})") if index % 2 else re.escape(piece))
+    return "".join(parts) + ".*" * template.endswith("*")

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from oobp_env.errors import InputError
+from oobp_env.logs.numeric_times import UNDATED
 from oobp_env.logs.options import LogOptions
 from oobp_env.logs.rows import LogRows
 from oobp_env.logs.shifts import Period, Timetable
@@ -14,6 +15,7 @@ from oobp_env.model import TOLERANCE, Line
 
 MAX_PARTS = 1000
 _PROBLEMS_SHOWN = 10
+_DAY = timedelta(days=1)
 _LONGEST_ORDER_ENTRY = timedelta(hours=12)
 
 
@@ -81,11 +83,14 @@ def _listing(what: str, causes: Sequence[str], remedy: str) -> str:
 def _rows_by_order(rows: LogRows, timetable: Timetable, notes: list[str]) -> list[tuple[datetime, str, list[int]]]:
     """An order arrives with its first row. An id that comes up again much later is another order."""
     timed_rows, spread = defaultdict(list), set()
+    has_no_dates = all(arrival < UNDATED + _DAY for arrival in rows.arrivals if isinstance(arrival, datetime))
     for row, (order_id, arrival) in enumerate(zip(rows.order_ids, rows.arrivals, strict=True)):
         if arrival and row not in rows.table.problems:
             if not isinstance(arrival, datetime):
                 spread.add((order_id, arrival))
                 arrival = timetable.spread(arrival, order_id)
+            elif has_no_dates and timetable.period_of(arrival).start < UNDATED:  # A night shift's second half.
+                arrival += _DAY
             timed_rows[order_id].append((arrival, row))
     orders: list[tuple[datetime, str, list[int]]] = []
     staggered = set()
@@ -109,8 +114,7 @@ def _rows_by_order(rows: LogRows, timetable: Timetable, notes: list[str]) -> lis
 
 
 def _is_another_order(first: datetime, later: datetime, timetable: Timetable) -> bool:
-    is_far = later - first > _LONGEST_ORDER_ENTRY or later.date() > first.date() + timedelta(days=1)
-    return is_far and timetable.period_of(first) != timetable.period_of(later)
+    return later - first > _LONGEST_ORDER_ENTRY and timetable.period_of(first) != timetable.period_of(later)
 
 
 def _cart_loads(lines: Sequence[Line], capacity: float) -> list[list[Line]]:

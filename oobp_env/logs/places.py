@@ -4,12 +4,14 @@ from collections.abc import Collection
 
 from oobp_env.errors import InputError, located
 from oobp_env.logs.cells import Cell, as_text
-from oobp_env.logs.headers import foreign_unit
+from oobp_env.logs.headers import stated_unit
 from oobp_env.logs.layout import label_key
 from oobp_env.logs.options import LogOptions, location_regex
 from oobp_env.logs.table import Table, read_table
 
 _PLACE_FIELDS = ("sku", "location", "aisle", "position")
+LOCATIONS_FIELDS = {"locations_sku": "sku", "locations_weight": "weight"}
+_METRES = ("m", "metre", "metres", "meter", "meters")
 _LONGEST_CODE = 200
 
 
@@ -25,7 +27,7 @@ def _own_fields(options: LogOptions) -> list[str]:
 def log_mapping(options: LogOptions) -> dict[str, str]:
     """The user's names for the log's columns. With a table of locations, those of places are that table's."""
     elsewhere = _PLACE_FIELDS[1:] if options.locations else ()
-    return {name: header for name, header in options.columns.items() if name not in (*elsewhere, "locations_sku")}
+    return {name: header for name, header in options.columns.items() if name not in (*elsewhere, *LOCATIONS_FIELDS)}
 
 
 def read_places(table: Table, options: LogOptions) -> tuple[list[Cell], list[Cell], dict[Cell, Cell]]:
@@ -33,7 +35,7 @@ def read_places(table: Table, options: LogOptions) -> tuple[list[Cell], list[Cel
     if not options.locations:
         return *_own_places(table, options), {}
     with located(options.locations):
-        place_of, weight_of = _read_locations(options)
+        place_of, weight_of = _read_locations(options, table.headers)
 
     def look_up(sku: Cell) -> tuple[Cell, Cell]:
         if label_key(sku) not in place_of:
@@ -46,7 +48,7 @@ def read_places(table: Table, options: LogOptions) -> tuple[list[Cell], list[Cel
 def _own_places(table: Table, options: LogOptions) -> tuple[list[Cell], list[Cell]]:
     if not options.location_pattern:
         header = table.headers["position"]
-        if (unit := foreign_unit("position", header)) and "position" not in options.columns:
+        if (unit := stated_unit(header)) not in (None, *_METRES) and "position" not in options.columns:
             raise InputError(
                 f"the column {header!r} is in {unit}, not metres. Set position_scale in the layout to the metres in "
                 f"one unit, and confirm with --column 'position={header}'"
@@ -66,22 +68,26 @@ def _unzipped(places: list[tuple[Cell, Cell] | None]) -> tuple[list[Cell], list[
     return [place[0] if place else "" for place in places], [place[1] if place else "" for place in places]
 
 
-def _read_locations(options: LogOptions) -> tuple[dict[str, tuple[Cell, Cell]], dict[Cell, Cell]]:
+def _read_locations(
+    options: LogOptions, headers_used: dict[str, str]
+) -> tuple[dict[str, tuple[Cell, Cell]], dict[Cell, Cell]]:
     def fields_of(found: Collection[str]) -> list[str]:
-        return ["sku", *_own_fields(options), *(["weight"] if "weight" in found else [])]
+        return ["sku", *_own_fields(options), *(["weight"] if "weight" in found or mapped.get("weight") else [])]
 
     assert options.locations
     mapped = {name: header for name, header in options.columns.items() if name in _PLACE_FIELDS}
-    if "locations_sku" in options.columns:
-        mapped["sku"] = options.columns["locations_sku"]
     if options.columns.get("weight") == "":
         mapped["weight"] = ""
+    mapped |= {field: options.columns[name] for name, field in LOCATIONS_FIELDS.items() if name in options.columns}
     table = read_table(options.locations, fields_of, mapped)
-    place_of: dict[str, tuple[Cell, Cell]] = {}
-    keys = [label_key(sku) for sku in table.cells["sku"]]
-    for row, (key, *place) in enumerate(zip(keys, *_own_places(table, options), strict=True)):
+    headers_used |= {f"{field} in {options.locations.name}": header for field, header in table.headers.items()}
+    keys, weights = [label_key(sku) for sku in table.cells["sku"]], table.cells.get("weight", [""] * len(table.lines))
+    known: dict[str, tuple[Cell, ...]] = {}
+    for row, (key, *values) in enumerate(zip(keys, *_own_places(table, options), weights, strict=True)):
         if key and row not in table.problems:
-            known = place_of.setdefault(key, (place[0], place[1]))
-            if list(map(label_key, known)) != list(map(label_key, place)):
-                raise InputError(f"lines {table.line_of(keys, key)} and {table.lines[row]} give SKU {key!r} two places")
-    return place_of, dict(zip(keys, table.cells.get("weight", ()), strict=False))
+            first = known.setdefault(key, tuple(values))
+            if list(map(label_key, first)) != list(map(label_key, values)):
+                lines = f"lines {table.line_of(keys, key)} and {table.lines[row]}"
+                raise InputError(f"{lines} give SKU {key!r} two places or two weights")
+    weight_of = {key: weight for key, (*_, weight) in known.items()} if "weight" in table.cells else {}
+    return {key: (aisle, position) for key, (aisle, position, _) in known.items()}, weight_of

@@ -13,11 +13,12 @@ from oobp_env.logs.headers import SYNONYMS
 from oobp_env.logs.layout import Layout, label_key
 from oobp_env.logs.numbers import NumberReader
 from oobp_env.logs.options import LogOptions
-from oobp_env.logs.places import log_mapping, place_fields, read_places
+from oobp_env.logs.places import LOCATIONS_FIELDS, log_mapping, place_fields, read_places
 from oobp_env.logs.table import Table, read_table
 from oobp_env.model import MAX_QUANTITY
 
 _ROUNDED_BY_A_SPREADSHEET = re.compile(r"\d[.,]\d+E\+\d+")
+_MISSING_VALUE = re.compile(r"\(?null\)?|none|nan|#?n/a|\\N|-|#(ref|value|name|div/0|num)[!?]", re.IGNORECASE)
 _WHOLE_NUMBER_AS_FLOAT = re.compile(r"(\d+)\.0")
 
 
@@ -36,7 +37,7 @@ class LogRows:
 
 def open_log(path: Path, options: LogOptions, with_orders: bool = True) -> Table:
     for name in options.columns:
-        check_choice("column", name, (*SYNONYMS, "locations_sku"))
+        check_choice("column", name, (*SYNONYMS, *LOCATIONS_FIELDS))
     mapped = log_mapping(options)
 
     def fields_of(found: Collection[str]) -> list[str]:
@@ -67,6 +68,8 @@ def read_amounts(table: Table, options: LogOptions) -> tuple[list[Cell], list[fl
 
 def read_rows(path: Path, layout: Layout, options: LogOptions, notes: list[str]) -> LogRows:
     table = open_log(path, options)
+    if "quantity" not in table.cells:
+        notes.append("No column is known as quantity, so each row is one unit. --column quantity=HEADER names one.")
     order_ids = table.convert(table.cells["order_id"], _order_id)
     arrivals = read_arrivals(table, options, notes)
     aisles, positions, quantities, weights = read_amounts(table, options)
@@ -77,6 +80,8 @@ def read_rows(path: Path, layout: Layout, options: LogOptions, notes: list[str])
 def _order_id(cell: Cell) -> str:
     if not (text := as_text(cell)):
         raise InputError("order_id is empty")
+    if _MISSING_VALUE.fullmatch(text):
+        raise InputError(f"order_id {text!r} stands for a missing value")
     if _ROUNDED_BY_A_SPREADSHEET.fullmatch(text):
         raise InputError(f"order_id {text!r} was rounded by a spreadsheet. Export that column as text")
     return match[1] if (match := _WHOLE_NUMBER_AS_FLOAT.fullmatch(text)) else text

@@ -16,7 +16,7 @@ _CLOCK = re.compile(
     r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<utc>Z|UTC|GMT)?\s*(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?$",
     re.IGNORECASE,
 )
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T ]?(\d\d)(\d\d)(\d\d)(Z?))?")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T ]?(\d\d)(\d\d)(\d\d)?(Z?))?")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", re.IGNORECASE)
 _DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})[-/. ]+(\d{1,2}|[a-z]{3,9})[-/., ]+(\d{1,4})\.?")
 
@@ -34,9 +34,8 @@ def is_compact_date(text: str) -> bool:
 
 def parse_stamp(text: str) -> Stamp:
     if compact := _COMPACT.fullmatch(text):
-        text = "{}-{}-{}".format(*compact.groups()) + (
-            " {3}:{4}:{5}{6}".format(*compact.groups()) if compact[4] else ""
-        )
+        year, month, date_of_month, hour, minute, second, zone = compact.groups()
+        text = f"{year}-{month}-{date_of_month}" + (f" {hour}:{minute}:{second or '00'}{zone}" if hour else "")
     with suppress(ValueError):
         match = _CLOCK.search(text) if len(text) < 80 else None
         day = text[: match.start()] if match else text[:80]

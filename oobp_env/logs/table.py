@@ -13,6 +13,7 @@ from oobp_env.logs.headers import candidates, choose
 
 MAX_ROWS = 3_000_000
 _ROWS_SEARCHED_FOR_HEADER = 100
+_MOST_ODD_ROWS = 1 / 3
 
 FieldChooser = Callable[[Collection[str]], Sequence[str]]
 """From the fields that a header has, those to read. Any that it lacks is reported as missing."""
@@ -92,6 +93,8 @@ def _missing_column(name: str, header: Sequence[Cell], mapped: Mapping[str, str]
 def _fill(table: Table, rows: Rows, header_line: int, header: list[Cell], columns: Mapping[str, int]) -> None:
     targets = [(table.cells[name], column) for name, column in columns.items()]
     first_column, width = targets[0][1], len(header)
+    named_width = max(column for column, name in enumerate(header, start=1) if name != "")
+    short_rows: dict[int, int] = {}
     shared: dict[str, str] = {}  # Most cells repeat, and one copy of each saves most of the memory.
     for line, row in rows:
         cells = [clean(row[column]) if column < len(row) else "" for _, column in targets]
@@ -104,8 +107,15 @@ def _fill(table: Table, rows: Rows, header_line: int, header: list[Cell], column
             raise InputError(f"line {line:,}: the limit is {MAX_ROWS:,} rows. Import the log in parts")
         if table.delimiter and len(row) > width and any(clean(cell) for cell in row[width:]):
             table.problems[len(table.lines)] = f"it has {len(row)} cells, and the header has {width}"
+        elif table.delimiter and len(row) < named_width:
+            short_rows[len(table.lines)] = len(row)
         table.lines.append(line)
         for (target, _), cell in zip(targets, cells, strict=True):
             target.append(shared.setdefault(cell, cell) if isinstance(cell, str) else cell)
+    # Some exports drop empty cells at the end. Where few rows are short, a cell is more likely lost from the middle.
+    if len(short_rows) <= _MOST_ODD_ROWS * len(table.lines):
+        table.problems |= {
+            row: f"it has {count} cells, and the header has {width}" for row, count in short_rows.items()
+        }
     if not table.lines:
         raise InputError(f"there are no rows below the header on line {header_line}")

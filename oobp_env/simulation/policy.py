@@ -7,14 +7,19 @@ import math
 from collections.abc import Callable
 from numbers import Real
 from typing import Any, TypeAlias, cast
+from weakref import WeakKeyDictionary
 
 from oobp_env.choices import SELECTIONS
 from oobp_env.errors import InputError
 from oobp_env.simulation.simulation import Simulation
-from oobp_env.simulation.state import State
+from oobp_env.simulation.state import State, simulation_behind
 
 Answer: TypeAlias = float | str
 """The earliest time to start: `state.now`, a deadline or `math.inf`. `"oldest"` or `"fullest"` starts that batch."""
+
+
+_PLAYERS: WeakKeyDictionary[Simulation, tuple[int, dict["Policy", Callable[[State], Answer]]]] = WeakKeyDictionary()
+"""For each simulation, its present episode and the users' objects that are playing it."""
 
 
 class Policy:
@@ -49,10 +54,17 @@ class UserPolicy(Policy):
                 inspect.signature(target).bind(None, **parameters)
         except TypeError as error:
             raise InputError(f"it must take the state, and its parameters by name: {error}") from None
-        self._current = self._fresh()
+        if not callable(self._fresh()):
+            raise InputError("a class needs a method __call__(self, state)")
 
     def __call__(self, state: State) -> Answer:
-        return self._current(state)
+        simulation = simulation_behind(state)
+        episode, players = _PLAYERS.get(simulation, (None, {}))
+        if episode != simulation.episodes_loaded:
+            _PLAYERS[simulation] = simulation.episodes_loaded, (players := {})
+        if self not in players:
+            players[self] = self._fresh()
+        return players[self](state)
 
     def play(self, simulation: Simulation) -> None:
         play_by_asking(self._fresh(), simulation)

@@ -31,9 +31,11 @@ class Simulation:
         self.scenario = scenario
         self.source = build_source([scenario]) if source is None else source
         self.memory = allocate(self.source.first_states[0])
+        self.episodes_loaded = 0
 
     def load(self, stream: int, number: int = 0, replication: int = 0, recipe: int = ANY_RECIPE) -> None:
         """Set up an episode at time 0."""
+        self.episodes_loaded += 1
         _load(self.memory, self.source, recipe, stream, number, replication)
 
     def begin(self, stream: int, number: int = 0, replication: int = 0, recipe: int = ANY_RECIPE) -> bool:

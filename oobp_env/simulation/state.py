@@ -153,6 +153,10 @@ class State:
         return Batch(pending, load, load / self.capacity, int(batch["items"]), distance, service)
 
 
+def simulation_behind(state: State) -> Simulation:
+    return state._simulation
+
+
 def memory_behind(state: State) -> np.ndarray:
     """For the package's own compiled policies."""
     return state._simulation.memory

@@ -63,6 +63,7 @@ class Dispatcher:
         )
         self._state = State(self._simulation)
         self._known_ids: set[str] = set()
+        self._left_at: dict[int, float] = {}
         self._returns: dict[int, float] = {}
         self._now = self._latest_arrival = 0.0
         self._waits_until = -math.inf
@@ -87,6 +88,8 @@ class Dispatcher:
         picker, at = check_integer("picker", picker, 0), check_number("at", at, 0, MAX_SECONDS)
         if picker in self._returns or picker not in self._simulation.busy_pickers():
             raise InputError(f"picker {picker} is not out on a tour")
+        if at < self._left_at[picker]:
+            raise InputError(f"picker {picker} cannot be back at {at:g} s, having left at {self._left_at[picker]:g} s")
         self._returns[picker], self._now = at, max(self._now, at)
 
     def decide(self, now: float) -> Start | Wait:
@@ -110,6 +113,7 @@ class Dispatcher:
 
     def _start(self, selection: str) -> Start:
         picker, due_back, members = self._simulation.start(selection)
+        self._left_at[picker] = self._now
         orders = self._simulation.orders(members)
         picks = [(order.id, line) for order in orders for line in order.lines]
         walked = route(self._warehouse, [line for _, line in picks], self._scenario.routing)

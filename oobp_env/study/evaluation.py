@@ -14,7 +14,7 @@ import pandas as pd
 from oobp_env import __version__
 from oobp_env.baselines.rules import PAPER_RULES
 from oobp_env.errors import InputError, check_integer
-from oobp_env.files import output_folder, write_csv, write_json
+from oobp_env.files import check_same_kind, output_folder, write_csv, write_json
 from oobp_env.model import Instance
 from oobp_env.simulation.policy import Policy
 from oobp_env.simulation.scenario import Scenario
@@ -52,6 +52,8 @@ def evaluate(
     if tours and out is None:
         raise InputError("tours are written to a file, so tours=True needs out=")
     folder = None if out is None else output_folder(Path(out), "", overwrite)
+    if folder:
+        check_same_kind(folder, FORMAT)
     evaluation = Evaluation(policies, scenario, episodes, replications, seed, tours)
     evaluation.run(jobs, scheduler)
     if folder:

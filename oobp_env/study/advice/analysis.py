@@ -10,11 +10,11 @@ from oobp_env.model import MAX_PICKERS, TOLERANCE, Instance
 from oobp_env.seeds import Purpose
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.study.advice.candidates import agent_practices, is_plain, rule_practices
+from oobp_env.study.advice.days import FEWEST_TEST_DAYS, by_day, day_of, split_days, working_days
 from oobp_env.study.advice.trials import Days, Practice, Trial
 from oobp_env.study.policies import policy_for
 from oobp_env.study.statistics import Interval, mean_interval
 
-FEWEST_TEST_DAYS = 3
 SLACK_WITHOUT_A_PROMISE = 1.1
 _SMALLEST_WORTHWHILE_SAVING = 0.01
 _SAFE_SHARE_OF_THE_LIMIT = 0.97  # A rule that only just met the limit would miss it on half of all later days.
@@ -35,6 +35,7 @@ class Advice:
     scenario: Scenario
     earlier: Sequence[Instance]
     later: Sequence[Instance]
+    days_left_out: Sequence[str]
     limit: float
     is_promised: bool
     was_feasible: bool
@@ -52,7 +53,7 @@ class Advice:
     def verdict(self) -> str:
         saved = self.hours_saved(self.best)
         worthwhile = _SMALLEST_WORTHWHILE_SAVING * self.today.trial.picking.mean() / 3600
-        if len(self.later) < FEWEST_TEST_DAYS:
+        if len(by_day(self.later)) < FEWEST_TEST_DAYS:
             return "too_short"
         if not self.was_feasible:
             return "promise_out_of_reach"
@@ -60,7 +61,7 @@ class Advice:
             return "change"
         if self.today.trial.promised_turnover > max(self.limit, self.best.trial.promised_turnover) + TOLERANCE:
             return "change_for_the_promise"
-        return "too_short" if saved.mean >= worthwhile else "keep"
+        return "unclear" if saved.mean >= worthwhile else "keep"
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,8 @@ def advise(
 ) -> Advice:
     """`days` are in the order of time. `strategies` are today's batching, routing and selection."""
     promise, seed = promise if promise is None else check_positive("promise", promise), check_integer("seed", seed, 0)
-    earlier, later = _split(days)
+    usual, unusual = working_days(days)
+    earlier, later = split_days(usual)
     scenario = Scenario(instances=earlier, pickers=pickers, stream_end="cutoff", **strategies)  # type: ignore[arg-type]
     today = Practice(current, policy_for(current, scenario), scenario.selection)
     if today.policy.is_clairvoyant:
@@ -123,7 +125,7 @@ def advise(
     }
 
     def tested(practice: Practice, crew: int = pickers) -> Tested:
-        return Tested(practice, crew, tests[crew].trial(practice))
+        return Tested(practice, crew, tests[crew].trial(practice).joined([day_of(shift) for shift in later]))
 
     plain = {
         crew: [score for score in scores[crew] if score.practice is today or is_plain(score.practice)] for crew in crews
@@ -134,6 +136,7 @@ def advise(
         scenario=scenario,
         earlier=earlier,
         later=later,
+        days_left_out=unusual,
         limit=promise or SLACK_WITHOUT_A_PROMISE * as_today.trial.promised_turnover,
         is_promised=promise is not None,
         was_feasible=best.overrun <= 1,
@@ -143,15 +146,6 @@ def advise(
         front=[tested(score.practice) for score in _front(plain[pickers])],
         other_crews=[(tested(today, crew), tested(_best(plain[crew]).practice, crew)) for crew in crews[1:]],
     )
-
-
-def _split(days: Sequence[Instance]) -> tuple[list[Instance], list[Instance]]:
-    """Two thirds and one third, or a single day as both. All declare the earlier days' rate, the only one known."""
-    tested = max(len(days) // 3, min(FEWEST_TEST_DAYS, len(days) - 2), 1)
-    earlier = days[:-tested] or days
-    rate = sum(len(day.orders) for day in earlier) / sum(day.horizon for day in earlier)
-    earlier, later = ([replace(day, arrival_rate=rate) for day in part] for part in (earlier, days[-tested:]))
-    return earlier, later
 
 
 def _best(scores: Sequence[_Score]) -> _Score:

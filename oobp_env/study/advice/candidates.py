@@ -17,8 +17,8 @@ _ROUND_MINUTES = np.array(
 )
 _MOST_WAITS = 14
 _AGENT_STEPS = 1_000_000
-_PICKING_WORTH_OF_TURNOVER = (0.03, 0.1, 0.25, 0.5, 1.0)
-"""For agents: how many seconds of picking it is worth to finish one order a second sooner."""
+_AGENT_AIMS = (*product(["max_turnover"], (0.008, 0.02, 0.05, 0.12, 0.3, 0.8)), ("mean_turnover", 0.25))
+"""A term, and how many seconds of picking a second of it is worth, for each order of the day."""
 
 _PLAIN_RULES = ("NW", "FA", "QO", "CT", "WAVE", "B1", "B2", "B3", "ALL")
 
@@ -37,7 +37,7 @@ def rule_practices(limit: float) -> list[Practice]:
         *(Rule("FA", {"fill": 1, "batches": batches, "age": wait}) for batches in (2, 3) for wait in waits),
         *(Rule(name, {"threshold": share}) for name in ("M1", "M2") for share in (0.2, 0.4, 0.6, 0.8)),
         *(Rule("HE", {"alpha": alpha}) for alpha in (0.5, 1, 2, 4)),
-        *(Rule("ZH-fill", {"beta": beta}) for beta in (0.25, 0.5, 0.75, 1)),
+        *(Rule("ZH-fill", {"beta": beta}) for beta in (0.02, 0.05, 0.1, 0.25, 0.5, 0.75, 1)),
     ]
     return [Practice(str(rule), rule, selection) for rule, selection in product(rules, SELECTIONS)]
 
@@ -45,8 +45,8 @@ def rule_practices(limit: float) -> list[Practice]:
 def agent_practices(resampled: Scenario, seed: int) -> list[Practice]:
     """VTW_MM, solved for several trade-offs."""
     practices = []
-    for worth, selection in product(_PICKING_WORTH_OF_TURNOVER, SELECTIONS):
-        objective = Objective.parse({"picking_time": 1, "mean_turnover": round(worth * resampled.mean_orders, 2)})
+    for (term, worth), selection in product(_AGENT_AIMS, SELECTIONS):
+        objective = Objective.parse({"picking_time": 1, term: round(worth * resampled.mean_orders, 3)})
         scenario = replace(resampled, objective=objective, selection=selection)
         practices.append(Practice("MM", fit_table([scenario], objective, seed, _AGENT_STEPS)[0], selection))
     return practices

@@ -12,8 +12,9 @@ from oobp_env.files import write_json
 from oobp_env.instances.profile import fit_arrival_profile
 from oobp_env.logs.importing import ImportedLog
 from oobp_env.plotting import as_data_url
-from oobp_env.study.advice.analysis import FEWEST_TEST_DAYS, Advice, Tested
+from oobp_env.study.advice.analysis import Advice, Tested
 from oobp_env.study.advice.candidates import duration, in_words
+from oobp_env.study.advice.days import FEWEST_TEST_DAYS, by_day
 from oobp_env.study.advice.figures import arrival_profile, trade_off_curve
 from oobp_env.study.advice.trials import PROMISED_SHARE
 from oobp_env.study.pages import write_page
@@ -40,11 +41,8 @@ class Report:
         advice = self._advice
         rule, limit, saved = in_words(advice.best.practice), duration(advice.limit), advice.hours_saved(advice.best)
         share = abs(saved.mean) * 3600 / max(advice.today.trial.picking.mean(), 1.0)
-        spread = (
-            ""
-            if math.isnan(saved.low)
-            else "; 95% interval {:.1f} to {:.1f}".format(*sorted(np.sign(saved.mean) * np.array(saved[1:])))
-        )
+        low, high = sorted(end if saved.mean >= 0 else -end for end in (saved.low, saved.high))
+        spread = "" if math.isnan(low) else f"; 95% interval {low:.1f} to {high:.1f}"
         effect = (
             f"{'frees' if saved.mean >= 0 else 'adds'} {abs(saved.mean):.1f} picking hours a day ({share:.0%}{spread})"
         )
@@ -65,12 +63,13 @@ class Report:
                     f"Keep today's practice. {in_words(advice.today.practice)}",
                     *self._caution(advice.today),
                 ]
-        days = f"{len(advice.later)} test day{'s' * (len(advice.later) > 1)}"
-        return [
-            f"The log is too short to tell. It leaves {days}, and that cannot show whether a rule pays. "
-            f"Advice needs at least {FEWEST_TEST_DAYS + 2} days, and more where days differ much.",
-            f"As a hint only, this rule {effect}: {rule}",
-        ]
+        days = len(by_day(advice.later))
+        reason = (
+            f"Its {days} test days differ too much to show whether a rule pays. More days would settle it."
+            if advice.verdict == "unclear"
+            else f"It leaves {days} to test on, and advice needs at least {FEWEST_TEST_DAYS + 2} working days in all."
+        )
+        return [f"The log is too short to tell. {reason}", f"As a hint only, this rule {effect}: {rule}"]
 
     def _cost(self) -> str:
         today, best = (
@@ -106,18 +105,13 @@ class Report:
         ]
         header = ["picking hours", "hours saved [95% interval]", "95th percentile, min", "late, %"]
         crews = sorted([(advice.today, advice.best), *advice.other_crews], key=lambda pair: pair[0].pickers)
+        crew_rows = []
+        for as_today, chosen in crews:
+            crew_rows.append(self._row(f"{chosen.pickers}: as today", as_today))
+            crew_rows.append(self._row(f"{chosen.pickers}: {self._name(chosen)}", chosen))
         return {
             "An average test day": [["", "today", "with the rule", "change [95% interval]"], *comparison],
-            "One picker more or fewer": [
-                ["pickers and practice", *header],
-                *(
-                    self._row(f"{own.pickers}: as today", own)
-                    if tested is own
-                    else self._row(f"{own.pickers}: {self._name(tested)}", tested)
-                    for own, chosen in crews
-                    for tested in (own, chosen)
-                ),
-            ],
+            "One picker more or fewer": [["pickers and practice", *header], *crew_rows],
             "If a computer decides": [
                 ["policy", *header],
                 *(self._row(f"best {kind}: {self._name(tested)}", tested) for kind, tested in advice.computed.items()),
@@ -131,7 +125,7 @@ class Report:
     def _row(self, name: str, tested: Tested) -> list[str]:
         means, saved = tested.trial.by_day(self._advice.limit).mean(), self._advice.hours_saved(tested).text("z.1f")
         return [
-            name,
+            name + " (misses the limit)" * bool(self._caution(tested)),
             f"{means['picking_hours']:.1f}",
             saved,
             f"{means['p95_minutes']:.1f}",
@@ -144,14 +138,17 @@ class Report:
         advice, scenario = self._advice, self._advice.scenario
         orders = [order for day in advice.earlier for order in day.orders]
         origin = "the promise" if advice.is_promised else "today's 95th percentile plus 10%"
-        tuned, tested = (f"{len(days)} ({days[0].name} to {days[-1].name})" for days in (advice.earlier, advice.later))
+        earlier, later = list(by_day(advice.earlier)), list(by_day(advice.later))
+        tuned, tested = (f"{len(days)} ({days[0]} to {days[-1]})" for days in (earlier, later))
+        left_out = ", ".join(advice.days_left_out)
         return [
             f"Today's practice is taken to be: {in_words(advice.today.practice)}",
             f"An order is late if it takes longer than {duration(advice.limit)}, {origin}. Nobody waits after the "
             "shift's end, and the orders left are then picked at once.",
             f"Days for choosing the rule: {tuned}. Days for every figure shown: {tested}."
-            + " With a single day, these are the same." * (len(self._log.days) == 1),
-            f"The earlier days have {len(orders) / len(advice.earlier):,.0f} orders each on average, and an order has "
+            + " With a single day, these are the same." * (earlier == later)
+            + f" Left out, as nearly empty or with only orders from the night before: {left_out}." * bool(left_out),
+            f"The earlier days have {len(orders) / len(earlier):,.0f} orders each on average, and an order has "
             f"{np.mean([len(order.lines) for order in orders]):.1f} lines and fills "
             f"{np.mean([order.load for order in orders]) / advice.earlier[0].picker.capacity:.0%} of a cart.",
             f"All figures are simulated from the layout, today's too, with {scenario.batching} batching and "
@@ -185,8 +182,9 @@ class Report:
             "limit_seconds": advice.limit,
             "batching": advice.scenario.batching,
             "routing": advice.scenario.routing,
-            "tuning_days": [day.name for day in advice.earlier],
-            "test_days": [day.name for day in advice.later],
+            "tuning_days": list(by_day(advice.earlier)),
+            "test_days": list(by_day(advice.later)),
+            "days_left_out": advice.days_left_out,
             "arrival_profile": fit_arrival_profile(advice.earlier),
             "today": self._described(advice.today),
             "recommended": self._described(advice.best),

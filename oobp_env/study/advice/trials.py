@@ -37,6 +37,12 @@ class Trial:
         """Within which 95% of all the days' orders are done."""
         return _promised(np.concatenate(self.turnovers))
 
+    def joined(self, day_of_each: Sequence[str]) -> "Trial":
+        """With the shifts of one day taken together."""
+        days = [np.flatnonzero(np.array(day_of_each) == day) for day in dict.fromkeys(day_of_each)]
+        turnovers = [np.concatenate([self.turnovers[shift] for shift in shifts.tolist()]) for shifts in days]
+        return Trial(np.array([self.picking[shifts].sum() for shifts in days]), turnovers)
+
     def late_share(self, limit: float) -> float:
         return float(np.mean(np.concatenate(self.turnovers) > limit + TOLERANCE))
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from oobp_env.errors import InputError, located
-from oobp_env.files import check_format, output_folder, write_json
+from oobp_env.files import check_format, check_same_kind, output_folder, write_json
 from oobp_env.instances.documents import read_json
 from oobp_env.study.jobs import KEYS, RESULT_COLUMNS, Rows
 
@@ -27,6 +27,7 @@ class Journal:
             self._read()
         else:
             output_folder(folder, "", overwrite)
+            check_same_kind(folder, FORMAT)
             self._file.unlink(missing_ok=True)
         write_json(self._run_file, {"format": FORMAT, "version": VERSION, **basis, "sha256": hashes})
 
