@@ -16,10 +16,10 @@ INSTANCES = "H_abc1_40_29", "A_W1_50_000", "A_W2_150_060", "A_W3_50_030", "A_W4_
 
 
 def largest_proven(instance: Instance, objective: str) -> int:
-    """Going up from 10 orders, until the first count that is not proven."""
-    for count in range(10, len(instance.orders) + 1):
+    """Going up from 10 orders in twos, until the first count that is not proven."""
+    for count in range(10, len(instance.orders) + 1, 2):
         if not solve(instance, objective, first=count, time_limit=60).is_optimal:
-            return count - 1
+            return count - 2
     return len(instance.orders)
 
 
