@@ -25,8 +25,7 @@ def solved_mm(scenario: Scenario, objective: Objective, is_generated: bool) -> P
     if is_generated:
         return _solve(replace(scenario, objective=objective), True)
     shared = ("pickers", "selection", "stream_end", "max_wait")
-    batching = "fcfs" if scenario.batching == "fcfs" else "vnd"
-    general = Scenario(objective=objective, batching=batching, **{name: getattr(scenario, name) for name in shared})
+    general = Scenario(objective=objective, **{name: getattr(scenario, name) for name in shared})
     return _solve(general, False)
 
 

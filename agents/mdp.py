@@ -85,7 +85,9 @@ class _Estimate:
 
     @property
     def is_known(self) -> np.ndarray:
-        return self._samples.min(axis=0) >= _FEWEST_SAMPLES
+        is_known = (self._samples.min(axis=0) >= _FEWEST_SAMPLES).reshape(-1, *SHAPE)
+        is_known[:, -1] = False  # The last bin of load hides how long the queue is, and so what a wait would cost.
+        return is_known.ravel()
 
     def add(self, transitions: np.ndarray) -> None:
         states = self._samples.shape[1]

@@ -36,6 +36,17 @@ def broad_mix(own: Scenario, size: int = MIX_SIZE) -> list[Scenario]:
     return scenarios
 
 
+def overloaded_mix(own: Scenario, size: int) -> list[Scenario]:
+    """More orders than most crews can pick. The broad mix has few such, and they ask few questions."""
+    random, scenarios = np.random.default_rng(2), []
+    while len(scenarios) < size:
+        scenario = _random_scenario(own, random)
+        if scenario.warehouse != "W2" and scenario.batching in ("fcfs", "vnd"):
+            orders, pickers = int(random.choice(ORDER_COUNTS[6:])), int(random.integers(1, 6))
+            scenarios.append(replace(scenario, orders=orders, pickers=pickers, horizon=14400.0))
+    return scenarios
+
+
 def mix_for_crew(own: Scenario) -> list[Scenario]:
     """The pickers and the batcher of `own`, in all warehouses and under all loads."""
     random = np.random.default_rng(0)
@@ -83,13 +94,13 @@ def with_random_objectives(scenarios: Sequence[Scenario]) -> list[Scenario]:
     return aimed
 
 
-def on_one_scale(scenarios: Sequence[Scenario]) -> list[Scenario]:
+def on_one_scale(scenarios: Sequence[Scenario], emphasis: float = 1.0) -> list[Scenario]:
     """Each objective times a constant, so that no scenario drowns the others. The best policies stay the same."""
     scaled = []
     for scenario, turnover in zip(scenarios, _worst_turnovers_under_no_wait(scenarios), strict=True):
         weights = np.array(scenario.objective.weights(scenario.pickers))
         total = weights[0] * scenario.pickers + weights[1:].sum()
-        scaled.append(_weighted(scenario, weights / total * 5000.0 / max(turnover, 1.0)))
+        scaled.append(_weighted(scenario, weights / total * emphasis * 5000.0 / max(turnover, 1.0)))
     return scaled
 
 

@@ -30,7 +30,7 @@ class Run:
     action_mode: str = "discrete"
     reward: str = "shaped"
     reward_scale: float = 500.0
-    mix: bool = False
+    mix: str | None = None
     conditioned: bool = False
     tensorboard: bool = False
     command: str = ""
@@ -43,6 +43,7 @@ class Run:
         self.steps = check_integer("steps", self.steps, 0, 1e12) or DEFAULT_STEPS[self.algo]
         self.seed = check_integer("seed", self.seed, 0, 2**31)
         self.action_mode = check_choice("action_mode", self.action_mode, ("discrete", "select"))
+        self.mix = self.mix and check_choice("mix", self.mix, ("broad", "overload"))
         self.reward = check_choice("reward", self.reward, ("shaped", "sparse"))
         self.reward_scale = check_positive("reward_scale", self.reward_scale)
         self.legs = check_integer("legs", self.legs, 0)

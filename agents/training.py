@@ -8,7 +8,14 @@ import pandas as pd
 
 from oobp_env.agents.figures import draw_learning_curve, draw_regions
 from oobp_env.agents.mdp import fit_table
-from oobp_env.agents.mix import MIX_SIZE, TABLE_MIX_SIZE, broad_mix, on_one_scale, with_random_objectives
+from oobp_env.agents.mix import (
+    MIX_SIZE,
+    TABLE_MIX_SIZE,
+    broad_mix,
+    on_one_scale,
+    overloaded_mix,
+    with_random_objectives,
+)
 from oobp_env.agents.run_folder import Run
 from oobp_env.agents.store import save_agent
 from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
@@ -20,6 +27,7 @@ from oobp_env.simulation.scenario import Scenario
 
 _VALIDATION_ORDERS = 120_000
 _VALIDATION_ORDERS_OF_A_MIX = 900_000
+_EMPHASIS_ON_OVERLOAD = 3.0  # Beside their long turnovers, the cost of a needless wait would be too faint to learn.
 _COLLAPSED_SHARE = 0.002
 _STORED_ORDERS_OF_A_MIX = 200_000
 _FILES_BY_ALGO = {
@@ -74,9 +82,13 @@ def _scenarios_of(run: Run, own: Scenario) -> list[Scenario]:
         # Each objective has its own copy of the instances.
         stored_orders = sum(len(day.orders) for day in own.instances) or 1
         scenarios *= max(20, min(_STORED_ORDERS_OF_A_MIX // stored_orders, MIX_SIZE))
-    if run.conditioned:
-        scenarios = with_random_objectives(scenarios)
-    return on_one_scale(scenarios) if len(scenarios) > 1 else scenarios
+    if len(scenarios) == 1:
+        return scenarios
+    aimed = with_random_objectives if run.conditioned else list
+    scaled = on_one_scale(aimed(scenarios))
+    if run.mix == "overload":
+        scaled += on_one_scale(aimed(overloaded_mix(own, len(scenarios) // 8)), _EMPHASIS_ON_OVERLOAD)
+    return scaled
 
 
 def _train_network(

@@ -9,6 +9,7 @@ from oobp_env.memory import batches_of, episode_in, members_of, orders_of, tours
 from oobp_env.observation import oldest_turnover_if_started
 from oobp_env.records import NONE, Record, record
 from oobp_env.reward import potential
+from oobp_env.simulation.crew import next_return
 from oobp_env.simulation.loop import answer, weighted
 
 TRANSITION = record(state="i4", action="i4", next_state="i4", cost="f8")
@@ -36,6 +37,14 @@ def _excess_of_all_tours(episode: Record, typical_worst: np.ndarray) -> float:
     return total
 
 
+@inlined
+def _visible_completion(episode: Record) -> float:
+    """The time left to work, as far as the compact state shows it. Tours that it hides would bias the estimate."""
+    busy = next_return(episode) - episode.now if episode.idle_count == 1 and episode.pickers > 1 else 0.0
+    backlog = (busy * (episode.pickers - 1) + episode.planned_service) / episode.pickers
+    return max(busy, backlog, batches_of(episode)[episode.selected].service)
+
+
 @kernel
 def _cost_so_far(episode: Record, excess_of_started: float, typical_worst: np.ndarray) -> float:
     picking, completion, _, mean = potential(episode)
@@ -43,6 +52,7 @@ def _cost_so_far(episode: Record, excess_of_started: float, typical_worst: np.nd
         excess = _excess_of_all_tours(episode, typical_worst)
     else:
         excess = excess_of_started + _expected_excess(oldest_turnover_if_started(episode), typical_worst)
+        completion = _visible_completion(episode)
     return weighted(episode, (picking, completion, excess, mean))
 
 

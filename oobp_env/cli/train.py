@@ -25,8 +25,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--action-mode", "--action_mode", help="discrete (the default), or select the batch too")
     parser.add_argument("--reward", help="shaped (the default) or sparse")
     parser.add_argument("--reward-scale", "--reward_scale", type=float, metavar="X", help="divides rewards (500)")
+    parser.add_argument(
+        "--mix",
+        nargs="?",
+        const="broad",
+        metavar="broad|overload",
+        help="train across warehouses, loads, batchers and 1 to 5 pickers; overload adds overloaded scenarios",
+    )
     for flag, text in {
-        "--mix": "train across warehouses, loads, batchers and 1 to 5 pickers, as the shipped agents were",
         "--conditioned": "train one agent for all weights of the objective",
         "--tensorboard": "write TensorBoard logs into the run folder",
     }.items():
