@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import gmres, spsolve
 
 _WARM_UP_SWEEPS = 300
 _SMALLEST_GAIN = 1e-9
@@ -28,9 +28,15 @@ def solve_mdp(chances: Sequence[sparse.csr_array], costs: np.ndarray) -> tuple[n
     stacked = sparse.vstack(chances, format="csr")
     while True:
         followed = stacked[actions * len(states) + states]
-        values = spsolve((sparse.eye_array(len(states)) - followed).tocsc(), costs[actions, states])
+        values = _solve_linear(sparse.eye_array(len(states)) - followed, costs[actions, states], values)
         by_action = action_values(values)
         improves = by_action.min(axis=0) < by_action[actions, states] - _SMALLEST_GAIN * (1 + np.abs(values).max())
         if not improves.any():
             return actions, values
         actions = np.where(improves, by_action.argmin(axis=0), actions)
+
+
+def _solve_linear(matrix: sparse.csr_array, right_side: np.ndarray, guess: np.ndarray) -> np.ndarray:
+    """To rounding error. Factorising fills the matrix in and takes seconds, so it is only the fallback."""
+    solution, failure = gmres(matrix, right_side, guess, rtol=1e-11, restart=100, maxiter=20)
+    return spsolve(matrix.tocsc(), right_side) if failure else solution
