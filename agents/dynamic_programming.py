@@ -38,5 +38,6 @@ def solve_mdp(chances: Sequence[sparse.csr_array], costs: np.ndarray) -> tuple[n
 
 def _solve_linear(matrix: sparse.csr_array, right_side: np.ndarray, guess: np.ndarray) -> np.ndarray:
     """To rounding error. Factorising fills the matrix in and takes seconds, so it is only the fallback."""
-    solution, failure = gmres(matrix, right_side, guess, rtol=1e-11, restart=100, maxiter=20)
+    scaling = sparse.diags_array(1 / matrix.diagonal())
+    solution, failure = gmres(matrix, right_side, guess, rtol=1e-10, restart=200, maxiter=10, M=scaling)
     return spsolve(matrix.tocsc(), right_side) if failure else solution
