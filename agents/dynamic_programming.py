@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import gmres, spsolve
+from scipy.sparse.linalg import bicgstab, spsolve
 
 _WARM_UP_SWEEPS = 300
 _SMALLEST_GAIN = 1e-9
@@ -28,7 +28,7 @@ def solve_mdp(chances: Sequence[sparse.csr_array], costs: np.ndarray) -> tuple[n
     stacked = sparse.vstack(chances, format="csr")
     while True:
         followed = stacked[actions * len(states) + states]
-        values = _solve_linear(sparse.eye_array(len(states)) - followed, costs[actions, states], values)
+        values = _values_of_policy(followed, costs[actions, states], values)
         by_action = action_values(values)
         improves = by_action.min(axis=0) < by_action[actions, states] - _SMALLEST_GAIN * (1 + np.abs(values).max())
         if not improves.any():
@@ -36,8 +36,13 @@ def solve_mdp(chances: Sequence[sparse.csr_array], costs: np.ndarray) -> tuple[n
         actions = np.where(improves, by_action.argmin(axis=0), actions)
 
 
-def _solve_linear(matrix: sparse.csr_array, right_side: np.ndarray, guess: np.ndarray) -> np.ndarray:
-    """To rounding error. Factorising fills the matrix in and takes seconds, so it is only the fallback."""
-    scaling = sparse.diags_array(1 / matrix.diagonal())
-    solution, failure = gmres(matrix, right_side, guess, rtol=1e-10, restart=200, maxiter=10, M=scaling)
-    return spsolve(matrix.tocsc(), right_side) if failure else solution
+def _values_of_policy(chances: sparse.csr_array, costs: np.ndarray, guess: np.ndarray) -> np.ndarray:
+    """Solves values = costs + chances @ values. Factorising takes seconds, so it is only the fallback."""
+    goes_on = np.diff(chances.indptr) > 0
+    values = np.where(goes_on, 0.0, costs)
+    if goes_on.any():
+        matrix = sparse.eye_array(goes_on.sum()) - chances[goes_on][:, goes_on]
+        right_side, scaling = (costs + chances @ values)[goes_on], sparse.diags_array(1 / matrix.diagonal())
+        solution, failure = bicgstab(matrix, right_side, guess[goes_on], rtol=1e-12, maxiter=2000, M=scaling)
+        values[goes_on] = spsolve(matrix.tocsc(), right_side) if failure else solution
+    return values
