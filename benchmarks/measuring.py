@@ -35,10 +35,10 @@ def print_markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> N
         print(f"| {' | '.join(map(str, row))} |", flush=True)
 
 
-def tuned_rules(orders: int = 120_000, **options: Any) -> list[str]:
-    """Every rule with its best parameters on validation episodes, the best rule first."""
+def tuned_rules(budget: int = 120_000, **options: Any) -> list[str]:
+    """Every rule with its best parameters on validation episodes of `budget` orders in all, the best rule first."""
     scenario = Scenario.from_options(options)
-    validation = Validation([scenario], 0, affordable_episodes([scenario], orders))
+    validation = Validation([scenario], 0, affordable_episodes([scenario], budget))
     tuned = sorted((tune_rule(name, validation.mean_objective) for name in TUNABLE_RULES), key=lambda pair: pair[1])
     return [str(rule) for rule, _ in tuned]
 
