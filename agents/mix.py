@@ -38,7 +38,8 @@ def broad_mix(own: Scenario, size: int = MIX_SIZE) -> list[Scenario]:
 
 def overloaded_mix(own: Scenario, size: int) -> list[Scenario]:
     """More orders than most crews can pick. The broad mix has few such, and they ask few questions."""
-    random, scenarios = np.random.default_rng(2), []
+    random = np.random.default_rng(2)
+    scenarios: list[Scenario] = []
     while len(scenarios) < size:
         scenario = _random_scenario(own, random)
         if scenario.warehouse != "W2" and scenario.batching in ("fcfs", "vnd"):
