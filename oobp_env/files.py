@@ -1,11 +1,11 @@
 """Writing files so that nothing is lost, and reading the project's own versioned JSON."""
 
+import atexit
 import json
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import count
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -52,9 +52,9 @@ def _as_text(cell: object) -> object:
 
 
 def output_folder(requested: str | Path | None, default: str, overwrite: bool = False) -> Path:
-    """The folder to write to, not yet created: `requested` if it is free, or else the first free `default-N`."""
+    """The folder to write to: `requested` if it is free, or else the first free `default-N`."""
     if requested is None:
-        return next(folder for n in count(1) if not (folder := Path(f"{default}-{n}")).exists())
+        return _claim_numbered(default)
     folder = Path(requested)
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir():
@@ -64,6 +64,25 @@ def output_folder(requested: str | Path | None, default: str, overwrite: bool = 
     if folder.exists() and any(folder.iterdir()) and not overwrite:
         raise InputError(f"{folder}: this folder is not empty. Name another with --out, or pass --overwrite")
     return folder
+
+
+def _claim_numbered(stem: str) -> Path:
+    """Created at once, so that two runs at the same time never share one. It goes again if nothing is written."""
+    Path(stem).parent.mkdir(parents=True, exist_ok=True)
+    number = 1
+    while True:
+        try:
+            (folder := Path(f"{stem}-{number}")).mkdir()
+        except FileExistsError:
+            number += 1
+        else:
+            atexit.register(_remove_if_empty, folder.absolute())
+            return folder
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
 
 
 def check_same_kind(folder: Path, format_name: str) -> None:

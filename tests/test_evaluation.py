@@ -10,6 +10,7 @@ from scipy import stats
 from cases import corridor
 from oobp_env import Order, evaluate, save_instance
 from oobp_env.baselines.rules import PAPER_RULES
+from oobp_env.files import output_folder
 from oobp_env.seeds import Purpose, episode_stream
 from oobp_env.study import workers
 from oobp_env.study.statistics import deviations, friedman_p, paired_gain, wilcoxon_holm
@@ -78,6 +79,11 @@ def test_results_are_not_overwritten_unasked(oobp, tmp_path):
     oobp("evaluate --policies M1 --episodes 2 --out here --overwrite")
     assert not (tmp_path / "here" / "tours.csv").exists()
     assert "not a run of the same command" in oobp("train --algo mdp --out here --overwrite", status=2)
+
+
+def test_runs_at_the_same_time_get_folders_of_their_own(tmp_path):
+    stem = str(tmp_path / "results" / "evaluation")
+    assert [output_folder(None, stem).name for _ in range(2)] == ["evaluation-1", "evaluation-2"]
 
 
 def test_users_text_stays_text(oobp, tmp_path):
