@@ -9,8 +9,8 @@ from scipy import sparse
 from oobp_env.agents.dynamic_programming import solve_mdp
 from oobp_env.agents.table import AGE_EDGES, LOAD_EDGES, SHAPE, WORKLOAD_EDGES, TableAgent
 from oobp_env.agents.transitions import TRANSITION, sample_episode
-from oobp_env.agents.validation import Validation, affordable_episodes
-from oobp_env.objective import TERMS, Objective
+from oobp_env.agents.validation import Validation, affordable_episodes, worst_turnovers
+from oobp_env.objective import Objective
 from oobp_env.records import NONE
 from oobp_env.seeds import Purpose, episode_stream
 from oobp_env.simulation.scenario import Scenario
@@ -48,9 +48,8 @@ def fit_table(
                 break
         estimate.add(buffer[:count])
         starts = estimate.best_starts(base.ravel())
-    return TableAgent(starts.reshape(base.shape), scenarios[0].max_wait, objective), estimate.is_known.reshape(
-        base.shape
-    )
+    agent = TableAgent(starts.reshape(base.shape), scenarios[0].max_wait, objective)
+    return agent, estimate.is_known.reshape(base.shape)
 
 
 def _quick_stand_in(scenario: Scenario) -> Scenario:
@@ -70,8 +69,7 @@ def _best_base_rule(scenarios: Sequence[Scenario], objective: Objective, seed: i
 def _typical_worst_turnovers(scenarios: Sequence[Scenario], base: TableAgent, seed: int) -> np.ndarray:
     """For each scenario, a sample of the max turnovers under the base rule."""
     episodes = max(_WORST_TURNOVER_SAMPLES, affordable_episodes(scenarios, 30_000) // len(scenarios))
-    results = Validation(scenarios, seed, episodes * len(scenarios)).results(base)
-    worst = results[:, TERMS.index("max_turnover")].reshape(len(scenarios), episodes)
+    worst = worst_turnovers(scenarios, base, seed, episodes)
     shares = (np.arange(_WORST_TURNOVER_SAMPLES) + 0.5) / _WORST_TURNOVER_SAMPLES
     return np.ascontiguousarray(np.quantile(worst, shares, axis=1).T)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from oobp_env.agents.validation import Validation
+from oobp_env.agents.validation import worst_turnovers
 from oobp_env.baselines.rules import Rule
 from oobp_env.choices import ROUTINGS
 from oobp_env.instances.presets import DEPOTS, STORAGES
@@ -49,10 +49,10 @@ def overloaded_mix(own: Scenario, size: int) -> list[Scenario]:
 
 
 def mix_for_crew(own: Scenario) -> list[Scenario]:
-    """The pickers and the batcher of `own`, in all warehouses and under all loads."""
+    """The pickers of `own`, in all warehouses and under all loads, with the quickest batcher and router."""
     random = np.random.default_rng(0)
     drawn = (_random_scenario(own, random) for _ in range(TABLE_MIX_SIZE))
-    return [replace(scenario, pickers=own.pickers, batching=own.batching, routing="s_shape") for scenario in drawn]
+    return [replace(scenario, pickers=own.pickers, batching="fcfs", routing="s_shape") for scenario in drawn]
 
 
 def _random_scenario(own: Scenario, random: np.random.Generator) -> Scenario:
@@ -97,18 +97,13 @@ def with_random_objectives(scenarios: Sequence[Scenario]) -> list[Scenario]:
 
 def on_one_scale(scenarios: Sequence[Scenario], emphasis: float = 1.0) -> list[Scenario]:
     """Each objective times a constant, so that no scenario drowns the others. The best policies stay the same."""
+    turnovers = worst_turnovers(scenarios, Rule("NW"), 0, 4 * max(1, len(scenarios[0].instances))).mean(axis=1)
     scaled = []
-    for scenario, turnover in zip(scenarios, _worst_turnovers_under_no_wait(scenarios), strict=True):
+    for scenario, turnover in zip(scenarios, turnovers, strict=True):
         weights = np.array(scenario.objective.weights(scenario.pickers))
         total = weights[0] * scenario.pickers + weights[1:].sum()
         scaled.append(_weighted(scenario, weights / total * emphasis * 5000.0 / max(turnover, 1.0)))
     return scaled
-
-
-def _worst_turnovers_under_no_wait(scenarios: Sequence[Scenario]) -> np.ndarray:
-    each = 4 * max(1, len(scenarios[0].instances))
-    results = Validation(scenarios, 0, each * len(scenarios)).results(Rule("NW"))
-    return results[:, TERMS.index("max_turnover")].reshape(-1, each).mean(axis=1)
 
 
 def _weighted(scenario: Scenario, weights: np.ndarray) -> Scenario:

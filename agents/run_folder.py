@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from oobp_env import __version__
+from oobp_env.agents.mdp import DEFAULT_STEPS as MDP_STEPS
 from oobp_env.errors import InputError, check_choice, check_integer, check_positive, located
 from oobp_env.files import check_format, write_json
 from oobp_env.instances.documents import read_json
@@ -14,7 +15,7 @@ from oobp_env.instances.documents import read_json
 FORMAT = "oobp-training"
 VERSION = 1
 RUN_FILE = "run.json"
-DEFAULT_STEPS = {"ppo": 6_000_000, "dqn": 3_000_000, "mdp": 4_000_000, "tune": 0}
+DEFAULT_STEPS = {"ppo": 6_000_000, "dqn": 3_000_000, "mdp": MDP_STEPS, "tune": 0}
 _LIBRARIES = ("numpy", "numba", "gymnasium", "stable-baselines3", "torch", "scipy")
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from oobp_env.objective import TERMS
 from oobp_env.seeds import Purpose, episode_stream
 from oobp_env.simulation.policy import Policy
 from oobp_env.simulation.scenario import Scenario
@@ -21,12 +22,14 @@ def affordable_episodes(scenarios: Sequence[Scenario], orders: float) -> int:
 
 
 class Validation:
-    """The same `count` validation episodes for every policy, taking the scenarios and instances in turn."""
+    """The same `count` episodes for every policy, taking the scenarios and instances in turn."""
 
-    def __init__(self, scenarios: Sequence[Scenario], seed: int, count: int) -> None:
+    def __init__(
+        self, scenarios: Sequence[Scenario], seed: int, count: int, purpose: Purpose = Purpose.VALIDATION
+    ) -> None:
         self.count = count
         self._simulation = Simulation(scenarios[0], build_source(scenarios))
-        self._stream = episode_stream(Purpose.VALIDATION, seed)
+        self._stream = episode_stream(purpose, seed)
 
     def episodes(self) -> Iterator[Simulation]:
         """The simulation, with each episode begun in turn."""
@@ -45,3 +48,9 @@ class Validation:
 
     def mean_objective(self, policy: Policy) -> float:
         return float(self.results(policy)[:, -1].mean())
+
+
+def worst_turnovers(scenarios: Sequence[Scenario], policy: Policy, seed: int, each: int) -> np.ndarray:
+    """The max turnovers of `each` validation episodes, with a row for each scenario."""
+    results = Validation(scenarios, seed, each * len(scenarios)).results(policy)
+    return results[:, TERMS.index("max_turnover")].reshape(len(scenarios), each)

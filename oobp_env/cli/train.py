@@ -32,11 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="broad|overload",
         help="train across warehouses, loads, batchers and 1 to 5 pickers; overload adds overloaded scenarios",
     )
-    for flag, text in {
-        "--conditioned": "train one agent for all weights of the objective",
-        "--tensorboard": "write TensorBoard logs into the run folder",
-    }.items():
-        parser.add_argument(flag, action="store_true", default=None, help=text)
+    parser.add_argument(
+        "--conditioned", action="store_true", default=None, help="train one agent for all weights of the objective"
+    )
+    parser.add_argument(
+        "--tensorboard", action="store_true", default=None, help="write TensorBoard logs into the run folder"
+    )
     add_output_flags(parser, "runs/ALGO")
     parser.add_argument("--resume", action="store_true", help="go on with the run in --out, or else the latest")
     add_scenario_flags(parser)

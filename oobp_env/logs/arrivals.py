@@ -30,9 +30,7 @@ def read_arrivals(table: Table, options: LogOptions, notes: list[str]) -> list[d
     if len(fields) == 2 and any(stamp and not stamp.dates for stamp in stamps.values()):
         clocks, days = stamps, _stamps(table, "date", options, notes)
         cells = list(zip(cells, table.cells["date"], strict=True))
-        stamps = dict(
-            zip(cells, table.convert(cells, lambda pair: _joined(clocks[pair[0]], days[pair[1]])), strict=True)
-        )
+        stamps = table.read_distinct(cells, lambda pair: _joined(clocks[pair[0]], days[pair[1]]))
     usable = {cell: stamp for cell, stamp in stamps.items() if stamp}
     order = options.date_order or _date_order(table, cells, usable)
     zone = time_zone(options.timezone) or _only_offset(table, cells, usable, notes)
@@ -84,8 +82,8 @@ def _stamps(table: Table, field: str, options: LogOptions, notes: list[str]) -> 
     value_of, times = {}, None
     if numeric and (unit or 2 * len(numeric) > len(distinct)):
         numbers = NumberReader(table, [[cell if cell in numeric else "" for cell in cells]], options.decimal)
-        values = table.convert(cells, lambda cell: numbers.read("arrival", cell) if cell in numeric else None)
-        if value_of := {cell: value for cell, value in zip(cells, values, strict=True) if value is not None}:
+        values = table.read_distinct(cells, lambda cell: numbers.read("arrival", cell) if cell in numeric else None)
+        if value_of := {cell: value for cell, value in values.items() if value is not None}:
             times = NumericTimes(value_of, header, unit, is_time_of_day=has_two_columns and field == "arrival")
             notes.append(f"Numbers in the column {header!r} are read as with --time-unit {times.unit}.")
     is_in_utc = says_utc(header)
@@ -96,7 +94,7 @@ def _stamps(table: Table, field: str, options: LogOptions, notes: list[str]) -> 
         dates, clock = _as_stamp(times.moment(value_of[cell]) if times and cell in numeric else cell)
         return Stamp(dates, clock.replace(tzinfo=clock.tzinfo or UTC) if clock and is_in_utc else clock)
 
-    return dict(zip(cells, table.convert(cells, stamp_of), strict=True))
+    return table.read_distinct(cells, stamp_of)
 
 
 def _as_stamp(cell: Cell) -> Stamp:

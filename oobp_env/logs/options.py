@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from oobp_env.errors import InputError, check_choice
+from oobp_env.logs.stamps import DATE_ORDERS
 
 _PLACEHOLDER = re.compile(r"(\{(?:aisle|position)(?::\d{1,2})?\}|[*?])")
 _CHOICES = {
-    "date_order": ("dmy", "mdy", "ymd"),
+    "date_order": DATE_ORDERS,
     "time_unit": ("seconds", "clock", "excel", "unix", "unix-ms"),
     "decimal": ("point", "comma"),
     "heavy_orders": ("skip", "split"),

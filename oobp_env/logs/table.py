@@ -31,6 +31,11 @@ class Table:
     rows_without_data: int = 0
 
     def convert(self, cells: Sequence[Cell], read: Callable[[Cell], Any]) -> list[Any]:
+        """As `read_distinct`, with a value for each row."""
+        values = self.read_distinct(cells, read)
+        return [values[cell] for cell in cells]
+
+    def read_distinct(self, cells: Sequence[Cell], read: Callable[[Cell], Any]) -> dict[Cell, Any]:
         """`read` each distinct cell once. Where it raises `InputError`, the row gets that problem and None."""
         values, causes = {}, {}
         for cell in dict.fromkeys(cells):
@@ -41,7 +46,7 @@ class Table:
         for row, cell in enumerate(cells) if causes else ():
             if cell in causes:
                 self.problems.setdefault(row, causes[cell])
-        return [values[cell] for cell in cells]
+        return values
 
     def line_of(self, cells: Sequence[Cell], cell: Cell) -> int:
         return self.lines[cells.index(cell)]

@@ -76,8 +76,8 @@ class Evaluation:
     ) -> None:
         self.scenario = Scenario.from_options({name: options[name] for name in options.keys() - SETTINGS})
         self._options, self._with_tours = options, with_tours
-        self._values = {name: _as_list(name, options.get(name, getattr(self.scenario, name))) for name in SETTINGS}
-        combinations = (dict(zip(SETTINGS, values, strict=True)) for values in product(*self._values.values()))
+        values_of = {name: _as_list(name, options.get(name, getattr(self.scenario, name))) for name in SETTINGS}
+        combinations = (dict(zip(SETTINGS, values, strict=True)) for values in product(*values_of.values()))
         self._settings = [replace(self.scenario, **combination) for combination in combinations]
         if len({tuple(getattr(setting, name) for name in SETTINGS) for setting in self._settings}) < len(
             self._settings

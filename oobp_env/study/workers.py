@@ -68,18 +68,20 @@ def _on_cluster(jobs: Sequence[Job], address: str) -> Finished:
     with client:
         if not client.nthreads():
             print(f"oobp: the scheduler at {address} has no workers yet. Waiting for one.", file=sys.stderr)
-        unsent, running, index_of = iter(enumerate(jobs)), as_completed(loop=client.loop), {}
+        unsent, running = iter(enumerate(jobs)), as_completed(loop=client.loop)
+        awaited: set[object] = set()
 
         def send(count: int) -> None:
             for index, job in islice(unsent, count):
                 future = client.submit(_run_numbered, index, job.packed(), __version__, pure=False)
-                index_of[future.key] = index
+                awaited.add(future.key)
                 running.add(future)
 
         send(_JOBS_IN_FLIGHT)
         for future in running:  # Dask itself runs again whatever a lost worker held.
             if future.cancelled():
                 raise InputError(f"the scheduler at {address} was lost, or it cancelled the run")
-            if index_of.pop(future.key, None) is not None:
+            if future.key in awaited:
+                awaited.remove(future.key)
                 yield future.result()
                 send(1)

@@ -1,17 +1,17 @@
 """Playing one way of working over a set of days."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from oobp_env.agents.validation import Validation
 from oobp_env.choices import SELECTIONS
 from oobp_env.model import TOLERANCE
-from oobp_env.seeds import Purpose, episode_stream
+from oobp_env.seeds import Purpose
 from oobp_env.simulation.policy import Policy
 from oobp_env.simulation.scenario import Scenario
-from oobp_env.simulation.simulation import Simulation
 
 PROMISED_SHARE = 0.95
 
@@ -69,16 +69,15 @@ class Days:
     """`count` episodes that take the scenario's instances in turn, the same for every practice."""
 
     def __init__(self, scenario: Scenario, count: int, purpose: Purpose, seed: int) -> None:
-        self._count, self._stream = count, episode_stream(purpose, seed)
-        self._simulations = {selection: Simulation(replace(scenario, selection=selection)) for selection in SELECTIONS}
+        self._episodes = {
+            selection: Validation([replace(scenario, selection=selection)], seed, count, purpose)
+            for selection in SELECTIONS
+        }
 
     def trial(self, practice: Practice) -> Trial:
-        picking, turnovers = zip(*self._played(practice), strict=True)
-        return Trial(np.array(picking), turnovers)
-
-    def _played(self, practice: Practice) -> Iterator[tuple[float, np.ndarray]]:
-        simulation = self._simulations[practice.selection]
-        for number in range(self._count):
-            simulation.begin(self._stream, number, recipe=number * len(simulation.source.recipes) // self._count)
+        picking, turnovers = [], []
+        for simulation in self._episodes[practice.selection].episodes():
             practice.policy.play(simulation)
-            yield simulation.results()[0], simulation.turnovers()
+            picking.append(simulation.results()[0])
+            turnovers.append(simulation.turnovers())
+        return Trial(np.array(picking), turnovers)
