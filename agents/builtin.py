@@ -7,7 +7,7 @@ from pathlib import Path
 from oobp_env.agents.mdp import fit_table
 from oobp_env.agents.mix import mix_for_crew, on_one_scale
 from oobp_env.agents.store import load_agent
-from oobp_env.objective import Objective
+from oobp_env.problem.objective import Objective
 from oobp_env.simulation.policy import Policy
 from oobp_env.simulation.scenario import Scenario
 

@@ -13,8 +13,8 @@ from oobp_env.agents.network import NetworkAgent
 from oobp_env.agents.run_folder import Run
 from oobp_env.agents.store import read_arrays, save_agent, write_arrays
 from oobp_env.agents.validation import Validation
-from oobp_env.errors import InputError, located
-from oobp_env.objective import Objective
+from oobp_env.problem.errors import InputError, located
+from oobp_env.problem.objective import Objective
 from oobp_env.simulation.scenario import Scenario
 
 CHECKPOINT_FILE = "checkpoint.npz"

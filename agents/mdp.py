@@ -10,10 +10,10 @@ from oobp_env.agents.dynamic_programming import solve_mdp
 from oobp_env.agents.table import AGE_EDGES, LOAD_EDGES, SHAPE, WORKLOAD_EDGES, TableAgent
 from oobp_env.agents.transitions import TRANSITION, sample_episode
 from oobp_env.agents.validation import Validation, affordable_episodes, worst_turnovers
-from oobp_env.objective import Objective
-from oobp_env.records import NONE
-from oobp_env.seeds import Purpose, episode_stream
+from oobp_env.kernels.records import NONE
+from oobp_env.problem.objective import Objective
 from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.seeds import Purpose, episode_stream
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.source import build_source
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from oobp_env.agents.validation import worst_turnovers
 from oobp_env.baselines.rules import Rule
-from oobp_env.choices import ROUTINGS
 from oobp_env.instances.presets import DEPOTS, STORAGES
-from oobp_env.objective import TERMS, Objective
+from oobp_env.problem.choices import ROUTINGS
+from oobp_env.problem.objective import TERMS, Objective
 from oobp_env.simulation.scenario import Scenario
 
 MIX_SIZE = 2000

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oobp_env.choices import FULLEST, OLDEST, SELECTIONS
-from oobp_env.jit import entry, kernel
-from oobp_env.memory import episode_in, episode_view
-from oobp_env.objective import TERMS, Objective
+from oobp_env.kernels.jit import entry, kernel
+from oobp_env.kernels.memory import episode_in, episode_view
+from oobp_env.kernels.records import Record
 from oobp_env.observation import FEATURES, observe
-from oobp_env.records import Record
+from oobp_env.problem.choices import FULLEST, OLDEST, SELECTIONS
+from oobp_env.problem.objective import TERMS, Objective
 from oobp_env.simulation.loop import answer, has_stalled
 from oobp_env.simulation.policy import Answer, Policy
 from oobp_env.simulation.simulation import Simulation

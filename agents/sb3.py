@@ -10,11 +10,11 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from oobp_env.agents.network import aim_inputs
 from oobp_env.env import INFO_AT_END
-from oobp_env.objective import TERMS
 from oobp_env.observation import BOUND, FEATURES
 from oobp_env.pool import Pool
-from oobp_env.seeds import Purpose, episode_stream
+from oobp_env.problem.objective import TERMS
 from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.seeds import Purpose, episode_stream
 from oobp_env.spaces import Interface, observation_space
 
 

@@ -11,12 +11,12 @@ import numpy as np
 from oobp_env.agents.network import NetworkAgent
 from oobp_env.agents.table import SHAPE, WORKLOAD_EDGES, TableAgent
 from oobp_env.baselines.rules import Rule
-from oobp_env.errors import InputError, check_choice, check_positive, located
-from oobp_env.files import check_format, replacing, write_json
-from oobp_env.instances.documents import read_json
-from oobp_env.objective import TERMS, Objective
 from oobp_env.observation import FEATURES
+from oobp_env.problem.errors import InputError, check_choice, check_positive, located
+from oobp_env.problem.objective import TERMS, Objective
 from oobp_env.simulation.policy import Policy
+from oobp_env.storage.documents import read_json
+from oobp_env.storage.files import check_format, replacing, write_json
 
 FORMAT = "oobp-agent"
 VERSION = 1

@@ -21,9 +21,9 @@ from oobp_env.agents.store import save_agent
 from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
 from oobp_env.agents.validation import Validation, affordable_episodes
 from oobp_env.baselines.rules import PAPER_RULES, Rule
-from oobp_env.errors import InputError
-from oobp_env.files import write_csv
+from oobp_env.problem.errors import InputError
 from oobp_env.simulation.scenario import Scenario
+from oobp_env.storage.files import write_csv
 
 _VALIDATION_ORDERS = 120_000
 _VALIDATION_ORDERS_OF_A_MIX = 900_000

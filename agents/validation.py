@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from oobp_env.objective import TERMS
-from oobp_env.seeds import Purpose, episode_stream
+from oobp_env.problem.objective import TERMS
 from oobp_env.simulation.policy import Policy
 from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.seeds import Purpose, episode_stream
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.source import build_source
 

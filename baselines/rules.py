@@ -22,10 +22,10 @@ from oobp_env.baselines.start_times import (
     ZH_FILL,
     start_time,
 )
-from oobp_env.errors import InputError, check_choice, check_integer, check_number
-from oobp_env.jit import entry
-from oobp_env.memory import episode_in
-from oobp_env.model import MAX_SECONDS
+from oobp_env.kernels.jit import entry
+from oobp_env.kernels.memory import episode_in
+from oobp_env.problem.errors import InputError, check_choice, check_integer, check_number
+from oobp_env.problem.model import MAX_SECONDS
 from oobp_env.simulation.loop import answer
 from oobp_env.simulation.policy import Policy
 from oobp_env.simulation.simulation import Simulation

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from oobp_env.jit import inlined, kernel
-from oobp_env.memory import batches_of, orders_of
-from oobp_env.model import TOLERANCE
-from oobp_env.records import NONE, Record
+from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.memory import batches_of, orders_of
+from oobp_env.kernels.records import NONE, Record
+from oobp_env.problem.model import TOLERANCE
 from oobp_env.simulation.crew import longest_idle
 from oobp_env.simulation.loads import share_that_fits
 

@@ -11,7 +11,7 @@ from oobp_env import evaluate
 from oobp_env.agents.run_folder import Run
 from oobp_env.agents.training import train
 from oobp_env.baselines.rules import PAPER_RULES
-from oobp_env.choices import SELECTIONS
+from oobp_env.problem.choices import SELECTIONS
 from oobp_env.study.statistics import by_unit
 
 

@@ -17,12 +17,12 @@ if not (Path(__file__).parent / "baselines").is_dir():
     __path__.append(str(_checkout))
 
 _MODULE_OF = {
-    "InputError": "errors",
-    "Instance": "model",
-    "Line": "model",
-    "Order": "model",
-    "Picker": "model",
-    "Warehouse": "model",
+    "InputError": "problem.errors",
+    "Instance": "problem.model",
+    "Line": "problem.model",
+    "Order": "problem.model",
+    "Picker": "problem.model",
+    "Warehouse": "problem.model",
     "load_instances": "instances.loading",
     "save_instance": "instances.json_format",
     "route": "routing.paths",

@@ -6,14 +6,14 @@ from typing import Any, ClassVar
 import gymnasium
 import numpy as np
 
-from oobp_env.errors import InputError, check_choice, check_integer
-from oobp_env.model import TOLERANCE, Instance
-from oobp_env.objective import RESULTS, TERMS
 from oobp_env.observation import FEATURES
-from oobp_env.seeds import Purpose, episode_stream
+from oobp_env.problem.errors import InputError, check_choice, check_integer
+from oobp_env.problem.model import TOLERANCE, Instance
+from oobp_env.problem.objective import RESULTS, TERMS
 from oobp_env.simulation.policy import Answer, read_answer
 from oobp_env.simulation.reset import ANY_RECIPE
 from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.seeds import Purpose, episode_stream
 from oobp_env.simulation.simulation import Simulation, Tour
 from oobp_env.simulation.state import State
 from oobp_env.spaces import Interface, observation_space, reward_space

@@ -6,11 +6,11 @@ squashed into (−2, 2) by 2x / (2 + |x|). docs/environment.md describes each.
 
 import numpy as np
 
-from oobp_env.choices import FCFS, OLDEST
-from oobp_env.jit import inlined, kernel
-from oobp_env.memory import batches_of, orders_of
-from oobp_env.model import TOLERANCE
-from oobp_env.records import Record
+from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.memory import batches_of, orders_of
+from oobp_env.kernels.records import Record
+from oobp_env.problem.choices import FCFS, OLDEST
+from oobp_env.problem.model import TOLERANCE
 from oobp_env.simulation.crew import next_return
 from oobp_env.simulation.loads import share_that_fits
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oobp_env.atomics import atomic_add, atomic_raise, atomic_read
-from oobp_env.jit import entry, kernel
-from oobp_env.memory import episode_in
+from oobp_env.kernels.atomics import atomic_add, atomic_raise, atomic_read
+from oobp_env.kernels.jit import entry, kernel
+from oobp_env.kernels.memory import episode_in
+from oobp_env.kernels.records import record
 from oobp_env.observation import observe
-from oobp_env.records import record
 from oobp_env.reward import step_costs
 from oobp_env.simulation.loop import results, weighted
 from oobp_env.simulation.reset import ANY_RECIPE, load_episode

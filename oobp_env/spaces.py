@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from gymnasium import spaces
 
-from oobp_env.errors import InputError, check_choice, check_positive
-from oobp_env.jit import entry
-from oobp_env.objective import TERMS
+from oobp_env.kernels.jit import entry
 from oobp_env.observation import BOUND, FEATURES
+from oobp_env.problem.errors import InputError, check_choice, check_positive
+from oobp_env.problem.objective import TERMS
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.stepping import ACTION_MODES, DISCRETE, SELECT, WINDOW
 

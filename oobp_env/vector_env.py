@@ -9,12 +9,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from oobp_env.env import INFO_AT_END
-from oobp_env.errors import InputError, check_integer
-from oobp_env.objective import TERMS
 from oobp_env.observation import FEATURES
 from oobp_env.pool import Pool
-from oobp_env.seeds import Purpose, episode_stream
+from oobp_env.problem.errors import InputError, check_integer
+from oobp_env.problem.objective import TERMS
 from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.seeds import Purpose, episode_stream
 from oobp_env.spaces import Interface, observation_space, reward_space
 
 _MASKS_AT_END = tuple(f"_{key}" for key in INFO_AT_END)

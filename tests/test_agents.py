@@ -19,7 +19,7 @@ from oobp_env.agents.learners import acting_layers, checkpoint_of, make_learner,
 from oobp_env.agents.network import NetworkAgent
 from oobp_env.agents.run_folder import Run
 from oobp_env.baselines.rules import PAPER_RULES
-from oobp_env.objective import PAPER_OBJECTIVES
+from oobp_env.problem.objective import PAPER_OBJECTIVES
 from oobp_env.simulation.scenario import Scenario
 
 

@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 from cases import corridor, instances, played
 from oobp_env import InputError, Line, Order, make_policy
 from oobp_env.baselines.rules import RULES
-from oobp_env.choices import BATCHINGS, STREAM_ENDS
-from oobp_env.objective import RESULTS, TERMS
+from oobp_env.problem.choices import BATCHINGS, STREAM_ENDS
+from oobp_env.problem.objective import RESULTS, TERMS
 
 
 def run(env, act, seed=0):

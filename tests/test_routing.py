@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from cases import lines_in, played, warehouses
 from oobp_env import InputError, Instance, Line, Order, Picker, Warehouse, route
-from oobp_env.choices import ROUTINGS
+from oobp_env.problem.choices import ROUTINGS
 
 
 def charged(warehouse, lines, routing):

@@ -11,8 +11,8 @@ from cases import corridor, instances
 from oobp_env import evaluate, route, save_instance, solve
 from oobp_env.baselines.exact import solver
 from oobp_env.baselines.rules import RULES
-from oobp_env.choices import BATCHINGS, ROUTINGS
-from oobp_env.objective import PAPER_OBJECTIVES
+from oobp_env.problem.choices import BATCHINGS, ROUTINGS
+from oobp_env.problem.objective import PAPER_OBJECTIVES
 
 
 def partitions(orders):

@@ -4,11 +4,11 @@ import time
 
 import numpy as np
 
-from oobp_env.bits import highest_bit, lowest_bit
-from oobp_env.jit import entry
-from oobp_env.memory import episode_in, episode_view, members_of, orders_of, table_view
-from oobp_env.model import TOLERANCE
-from oobp_env.records import record
+from oobp_env.kernels.bits import highest_bit, lowest_bit
+from oobp_env.kernels.jit import entry
+from oobp_env.kernels.memory import episode_in, episode_view, members_of, orders_of, table_view
+from oobp_env.kernels.records import record
+from oobp_env.problem.model import TOLERANCE
 from oobp_env.routing.length import length_from_masks, length_of_members, service_time
 
 MAX_ORDERS = 62

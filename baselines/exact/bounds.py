@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from oobp_env.bits import lowest_bit
-from oobp_env.jit import entry
-from oobp_env.model import TOLERANCE
+from oobp_env.kernels.bits import lowest_bit
+from oobp_env.kernels.jit import entry
+from oobp_env.problem.model import TOLERANCE
 
 _COLUMNS_A_ROUND = 400
 

@@ -10,9 +10,9 @@ import time
 
 import numpy as np
 
-from oobp_env.bits import highest_bit, lowest_bit, random_bits
-from oobp_env.jit import entry, inlined, kernel
-from oobp_env.records import NONE, Record, record
+from oobp_env.kernels.bits import highest_bit, lowest_bit, random_bits
+from oobp_env.kernels.jit import entry, inlined, kernel
+from oobp_env.kernels.records import NONE, Record, record
 
 WINDOW = record(release="f8", deadline="f8", price="f8", solo_service="f8")
 _FRAME = record(

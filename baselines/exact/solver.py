@@ -13,11 +13,11 @@ from oobp_env.baselines.exact.bounds import best_prices, lower_bound, share_pric
 from oobp_env.baselines.exact.search import WINDOW, Search
 from oobp_env.baselines.hindsight import Hindsight
 from oobp_env.baselines.rules import PAPER_RULES, Rule
-from oobp_env.choices import SELECTIONS
-from oobp_env.errors import InputError, check_choice, check_integer, check_positive
-from oobp_env.memory import table_view
-from oobp_env.model import TOLERANCE, Instance
-from oobp_env.objective import PAPER_OBJECTIVES
+from oobp_env.kernels.memory import table_view
+from oobp_env.problem.choices import SELECTIONS
+from oobp_env.problem.errors import InputError, check_choice, check_integer, check_positive
+from oobp_env.problem.model import TOLERANCE, Instance
+from oobp_env.problem.objective import PAPER_OBJECTIVES
 from oobp_env.routing.paths import route
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.simulation import Simulation, Tour

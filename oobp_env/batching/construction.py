@@ -3,10 +3,10 @@
 import math
 
 from oobp_env.batching.partition import attach, distance_after, empty, fits, open_batch, refresh, take_unplaced
-from oobp_env.bits import as_index, as_share, random_bits
-from oobp_env.jit import inlined, kernel
-from oobp_env.memory import batches_of, orders_of
-from oobp_env.records import NONE, Record
+from oobp_env.kernels.bits import as_index, as_share, random_bits
+from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.memory import batches_of, orders_of
+from oobp_env.kernels.records import NONE, Record
 
 
 @inlined

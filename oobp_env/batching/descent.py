@@ -1,10 +1,10 @@
 """Local descent on the total service time. Only batches that changed are compared with the others."""
 
 from oobp_env.batching.partition import distance_after, fits, move, refresh
-from oobp_env.jit import inlined, kernel
-from oobp_env.memory import batches_of, orders_of
-from oobp_env.model import TOLERANCE
-from oobp_env.records import NONE, Record
+from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.memory import batches_of, orders_of
+from oobp_env.kernels.records import NONE, Record
+from oobp_env.problem.model import TOLERANCE
 
 
 @kernel

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from oobp_env.jit import inlined, kernel
-from oobp_env.memory import batches_of, known_routes_of, members_of, orders_of
-from oobp_env.model import TOLERANCE
-from oobp_env.records import NONE, Record
+from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.memory import batches_of, known_routes_of, members_of, orders_of
+from oobp_env.kernels.records import NONE, Record
+from oobp_env.problem.model import TOLERANCE
 from oobp_env.routing.length import length_from_masks, length_of_members, service_time
 
 _EVERY_SNAPSHOT = 0b11

@@ -4,11 +4,11 @@ from oobp_env.batching.construction import cheapest_insertion, dissolve_from, ne
 from oobp_env.batching.descent import descend
 from oobp_env.batching.partition import close_empty_batches, empty, total_service
 from oobp_env.batching.search import iterated_local_search, variable_neighbourhood_search
-from oobp_env.choices import FCFS, FULLEST, GVNS, ILS
-from oobp_env.jit import inlined, kernel
-from oobp_env.memory import batches_of, orders_of
-from oobp_env.model import TOLERANCE
-from oobp_env.records import Record
+from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.memory import batches_of, orders_of
+from oobp_env.kernels.records import Record
+from oobp_env.problem.choices import FCFS, FULLEST, GVNS, ILS
+from oobp_env.problem.model import TOLERANCE
 
 GVNS_CONSTRUCTION_NOISE = 0.5
 

@@ -4,10 +4,10 @@ from oobp_env.batching.construction import draw_index
 from oobp_env.batching.descent import descend
 from oobp_env.batching.partition import fits, move, open_batch, refresh, total_service
 from oobp_env.batching.snapshots import BEST, CURRENT, restore, save, unsettle_changes
-from oobp_env.jit import kernel
-from oobp_env.memory import batches_of, orders_of
-from oobp_env.model import TOLERANCE
-from oobp_env.records import NONE, Record
+from oobp_env.kernels.jit import kernel
+from oobp_env.kernels.memory import batches_of, orders_of
+from oobp_env.kernels.records import NONE, Record
+from oobp_env.problem.model import TOLERANCE
 
 ILS_ROUNDS = 5
 ILS_STALL = 3

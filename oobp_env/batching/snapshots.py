@@ -1,9 +1,9 @@
 """Saving a partition and going back to it, at a cost that grows with what changed. A search may keep two."""
 
 from oobp_env.batching.partition import attach, empty, refresh
-from oobp_env.jit import kernel
-from oobp_env.memory import batches_of, members_of, orders_of
-from oobp_env.records import NONE, Record
+from oobp_env.kernels.jit import kernel
+from oobp_env.kernels.memory import batches_of, members_of, orders_of
+from oobp_env.kernels.records import NONE, Record
 
 BEST, CURRENT = 0, 1
 

@@ -11,7 +11,7 @@ import sys
 from collections.abc import Sequence
 
 from oobp_env import __version__
-from oobp_env.errors import InputError
+from oobp_env.problem.errors import InputError
 
 _MODULE_OF_COMMAND = {
     "evaluate": "evaluate",

@@ -10,8 +10,8 @@ from pathlib import Path
 from oobp_env.cli.import_log import print_account
 from oobp_env.cli.log_options import add_log_flags, log_options
 from oobp_env.cli.options import add_output_flags, add_scenario_flags, given
-from oobp_env.errors import InputError
-from oobp_env.files import output_folder
+from oobp_env.problem.errors import InputError
+from oobp_env.storage.files import output_folder
 
 _DURATION = re.compile(r"(\d+(?:\.\d+)?)\s*(s|sec|seconds|m|min|minutes|h|hours?|)", re.IGNORECASE)
 _SECONDS_IN = {"": 1, "s": 1, "m": 60, "h": 3600}

@@ -14,7 +14,7 @@ from oobp_env.cli.options import (
     scenario_options,
     warn_of_unused_flags,
 )
-from oobp_env.files import check_same_kind, output_folder
+from oobp_env.storage.files import check_same_kind, output_folder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,7 +71,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _print_setting(evaluation: "Evaluation", setting: tuple, summary: "pd.DataFrame", with_paper: bool) -> None:
     from oobp_env.cli.console import print_table
-    from oobp_env.objective import PAPER_OBJECTIVES
+    from oobp_env.problem.objective import PAPER_OBJECTIVES
     from oobp_env.study.paper.published import means_for
     from oobp_env.study.statistics import Interval
     from oobp_env.study.trade_off import describe_setting

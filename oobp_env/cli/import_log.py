@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from oobp_env.cli.log_options import add_log_flags, log_options
 from oobp_env.cli.options import add_output_flags
-from oobp_env.files import output_folder
+from oobp_env.storage.files import output_folder
 
 if TYPE_CHECKING:
     from oobp_env.logs.importing import ImportedLog

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from oobp_env.cli.log_options import add_log_flags, log_options
-from oobp_env.files import check_free, write_text
+from oobp_env.storage.files import check_free, write_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from oobp_env.cli.options import given
-from oobp_env.errors import InputError
 from oobp_env.logs.options import LogOptions
+from oobp_env.problem.errors import InputError
 
 
 def add_log_flags(parser: argparse.ArgumentParser) -> None:

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from oobp_env.choices import BATCHINGS, ROUTINGS, SELECTIONS, STREAM_ENDS
+from oobp_env.problem.choices import BATCHINGS, ROUTINGS, SELECTIONS, STREAM_ENDS
 
 if TYPE_CHECKING:
     from oobp_env.simulation.scenario import Scenario

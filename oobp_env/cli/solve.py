@@ -5,8 +5,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from oobp_env.cli.options import add_scenario_flags, given
-from oobp_env.errors import InputError
-from oobp_env.files import check_free, write_json
+from oobp_env.problem.errors import InputError
+from oobp_env.storage.files import check_free, write_json
 
 FORMAT = "oobp-solution"
 VERSION = 1

@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from oobp_env.cli.options import add_scenario_flags, given, scenario_options
-from oobp_env.errors import check_choice
-from oobp_env.files import check_free
+from oobp_env.problem.errors import check_choice
+from oobp_env.storage.files import check_free
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from oobp_env.cli.options import add_output_flags, add_scenario_flags, given, scenario_options, warn
-from oobp_env.errors import InputError
-from oobp_env.files import check_same_kind, output_folder
+from oobp_env.problem.errors import InputError
+from oobp_env.storage.files import check_same_kind, output_folder
 
 if TYPE_CHECKING:
     from oobp_env.agents.run_folder import Run

@@ -1,1 +1,1 @@
-"""Where instances come from: the generator, JSON files, the published benchmarks and order logs."""
+"""Where instances come from: JSON files, the published benchmarks and the generator's presets."""

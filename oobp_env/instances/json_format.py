@@ -7,10 +7,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from oobp_env.errors import InputError, check_positive, located
-from oobp_env.files import check_format, write_text
-from oobp_env.instances.documents import check_keys, check_list, read_json
-from oobp_env.model import MAX_ORDERS, Instance, Line, Order, Picker, Warehouse
+from oobp_env.problem.errors import InputError, check_positive, located
+from oobp_env.problem.model import MAX_ORDERS, Instance, Line, Order, Picker, Warehouse
+from oobp_env.storage.documents import check_keys, check_list, read_json
+from oobp_env.storage.files import check_format, write_text
 
 FORMAT = "oobp-instance"
 VERSION = 1

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TypeAlias
 
-from oobp_env.errors import InputError, located
 from oobp_env.instances import albareda, henn, json_format
-from oobp_env.instances.text import decode
-from oobp_env.model import Instance
+from oobp_env.problem.errors import InputError, located
+from oobp_env.problem.model import Instance
+from oobp_env.storage.text import decode
 
 InstanceSource: TypeAlias = str | os.PathLike[str] | Instance
 

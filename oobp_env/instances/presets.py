@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from oobp_env.model import Warehouse
+from oobp_env.problem.model import Warehouse
 
 STORAGES = ("abc", "random")
 DEPOTS = ("centre", "corner")

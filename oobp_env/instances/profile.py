@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oobp_env.model import Instance
+from oobp_env.problem.model import Instance
 
 _SECONDS_A_PART = 1800
 _ORDERS_A_PART = 25  # With fewer, the profile would be mostly noise.

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from itertools import accumulate
 from pathlib import Path
 
-from oobp_env.errors import InputError, check_number, located
-from oobp_env.instances.text import read_text
-from oobp_env.model import Instance, Line, Order, Picker, Warehouse
+from oobp_env.problem.errors import InputError, check_number, located
+from oobp_env.problem.model import Instance, Line, Order, Picker, Warehouse
+from oobp_env.storage.text import read_text
 
 
 class Rows:

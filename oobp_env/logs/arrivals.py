@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
-from oobp_env.errors import InputError
 from oobp_env.logs.cells import Cell, as_text
 from oobp_env.logs.headers import says_utc
 from oobp_env.logs.numbers import NumberReader, is_number
@@ -13,6 +12,7 @@ from oobp_env.logs.numeric_times import UNDATED, NumericTimes
 from oobp_env.logs.options import LogOptions
 from oobp_env.logs.stamps import DATE_ORDERS, Stamp, is_compact_date, parse_stamp
 from oobp_env.logs.table import Table
+from oobp_env.problem.errors import InputError
 
 
 def time_zone(name: str | None) -> tzinfo | None:

@@ -10,8 +10,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from oobp_env.errors import InputError
-from oobp_env.instances.text import check_size, read_text
+from oobp_env.problem.errors import InputError
+from oobp_env.storage.text import check_size, read_text
 
 MAX_LOG_BYTES = 300_000_000
 MAX_UNPACKED_BYTES = 600_000_000

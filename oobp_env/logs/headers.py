@@ -4,8 +4,8 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 
-from oobp_env.errors import InputError
 from oobp_env.logs.cells import Cell, as_text
+from oobp_env.problem.errors import InputError
 
 SYNONYMS = {
     "order_id": "order, order no, order nr, order num, order number, order ref, order reference, order code, "

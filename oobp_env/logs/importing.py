@@ -7,9 +7,6 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from oobp_env.errors import located
-from oobp_env.files import check_format, write_csv, write_json
-from oobp_env.instances.documents import read_json
 from oobp_env.instances.json_format import save_instance
 from oobp_env.logs.arrivals import time_zone
 from oobp_env.logs.layout import Layout
@@ -17,7 +14,10 @@ from oobp_env.logs.options import LogOptions
 from oobp_env.logs.orders import Exceptional, LoggedOrder, gather_orders
 from oobp_env.logs.rows import read_rows
 from oobp_env.logs.shifts import Period, Timetable
-from oobp_env.model import Instance, Order
+from oobp_env.problem.errors import located
+from oobp_env.problem.model import Instance, Order
+from oobp_env.storage.documents import read_json
+from oobp_env.storage.files import check_format, write_csv, write_json
 
 FORMAT = "oobp-import"
 VERSION = 1

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from oobp_env.errors import InputError, check_integer, check_number, located
-from oobp_env.instances.documents import check_keys, check_list, check_nesting
 from oobp_env.instances.json_format import parse_picker, parse_warehouse
-from oobp_env.instances.text import read_text
 from oobp_env.logs.cells import Cell, as_text
-from oobp_env.model import MAX_METRES, TOLERANCE, Picker, Warehouse
+from oobp_env.problem.errors import InputError, check_integer, check_number, located
+from oobp_env.problem.model import MAX_METRES, TOLERANCE, Picker, Warehouse
+from oobp_env.storage.documents import check_keys, check_list, check_nesting
+from oobp_env.storage.text import read_text
 
 VERSION = 1
 MAX_LAYOUT_BYTES = 2_000_000

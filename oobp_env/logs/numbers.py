@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from oobp_env.errors import InputError, check_number
 from oobp_env.logs.cells import Cell
 from oobp_env.logs.table import Table
+from oobp_env.problem.errors import InputError, check_number
 
 _MARKS = {"point": ".", "comma": ","}
 _WITH_MARK = {

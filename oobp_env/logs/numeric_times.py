@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, time, timedelta
 
-from oobp_env.errors import InputError, check_number
 from oobp_env.logs.cells import Cell
 from oobp_env.logs.headers import stated_unit
+from oobp_env.problem.errors import InputError, check_number
 
 UNDATED = datetime(1800, 1, 1)
 """The first day of a log that has times but no dates."""

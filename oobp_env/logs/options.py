@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from oobp_env.errors import InputError, check_choice
 from oobp_env.logs.stamps import DATE_ORDERS
+from oobp_env.problem.errors import InputError, check_choice
 
 _PLACEHOLDER = re.compile(r"(\{(?:aisle|position)(?::\d{1,2})?\}|[*?])")
 _CHOICES = {

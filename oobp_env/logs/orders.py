@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from oobp_env.errors import InputError
 from oobp_env.logs.numeric_times import UNDATED
 from oobp_env.logs.options import LogOptions
 from oobp_env.logs.rows import LogRows
 from oobp_env.logs.shifts import Period, Timetable
-from oobp_env.model import TOLERANCE, Line
+from oobp_env.problem.errors import InputError
+from oobp_env.problem.model import TOLERANCE, Line
 
 MAX_PARTS = 1000
 _PROBLEMS_SHOWN = 10

@@ -2,12 +2,12 @@
 
 from collections.abc import Collection
 
-from oobp_env.errors import InputError, located
 from oobp_env.logs.cells import Cell, as_text
 from oobp_env.logs.headers import stated_unit
 from oobp_env.logs.layout import label_key
 from oobp_env.logs.options import LogOptions, location_regex
 from oobp_env.logs.table import Table, read_table
+from oobp_env.problem.errors import InputError, located
 
 _PLACE_FIELDS = ("sku", "location", "aisle", "position")
 LOCATIONS_FIELDS = {"locations_sku": "sku", "locations_weight": "weight"}

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from oobp_env.errors import InputError, check_choice, check_integer, check_positive
 from oobp_env.logs.arrivals import read_arrivals
 from oobp_env.logs.cells import Cell, as_text
 from oobp_env.logs.headers import SYNONYMS
@@ -15,7 +14,8 @@ from oobp_env.logs.numbers import NumberReader
 from oobp_env.logs.options import LogOptions
 from oobp_env.logs.places import LOCATIONS_FIELDS, log_mapping, place_fields, read_places
 from oobp_env.logs.table import Table, read_table
-from oobp_env.model import MAX_QUANTITY
+from oobp_env.problem.errors import InputError, check_choice, check_integer, check_positive
+from oobp_env.problem.model import MAX_QUANTITY
 
 _ROUNDED_BY_A_SPREADSHEET = re.compile(r"\d[.,]\d+E\+\d+")
 _MISSING_VALUE = re.compile(r"\(?null\)?|none|nan|#?n/a|\\N|-|#(ref|value|name|div/0|num)[!?]", re.IGNORECASE)

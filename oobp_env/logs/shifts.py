@@ -7,8 +7,8 @@ from datetime import date, datetime, time, timedelta, tzinfo
 from itertools import pairwise
 from typing import NamedTuple
 
-from oobp_env.errors import InputError
 from oobp_env.logs.numeric_times import UNDATED
+from oobp_env.problem.errors import InputError
 
 _DAY = timedelta(days=1)
 _SHIFT = re.compile(r"\s*(\d\d?)(?::(\d\d))?\s*[-–]\s*(\d\d?)(?::(\d\d))?\s*")

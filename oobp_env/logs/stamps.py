@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import date, time, timedelta, timezone
 from typing import NamedTuple
 
-from oobp_env.errors import InputError
+from oobp_env.problem.errors import InputError
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905

@@ -6,12 +6,12 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from oobp_env.errors import InputError, check_integer, located
 from oobp_env.logs.cells import as_text
 from oobp_env.logs.layout import VERSION, label_key
 from oobp_env.logs.options import LogOptions
 from oobp_env.logs.rows import open_log, read_amounts
-from oobp_env.model import MAX_AISLES
+from oobp_env.problem.errors import InputError, check_integer, located
+from oobp_env.problem.model import MAX_AISLES
 
 _SPACING = 3.0
 _ORDERS_A_CART = 8

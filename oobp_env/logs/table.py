@@ -7,9 +7,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from oobp_env.errors import InputError, check_choice, located
 from oobp_env.logs.cells import MAX_COLUMNS, Cell, Rows, as_text, clean, readings
 from oobp_env.logs.headers import candidates, choose
+from oobp_env.problem.errors import InputError, check_choice, located
 
 MAX_ROWS = 3_000_000
 _ROWS_SEARCHED_FOR_HEADER = 100

@@ -6,8 +6,8 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from oobp_env.memory import episode_view, table_view
-from oobp_env.model import Warehouse
+from oobp_env.kernels.memory import episode_view, table_view
+from oobp_env.problem.model import Warehouse
 from oobp_env.routing.paths import route
 from oobp_env.routing.shortest_path import Point
 from oobp_env.simulation.simulation import Simulation

@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from oobp_env.jit import inlined, kernel
+from oobp_env.kernels.jit import inlined, kernel
 
 Costs: TypeAlias = tuple[float, float, float, float, float, float]
 UNSTARTED, ODD, FRONT_ONLY, BACK_ONLY, JOINED, APART = range(6)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from oobp_env.jit import inlined, kernel
+from oobp_env.kernels.jit import inlined, kernel
 
 
 @inlined

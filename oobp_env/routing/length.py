@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from oobp_env.bits import count_bits, highest_bit, lowest_bit, random_bits
-from oobp_env.choices import EXACT, LARGEST_GAP, S_SHAPE
-from oobp_env.jit import inlined, kernel
-from oobp_env.memory import aisles_of, orders_of, picks_of, stops_of
-from oobp_env.records import MASK_BITS, NONE, Record
+from oobp_env.kernels.bits import count_bits, highest_bit, lowest_bit, random_bits
+from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.memory import aisles_of, orders_of, picks_of, stops_of
+from oobp_env.kernels.records import MASK_BITS, NONE, Record
+from oobp_env.problem.choices import EXACT, LARGEST_GAP, S_SHAPE
 from oobp_env.routing.exact import shortest_tour
 from oobp_env.routing.heuristics import combined, cross_aisle_walk, largest_gap, s_shape
 from oobp_env.routing.stops import gather_stops

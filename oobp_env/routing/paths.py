@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from oobp_env.choices import ROUTINGS
-from oobp_env.errors import InputError, check_choice
-from oobp_env.model import TOLERANCE, Line, Warehouse
+from oobp_env.problem.choices import ROUTINGS
+from oobp_env.problem.errors import InputError, check_choice
+from oobp_env.problem.model import TOLERANCE, Line, Warehouse
 from oobp_env.routing.shortest_path import Point, Stop, shortest_path, split_at_largest_gap
 
 

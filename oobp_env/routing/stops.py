@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from oobp_env.jit import kernel
-from oobp_env.memory import aisles_of, bins_of, members_of, orders_of, picks_of, stops_of
-from oobp_env.records import Record
+from oobp_env.kernels.jit import kernel
+from oobp_env.kernels.memory import aisles_of, bins_of, members_of, orders_of, picks_of, stops_of
+from oobp_env.kernels.records import Record
 
 
 @kernel

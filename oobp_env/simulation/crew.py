@@ -2,9 +2,9 @@
 
 import math
 
-from oobp_env.jit import inlined, kernel
-from oobp_env.memory import busy_pickers_of, idle_pickers_of
-from oobp_env.records import Record
+from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.memory import busy_pickers_of, idle_pickers_of
+from oobp_env.kernels.records import Record
 
 
 @inlined

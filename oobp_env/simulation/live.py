@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from oobp_env.batching.plan import plan
-from oobp_env.choices import SELECTIONS
-from oobp_env.errors import InputError
-from oobp_env.jit import entry
-from oobp_env.memory import episode_in, episode_view, orders_of, table_view
-from oobp_env.model import Order, Picker, Warehouse
+from oobp_env.kernels.jit import entry
+from oobp_env.kernels.memory import episode_in, episode_view, orders_of, table_view
+from oobp_env.problem.choices import SELECTIONS
+from oobp_env.problem.errors import InputError
+from oobp_env.problem.model import Order, Picker, Warehouse
 from oobp_env.routing.length import summarise_order
 from oobp_env.simulation.crew import bring_back
 from oobp_env.simulation.loop import admit_next, start

@@ -3,10 +3,10 @@
 Loads fall into equal buckets. A Fenwick tree counts whole buckets, and each bucket lists its distinct loads.
 """
 
-from oobp_env.jit import inlined, kernel
-from oobp_env.memory import distinct_loads_of, load_buckets_of
-from oobp_env.model import TOLERANCE
-from oobp_env.records import Record
+from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.memory import distinct_loads_of, load_buckets_of
+from oobp_env.kernels.records import Record
+from oobp_env.problem.model import TOLERANCE
 
 _END = 0  # Distinct loads count from 1, so that zeroed buckets are empty.
 

@@ -4,10 +4,10 @@ import math
 
 from oobp_env.batching.partition import add_unplaced
 from oobp_env.batching.plan import batch_chosen_by, plan, withdraw
-from oobp_env.jit import inlined, kernel
-from oobp_env.memory import batches_of, members_of, orders_of, tours_of
-from oobp_env.model import TOLERANCE
-from oobp_env.records import NONE, Record
+from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.memory import batches_of, members_of, orders_of, tours_of
+from oobp_env.kernels.records import NONE, Record
+from oobp_env.problem.model import TOLERANCE
 from oobp_env.routing.length import length_from_masks, length_of_members, service_time
 from oobp_env.simulation.crew import bring_back, next_return, send_out
 from oobp_env.simulation.loads import count_load

@@ -9,8 +9,8 @@ from numbers import Real
 from typing import Any, TypeAlias, cast
 from weakref import WeakKeyDictionary
 
-from oobp_env.choices import SELECTIONS
-from oobp_env.errors import InputError
+from oobp_env.problem.choices import SELECTIONS
+from oobp_env.problem.errors import InputError
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.state import State, simulation_behind
 

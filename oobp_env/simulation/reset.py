@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from oobp_env.bits import as_index, random_bits
-from oobp_env.instances.generator import AISLE_LOTS, GENERATED, REPLAYED, copy_picks, draw_arrivals, generate_picks
-from oobp_env.jit import kernel
-from oobp_env.memory import (
+from oobp_env.kernels.bits import as_index, random_bits
+from oobp_env.kernels.jit import kernel
+from oobp_env.kernels.memory import (
     aisles_of,
     episode_in,
     idle_pickers_of,
@@ -16,9 +15,10 @@ from oobp_env.memory import (
     orders_of,
     picks_of,
 )
-from oobp_env.records import EPISODE, NONE, Record
+from oobp_env.kernels.records import EPISODE, NONE, Record
 from oobp_env.routing.length import summarise_order
-from oobp_env.seeds import FREE_BITS
+from oobp_env.simulation.generator import AISLE_LOTS, GENERATED, REPLAYED, copy_picks, draw_arrivals, generate_picks
+from oobp_env.simulation.seeds import FREE_BITS
 from oobp_env.simulation.source import Source
 
 ANY_RECIPE = -1

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from oobp_env.choices import BATCHINGS, ROUTINGS, SELECTIONS, STREAM_ENDS
-from oobp_env.errors import InputError, check_choice, check_integer, check_number, check_positive
 from oobp_env.instances.presets import DEPOTS, PRESETS, STORAGES
-from oobp_env.model import MAX_ORDERS, MAX_PICKERS, MAX_SECONDS, Instance
-from oobp_env.objective import Objective
+from oobp_env.problem.choices import BATCHINGS, ROUTINGS, SELECTIONS, STREAM_ENDS
+from oobp_env.problem.errors import InputError, check_choice, check_integer, check_number, check_positive
+from oobp_env.problem.model import MAX_ORDERS, MAX_PICKERS, MAX_SECONDS, Instance
+from oobp_env.problem.objective import Objective
 
 ARRIVALS = ("file", "poisson")
 CHOICES = {

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oobp_env.choices import SELECTIONS
-from oobp_env.jit import entry
-from oobp_env.memory import allocate, episode_in, episode_view, table_view
-from oobp_env.model import Instance, Line, Order, Picker, Warehouse
-from oobp_env.records import NONE
+from oobp_env.kernels.jit import entry
+from oobp_env.kernels.memory import allocate, episode_in, episode_view, table_view
+from oobp_env.kernels.records import NONE
+from oobp_env.problem.choices import SELECTIONS
+from oobp_env.problem.model import Instance, Line, Order, Picker, Warehouse
 from oobp_env.simulation.loop import advance, answer, has_stalled, results, weighted
 from oobp_env.simulation.reset import ANY_RECIPE, load_episode
 from oobp_env.simulation.scenario import Scenario

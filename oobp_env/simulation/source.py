@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oobp_env.choices import BATCHINGS, ROUTINGS, SELECTIONS
-from oobp_env.errors import InputError
-from oobp_env.instances import generator
 from oobp_env.instances.presets import PRESETS
 from oobp_env.instances.profile import fit_arrival_profile
-from oobp_env.memory import blank_episode
-from oobp_env.model import Instance, Order, Picker, Warehouse
-from oobp_env.records import EPISODE, MASK_BITS, NONE, PICK
+from oobp_env.kernels.memory import blank_episode
+from oobp_env.kernels.records import EPISODE, MASK_BITS, NONE, PICK
+from oobp_env.problem.choices import BATCHINGS, ROUTINGS, SELECTIONS
+from oobp_env.problem.errors import InputError
+from oobp_env.problem.model import Instance, Order, Picker, Warehouse
+from oobp_env.simulation import generator
 from oobp_env.simulation.scenario import Scenario
 
 MAX_PICKS = 100_000_000

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oobp_env.jit import entry
-from oobp_env.memory import episode_in, episode_view, table_view
-from oobp_env.model import Order, Picker, Warehouse
-from oobp_env.records import NONE
+from oobp_env.kernels.jit import entry
+from oobp_env.kernels.memory import episode_in, episode_view, table_view
+from oobp_env.kernels.records import NONE
+from oobp_env.problem.model import Order, Picker, Warehouse
 from oobp_env.simulation.loads import share_that_fits
 from oobp_env.simulation.simulation import Simulation, Tour
 

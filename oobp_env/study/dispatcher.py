@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from oobp_env.errors import InputError, check_choice, check_integer, check_number, check_positive
-from oobp_env.model import MAX_SECONDS, TOLERANCE, Line, Order, Picker, Warehouse
+from oobp_env.problem.errors import InputError, check_choice, check_integer, check_number, check_positive
+from oobp_env.problem.model import MAX_SECONDS, TOLERANCE, Line, Order, Picker, Warehouse
 from oobp_env.routing.paths import Route, route
 from oobp_env.simulation.live import LiveSimulation
 from oobp_env.simulation.policy import read_answer

@@ -13,11 +13,11 @@ import pandas as pd
 
 from oobp_env import __version__
 from oobp_env.baselines.rules import PAPER_RULES
-from oobp_env.errors import InputError, check_integer
-from oobp_env.files import check_same_kind, output_folder, write_csv, write_json
-from oobp_env.model import Instance
+from oobp_env.problem.errors import InputError, check_integer
+from oobp_env.problem.model import Instance
 from oobp_env.simulation.policy import Policy
 from oobp_env.simulation.scenario import Scenario
+from oobp_env.storage.files import check_same_kind, output_folder, write_csv, write_json
 from oobp_env.study.jobs import RESULT_COLUMNS, SETTINGS, TOUR_COLUMNS, Job
 from oobp_env.study.policies import Policies, labelled, policy_for
 from oobp_env.study.statistics import summarise

@@ -13,11 +13,11 @@ from typing import Any
 import cloudpickle
 
 from oobp_env import __version__
-from oobp_env.errors import InputError
-from oobp_env.objective import RESULTS
-from oobp_env.seeds import Purpose, episode_stream
+from oobp_env.problem.errors import InputError
+from oobp_env.problem.objective import RESULTS
 from oobp_env.simulation.policy import Policy, UserPolicy
 from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.seeds import Purpose, episode_stream
 from oobp_env.simulation.simulation import Simulation
 
 SETTINGS = ("pickers", "batching", "routing", "selection")

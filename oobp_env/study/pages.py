@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 
 from oobp_env import __version__
-from oobp_env.files import write_text
+from oobp_env.storage.files import write_text
 
 
 def write_page(path: Path, template: str, **values: Any) -> None:

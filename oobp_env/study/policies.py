@@ -16,8 +16,8 @@ from typing import Any, TypeAlias
 from oobp_env.agents.store import DESCRIPTION_FILE, load_agent
 from oobp_env.baselines.hindsight import Hindsight
 from oobp_env.baselines.rules import RULES, Rule
-from oobp_env.errors import InputError, check_choice, located
-from oobp_env.objective import TERMS, Objective
+from oobp_env.problem.errors import InputError, check_choice, located
+from oobp_env.problem.objective import TERMS, Objective
 from oobp_env.simulation.policy import Policy, UserPolicy
 from oobp_env.simulation.scenario import Scenario
 

@@ -4,10 +4,10 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from oobp_env.errors import InputError, check_integer
+from oobp_env.problem.errors import InputError, check_integer
 from oobp_env.rendering.timeline import draw_timeline
-from oobp_env.seeds import Purpose, episode_stream
 from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.seeds import Purpose, episode_stream
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.study.policies import Policies, labelled, policy_for
 

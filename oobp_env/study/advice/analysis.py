@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from itertools import count
 
 from oobp_env.agents.validation import affordable_episodes
-from oobp_env.errors import InputError, check_integer, check_positive
-from oobp_env.model import MAX_PICKERS, TOLERANCE, Instance
-from oobp_env.seeds import Purpose
+from oobp_env.problem.errors import InputError, check_integer, check_positive
+from oobp_env.problem.model import MAX_PICKERS, TOLERANCE, Instance
 from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.seeds import Purpose
 from oobp_env.study.advice.candidates import agent_practices, is_plain, rule_practices
 from oobp_env.study.advice.days import FEWEST_TEST_DAYS, by_day, day_of, split_days, working_days
 from oobp_env.study.advice.trials import Days, Practice, Trial

@@ -7,8 +7,8 @@ import numpy as np
 
 from oobp_env.agents.mdp import fit_table
 from oobp_env.baselines.rules import Rule
-from oobp_env.choices import SELECTIONS
-from oobp_env.objective import Objective
+from oobp_env.problem.choices import SELECTIONS
+from oobp_env.problem.objective import Objective
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.study.advice.trials import Practice
 

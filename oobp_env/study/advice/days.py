@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from statistics import median
 
-from oobp_env.model import Instance
+from oobp_env.problem.model import Instance
 
 FEWEST_TEST_DAYS = 3
 _SMALLEST_USUAL_SHARE = 0.1

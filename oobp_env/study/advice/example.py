@@ -1,8 +1,8 @@
 """Three generated weeks, for trying `oobp advise` without a log."""
 
 from oobp_env.logs.importing import ImportedLog
-from oobp_env.seeds import Purpose, episode_stream
 from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.seeds import Purpose, episode_stream
 from oobp_env.simulation.simulation import Simulation
 
 EXAMPLE_PICKERS = 3

@@ -8,10 +8,10 @@ import numpy as np
 
 from oobp_env.agents.store import save_agent
 from oobp_env.agents.table import TableAgent
-from oobp_env.files import write_json
 from oobp_env.instances.profile import fit_arrival_profile
 from oobp_env.logs.importing import ImportedLog
 from oobp_env.plotting import as_data_url
+from oobp_env.storage.files import write_json
 from oobp_env.study.advice.analysis import Advice, Tested
 from oobp_env.study.advice.candidates import duration, in_words
 from oobp_env.study.advice.days import FEWEST_TEST_DAYS, by_day

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from oobp_env.agents.validation import Validation
-from oobp_env.choices import SELECTIONS
-from oobp_env.model import TOLERANCE
-from oobp_env.seeds import Purpose
+from oobp_env.problem.choices import SELECTIONS
+from oobp_env.problem.model import TOLERANCE
 from oobp_env.simulation.policy import Policy
 from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.seeds import Purpose
 
 PROMISED_SHARE = 0.95
 

@@ -3,7 +3,7 @@
 from itertools import product
 from typing import Any, NamedTuple
 
-from oobp_env.choices import ROUTINGS
+from oobp_env.problem.choices import ROUTINGS
 
 
 class Design(NamedTuple):

@@ -9,9 +9,9 @@ import pandas as pd
 
 from oobp_env import __version__
 from oobp_env.baselines.rules import PAPER_RULES
-from oobp_env.errors import InputError, check_integer
 from oobp_env.instances.loading import load_instances
-from oobp_env.model import Instance
+from oobp_env.problem.errors import InputError, check_integer
+from oobp_env.problem.model import Instance
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.study.jobs import RESULT_COLUMNS, Job, Rows
 from oobp_env.study.paper.design import BASE, DESIGNS, SETTINGS, Setting

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from oobp_env.baselines.rules import PAPER_RULES
-from oobp_env.objective import PAPER_OBJECTIVES
+from oobp_env.problem.objective import PAPER_OBJECTIVES
 from oobp_env.study.paper.design import BASE, Setting, group_members
 from oobp_env.study.paper.published import published
 from oobp_env.study.paper.reproduction import Reproduction

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from oobp_env.baselines.rules import PAPER_RULES
-from oobp_env.objective import PAPER_OBJECTIVES
+from oobp_env.problem.objective import PAPER_OBJECTIVES
 from oobp_env.study.paper.design import (
     BASE,
     BY_BATCHING,

@@ -4,7 +4,7 @@ from typing import Any
 
 from numba import types
 
-from oobp_env.jit import intrinsic
+from oobp_env.kernels.jit import intrinsic
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

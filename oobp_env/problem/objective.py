@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from oobp_env.errors import InputError, check_choice, check_number
+from oobp_env.problem.errors import InputError, check_choice, check_number
 
 TERMS = ("picking_time", "completion_time", "max_turnover", "mean_turnover")
 RESULTS = (*TERMS, "tours")

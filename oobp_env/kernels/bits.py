@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from oobp_env.jit import inlined, intrinsic
+from oobp_env.kernels.jit import inlined, intrinsic
 
 
 @intrinsic

@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from oobp_env.errors import InputError
+from oobp_env.problem.errors import InputError
 
 MAX_FILE_BYTES = 500_000_000
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from oobp_env.errors import InputError, check_integer, check_number, check_positive
+from oobp_env.problem.errors import InputError, check_integer, check_number, check_positive
 
 TOLERANCE = 1e-6
 """Loads, lengths, times and shares closer than this are equal."""

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from oobp_env.bits import as_index, as_share, random_bits
-from oobp_env.jit import inlined, kernel
-from oobp_env.memory import orders_of, picks_of
-from oobp_env.model import TOLERANCE
-from oobp_env.records import Record, record
+from oobp_env.kernels.bits import as_index, as_share, random_bits
+from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.memory import orders_of, picks_of
+from oobp_env.kernels.records import Record, record
+from oobp_env.problem.model import TOLERANCE
 
 GENERATED, REPLAYED, RESAMPLED = range(3)
 STORED_TIMES, FIXED_COUNT, UNTIL_HORIZON = range(3)

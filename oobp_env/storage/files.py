@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from oobp_env.errors import InputError, check_integer
+from oobp_env.problem.errors import InputError, check_integer
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,8 +10,8 @@ import numpy as np
 from numba import from_dtype, types
 from numba.core import cgutils
 
-from oobp_env.jit import intrinsic
-from oobp_env.records import EPISODE, FIRST_FIXED_TABLE, MASK_BITS, TABLES, Record
+from oobp_env.kernels.jit import intrinsic
+from oobp_env.kernels.records import EPISODE, FIRST_FIXED_TABLE, MASK_BITS, TABLES, Record
 
 WORD = np.dtype(np.uint64)
 

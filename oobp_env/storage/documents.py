@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from oobp_env.errors import InputError, check_choice
-from oobp_env.instances.text import read_text
+from oobp_env.problem.errors import InputError, check_choice
+from oobp_env.storage.text import read_text
 
 MAX_NESTING = 32
 _STRING = re.compile(r'"[^"\\\n]*+(?:\\.[^"\\\n]*+)*+"?')

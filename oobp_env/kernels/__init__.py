@@ -1,0 +1,1 @@
+"""What compiled code stands on: the decorators, the records, an episode's memory and bit tricks."""
