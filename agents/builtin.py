@@ -4,7 +4,7 @@ import functools
 from dataclasses import replace
 from pathlib import Path
 
-from oobp_env.agents.mdp import fit_table
+from oobp_env.agents.mdp.fitting import fit_table
 from oobp_env.agents.mix import mix_for_crew, on_one_scale
 from oobp_env.agents.store import load_agent
 from oobp_env.problem.objective import Objective

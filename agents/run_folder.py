@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from oobp_env import __version__
-from oobp_env.agents.mdp import DEFAULT_STEPS as MDP_STEPS
+from oobp_env.agents.mdp.fitting import DEFAULT_STEPS as MDP_STEPS
 from oobp_env.problem.errors import InputError, check_choice, check_integer, check_positive, located
 from oobp_env.storage.documents import read_json
 from oobp_env.storage.files import check_format, write_json

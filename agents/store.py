@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from oobp_env.agents.network import NetworkAgent
-from oobp_env.agents.table import SHAPE, WORKLOAD_EDGES, TableAgent
+from oobp_env.agents.mdp.table import SHAPE, WORKLOAD_EDGES, TableAgent
+from oobp_env.agents.neural.network import NetworkAgent
 from oobp_env.baselines.rules import Rule
-from oobp_env.observation import FEATURES
+from oobp_env.envs.observation import FEATURES
 from oobp_env.problem.errors import InputError, check_choice, check_positive, located
 from oobp_env.problem.objective import TERMS, Objective
 from oobp_env.simulation.policy import Policy

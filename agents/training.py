@@ -7,7 +7,7 @@ from importlib.util import find_spec
 import pandas as pd
 
 from oobp_env.agents.figures import draw_learning_curve, draw_regions
-from oobp_env.agents.mdp import fit_table
+from oobp_env.agents.mdp.fitting import fit_table
 from oobp_env.agents.mix import (
     MIX_SIZE,
     TABLE_MIX_SIZE,
@@ -94,7 +94,7 @@ def _scenarios_of(run: Run, own: Scenario) -> list[Scenario]:
 def _train_network(
     run: Run, own: Scenario, scenarios: Sequence[Scenario], validation: Validation, outcome: Outcome, show: Show
 ) -> None:
-    from oobp_env.agents.deep_training import train_network  # The other algorithms do without torch.
+    from oobp_env.agents.neural.training import train_network  # The other algorithms do without torch.
 
     aim = None if run.conditioned else own.objective
     scenarios = scenarios if len(scenarios) > 1 else on_one_scale(scenarios)

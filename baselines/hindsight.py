@@ -11,10 +11,10 @@ from operator import itemgetter
 import numpy as np
 
 from oobp_env.baselines.rules import PAPER_RULES, Rule
+from oobp_env.envs.reward import potential
 from oobp_env.kernels.jit import entry
 from oobp_env.kernels.memory import changing_words, episode_in, episode_view, orders_of
 from oobp_env.problem.errors import InputError, check_integer
-from oobp_env.reward import potential
 from oobp_env.simulation.crew import busy_seconds_left
 from oobp_env.simulation.loop import answer, results, weighted
 from oobp_env.simulation.policy import Policy

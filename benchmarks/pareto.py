@@ -9,7 +9,7 @@ import pandas as pd
 from measuring import IMAGES, TEST_SEED, print_markdown
 from oobp_env import evaluate, make_policy
 from oobp_env.baselines.rules import PAPER_RULES
-from oobp_env.plotting import GREY, ORANGE, new_figure, save_figure
+from oobp_env.rendering.plotting import GREY, ORANGE, new_figure, save_figure
 from oobp_env.study.statistics import paired_gain
 from oobp_env.study.trade_off import draw_policies
 

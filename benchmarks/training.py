@@ -13,9 +13,9 @@ from stable_baselines3 import PPO
 from measuring import TEST_SEED, gain, print_markdown, seconds_of, tuned_rules
 from oobp_env import evaluate
 from oobp_env.agents.run_folder import Run
-from oobp_env.agents.sb3 import PoolVecEnv
 from oobp_env.agents.training import train
 from oobp_env.baselines.rules import PAPER_RULES
+from oobp_env.envs.sb3 import PoolVecEnv
 from oobp_env.study.statistics import by_unit, paired_gain
 
 RUNS = {

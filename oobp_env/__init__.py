@@ -28,7 +28,7 @@ _MODULE_OF = {
     "route": "routing.paths",
     "State": "simulation.state",
     "solve": "baselines.exact.solver",
-    "make_sb3_env": "agents.sb3",
+    "make_sb3_env": "envs.sb3",
     "make_policy": "study.policies",
     "evaluate": "study.evaluation",
     "timeline": "study.timelines",
@@ -50,8 +50,8 @@ def __dir__() -> list[str]:
 
 
 _ENTRY_POINTS: dict[str, Any] = {
-    "entry_point": "oobp_env.env:OOBPEnv",
-    "vector_entry_point": "oobp_env.vector_env:OOBPVectorEnv",
+    "entry_point": "oobp_env.envs.env:OOBPEnv",
+    "vector_entry_point": "oobp_env.envs.vector_env:OOBPVectorEnv",
 }
 gymnasium.register("OOBP-v0", **_ENTRY_POINTS)
 # Gymnasium's passive checker expects a scalar reward, so MO-Gymnasium's envs go without it too.

@@ -14,9 +14,9 @@ from cases import corridor
 from oobp_env import InputError, evaluate, make_policy, save_instance
 from oobp_env.agents import training
 from oobp_env.agents.builtin import SHIPPED
-from oobp_env.agents.dynamic_programming import solve_mdp
-from oobp_env.agents.learners import acting_layers, checkpoint_of, make_learner, restore_checkpoint
-from oobp_env.agents.network import NetworkAgent
+from oobp_env.agents.mdp.dynamic_programming import solve_mdp
+from oobp_env.agents.neural.learners import acting_layers, checkpoint_of, make_learner, restore_checkpoint
+from oobp_env.agents.neural.network import NetworkAgent
 from oobp_env.agents.run_folder import Run
 from oobp_env.baselines.rules import PAPER_RULES
 from oobp_env.problem.objective import PAPER_OBJECTIVES

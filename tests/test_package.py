@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import oobp_env
-from oobp_env.observation import FEATURES
+from oobp_env.envs.observation import FEATURES
 
 ROOT = Path(__file__).parents[1]
 ENV = ("observation", "reward", "stepping", "spaces", "pool", "pool_stepping", "env", "vector_env", "rendering")

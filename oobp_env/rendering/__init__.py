@@ -1,1 +1,1 @@
-"""Pictures of a moment, and of a whole episode."""
+"""Pictures of a decision and of a whole episode, and what all figures and pages share."""

@@ -6,7 +6,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
-from oobp_env.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
+from oobp_env.rendering.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
 from oobp_env.rendering.scene import MOST_BATCHES, Scene
 
 _PICKER_COLOURS = BLUE, GREEN, PURPLE, SKY, RED

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from oobp_env.kernels.memory import episode_view, table_view
-from oobp_env.plotting import BLUE, GREY, ORANGE, literal, new_figure
+from oobp_env.rendering.plotting import BLUE, GREY, ORANGE, literal, new_figure
 from oobp_env.simulation.simulation import Simulation
 
 _HOUR = 3600

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from oobp_env.agents.mdp import fit_table
+from oobp_env.agents.mdp.fitting import fit_table
 from oobp_env.baselines.rules import Rule
 from oobp_env.problem.choices import SELECTIONS
 from oobp_env.problem.objective import Objective

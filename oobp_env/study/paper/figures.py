@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from oobp_env.plotting import GREY, PALETTE, literal, new_figure
+from oobp_env.rendering.plotting import GREY, PALETTE, literal, new_figure
 
 _MARKERS = "o", "s", "^", "<", ">", "D", "P", "X", "*", "p", "h", "v", "d"
 _SUBJECTS = {"B": "router", "C": "batcher", "D": "number of pickers"}

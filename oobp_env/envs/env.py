@@ -6,7 +6,9 @@ from typing import Any, ClassVar
 import gymnasium
 import numpy as np
 
-from oobp_env.observation import FEATURES
+from oobp_env.envs.observation import FEATURES
+from oobp_env.envs.spaces import Interface, observation_space, reward_space
+from oobp_env.envs.stepping import OPENING, RUNNING, SELECT, TERMINATED, TRUNCATED, WINDOW, step
 from oobp_env.problem.errors import InputError, check_choice, check_integer
 from oobp_env.problem.model import TOLERANCE, Instance
 from oobp_env.problem.objective import RESULTS, TERMS
@@ -16,8 +18,6 @@ from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose, episode_stream
 from oobp_env.simulation.simulation import Simulation, Tour
 from oobp_env.simulation.state import State
-from oobp_env.spaces import Interface, observation_space, reward_space
-from oobp_env.stepping import OPENING, RUNNING, SELECT, TERMINATED, TRUNCATED, WINDOW, step
 
 INFO_AT_END = (*RESULTS, "objective")
 _FEATURE_COUNT = len(FEATURES)

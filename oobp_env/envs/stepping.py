@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from oobp_env.envs.observation import observe
+from oobp_env.envs.reward import step_costs
 from oobp_env.kernels.jit import entry, inlined
 from oobp_env.kernels.memory import episode_in
 from oobp_env.kernels.records import Record
-from oobp_env.observation import observe
 from oobp_env.problem.choices import FULLEST, OLDEST
-from oobp_env.reward import step_costs
 from oobp_env.simulation.loop import advance, has_stalled, start, wait, weighted
 
 ACTION_MODES = ("discrete", "window", "select")

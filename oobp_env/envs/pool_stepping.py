@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oobp_env.envs.observation import observe
+from oobp_env.envs.reward import step_costs
+from oobp_env.envs.stepping import OPENING, RUNNING, TERMINATED, TRUNCATED, act
 from oobp_env.kernels.atomics import atomic_add, atomic_raise, atomic_read
 from oobp_env.kernels.jit import entry, kernel
 from oobp_env.kernels.memory import episode_in
 from oobp_env.kernels.records import record
-from oobp_env.observation import observe
-from oobp_env.reward import step_costs
 from oobp_env.simulation.loop import results, weighted
 from oobp_env.simulation.reset import ANY_RECIPE, load_episode
 from oobp_env.simulation.source import Source
-from oobp_env.stepping import OPENING, RUNNING, TERMINATED, TRUNCATED, act
 
 SLOT = record(stream="i8", episodes="i8", status="i8")
 """One env: where its episodes come from, how many it has begun, and how its last step ended."""

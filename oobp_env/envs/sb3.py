@@ -5,17 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
-from oobp_env.agents.network import aim_inputs
-from oobp_env.env import INFO_AT_END
-from oobp_env.observation import BOUND, FEATURES
-from oobp_env.pool import Pool
-from oobp_env.problem.objective import TERMS
+from oobp_env.envs.env import INFO_AT_END
+from oobp_env.envs.pool import Pool
+from oobp_env.envs.spaces import Interface, observation_space
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose, episode_stream
-from oobp_env.spaces import Interface, observation_space
 
 
 def make_sb3_env(
@@ -86,16 +82,3 @@ class PoolVecEnv(VecEnv):
 
     def _observed(self, features: np.ndarray) -> np.ndarray:
         return features
-
-
-class ConditionedVecEnv(PoolVecEnv):
-    """For scenarios with differing objectives: the observation also says which one the episode has."""
-
-    def __init__(self, *arguments: Any, **keywords: Any) -> None:
-        super().__init__(*arguments, **keywords)
-        settings = self._pool.source.first_states
-        self._aims = aim_inputs(settings["weights"], settings["pickers"])
-        self.observation_space = spaces.Box(-BOUND, BOUND, (len(FEATURES) + len(TERMS),), np.float32)
-
-    def _observed(self, features: np.ndarray) -> np.ndarray:
-        return np.hstack([features, self._aims[self._pool.recipes()]])

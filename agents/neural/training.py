@@ -8,8 +8,8 @@ from contextlib import contextmanager
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
-from oobp_env.agents.learners import acting_layers, checkpoint_of, make_learner, restore_checkpoint
-from oobp_env.agents.network import NetworkAgent
+from oobp_env.agents.neural.learners import acting_layers, checkpoint_of, make_learner, restore_checkpoint
+from oobp_env.agents.neural.network import NetworkAgent
 from oobp_env.agents.run_folder import Run
 from oobp_env.agents.store import read_arrays, save_agent, write_arrays
 from oobp_env.agents.validation import Validation

@@ -4,10 +4,10 @@ The potential counts planned work as well as started work, or waiting would look
 that depends only on the orders that have arrived, which removes most of the noise and favours no action.
 """
 
+from oobp_env.envs.observation import oldest_turnover_if_started
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, orders_of
 from oobp_env.kernels.records import Record
-from oobp_env.observation import oldest_turnover_if_started
 from oobp_env.simulation.crew import busy_seconds_left
 from oobp_env.simulation.loop import results
 

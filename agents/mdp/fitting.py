@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from oobp_env.agents.dynamic_programming import solve_mdp
-from oobp_env.agents.table import AGE_EDGES, LOAD_EDGES, SHAPE, WORKLOAD_EDGES, TableAgent
-from oobp_env.agents.transitions import TRANSITION, sample_episode
+from oobp_env.agents.mdp.dynamic_programming import solve_mdp
+from oobp_env.agents.mdp.table import AGE_EDGES, LOAD_EDGES, SHAPE, WORKLOAD_EDGES, TableAgent
+from oobp_env.agents.mdp.transitions import TRANSITION, sample_episode
 from oobp_env.agents.validation import Validation, affordable_episodes, worst_turnovers
 from oobp_env.kernels.records import NONE
 from oobp_env.problem.objective import Objective

@@ -8,14 +8,14 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from oobp_env.env import INFO_AT_END
-from oobp_env.observation import FEATURES
-from oobp_env.pool import Pool
+from oobp_env.envs.env import INFO_AT_END
+from oobp_env.envs.observation import FEATURES
+from oobp_env.envs.pool import Pool
+from oobp_env.envs.spaces import Interface, observation_space, reward_space
 from oobp_env.problem.errors import InputError, check_integer
 from oobp_env.problem.objective import TERMS
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose, episode_stream
-from oobp_env.spaces import Interface, observation_space, reward_space
 
 _MASKS_AT_END = tuple(f"_{key}" for key in INFO_AT_END)
 

@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oobp_env.envs.observation import FEATURES
+from oobp_env.envs.pool_stepping import CACHE_LINE_WORDS, FIRST_CLAIM, OUTCOMES, SLOT, Buffers, Conventions, work
+from oobp_env.envs.spaces import Interface
+from oobp_env.envs.stepping import TERMINATED
 from oobp_env.kernels.machine import usable_cores
 from oobp_env.kernels.memory import allocate
 from oobp_env.kernels.records import EPISODE
-from oobp_env.observation import FEATURES
-from oobp_env.pool_stepping import CACHE_LINE_WORDS, FIRST_CLAIM, OUTCOMES, SLOT, Buffers, Conventions, work
 from oobp_env.problem.errors import InputError, check_integer
 from oobp_env.problem.objective import TERMS
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.source import build_source
-from oobp_env.spaces import Interface
-from oobp_env.stepping import TERMINATED
 
 MAX_ENVS = 1_000_000
 MAX_BYTES = 16e9

@@ -8,10 +8,11 @@ import torch
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import VecEnv
 
+from oobp_env.agents.neural.conditioned_env import ConditionedVecEnv
 from oobp_env.agents.run_folder import Run
-from oobp_env.agents.sb3 import ConditionedVecEnv, PoolVecEnv
+from oobp_env.envs.sb3 import PoolVecEnv
+from oobp_env.envs.spaces import Interface
 from oobp_env.simulation.scenario import Scenario
-from oobp_env.spaces import Interface
 
 _ENVS = {"ppo": 256, "dqn": 128}
 _HIDDEN = [64, 64]

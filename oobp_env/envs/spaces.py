@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from gymnasium import spaces
 
+from oobp_env.envs.observation import BOUND, FEATURES
+from oobp_env.envs.stepping import ACTION_MODES, DISCRETE, SELECT, WINDOW
 from oobp_env.kernels.jit import entry
-from oobp_env.observation import BOUND, FEATURES
 from oobp_env.problem.errors import InputError, check_choice, check_positive
 from oobp_env.problem.objective import TERMS
 from oobp_env.simulation.scenario import Scenario
-from oobp_env.stepping import ACTION_MODES, DISCRETE, SELECT, WINDOW
 
 _ACTIONS_OF_MODE = {
     DISCRETE: "0 (wait) or 1 (start)",

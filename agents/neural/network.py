@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from oobp_env.envs.observation import FEATURES, observe
 from oobp_env.kernels.jit import entry, kernel
 from oobp_env.kernels.memory import episode_in, episode_view
 from oobp_env.kernels.records import Record
-from oobp_env.observation import FEATURES, observe
 from oobp_env.problem.choices import FULLEST, OLDEST, SELECTIONS
 from oobp_env.problem.objective import TERMS, Objective
 from oobp_env.simulation.loop import answer, has_stalled

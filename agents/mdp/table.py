@@ -4,10 +4,10 @@ import hashlib
 
 import numpy as np
 
+from oobp_env.envs.observation import time_unit, workload
 from oobp_env.kernels.jit import entry, inlined, kernel
 from oobp_env.kernels.memory import episode_in, orders_of
 from oobp_env.kernels.records import Record
-from oobp_env.observation import time_unit, workload
 from oobp_env.problem.objective import Objective
 from oobp_env.simulation.crew import next_return
 from oobp_env.simulation.loop import answer, has_stalled

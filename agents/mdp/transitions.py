@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from oobp_env.agents.table import compact_state
+from oobp_env.agents.mdp.table import compact_state
+from oobp_env.envs.observation import oldest_turnover_if_started
+from oobp_env.envs.reward import potential
 from oobp_env.kernels.bits import as_share, random_bits
 from oobp_env.kernels.jit import entry, inlined, kernel
 from oobp_env.kernels.memory import batches_of, episode_in, members_of, orders_of, tours_of
 from oobp_env.kernels.records import NONE, Record, record
-from oobp_env.observation import oldest_turnover_if_started
-from oobp_env.reward import potential
 from oobp_env.simulation.crew import next_return
 from oobp_env.simulation.loop import answer, weighted
 

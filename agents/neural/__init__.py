@@ -1,0 +1,1 @@
+"""Networks: training them with PPO or DQN, and playing them without torch."""

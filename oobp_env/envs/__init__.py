@@ -1,0 +1,1 @@
+"""Gymnasium: the env, its observation and reward, the vector env, and the adapter for Stable-Baselines3."""
