@@ -9,8 +9,8 @@ import pandas as pd
 
 from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
 from oobp_env.agents.validation import Validation, affordable_episodes
+from oobp_env.evaluation.statistics import paired_gain
 from oobp_env.simulation.scenario import Scenario
-from oobp_env.study.statistics import paired_gain
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 TEST_SEED = 2024

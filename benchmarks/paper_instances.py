@@ -13,12 +13,12 @@ from oobp_env import evaluate, load_instances
 from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
 from oobp_env.agents.validation import Validation
 from oobp_env.baselines.rules import PAPER_RULES
+from oobp_env.evaluation.statistics import by_unit, mean_ranks
+from oobp_env.paper.design import DESIGNS
+from oobp_env.paper.published import means_for
 from oobp_env.problem.choices import BATCHINGS
 from oobp_env.problem.objective import PAPER_OBJECTIVES, Objective
 from oobp_env.simulation.scenario import Scenario
-from oobp_env.study.paper.design import DESIGNS
-from oobp_env.study.paper.published import means_for
-from oobp_env.study.statistics import by_unit, mean_ranks
 
 OBJECTIVES = "balanced", "max_turnover", "completion_time"
 CREWS = 1, 3, 5

@@ -9,9 +9,9 @@ import pandas as pd
 from measuring import IMAGES, TEST_SEED, print_markdown
 from oobp_env import evaluate, make_policy
 from oobp_env.baselines.rules import PAPER_RULES
+from oobp_env.evaluation.statistics import paired_gain
+from oobp_env.evaluation.trade_off import draw_policies
 from oobp_env.rendering.plotting import GREY, ORANGE, new_figure, save_figure
-from oobp_env.study.statistics import paired_gain
-from oobp_env.study.trade_off import draw_policies
 
 AIMS = [f"PPO:picking_time=1,max_turnover={weight:.3g}" for weight in np.geomspace(0.01, 50, 48)]
 FILL_OR_AGE = [

@@ -11,8 +11,8 @@ from oobp_env import evaluate
 from oobp_env.agents.run_folder import Run
 from oobp_env.agents.training import train
 from oobp_env.baselines.rules import PAPER_RULES
+from oobp_env.evaluation.statistics import by_unit
 from oobp_env.problem.choices import SELECTIONS
-from oobp_env.study.statistics import by_unit
 
 
 def rows(scratch: Path) -> Iterator[tuple[str, ...]]:

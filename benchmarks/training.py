@@ -16,7 +16,7 @@ from oobp_env.agents.run_folder import Run
 from oobp_env.agents.training import train
 from oobp_env.baselines.rules import PAPER_RULES
 from oobp_env.envs.sb3 import PoolVecEnv
-from oobp_env.study.statistics import by_unit, paired_gain
+from oobp_env.evaluation.statistics import by_unit, paired_gain
 
 RUNS = {
     "PPO, seed 0": {},

@@ -4,8 +4,8 @@ import numpy as np
 
 from measuring import IMAGES, TEST_SEED, tuned_rules
 from oobp_env import evaluate
+from oobp_env.evaluation.statistics import Interval, by_unit, paired_gain
 from oobp_env.rendering.plotting import new_figure, save_figure
-from oobp_env.study.statistics import Interval, by_unit, paired_gain
 
 ORDERS = 10, 20, 30, 45, 60, 75, 90, 120, 180
 OBJECTIVES = "picking_time", "balanced", "max_turnover", "mean_turnover", "completion_time"

@@ -29,12 +29,12 @@ _MODULE_OF = {
     "State": "simulation.state",
     "solve": "baselines.exact.solver",
     "make_sb3_env": "envs.sb3",
-    "make_policy": "study.policies",
-    "evaluate": "study.evaluation",
-    "timeline": "study.timelines",
-    "Dispatcher": "study.dispatcher",
-    "Start": "study.dispatcher",
-    "Wait": "study.dispatcher",
+    "make_policy": "policies.lookup",
+    "evaluate": "evaluation.evaluation",
+    "timeline": "evaluation.timelines",
+    "Dispatcher": "dispatch.dispatcher",
+    "Start": "dispatch.dispatcher",
+    "Wait": "dispatch.dispatcher",
 }
 __all__ = list(_MODULE_OF)
 

@@ -6,8 +6,8 @@ import pytest
 
 from cases import LAYOUT, corridor
 from oobp_env import evaluate
-from oobp_env.study.advice import analysis, candidates
-from oobp_env.study.advice.analysis import advise
+from oobp_env.advice import analysis, candidates
+from oobp_env.advice.analysis import advise
 
 
 @pytest.fixture(autouse=True)

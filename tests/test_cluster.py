@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from oobp_env import evaluate
-from oobp_env.study import workers
-from oobp_env.study.evaluation import Evaluation
+from oobp_env.evaluation import workers
+from oobp_env.evaluation.evaluation import Evaluation
 
 distributed = pytest.importorskip("distributed")
 

@@ -10,10 +10,10 @@ from scipy import stats
 from cases import corridor
 from oobp_env import Order, evaluate, save_instance
 from oobp_env.baselines.rules import PAPER_RULES
+from oobp_env.evaluation import workers
+from oobp_env.evaluation.statistics import deviations, friedman_p, paired_gain, wilcoxon_holm
 from oobp_env.simulation.seeds import Purpose, episode_stream
 from oobp_env.storage.files import output_folder
-from oobp_env.study import workers
-from oobp_env.study.statistics import deviations, friedman_p, paired_gain, wilcoxon_holm
 
 OWN_RULE = """
 import math

@@ -3,12 +3,12 @@ import pandas as pd
 import pytest
 
 from oobp_env import InputError
-from oobp_env.study.jobs import Job
-from oobp_env.study.paper import reproduction
-from oobp_env.study.paper.design import DESIGNS
-from oobp_env.study.paper.published import published
-from oobp_env.study.paper.reproduction import reproduce
-from oobp_env.study.paper.verdicts import weigh
+from oobp_env.evaluation.jobs import Job
+from oobp_env.paper import reproduction
+from oobp_env.paper.design import DESIGNS
+from oobp_env.paper.published import published
+from oobp_env.paper.reproduction import reproduce
+from oobp_env.paper.verdicts import weigh
 
 SMALL = ["H_abc1_40_29", "H_abc2_40_9", "H_ran1_40_31", "H_ran2_40_12", "H_abc1_60_38", "H_abc2_60_18"]
 SMALL += ["A_W1_50_000", "A_W4_50_030"]

@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from cases import SETTINGS, corridor, instances, played
 from oobp_env import Instance, Line, Order, Picker, Warehouse, evaluate, route
 from oobp_env.baselines.rules import PAPER_RULES, RULES
+from oobp_env.paper.design import DESIGNS
+from oobp_env.paper.published import means_for
 from oobp_env.problem.choices import BATCHINGS
 from oobp_env.problem.objective import RESULTS
-from oobp_env.study.paper.design import DESIGNS
-from oobp_env.study.paper.published import means_for
 
 
 @settings(max_examples=300)

@@ -35,12 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from oobp_env.advice.analysis import advise
+    from oobp_env.advice.example import EXAMPLE_PICKERS, example_log
+    from oobp_env.advice.report import Report
     from oobp_env.cli.console import print_table, progress
     from oobp_env.logs.importing import import_log
     from oobp_env.logs.layout import read_layout
-    from oobp_env.study.advice.analysis import advise
-    from oobp_env.study.advice.example import EXAMPLE_PICKERS, example_log
-    from oobp_env.study.advice.report import Report
 
     folder = output_folder(arguments.out, "results/advice", arguments.overwrite)
     settings = given(arguments, "pickers", "current", "selection", "batching", "routing", "seed")

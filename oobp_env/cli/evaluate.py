@@ -19,7 +19,7 @@ from oobp_env.storage.files import check_same_kind, output_folder
 if TYPE_CHECKING:
     import pandas as pd
 
-    from oobp_env.study.evaluation import Evaluation
+    from oobp_env.evaluation.evaluation import Evaluation
 
 _PAPER_PROTOCOL = {"pickers": 1, "arrivals": "poisson", "batching": "gvns"}
 
@@ -45,8 +45,8 @@ def run(arguments: argparse.Namespace) -> None:
     folder = output_folder(arguments.out, "results/evaluation", arguments.overwrite)
 
     from oobp_env.cli.console import progress
-    from oobp_env.study.evaluation import DEFAULT_POLICIES, FORMAT, Evaluation
-    from oobp_env.study.jobs import SETTINGS
+    from oobp_env.evaluation.evaluation import DEFAULT_POLICIES, FORMAT, Evaluation
+    from oobp_env.evaluation.jobs import SETTINGS
 
     check_same_kind(folder, FORMAT)
     options = (_PAPER_PROTOCOL if arguments.paper else {}) | scenario_options(arguments)
@@ -71,10 +71,10 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _print_setting(evaluation: "Evaluation", setting: tuple, summary: "pd.DataFrame", with_paper: bool) -> None:
     from oobp_env.cli.console import print_table
+    from oobp_env.evaluation.statistics import Interval
+    from oobp_env.evaluation.trade_off import describe_setting
+    from oobp_env.paper.published import means_for
     from oobp_env.problem.objective import PAPER_OBJECTIVES
-    from oobp_env.study.paper.published import means_for
-    from oobp_env.study.statistics import Interval
-    from oobp_env.study.trade_off import describe_setting
 
     objective = evaluation.scenario.objective.name
     published = means_for([day.name for day in evaluation.scenario.instances], *setting) if with_paper else {}

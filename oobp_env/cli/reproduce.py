@@ -25,8 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from oobp_env.cli.console import print_table, progress
-    from oobp_env.study.paper.report import write_report
-    from oobp_env.study.paper.reproduction import reproduce
+    from oobp_env.paper.report import write_report
+    from oobp_env.paper.reproduction import reproduce
 
     default = "results/reproduction" + "-generated" * (not arguments.data) + "-quick" * arguments.quick
     folder = arguments.out or Path(default)

@@ -18,8 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from oobp_env.evaluation.timelines import timeline
     from oobp_env.rendering.plotting import save_figure
-    from oobp_env.study.timelines import timeline
 
     check_choice("file type", arguments.out.suffix, (".png", ".svg", ".pdf"))
     check_free(arguments.out, arguments.overwrite)

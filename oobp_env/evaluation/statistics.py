@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from oobp_env.baselines.rules import Rule
+from oobp_env.evaluation.jobs import SETTINGS
 from oobp_env.problem.model import TOLERANCE
 from oobp_env.problem.objective import TERMS
 from oobp_env.simulation.policy import Policy
-from oobp_env.study.jobs import SETTINGS
 
 FEWEST_INSTANCES_TO_PAIR_BY = 10
 

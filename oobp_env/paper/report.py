@@ -4,13 +4,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from oobp_env.paper.figures import paper_figures
+from oobp_env.paper.reproduction import Reproduction
+from oobp_env.paper.tables import mean_tables, rank_tables, title_of
+from oobp_env.paper.verdicts import judge
 from oobp_env.rendering.pages import write_page
 from oobp_env.rendering.plotting import as_data_url, save_figure
 from oobp_env.storage.files import write_csv
-from oobp_env.study.paper.figures import paper_figures
-from oobp_env.study.paper.reproduction import Reproduction
-from oobp_env.study.paper.tables import mean_tables, rank_tables, title_of
-from oobp_env.study.paper.verdicts import judge
 
 
 def write_report(run: Reproduction, folder: Path) -> pd.DataFrame:

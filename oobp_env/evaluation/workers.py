@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from oobp_env import __version__
+from oobp_env.evaluation.jobs import Job, Rows, run_packed
 from oobp_env.kernels.machine import usable_cores
 from oobp_env.problem.errors import InputError, check_integer
-from oobp_env.study.jobs import Job, Rows, run_packed
 
 _SECONDS_WORTH_WORKERS = 4.0
 _SECONDS_TO_CONNECT = 5

@@ -4,14 +4,14 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from oobp_env.dispatch.live import LiveSimulation
+from oobp_env.policies.lookup import PolicySource, policy_for
 from oobp_env.problem.errors import InputError, check_choice, check_integer, check_number, check_positive
 from oobp_env.problem.model import MAX_SECONDS, TOLERANCE, Line, Order, Picker, Warehouse
 from oobp_env.routing.paths import Route, route
-from oobp_env.simulation.live import LiveSimulation
 from oobp_env.simulation.policy import read_answer
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.state import State
-from oobp_env.study.policies import PolicySource, policy_for
 
 _OPTIONS = ("pickers", "batching", "routing", "selection", "stream_end", "search_seed", "objective", "max_wait")
 

@@ -5,12 +5,12 @@ from itertools import product
 
 import numpy as np
 
+from oobp_env.advice.trials import Practice
 from oobp_env.agents.mdp.fitting import fit_table
 from oobp_env.baselines.rules import Rule
 from oobp_env.problem.choices import SELECTIONS
 from oobp_env.problem.objective import Objective
 from oobp_env.simulation.scenario import Scenario
-from oobp_env.study.advice.trials import Practice
 
 _ROUND_MINUTES = np.array(
     [1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 35, 40, 45, 50, 60, 75, 90, 120, 150, 180, 240, 360]

@@ -13,15 +13,15 @@ import pandas as pd
 
 from oobp_env import __version__
 from oobp_env.baselines.rules import PAPER_RULES
+from oobp_env.evaluation.jobs import RESULT_COLUMNS, SETTINGS, TOUR_COLUMNS, Job
+from oobp_env.evaluation.statistics import summarise
+from oobp_env.evaluation.workers import check_workers, run_jobs
+from oobp_env.policies.lookup import Policies, labelled, policy_for
 from oobp_env.problem.errors import InputError, check_integer
 from oobp_env.problem.model import Instance
 from oobp_env.simulation.policy import Policy
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.storage.files import check_same_kind, output_folder, write_csv, write_json
-from oobp_env.study.jobs import RESULT_COLUMNS, SETTINGS, TOUR_COLUMNS, Job
-from oobp_env.study.policies import Policies, labelled, policy_for
-from oobp_env.study.statistics import summarise
-from oobp_env.study.workers import check_workers, run_jobs
 
 FORMAT = "oobp-evaluation"
 VERSION = 1
@@ -114,7 +114,7 @@ class Evaluation:
 
     def save(self, folder: Path) -> pd.DataFrame:
         """Returns the summary that it wrote."""
-        from oobp_env.study.trade_off import draw_trade_off  # Matplotlib is slow to import.
+        from oobp_env.evaluation.trade_off import draw_trade_off  # Matplotlib is slow to import.
 
         write_csv(folder / "results.csv", self.results)
         write_json(folder / "run.json", self._description())

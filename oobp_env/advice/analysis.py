@@ -4,16 +4,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 
+from oobp_env.advice.candidates import agent_practices, is_plain, rule_practices
+from oobp_env.advice.days import FEWEST_TEST_DAYS, by_day, day_of, split_days, working_days
+from oobp_env.advice.trials import Days, Practice, Trial
 from oobp_env.agents.validation import affordable_episodes
+from oobp_env.evaluation.statistics import Interval, mean_interval
+from oobp_env.policies.lookup import policy_for
 from oobp_env.problem.errors import InputError, check_integer, check_positive
 from oobp_env.problem.model import MAX_PICKERS, TOLERANCE, Instance
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose
-from oobp_env.study.advice.candidates import agent_practices, is_plain, rule_practices
-from oobp_env.study.advice.days import FEWEST_TEST_DAYS, by_day, day_of, split_days, working_days
-from oobp_env.study.advice.trials import Days, Practice, Trial
-from oobp_env.study.policies import policy_for
-from oobp_env.study.statistics import Interval, mean_interval
 
 SLACK_WITHOUT_A_PROMISE = 1.1
 _SMALLEST_WORTHWHILE_SAVING = 0.01

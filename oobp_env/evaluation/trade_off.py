@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from oobp_env.baselines.rules import Rule
+from oobp_env.evaluation.jobs import SETTINGS
 from oobp_env.rendering.plotting import BLUE, GREEN, ORANGE, label_points, literal, new_figure, save_figure
 from oobp_env.simulation.policy import Policy
-from oobp_env.study.jobs import SETTINGS
 
 _MOST_PANELS = 24
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from oobp_env.baselines.rules import PAPER_RULES
-from oobp_env.problem.objective import PAPER_OBJECTIVES
-from oobp_env.study.paper.design import (
+from oobp_env.evaluation.statistics import Interval, ranks
+from oobp_env.paper.design import (
     BASE,
     BY_BATCHING,
     BY_PICKERS,
@@ -22,8 +22,8 @@ from oobp_env.study.paper.design import (
     Setting,
     group_members,
 )
-from oobp_env.study.paper.tables import instance_means
-from oobp_env.study.statistics import Interval, ranks
+from oobp_env.paper.tables import instance_means
+from oobp_env.problem.objective import PAPER_OBJECTIVES
 
 PICKING, COMPLETION, TURNOVER = PAPER_OBJECTIVES
 RECOMMENDED = {PICKING: ("B3",), COMPLETION: ("NW", "ZH", "M1", "M2"), TURNOVER: ("NW", "ZH", "M1", "M2")}

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from oobp_env.advice.analysis import Advice, Tested
+from oobp_env.advice.candidates import duration, in_words
+from oobp_env.advice.days import FEWEST_TEST_DAYS, by_day
+from oobp_env.advice.figures import arrival_profile, trade_off_curve
+from oobp_env.advice.trials import PROMISED_SHARE
 from oobp_env.agents.mdp.table import TableAgent
 from oobp_env.agents.store import save_agent
+from oobp_env.evaluation.statistics import Interval, mean_interval
 from oobp_env.instances.profile import fit_arrival_profile
 from oobp_env.logs.importing import ImportedLog
 from oobp_env.rendering.pages import write_page
 from oobp_env.rendering.plotting import as_data_url
 from oobp_env.storage.files import write_json
-from oobp_env.study.advice.analysis import Advice, Tested
-from oobp_env.study.advice.candidates import duration, in_words
-from oobp_env.study.advice.days import FEWEST_TEST_DAYS, by_day
-from oobp_env.study.advice.figures import arrival_profile, trade_off_curve
-from oobp_env.study.advice.trials import PROMISED_SHARE
-from oobp_env.study.statistics import Interval, mean_interval
 
 FORMAT = "oobp-advice"
 VERSION = 1

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from oobp_env.study.paper.design import group_members
+from oobp_env.paper.design import group_members
 
 
 def published(table: str) -> pd.DataFrame:

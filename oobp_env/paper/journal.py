@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from oobp_env.evaluation.jobs import KEYS, RESULT_COLUMNS, Rows
 from oobp_env.problem.errors import InputError, located
 from oobp_env.storage.documents import read_json
 from oobp_env.storage.files import check_format, check_same_kind, output_folder, write_json
-from oobp_env.study.jobs import KEYS, RESULT_COLUMNS, Rows
 
 FORMAT = "oobp-reproduction"
 VERSION = 1

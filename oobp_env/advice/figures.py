@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from oobp_env.advice.analysis import Advice, Tested
 from oobp_env.instances.profile import fit_arrival_profile
 from oobp_env.rendering.plotting import BLUE, GREEN, GREY, ORANGE, RED, new_figure
-from oobp_env.study.advice.analysis import Advice, Tested
 
 
 def trade_off_curve(advice: Advice) -> Figure:

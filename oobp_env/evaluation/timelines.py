@@ -4,12 +4,12 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from oobp_env.policies.lookup import Policies, labelled, policy_for
 from oobp_env.problem.errors import InputError, check_integer
 from oobp_env.rendering.timeline import draw_timeline
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose, episode_stream
 from oobp_env.simulation.simulation import Simulation
-from oobp_env.study.policies import Policies, labelled, policy_for
 
 MAX_POLICIES = 4
 

@@ -9,16 +9,16 @@ import pandas as pd
 
 from oobp_env import __version__
 from oobp_env.baselines.rules import PAPER_RULES
+from oobp_env.evaluation.jobs import RESULT_COLUMNS, Job, Rows
+from oobp_env.evaluation.workers import check_workers, run_jobs
 from oobp_env.instances.loading import load_instances
+from oobp_env.paper.design import BASE, DESIGNS, SETTINGS, Setting
+from oobp_env.paper.journal import Journal
+from oobp_env.paper.published import published
+from oobp_env.policies.lookup import labelled, policy_for
 from oobp_env.problem.errors import InputError, check_integer
 from oobp_env.problem.model import Instance
 from oobp_env.simulation.scenario import Scenario
-from oobp_env.study.jobs import RESULT_COLUMNS, Job, Rows
-from oobp_env.study.paper.design import BASE, DESIGNS, SETTINGS, Setting
-from oobp_env.study.paper.journal import Journal
-from oobp_env.study.paper.published import published
-from oobp_env.study.policies import labelled, policy_for
-from oobp_env.study.workers import check_workers, run_jobs
 
 _QUICK_EXTRAS = ("H_abc1_100_69", "H_ran2_100_56")  # Table F1 has no Henn instance of 100 orders.
 _QUICK_ORDERS_FOR_ROUTERS = 60

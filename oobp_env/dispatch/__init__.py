@@ -1,0 +1,1 @@
+"""A policy in live use, told of orders and returning pickers as they come."""

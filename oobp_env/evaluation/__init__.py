@@ -1,0 +1,1 @@
+"""Playing many episodes, here or on workers, and the statistics and figures that follow from them."""

@@ -1,0 +1,1 @@
+"""From a name, a run folder, a function or a class to a policy."""

@@ -1,1 +1,0 @@
-"""Running many episodes, and the statistics, figures and reports that follow from them."""
