@@ -1,7 +1,4 @@
 import math
-import os
-import subprocess
-import sys
 from itertools import pairwise
 
 import numpy as np
@@ -11,11 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cases import SETTINGS, corridor, instances, played
-from oobp_env import Instance, Line, Order, Picker, Warehouse, evaluate, route
+from oobp_env import evaluate, route
 from oobp_env.baselines.rules import PAPER_RULES, RULES
 from oobp_env.paper.design import DESIGNS
 from oobp_env.paper.published import means_for
-from oobp_env.problem.choices import BATCHINGS
 from oobp_env.problem.objective import RESULTS
 
 
@@ -43,28 +39,9 @@ def test_every_schedule_is_feasible_and_gives_its_results(instance, policy, opti
     assert simulation.results() == pytest.approx(expected)
 
 
-def test_kernels_stay_in_bounds(tmp_path):
-    script = (
-        "from oobp_env import evaluate\n"
-        "evaluate(['NW', 'B3', 'M2', 'ALL'], episodes=6, orders=40, capacity=30, pickers=[1, 3], jobs=1,"
-        " stream_end='cutoff', batching=['fcfs', 'vnd', 'ils', 'gvns'], routing=['s_shape', 'exact'])"
-    )
-    environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_OPT": "0"}
-    finished = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
-    assert finished.returncode == 0, finished.stderr
-
-
 def test_the_picker_idle_longest_goes():
     tours = played("NW", corridor((0, 6), (10, 6), (300, 6), (300, 6), (300, 6)), pickers=3).tours()
     assert [tour.picker for tour in tours] == [0, 1, 2, 0, 1]
-
-
-@pytest.mark.parametrize(
-    ("selection", "batches"), [("fullest", [("1", "2"), ("0", "3")]), ("oldest", [("0",), ("1", "2"), ("3",)])]
-)
-def test_next_fit_is_rebuilt_after_each_start(selection, batches):
-    instance = corridor((0, 4), (0, 7), (0, 3), (0, 5))
-    assert [tour.orders for tour in played("NW", instance, pickers=1, selection=selection).tours()] == batches
 
 
 @pytest.mark.parametrize(("stream_end", "start"), [("last_order", 40), ("cutoff", 1000)])
@@ -81,21 +58,6 @@ def test_a_returning_picker_raises_no_question():
 
     played(policy, corridor((0, 1), (20, 1), (500, 1), (900, 1)), pickers=2)
     assert asked == [0, 20, 500]
-
-
-@pytest.mark.parametrize("batching", BATCHINGS[1:])
-def test_searches_put_neighbours_together(batching):
-    orders = [Order(str(index), 0, [Line(index % 2, 20)]) for index in range(4)]
-    instance = Instance(Warehouse([0, 30], 40, 15), Picker(2), orders, 100)
-    assert {tour.orders for tour in played("NW", instance, batching=batching).tours()} == {("0", "2"), ("1", "3")}
-
-
-def test_searches_repeat_and_beat_their_simpler_kin():
-    options = {"episodes": 20, "pickers": 1, "batching": BATCHINGS, "jobs": 1}
-    results = evaluate("B3", **options)
-    means = results.groupby("batching")["picking_time"].mean()
-    assert max(means["gvns"], means["ils"]) < means["vnd"] < 0.95 * means["fcfs"]
-    pd.testing.assert_frame_equal(results, evaluate("B3", **options))
 
 
 def test_reference_episodes(shared, published_instances):

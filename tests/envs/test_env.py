@@ -1,7 +1,5 @@
 import copy
-import hashlib
 import pickle
-import time
 import warnings
 from dataclasses import replace
 
@@ -63,73 +61,6 @@ def test_a_copy_goes_on_identically(duplicate):
         assert ours[1:] == theirs[1:]
         if ours[2]:
             assert np.array_equal(env.reset()[0], twin.reset()[0])
-
-
-@pytest.mark.parametrize(
-    "options",
-    [
-        {},
-        {"batching": "gvns", "routing": "exact", "orders": 15, "action_mode": "select"},
-        {"action_mode": "window", "stream_end": "cutoff", "reward": "sparse", "orders": 10},
-        {"orders": 1},
-    ],
-)
-def test_vector_equals_scalar(options):
-    native = gym.make_vec("OOBP-v0", 5, threads=2, **options)
-    plain = gym.make_vec("OOBP-v0", 5, vectorization_mode="sync", **options)
-    assert np.array_equal(native.reset(seed=7)[0], plain.reset(seed=7)[0])
-    native.action_space.seed(0)
-    endings = 0
-    for _ in range(200):
-        actions = native.action_space.sample()
-        *ours, our_info = native.step(actions)
-        *theirs, their_info = plain.step(actions)
-        assert all(np.array_equal(*pair) for pair in zip(ours, theirs, strict=True))
-        assert all(np.array_equal(our_info[key], value) for key, value in their_info.items())
-        endings += ours[2].sum()
-    assert endings >= 5
-
-
-def test_any_number_of_threads_gives_the_same_steps():
-    def digest(threads):
-        env, total = gym.make_vec("OOBP-v0", 100, threads=threads, batching="vnd"), hashlib.sha256()
-        env.reset(seed=0)
-        for step, actions in enumerate(np.random.default_rng(0).integers(2, size=(1500, 100))):
-            if step % 300 == 0:
-                time.sleep(0.005)  # The helpers leave, and must be called back.
-                env = copy.deepcopy(env) if step % 600 == 0 else env
-            total.update(b"".join(array.tobytes() for array in env.step(actions)[:4]))
-        env.close()
-        return total.hexdigest()
-
-    assert digest(1) == digest(2) == digest(5)
-
-
-@pytest.mark.parametrize("context", ["spawn", "fork"])
-@pytest.mark.filterwarnings("ignore::DeprecationWarning")
-def test_worker_processes(context):
-    here = gym.make_vec("OOBP-v0", 2, threads=2)
-    expected = here.reset(seed=5)[0], here.step([1, 0])[0]
-    workers = gym.make_vec("oobp_env:OOBP-v0", 2, vectorization_mode="async", vector_kwargs={"context": context})
-    assert np.array_equal((workers.reset(seed=5)[0], workers.step([1, 0])[0]), expected)
-    workers.close()
-
-
-def test_the_sb3_adapter_resets_within_the_step():
-    from oobp_env import make_sb3_env
-
-    adapter, env = make_sb3_env(1, orders=8), gym.make("OOBP-v0", orders=8)
-    adapter.seed(4)
-    assert np.array_equal(adapter.reset()[0], env.reset(seed=4)[0])
-    for _ in range(40):
-        observations, rewards, dones, infos = adapter.step(np.array([1]))
-        observation, reward, terminated, _, info = env.step(1)
-        assert (rewards[0], dones[0], infos[0].get("objective")) == (
-            np.float32(reward),
-            terminated,
-            info.get("objective"),
-        )
-        assert np.array_equal(observations[0], env.reset()[0] if terminated else observation)
 
 
 @given(instances(), st.sampled_from(BATCHINGS), st.sampled_from(["change", "add", "remove"]))

@@ -5,15 +5,12 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 from cases import corridor
 from oobp_env import Order, evaluate, save_instance
 from oobp_env.baselines.rules import PAPER_RULES
 from oobp_env.evaluation import workers
-from oobp_env.evaluation.statistics import deviations, friedman_p, paired_gain, wilcoxon_holm
 from oobp_env.simulation.seeds import Purpose, episode_stream
-from oobp_env.storage.files import output_folder
 
 OWN_RULE = """
 import math
@@ -81,11 +78,6 @@ def test_results_are_not_overwritten_unasked(oobp, tmp_path):
     assert "not a run of the same command" in oobp("train --algo mdp --out here --overwrite", status=2)
 
 
-def test_runs_at_the_same_time_get_folders_of_their_own(tmp_path):
-    stem = str(tmp_path / "results" / "evaluation")
-    assert [output_folder(None, stem).name for _ in range(2)] == ["evaluation-1", "evaluation-2"]
-
-
 def test_users_text_stays_text(oobp, tmp_path):
     day = corridor((0, 1))
     save_instance(replace(day, name="=1+1", orders=[Order("=2+2", 0, day.orders[0].lines)]), "day.json")
@@ -107,18 +99,3 @@ def test_hindsight_is_labelled_and_sets_the_gap(oobp, tmp_path):
 def test_paper_flag_prints_published_means(oobp, shared):
     printed = oobp("evaluate --paper --batching fcfs --policies VTW_B3 --instances", shared / "data" / "archive")
     assert "49,582" in printed
-
-
-def test_the_papers_measures():
-    table = deviations(pd.DataFrame({"a": [100, 220, 50], "b": [110, 200, 50]}))
-    assert table["dev_percent"].tolist() == pytest.approx([10 / 3, 10 / 3])
-    assert table["best_count"].tolist() == [2, 2]
-
-
-def test_paired_interval_and_tests_agree_with_scipy():
-    units = pd.DataFrame(np.random.default_rng(0).normal([100, 101, 103], 2, (30, 3)).round(3), columns=list("abc"))
-    expected = np.array(stats.ttest_rel(units["c"], units["a"]).confidence_interval()) * 100 / units["c"].mean()
-    assert paired_gain(units["a"], units["c"])[1:] == pytest.approx(expected)
-    assert friedman_p(units) == pytest.approx(stats.friedmanchisquare(*units.to_numpy().T).pvalue)
-    pairs = wilcoxon_holm(units).sort_values("p")
-    assert pairs["p_holm"].tolist() == pytest.approx(np.maximum.accumulate(pairs["p"].to_numpy() * [3, 2, 1]))

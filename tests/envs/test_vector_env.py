@@ -1,0 +1,57 @@
+import copy
+import hashlib
+import time
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"batching": "gvns", "routing": "exact", "orders": 15, "action_mode": "select"},
+        {"action_mode": "window", "stream_end": "cutoff", "reward": "sparse", "orders": 10},
+        {"orders": 1},
+    ],
+)
+def test_vector_equals_scalar(options):
+    native = gym.make_vec("OOBP-v0", 5, threads=2, **options)
+    plain = gym.make_vec("OOBP-v0", 5, vectorization_mode="sync", **options)
+    assert np.array_equal(native.reset(seed=7)[0], plain.reset(seed=7)[0])
+    native.action_space.seed(0)
+    endings = 0
+    for _ in range(200):
+        actions = native.action_space.sample()
+        *ours, our_info = native.step(actions)
+        *theirs, their_info = plain.step(actions)
+        assert all(np.array_equal(*pair) for pair in zip(ours, theirs, strict=True))
+        assert all(np.array_equal(our_info[key], value) for key, value in their_info.items())
+        endings += ours[2].sum()
+    assert endings >= 5
+
+
+def test_any_number_of_threads_gives_the_same_steps():
+    def digest(threads):
+        env, total = gym.make_vec("OOBP-v0", 100, threads=threads, batching="vnd"), hashlib.sha256()
+        env.reset(seed=0)
+        for step, actions in enumerate(np.random.default_rng(0).integers(2, size=(1500, 100))):
+            if step % 300 == 0:
+                time.sleep(0.005)  # The helpers leave, and must be called back.
+                env = copy.deepcopy(env) if step % 600 == 0 else env
+            total.update(b"".join(array.tobytes() for array in env.step(actions)[:4]))
+        env.close()
+        return total.hexdigest()
+
+    assert digest(1) == digest(2) == digest(5)
+
+
+@pytest.mark.parametrize("context", ["spawn", "fork"])
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_worker_processes(context):
+    here = gym.make_vec("OOBP-v0", 2, threads=2)
+    expected = here.reset(seed=5)[0], here.step([1, 0])[0]
+    workers = gym.make_vec("oobp_env:OOBP-v0", 2, vectorization_mode="async", vector_kwargs={"context": context})
+    assert np.array_equal((workers.reset(seed=5)[0], workers.step([1, 0])[0]), expected)
+    workers.close()
