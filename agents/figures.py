@@ -1,5 +1,6 @@
 """The figures in a run folder."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -34,14 +35,12 @@ def draw_learning_curve(curve: pd.DataFrame, rules: Mapping[str, float], agent_n
 def draw_regions(agent: TableAgent, is_known: np.ndarray, path: Path) -> None:
     """Load against age, for each state of the other pickers that occurs. Of several workloads, the best known."""
     level = int(is_known.sum(axis=(1, 2, 3)).argmax())
-    regions = agent.starts[level] + 2 * ~is_known[level]
-    titles = [f"next picker back in {span}" for span in _spans(RETURN_EDGES)] + [
-        "one other idle",
-        "several others idle",
-    ]
+    regions = agent.starts[level] + np.where(is_known[level], 0, 2)  # Indices into _REGIONS.
+    titles = [f"next picker back in {span}" for span in _spans(RETURN_EDGES)]
+    titles += ["one other idle", "several others idle"]
     crews = np.flatnonzero(is_known[level].any(axis=(0, 1))).tolist() or [len(RETURN_EDGES)]
     columns = min(len(crews), 4)
-    rows = -(-len(crews) // columns)
+    rows = math.ceil(len(crews) / columns)
     figure = new_figure(max(3.2 * columns, 8), 2.3 * rows + 1.4)
     panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
     load_edges, age_edges = [0, *LOAD_EDGES[:-2], 1.6], [0, *AGE_EDGES, 9]

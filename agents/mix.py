@@ -8,18 +8,22 @@ import numpy as np
 
 from oobp_env.agents.validation import worst_turnovers
 from oobp_env.baselines.rules import Rule
-from oobp_env.instances.presets import DEPOTS, STORAGES
-from oobp_env.problem.choices import ROUTINGS
-from oobp_env.problem.objective import TERMS, Objective
+from oobp_env.instances.presets import DEPOTS, PAPER_HORIZON, STORAGES
+from oobp_env.problem.objective import Objective
 from oobp_env.simulation.scenario import Scenario
 
 MIX_SIZE = 2000
 TABLE_MIX_SIZE = 200
 ORDER_COUNTS = (20, 30, 40, 50, 60, 80, 100, 150, 200, 250)
+LOW_ORDER_COUNTS = tuple(count for count in ORDER_COUNTS if count <= 100)
+HIGH_ORDER_COUNTS = tuple(count for count in ORDER_COUNTS if count >= 100)
+_ROUTINGS = ("s_shape", "largest_gap", "combined", "exact")  # Fixed, or a new router would change every mix.
 W5_CARTS = (30, 45, 60, 75)
 _OWN_SHARE = 0.3
 _LIGHTEST_WEIGHT = 0.02
-_TERM_CHANCES = (0.8, 0.45, 0.8, 0.25)
+_CHANCE_OF_TERM = {"picking_time": 0.8, "completion_time": 0.45, "max_turnover": 0.8, "mean_turnover": 0.25}
+_CHANCE_OF_ANY_OTHER_TERM = 0.5
+_COMMON_TURNOVER = 5000.0  # Objectives are scaled as if each scenario had this max turnover under NW.
 
 
 def broad_mix(own: Scenario, size: int = MIX_SIZE) -> list[Scenario]:
@@ -37,14 +41,14 @@ def broad_mix(own: Scenario, size: int = MIX_SIZE) -> list[Scenario]:
 
 
 def overloaded_mix(own: Scenario, size: int) -> list[Scenario]:
-    """More orders than most crews can pick. The broad mix has few such, and they ask few questions."""
+    """More orders than most crews can pick. The broad mix has few such, and they have few decisions."""
     random = np.random.default_rng(2)
     scenarios: list[Scenario] = []
     while len(scenarios) < size:
         scenario = _random_scenario(own, random)
         if scenario.warehouse != "W2" and scenario.batching in ("fcfs", "vnd"):
-            orders, pickers = int(random.choice(ORDER_COUNTS[6:])), int(random.integers(1, 6))
-            scenarios.append(replace(scenario, orders=orders, pickers=pickers, horizon=14400.0))
+            orders, pickers = int(random.choice(HIGH_ORDER_COUNTS)), int(random.integers(1, 6))
+            scenarios.append(replace(scenario, orders=orders, pickers=pickers, horizon=PAPER_HORIZON))
     return scenarios
 
 
@@ -61,9 +65,10 @@ def _random_scenario(own: Scenario, random: np.random.Generator) -> Scenario:
     def any_of(*values: Any) -> Any:
         return values[random.integers(len(values))]
 
-    warehouse, shifts = any_of("W1", "W2", "W3", "W4", "W5", "W5", "W5"), any_of(1, 1, 1, 1, 2)
-    orders = any_of(*(ORDER_COUNTS[:7] if warehouse in ("W4", "W5") else ORDER_COUNTS))
-    # A large crew for a heavy load more often than not: an overloaded episode takes long and asks little.
+    warehouse = any_of("W1", "W2", "W3", "W4", "W5", "W5", "W5")
+    shifts = any_of(1, 1, 1, 1, 2)
+    orders = any_of(*(LOW_ORDER_COUNTS if warehouse in ("W4", "W5") else ORDER_COUNTS))
+    # A large crew for a heavy load more often than not: an overloaded episode is slow, and has few decisions.
     pickers = max(any_of(1, 2, 3, 4, 5) for _ in range(1 + orders // 100))
     batching = any_of("ils", "gvns") if orders <= 60 and random.random() < 0.05 else any_of("fcfs", "vnd", "vnd")
     return Scenario(
@@ -71,11 +76,11 @@ def _random_scenario(own: Scenario, random: np.random.Generator) -> Scenario:
         storage=any_of(*STORAGES),
         depot=any_of(*DEPOTS),
         orders=orders * shifts,
-        horizon=14400.0 * shifts,
+        horizon=PAPER_HORIZON * shifts,
         capacity=any_of(*W5_CARTS) if warehouse == "W5" else None,
         pickers=pickers,
         batching=batching,
-        routing=any_of("s_shape", "s_shape", *ROUTINGS) if batching == "fcfs" else "s_shape",
+        routing=any_of("s_shape", "s_shape", *_ROUTINGS) if batching == "fcfs" else "s_shape",
         selection=own.selection,
         stream_end=own.stream_end,
         objective=own.objective,
@@ -83,28 +88,34 @@ def _random_scenario(own: Scenario, random: np.random.Generator) -> Scenario:
     )
 
 
-def with_random_objectives(scenarios: Sequence[Scenario]) -> list[Scenario]:
+def with_random_objectives(scenarios: Sequence[Scenario], terms: Sequence[str]) -> list[Scenario]:
+    """Each scenario with random weights on some of `terms`."""
     random = np.random.default_rng(1)
+    chances = [_CHANCE_OF_TERM.get(term, _CHANCE_OF_ANY_OTHER_TERM) for term in terms]
     aimed = []
     for scenario in scenarios:
-        weights = np.zeros(len(TERMS))
-        while not weights.any():
-            weights = (random.random(len(TERMS)) < _TERM_CHANCES) * _LIGHTEST_WEIGHT ** random.random(len(TERMS))
-        weights[0] /= scenario.pickers
-        aimed.append(_weighted(scenario, weights))
+        drawn = np.zeros(len(terms))
+        while not drawn.any():
+            is_weighed = random.random(len(terms)) < chances
+            drawn = np.where(is_weighed, _LIGHTEST_WEIGHT ** random.random(len(terms)), 0.0)
+        weights = dict(zip(terms, drawn.tolist(), strict=True))
+        weights["picking_time"] /= scenario.pickers
+        aimed.append(replace(scenario, objective=Objective.parse(weights)))
     return aimed
 
 
 def on_one_scale(scenarios: Sequence[Scenario], emphasis: float = 1.0) -> list[Scenario]:
     """Each objective times a constant, so that no scenario drowns the others. The best policies stay the same."""
-    turnovers = worst_turnovers(scenarios, Rule("NW"), 0, 4 * max(1, len(scenarios[0].instances))).mean(axis=1)
+    episodes_each = 4 * max(1, len(scenarios[0].instances))
+    turnovers = worst_turnovers(scenarios, Rule("NW"), 0, episodes_each).mean(axis=1)
     scaled = []
     for scenario, turnover in zip(scenarios, turnovers, strict=True):
-        weights = np.array(scenario.objective.weights(scenario.pickers))
-        total = weights[0] * scenario.pickers + weights[1:].sum()
-        scaled.append(_weighted(scenario, weights / total * emphasis * 5000.0 / max(turnover, 1.0)))
+        weights = scenario.objective.weights(scenario.pickers)
+        other_weights = sum(weight for term, weight in weights.items() if term != "picking_time")
+        total = weights["picking_time"] * scenario.pickers + other_weights
+        weights = {
+            term: float(weight / total * emphasis * _COMMON_TURNOVER / max(turnover, 1.0))
+            for term, weight in weights.items()
+        }
+        scaled.append(replace(scenario, objective=Objective.parse(weights)))
     return scaled
-
-
-def _weighted(scenario: Scenario, weights: np.ndarray) -> Scenario:
-    return replace(scenario, objective=Objective.parse(dict(zip(TERMS, weights.tolist(), strict=True))))

@@ -1,52 +1,58 @@
 """A training run's settings and progress, as `run.json` in its folder records them."""
 
 import platform
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from oobp_env import __version__
-from oobp_env.agents.mdp.fitting import DEFAULT_STEPS as MDP_STEPS
-from oobp_env.problem.errors import InputError, check_choice, check_integer, check_positive, located
+from oobp_env.agents.neural.settings import SETTINGS_OF_ALGO
+from oobp_env.envs.options import EnvOptions
+from oobp_env.problem.errors import InputError, check_integer, located
+from oobp_env.problem.settings import check_settings, choice, flag_of, same_as, switch, whole_number
 from oobp_env.storage.documents import read_json
 from oobp_env.storage.files import check_format, write_json
 
 FORMAT = "oobp-training"
 VERSION = 1
 RUN_FILE = "run.json"
-DEFAULT_STEPS = {"ppo": 6_000_000, "dqn": 3_000_000, "mdp": MDP_STEPS, "tune": 0}
+DEFAULT_STEPS = {"ppo": 6_000_000, "dqn": 3_000_000, "mdp": 4_000_000, "tune": 0}
+_STEPS_IN_WORDS = ", ".join(f"{algo}: {steps:,}" for algo, steps in DEFAULT_STEPS.items() if steps)
 _LIBRARIES = ("numpy", "numba", "gymnasium", "stable-baselines3", "torch", "scipy")
 
 
 @dataclass
 class Run:
-    """`scenario` holds the env's options, with instances as paths. `steps` is the plan; `legs` counts the starts."""
-
     folder: Path
-    scenario: dict[str, Any] = field(default_factory=dict)
-    algo: str = "ppo"
-    steps: int = 0
-    seed: int = 0
-    action_mode: str = "discrete"
-    reward: str = "shaped"
-    reward_scale: float = 500.0
-    mix: str | None = None
-    conditioned: bool = False
-    tensorboard: bool = False
+    scenario: dict[str, Any] = field(default_factory=dict)  # the env's arguments, with instances as paths
+    algo: str = choice("ppo", "the algorithm, where mdp is VTW_MM and tune tunes the rules", tuple(DEFAULT_STEPS))
+    steps: int = whole_number(
+        None, f"decisions to learn from ({_STEPS_IN_WORDS}); with --resume, so many more", 0, 1e12
+    )
+    seed: int = whole_number(0, "the seed of the episodes and of the learner", 0, 2**31, "S")
+    action_mode: str = choice(EnvOptions.action_mode, "whether the agent selects the batch too", ("discrete", "select"))
+    reward: str = same_as(EnvOptions, "reward")
+    reward_scale: float = same_as(EnvOptions, "reward_scale")
+    mix: str | None = choice(
+        None,
+        "train across warehouses, loads, batchers and 1 to 5 pickers, where overload adds overloaded scenarios",
+        ("broad", "overload"),
+        nargs="?",
+        const="broad",
+    )
+    conditioned: bool = switch("train one agent for all weights of the objective")
+    tensorboard: bool = switch("write TensorBoard logs into the run folder")
+    learner: dict[str, Any] = field(default_factory=dict)  # the settings of PPO or DQN
     command: str = ""
-    legs: int = 0
+    legs: int = 0  # how often training has been started or resumed
     steps_done: int = 0
     curve: list[dict[str, float]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.algo = check_choice("algo", self.algo, DEFAULT_STEPS)
-        self.steps = check_integer("steps", self.steps, 0, 1e12) or DEFAULT_STEPS[self.algo]
-        self.seed = check_integer("seed", self.seed, 0, 2**31)
-        self.action_mode = check_choice("action_mode", self.action_mode, ("discrete", "select"))
-        self.mix = self.mix and check_choice("mix", self.mix, ("broad", "overload"))
-        self.reward = check_choice("reward", self.reward, ("shaped", "sparse"))
-        self.reward_scale = check_positive("reward_scale", self.reward_scale)
+        check_settings(self)
+        self.steps = self.steps or DEFAULT_STEPS[self.algo]
+        self.learner = self._all_learner_settings()
         self.legs = check_integer("legs", self.legs, 0)
         self.steps_done = check_integer("steps_done", self.steps_done, 0)
         if not self.is_network and (self.conditioned or self.tensorboard or self.action_mode == "select"):
@@ -54,9 +60,18 @@ class Run:
         if self.mix and self.scenario.get("instances"):
             raise InputError("--mix trains on generated episodes, so it does not go with --instances")
 
+    def _all_learner_settings(self) -> dict[str, Any]:
+        """Those that are given, checked, with the defaults of the rest."""
+        own_settings = SETTINGS_OF_ALGO.get(self.algo)
+        own_names = [declared.name for declared in fields(own_settings)] if own_settings else []
+        for name in self.learner:
+            if name not in own_names:
+                raise InputError(f"{flag_of(name)} is not a setting of --algo {self.algo}")
+        return asdict(own_settings(**self.learner)) if own_settings else {}
+
     @property
     def is_network(self) -> bool:
-        return self.algo in ("ppo", "dqn")
+        return self.algo in SETTINGS_OF_ALGO
 
     @classmethod
     def load(cls, folder: Path) -> "Run":

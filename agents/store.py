@@ -1,7 +1,6 @@
 """Agents on disk: `agent.json`, with plain arrays in `weights.npz`. Loading one never runs code."""
 
-import zipfile
-from collections.abc import Mapping
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -12,17 +11,22 @@ from oobp_env.agents.mdp.table import SHAPE, WORKLOAD_EDGES, TableAgent
 from oobp_env.agents.neural.network import NetworkAgent
 from oobp_env.baselines.rules import Rule
 from oobp_env.envs.observation import FEATURES
+from oobp_env.problem.choices import DISCRETE_ACTIONS, SELECT_ACTIONS
 from oobp_env.problem.errors import InputError, check_choice, check_positive, located
-from oobp_env.problem.objective import TERMS, Objective
-from oobp_env.simulation.policy import Policy
-from oobp_env.storage.documents import read_json
-from oobp_env.storage.files import check_format, replacing, write_json
+from oobp_env.problem.objective import Objective
+from oobp_env.problem.results import TERMS
+from oobp_env.simulation.policy import Player
+from oobp_env.storage.arrays import read_arrays, write_arrays
+from oobp_env.storage.documents import check_list, read_json
+from oobp_env.storage.files import check_format, write_json
 
 FORMAT = "oobp-agent"
 VERSION = 1
 DESCRIPTION_FILE = "agent.json"
 WEIGHTS_FILE = "weights.npz"
-MAX_ARRAY_BYTES = 200_000_000
+
+_TERMS_OF_THE_FIRST_RELEASE = ["picking_time", "completion_time", "max_turnover", "mean_turnover"]
+"""What a conditioned agent that names no terms was trained on."""
 
 
 def save_agent(agent: NetworkAgent | TableAgent | Rule, folder: Path) -> None:
@@ -30,77 +34,79 @@ def save_agent(agent: NetworkAgent | TableAgent | Rule, folder: Path) -> None:
     if isinstance(agent, Rule):
         description |= {"kind": "rule", "rule": agent.name, "parameters": agent.parameters}
     else:
-        description |= {"max_wait": agent.max_wait, "objective": agent.objective and agent.objective.name}
-        arrays: dict[str, np.ndarray]
-        if isinstance(agent, TableAgent):
-            description["kind"], arrays = "table", {"starts": agent.starts}
-        else:
-            description |= {"kind": "network", "features": list(FEATURES)}
-            arrays = {f"layer{index}": layer for index, layer in enumerate(agent.layers)}
-        write_arrays(folder / WEIGHTS_FILE, arrays)
+        description |= {"max_wait": agent.max_wait, "objective": agent.objective.name if agent.objective else None}
+    if isinstance(agent, TableAgent):
+        description["kind"] = "table"
+        write_arrays(folder / WEIGHTS_FILE, {"starts": agent.starts})
+    if isinstance(agent, NetworkAgent):
+        description |= {"kind": "network", "features": agent.features}
+        if agent.terms:
+            description["terms"] = agent.terms
+        write_arrays(folder / WEIGHTS_FILE, {f"layer{index}": layer for index, layer in enumerate(agent.layers)})
     write_json(folder / DESCRIPTION_FILE, description)
 
 
-def load_agent(folder: Path, objective: Objective | None = None) -> Policy:
-    """`objective` is for a conditioned agent. Without one, that aims at the objective of each episode."""
+def load_agent(folder: Path, aim: Objective | None, objective_of_run: Objective) -> Player:
+    """`aim` is for a conditioned agent. Without one, that aims at the objective of each episode."""
     with located(folder / DESCRIPTION_FILE):
         description = read_json(folder / DESCRIPTION_FILE)
         check_format(description, FORMAT, VERSION)
         kind = check_choice("kind", description.get("kind"), ("network", "table", "rule"))
         is_conditioned = kind == "network" and description.get("objective") is None
-        own = objective if is_conditioned or kind == "rule" else Objective.parse(description.get("objective"))
-        if objective and (kind == "rule" or own != objective):
+        trained_for = None if is_conditioned or kind == "rule" else Objective.parse(description.get("objective"))
+        if aim and not is_conditioned and aim != trained_for:
             raise InputError("this agent keeps the objective that it was trained for. Only a conditioned one changes")
         if kind == "rule":
-            if not isinstance(description.get("parameters"), dict):
-                raise InputError('"parameters" must be an object')
-            rule = Rule(description.get("rule"), description["parameters"])
-            rule.note = f"tuned: {rule}"
-            return rule
+            return _tuned_rule(description)
         max_wait = check_positive("max_wait", description.get("max_wait"))
-        if kind == "network" and description.get("features") != list(FEATURES):
-            raise InputError('its "features" are not those of OOBP-v0')
+        features, terms = [], []
+        if kind == "network":
+            features = _known_names("features", description.get("features"), FEATURES)
+        if is_conditioned:
+            terms = _known_names("terms", description.get("terms", _TERMS_OF_THE_FIRST_RELEASE), TERMS)
     with located(folder / WEIGHTS_FILE):
-        arrays = read_arrays(folder / WEIGHTS_FILE)
-        if kind == "table" and own:
-            return TableAgent(_checked_table(arrays), max_wait, own)
-        return NetworkAgent(_checked_layers(arrays, len(FEATURES) + len(TERMS) * is_conditioned), max_wait, own)
+        if kind == "table" and trained_for:
+            return TableAgent(_read_table(folder / WEIGHTS_FILE), max_wait, trained_for)
+        layers = _read_layers(folder / WEIGHTS_FILE, len(features) + len(terms))
+    agent = NetworkAgent(layers, max_wait, trained_for or aim, features, terms)
+    agent.note_unknown_terms(aim or objective_of_run)
+    return agent
 
 
-def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
-    with replacing(path) as scratch:
-        np.savez_compressed(scratch, **arrays)
+def _tuned_rule(description: dict[str, Any]) -> Rule:
+    if not isinstance(description.get("parameters"), dict):
+        raise InputError('"parameters" must be an object')
+    rule = Rule(description.get("rule", ""), description["parameters"])
+    rule.note = f"tuned: {rule}"
+    return rule
 
 
-def read_arrays(path: Path) -> dict[str, np.ndarray]:
-    if not path.is_file():
-        raise InputError("no such file")
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) <= MAX_ARRAY_BYTES:
-                with np.load(path, allow_pickle=False) as stored:
-                    arrays = {name: stored[name] for name in stored.files}
-                if all(array.dtype.kind in "biuf" and np.isfinite(array).all() for array in arrays.values()):
-                    return arrays
-    except Exception as error:  # A damaged archive can fail in zipfile, zlib or NumPy, each with errors of its own.
-        raise InputError(f"not an archive of plain arrays, or a damaged one ({error})") from None
-    raise InputError(f"expected at most {MAX_ARRAY_BYTES // 10**6} MB of finite numbers")
+def _known_names(key: str, names: Any, known: Sequence[str]) -> list[str]:
+    if not check_list(f'"{key}"', names):
+        raise InputError(f'"{key}" is empty')
+    for name in names:
+        if name not in known:
+            raise InputError(
+                f'"{key}" names {name!r}, which this release does not have. Is the agent from a later one?'
+            )
+    return names
 
 
-def _checked_table(arrays: Mapping[str, np.ndarray]) -> np.ndarray:
-    starts = arrays.get("starts", np.empty(0))
+def _read_table(path: Path) -> np.ndarray:
+    starts = read_arrays(path).get("starts", np.empty(0))
     if starts.shape not in ((1, *SHAPE), (len(WORKLOAD_EDGES) + 1, *SHAPE)):
         raise InputError(f'"starts" has the shape {starts.shape}, which is not that of a VTW_MM table')
     return starts
 
 
-def _checked_layers(arrays: Mapping[str, np.ndarray], inputs: int) -> list[np.ndarray]:
+def _read_layers(path: Path, inputs: int) -> list[np.ndarray]:
+    arrays = read_arrays(path)
     layers = [arrays.get(f"layer{index}", np.empty(0)) for index in range(max(len(arrays), 1))]
     if (
         any(layer.ndim != 2 for layer in layers)
         or len(layers[0]) != inputs + 1
         or any(before.shape[1] + 1 != len(after) for before, after in pairwise(layers))
-        or layers[-1].shape[1] not in (2, 3)
+        or layers[-1].shape[1] not in (len(DISCRETE_ACTIONS), len(SELECT_ACTIONS))
     ):
         shapes = ", ".join(str(layer.shape) for layer in layers)
         raise InputError(f"layers of the shapes {shapes} do not lead from {inputs} inputs to 2 or 3 actions")

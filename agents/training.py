@@ -20,7 +20,8 @@ from oobp_env.agents.run_folder import Run
 from oobp_env.agents.store import save_agent
 from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
 from oobp_env.agents.validation import Validation, affordable_episodes
-from oobp_env.baselines.rules import PAPER_RULES, Rule
+from oobp_env.baselines.rules import Rule
+from oobp_env.baselines.start_times import PAPER_RULES
 from oobp_env.problem.errors import InputError
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.storage.files import write_csv
@@ -30,8 +31,10 @@ _VALIDATION_ORDERS_OF_A_MIX = 900_000
 _EMPHASIS_ON_OVERLOAD = 3.0  # Beside their long turnovers, the cost of a needless wait would be too faint to learn.
 _COLLAPSED_SHARE = 0.002
 _STORED_ORDERS_OF_A_MIX = 200_000
+_NETWORK_FILES = ("weights.npz", "checkpoint.npz", "curve.csv", "curve.png")
 _FILES_BY_ALGO = {
-    **dict.fromkeys(("ppo", "dqn"), ("weights.npz", "checkpoint.npz", "curve.csv", "curve.png")),
+    "ppo": _NETWORK_FILES,
+    "dqn": _NETWORK_FILES,
     "mdp": ("weights.npz", "regions.png"),
     "tune": ("tuned.csv",),
 }
@@ -58,7 +61,8 @@ def train(run: Run, show: Show = lambda done, total: None) -> Outcome:
     scenarios = _scenarios_of(run, own)
     orders = _VALIDATION_ORDERS if len(scenarios) == 1 else _VALIDATION_ORDERS_OF_A_MIX
     validation = Validation(scenarios, run.seed, affordable_episodes(scenarios, orders))
-    outcome = Outcome(validation.count, {name: validation.mean_objective(Rule(name)) for name in (*PAPER_RULES, "FA")})
+    rule_scores = {name: validation.mean_objective(Rule(name)) for name in (*PAPER_RULES, "FA")}
+    outcome = Outcome(validation.count, rule_scores)
     if run.is_network:
         _train_network(run, own, scenarios, validation, outcome, show)
     elif run.algo == "mdp":
@@ -75,16 +79,19 @@ def train(run: Run, show: Show = lambda done, total: None) -> Outcome:
 
 
 def _scenarios_of(run: Run, own: Scenario) -> list[Scenario]:
-    scenarios = [own]
+    """What the run trains on: its own scenario, or many that derive from it."""
     if run.mix:
         scenarios = broad_mix(own, MIX_SIZE if run.is_network else TABLE_MIX_SIZE)
     elif run.conditioned:
-        # Each objective has its own copy of the instances.
-        stored_orders = sum(len(day.orders) for day in own.instances) or 1
-        scenarios *= max(20, min(_STORED_ORDERS_OF_A_MIX // stored_orders, MIX_SIZE))
-    if len(scenarios) == 1:
-        return scenarios
-    aimed = with_random_objectives if run.conditioned else list
+        # Each objective has its own copy of the instances, so large instances get fewer objectives.
+        stored_orders = sum(len(instance.orders) for instance in own.instances) or 1
+        scenarios = [own] * max(20, min(_STORED_ORDERS_OF_A_MIX // stored_orders, MIX_SIZE))
+    else:
+        return [own]
+
+    def aimed(scenarios: list[Scenario]) -> list[Scenario]:
+        return with_random_objectives(scenarios, own.terms) if run.conditioned else scenarios
+
     scaled = on_one_scale(aimed(scenarios))
     if run.mix == "overload":
         scaled += on_one_scale(aimed(overloaded_mix(own, len(scenarios) // 8)), _EMPHASIS_ON_OVERLOAD)
@@ -96,9 +103,8 @@ def _train_network(
 ) -> None:
     from oobp_env.agents.neural.training import train_network  # The other algorithms do without torch.
 
-    aim = None if run.conditioned else own.objective
     scenarios = scenarios if len(scenarios) > 1 else on_one_scale(scenarios)
-    outcome.was_interrupted = train_network(run, scenarios, aim, validation, lambda done: show(done, run.steps))
+    outcome.was_interrupted = train_network(run, own, scenarios, validation, lambda done: show(done, run.steps))
     curve = pd.DataFrame(run.curve)
     write_csv(run.folder / "curve.csv", curve)
     draw_learning_curve(curve, outcome.rules, run.algo.upper(), run.folder / "curve.png")
@@ -114,7 +120,8 @@ def _train_network(
 def _tune(run: Run, validation: Validation, outcome: Outcome, show: Show) -> None:
     scores = {Rule("NW"): outcome.rules["NW"]}
     for done, name in enumerate(TUNABLE_RULES, start=1):
-        rule, scores[rule] = tune_rule(name, validation.mean_objective)
+        rule, score = tune_rule(name, validation.mean_objective)
+        scores[rule] = score
         show(done, len(TUNABLE_RULES))
     ranked = sorted(scores, key=scores.__getitem__)
     outcome.trained = {str(rule): scores[rule] for rule in ranked}

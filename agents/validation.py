@@ -4,20 +4,19 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from oobp_env.problem.objective import TERMS
-from oobp_env.simulation.policy import Policy
+from oobp_env.simulation.policy import Player
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose, episode_stream
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.source import build_source
 
 _FEWEST_EPISODES = 4
-_EFFORT_AN_ORDER = {"fcfs": 1, "vnd": 2, "ils": 20, "gvns": 20}
+_EFFORT_PER_ORDER = {"fcfs": 1, "vnd": 2, "ils": 20, "gvns": 20}
 
 
 def affordable_episodes(scenarios: Sequence[Scenario], orders: float) -> int:
     """How many episodes cost about as much as `orders` orders do under `fcfs`."""
-    effort = np.mean([scenario.mean_orders * _EFFORT_AN_ORDER[scenario.batching] for scenario in scenarios])
+    effort = np.mean([scenario.mean_orders * _EFFORT_PER_ORDER[scenario.batching] for scenario in scenarios])
     return max(_FEWEST_EPISODES, round(orders / effort))
 
 
@@ -38,19 +37,19 @@ class Validation:
             self._simulation.begin(self._stream, number, recipe=number * recipes // self.count)
             yield self._simulation
 
-    def results(self, policy: Policy) -> np.ndarray:
-        """A row an episode: its `RESULTS`, then its objective."""
-        rows = []
+    def results(self, policy: Player, name: str) -> np.ndarray:
+        """The result of that name in each episode."""
+        values = []
         for simulation in self.episodes():
             policy.play(simulation)
-            rows.append(simulation.results())
-        return np.array(rows)
+            values.append(simulation.results()[name])
+        return np.array(values)
 
-    def mean_objective(self, policy: Policy) -> float:
-        return float(self.results(policy)[:, -1].mean())
+    def mean_objective(self, policy: Player) -> float:
+        return float(self.results(policy, "objective").mean())
 
 
-def worst_turnovers(scenarios: Sequence[Scenario], policy: Policy, seed: int, each: int) -> np.ndarray:
+def worst_turnovers(scenarios: Sequence[Scenario], policy: Player, seed: int, each: int) -> np.ndarray:
     """The max turnovers of `each` validation episodes, with a row for each scenario."""
-    results = Validation(scenarios, seed, each * len(scenarios)).results(policy)
-    return results[:, TERMS.index("max_turnover")].reshape(len(scenarios), each)
+    turnovers = Validation(scenarios, seed, each * len(scenarios)).results(policy, "max_turnover")
+    return turnovers.reshape(len(scenarios), each)

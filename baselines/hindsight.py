@@ -6,30 +6,34 @@ It gives the best schedule found, which is no bound on what is possible.
 import math
 from bisect import insort
 from collections import defaultdict
-from operator import itemgetter
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
-from oobp_env.baselines.rules import PAPER_RULES, Rule
-from oobp_env.envs.reward import potential
+from oobp_env.baselines.rules import Rule
+from oobp_env.baselines.start_times import PAPER_RULES
+from oobp_env.envs.reward import update_potential
 from oobp_env.kernels.jit import entry
 from oobp_env.kernels.memory import changing_words, episode_in, episode_view, orders_of
 from oobp_env.problem.errors import InputError, check_integer
 from oobp_env.simulation.crew import busy_seconds_left
-from oobp_env.simulation.loop import answer, results, weighted
-from oobp_env.simulation.policy import Policy
+from oobp_env.simulation.loop import answer
+from oobp_env.simulation.measures import weighted
+from oobp_env.simulation.policy import Player
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.state import State
 
 MAX_ORDERS = 5_000
 MAX_WIDTH = 1_000
-_FINISHED = MAX_ORDERS + 1
+_FINISHED = MAX_ORDERS + 1  # The level of a finished episode. Any other level is a count of the orders so far.
 _PRESSURE_WEIGHT = 0.1
 _MOST_ORDERS_TO_PLAY_OUT = 300
+_WAIT_FOR_AN_ORDER, _START_NOW = math.inf, 0.0
 
 
-class Hindsight(Policy):
-    """Of the moments at which equally many orders have arrived, it follows the `width` most promising."""
+class Hindsight(Player):
+    """Of the decisions at which equally many orders have arrived, it follows the `width` most promising."""
 
     is_clairvoyant = True
     note = "clairvoyant: it knows the future orders. The best schedule found, not a bound"
@@ -41,57 +45,77 @@ class Hindsight(Policy):
         raise InputError("HINDSIGHT is clairvoyant, so it can only play whole episodes, in an evaluation")
 
     def play(self, simulation: Simulation) -> None:
-        if (orders := episode_view(simulation.memory)["order_count"]) > MAX_ORDERS:
+        orders = episode_view(simulation.memory)["order_count"]
+        if orders > MAX_ORDERS:
             raise InputError(f"the episode has {orders:,} orders, and the limit for HINDSIGHT is {MAX_ORDERS:,}")
-        present = simulation.memory[: changing_words(simulation.memory)]
-        beams: defaultdict[int, list[tuple[float, np.ndarray]]] = defaultdict(list)
-
         # Finishing the episode by a rule is a better guide than the estimate alone, but costs a whole episode.
-        guide = Rule("FA") if simulation.scenario.batching == "fcfs" and orders <= _MOST_ORDERS_TO_PLAY_OUT else None
+        can_afford_a_guide = simulation.scenario.batching == "fcfs" and orders <= _MOST_ORDERS_TO_PLAY_OUT
+        _BeamSearch(simulation, self.width, Rule("FA") if can_afford_a_guide else None).run()
 
-        def keep(level: int, score: float) -> None:
-            moment = present.copy()
-            if guide and level != _FINISHED:
-                guide.play(simulation)
-                score += simulation.results()[-1]
-            beam = beams[level]
-            is_promising = len(beam) < self.width or score < beam[-1][0]
-            if is_promising and all(score != rival for rival, _ in beam):  # An equal score means an equal moment.
-                insort(beam, (score, moment), key=itemgetter(0))
-                del beam[self.width :]
 
-        first = present.copy()
+class _Candidate(NamedTuple):
+    score: float
+    memory: np.ndarray
+
+
+class _BeamSearch:
+    """It works in the simulation's own memory, and leaves the best finished episode there."""
+
+    def __init__(self, simulation: Simulation, width: int, guide: Rule | None) -> None:
+        self._simulation, self._width, self._guide = simulation, width, guide
+        self._present = simulation.memory[: changing_words(simulation.memory)]
+        self._beams: defaultdict[int, list[_Candidate]] = defaultdict(list)
+
+    def run(self) -> None:
+        first = self._present.copy()
         for name in (*PAPER_RULES, "FA"):  # So that no rule ever beats it.
-            present[:] = first
-            Rule(name).play(simulation)
-            keep(_FINISHED, simulation.results()[-1])
+            self._present[:] = first
+            Rule(name).play(self._simulation)
+            self._keep(_FINISHED, self._simulation.results()["objective"])
         if not episode_view(first)["done"]:
-            beams[int(episode_view(first)["arrived"])].append((0.0, first))
-        while (level := min(beams)) != _FINISHED:
-            moments = [moment for _, moment in beams.pop(level)]
-            for moment in moments:
-                for start_time in (math.inf, 0.0):
-                    present[:] = moment
-                    next_level, score = _follow(simulation.memory, start_time)
-                    if next_level == level:
-                        moments.append(present.copy())
-                    else:
-                        keep(next_level, score)
-        present[:] = beams[_FINISHED][0][1]
+            self._beams[int(episode_view(first)["arrived"])].append(_Candidate(0.0, first))
+        while (level := min(self._beams)) != _FINISHED:
+            self._expand(level)
+        self._present[:] = self._beams[_FINISHED][0].memory
+
+    def _expand(self, level: int) -> None:
+        memories = [candidate.memory for candidate in self._beams.pop(level)]
+        for memory in memories:
+            for start_time in (_WAIT_FOR_AN_ORDER, _START_NOW):
+                self._present[:] = memory
+                next_level, score = _follow(self._simulation.memory, start_time)
+                if next_level == level:
+                    memories.append(self._present.copy())
+                else:
+                    self._keep(next_level, score)
+
+    def _keep(self, level: int, score: float) -> None:
+        """Add the present to a level's beam, if it is promising enough."""
+        memory = self._present.copy()
+        if self._guide and level != _FINISHED:
+            self._guide.play(self._simulation)
+            score += self._simulation.results()["objective"]
+        beam = self._beams[level]
+        is_promising = len(beam) < self._width or score < beam[-1].score
+        if is_promising and all(score != rival.score for rival in beam):  # An equal score means an equal state.
+            insort(beam, _Candidate(score, memory), key=attrgetter("score"))
+            del beam[self._width :]
 
 
 @entry
 def _follow(memory: np.ndarray, start_time: float) -> tuple[int, float]:
-    """Start now or wait for an order. Returns how many have then arrived, and an estimate of the objective."""
+    """Start now or wait for an order. Returns the level that this leads to, and an estimate of the objective."""
     episode = episode_in(memory)
     answer(episode, start_time, episode.selection)
     if episode.done:
-        return _FINISHED, weighted(episode, results(episode))
-    picking, completion, worst, mean = potential(episode)
+        return _FINISHED, episode.results.objective
+    estimate = update_potential(episode)
     # A partly filled cart will share its setup and its walk with orders still to come.
     room = episode.batch_count - episode.pending_load / episode.capacity
-    picking -= 0.5 * room * episode.capacity * episode.arrived_overhead / episode.arrived_load
+    estimate.picking_time -= 0.5 * room * episode.capacity * episode.arrived_overhead / episode.arrived_load
     # Work left to do and orders left waiting threaten the maxima to come.
     backlog = episode.now + (busy_seconds_left(episode) + episode.planned_service) / episode.pickers
     pressure = _PRESSURE_WEIGHT * (2.0 * backlog - orders_of(episode)[episode.oldest_pending].arrival)
-    return episode.arrived, weighted(episode, (picking, episode.now + completion + pressure, worst + pressure, mean))
+    estimate.completion_time = episode.now + estimate.completion_time + pressure
+    estimate.max_turnover += pressure
+    return episode.arrived, weighted(episode, estimate)

@@ -12,12 +12,14 @@ from measuring import TEST_SEED, gain, print_markdown
 from oobp_env import evaluate, load_instances
 from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
 from oobp_env.agents.validation import Validation
-from oobp_env.baselines.rules import PAPER_RULES
+from oobp_env.baselines.rules import Rule
+from oobp_env.baselines.start_times import PAPER_RULES
 from oobp_env.evaluation.statistics import by_unit, mean_ranks
 from oobp_env.paper.design import DESIGNS
 from oobp_env.paper.published import means_for
 from oobp_env.problem.choices import BATCHINGS
-from oobp_env.problem.objective import PAPER_OBJECTIVES, Objective
+from oobp_env.problem.objective import Objective
+from oobp_env.problem.results import PAPER_OBJECTIVES
 from oobp_env.simulation.scenario import Scenario
 
 OBJECTIVES = "balanced", "max_turnover", "completion_time"
@@ -29,11 +31,19 @@ def best_tuned_rules(pickers: int) -> dict[str, str]:
     scenarios = [Scenario(**design.options, pickers=pickers, batching="vnd") for design in DESIGNS.values()]
     validation, played = Validation(scenarios, 0, len(scenarios)), {}
 
+    def mean_results(rule: Rule) -> pd.Series:
+        rows = []
+        for simulation in validation.episodes():
+            rule.play(simulation)
+            rows.append(simulation.results())
+        return pd.DataFrame(rows).mean()
+
     def best_for(objective: str) -> str:
-        def score(rule: object) -> float:
+        def score(rule: Rule) -> float:
             if str(rule) not in played:
-                played[str(rule)] = validation.results(rule).mean(axis=0)[:4]
-            return played[str(rule)] @ Objective.parse(objective).weights(pickers)
+                played[str(rule)] = mean_results(rule)
+            weights = Objective.parse(objective).weights(pickers)
+            return sum(weights[term] * played[str(rule)][term] for term in PAPER_OBJECTIVES)
 
         return str(min((tune_rule(name, score) for name in TUNABLE_RULES), key=lambda pair: pair[1])[0])
 

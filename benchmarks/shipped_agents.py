@@ -7,9 +7,9 @@ import pandas as pd
 
 from measuring import TEST_SEED, gain, print_markdown, tuned_rules
 from oobp_env import evaluate
-from oobp_env.baselines.rules import PAPER_RULES
+from oobp_env.baselines.start_times import PAPER_RULES
 from oobp_env.evaluation.statistics import by_unit
-from oobp_env.problem.objective import PAPER_OBJECTIVES
+from oobp_env.problem.results import PAPER_OBJECTIVES
 
 OBJECTIVES = "balanced", "max_turnover", "completion_time"
 VARIANTS: dict[str, dict[str, Any]] = {"`cutoff`": {"stream_end": "cutoff"}, "`oldest`": {"selection": "oldest"}}

@@ -14,7 +14,7 @@ from measuring import TEST_SEED, gain, print_markdown, seconds_of, tuned_rules
 from oobp_env import evaluate
 from oobp_env.agents.run_folder import Run
 from oobp_env.agents.training import train
-from oobp_env.baselines.rules import PAPER_RULES
+from oobp_env.baselines.start_times import PAPER_RULES
 from oobp_env.envs.sb3 import PoolVecEnv
 from oobp_env.evaluation.statistics import by_unit, paired_gain
 

@@ -4,17 +4,36 @@ Importing the package registers `OOBP-v0` with Gymnasium. The public names load 
 """
 
 import importlib
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
+from oobp_env import _checkout
+
+if TYPE_CHECKING:  # Type checkers read these. Programs get the same names from `__getattr__`.
+    from oobp_env.baselines.exact.solver import solve as solve
+    from oobp_env.dispatch.dispatcher import Dispatcher as Dispatcher
+    from oobp_env.dispatch.dispatcher import Start as Start
+    from oobp_env.dispatch.dispatcher import Wait as Wait
+    from oobp_env.envs.sb3 import make_sb3_env as make_sb3_env
+    from oobp_env.evaluation.evaluation import evaluate as evaluate
+    from oobp_env.evaluation.timelines import timeline as timeline
+    from oobp_env.instances.json_format import save_instance as save_instance
+    from oobp_env.instances.loading import load_instances as load_instances
+    from oobp_env.policies.lookup import make_policy as make_policy
+    from oobp_env.problem.errors import InputError as InputError
+    from oobp_env.problem.model import Instance as Instance
+    from oobp_env.problem.model import Line as Line
+    from oobp_env.problem.model import Order as Order
+    from oobp_env.problem.model import Picker as Picker
+    from oobp_env.problem.model import Warehouse as Warehouse
+    from oobp_env.routing.route import route as route
+    from oobp_env.simulation.policy import Policy as Policy
+    from oobp_env.simulation.state import State as State
+
 __version__ = "1.0.0"
 
-# In a checkout, `agents` and `baselines` lie beside this folder; a wheel puts them inside it.
-_checkout = Path(__file__).parent.parent
-if not (Path(__file__).parent / "baselines").is_dir():
-    __path__.append(str(_checkout))
+_checkout.mount_packages()
 
 _MODULE_OF = {
     "InputError": "problem.errors",
@@ -25,8 +44,9 @@ _MODULE_OF = {
     "Warehouse": "problem.model",
     "load_instances": "instances.loading",
     "save_instance": "instances.json_format",
-    "route": "routing.paths",
+    "route": "routing.route",
     "State": "simulation.state",
+    "Policy": "simulation.policy",
     "solve": "baselines.exact.solver",
     "make_sb3_env": "envs.sb3",
     "make_policy": "policies.lookup",
@@ -36,17 +56,18 @@ _MODULE_OF = {
     "Start": "dispatch.dispatcher",
     "Wait": "dispatch.dispatcher",
 }
-__all__ = list(_MODULE_OF)
 
+if not TYPE_CHECKING:  # A type checker that saw `__getattr__` would accept any name.
+    __all__ = list(_MODULE_OF)
 
-def __getattr__(name: str) -> Any:
-    if name not in _MODULE_OF:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*_MODULE_OF, "__version__"]
 
 
 _ENTRY_POINTS: dict[str, Any] = {

@@ -1,4 +1,9 @@
-"""Small instances, and strategies that draw random ones."""
+"""What the tests share: small instances, strategies that draw random ones, and ways to run things."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
 
 from hypothesis import strategies as st
 
@@ -8,6 +13,7 @@ from oobp_env.problem.choices import BATCHINGS, ROUTINGS, SELECTIONS, STREAM_END
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.simulation import Simulation
 
+ROOT = Path(__file__).parents[1]
 LAYOUT = """
 [warehouse]
 aisle_x = [0, 5, 10]
@@ -35,6 +41,14 @@ def played(policy, instance=None, number=0, **options):
     simulation.begin(0, number)
     policy_for(policy, scenario).play(simulation)
     return simulation
+
+
+def python(*arguments, cwd=ROOT, **variables):
+    """What another Python prints, with this checkout on its path and these environment variables."""
+    environment = os.environ | {name: str(value) for name, value in {"PYTHONPATH": ROOT, **variables}.items()}
+    finished = subprocess.run([sys.executable, *arguments], cwd=cwd, env=environment, capture_output=True, text=True)
+    assert finished.returncode == 0, finished.stdout + finished.stderr
+    return finished.stdout
 
 
 @st.composite

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -12,19 +13,32 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+INSTANCES_VARIABLE = "OOBP_PAPER_INSTANCES"
 
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of research data that may not be distributed with the project."""
-    if not (SHARED / "data" / "archive").is_dir():
-        pytest.skip("the published instances and reference values are not beside this checkout")
+    """The folder of reference values and research data that may not be distributed with the project."""
+    if not (SHARED / "reference").is_dir():
+        pytest.skip("the reference values are not beside this checkout")
     return SHARED
 
 
 @pytest.fixture(scope="session")
-def published_instances(shared):
-    return {instance.name: instance for instance in load_instances(shared / "data" / "archive")}
+def paper_folder(request):
+    """The paper's 144 instances."""
+    if named := os.environ.get(INSTANCES_VARIABLE):
+        folder = request.config.invocation_params.dir / Path(named).expanduser()
+        assert folder.is_dir(), f"{INSTANCES_VARIABLE} names {named}, which is not a folder"
+        return folder
+    if not (SHARED / "data" / "archive").is_dir():
+        pytest.skip(f"set {INSTANCES_VARIABLE} to the folder of the paper's instances")
+    return SHARED / "data" / "archive"
+
+
+@pytest.fixture(scope="session")
+def published_instances(paper_folder):
+    return {instance.name: instance for instance in load_instances(paper_folder)}
 
 
 @pytest.fixture

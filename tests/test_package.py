@@ -1,27 +1,18 @@
 import ast
-import os
+import importlib.util
+import inspect
 import re
-import subprocess
-import sys
 import zipfile
-from pathlib import Path
+from dataclasses import fields
 
 import pytest
 
 import oobp_env
+from cases import ROOT, python
+from oobp_env.envs.env import OOBPEnv
 from oobp_env.envs.observation import FEATURES
-
-ROOT = Path(__file__).parents[1]
-ENV = ("observation", "reward", "stepping", "spaces", "pool", "pool_stepping", "env", "vector_env", "rendering")
-LAYERS = (("instances",), ("logs",), ("routing",), ("batching",), ("simulation",), ENV, ("baselines",), ("agents",))
-LAYERS += (("study",), ("cli", "__main__"))
-
-
-def python(*arguments, cwd=ROOT):
-    environment = os.environ | {"PYTHONPATH": str(ROOT)}
-    finished = subprocess.run([sys.executable, *arguments], cwd=cwd, env=environment, capture_output=True, text=True)
-    assert finished.returncode == 0, finished.stderr
-    return finished.stdout
+from oobp_env.envs.options import EnvOptions
+from oobp_env.simulation.scenario import Scenario
 
 
 @pytest.mark.parametrize(
@@ -34,15 +25,6 @@ def python(*arguments, cwd=ROOT):
 )
 def test_heavy_libraries_load_only_when_needed(code, unwanted):
     assert not unwanted & set(python("-c", f"{code}\nimport sys; print(*sys.modules)").split())
-
-
-def test_layers_import_one_way():
-    level = {name: index for index, names in enumerate(LAYERS, start=1) for name in names}
-    for file in (file for folder in ("oobp_env", "baselines", "agents") for file in (ROOT / folder).rglob("*.py")):
-        own = next(part for part in file.relative_to(ROOT).with_suffix("").parts if part != "oobp_env")
-        for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("oobp_env."):
-                assert level.get(node.module.split(".")[1], 0) <= level.get(own, 0), f"{file} imports {node.module}"
 
 
 def test_the_reference_covers_the_public_names_and_the_features():
@@ -59,10 +41,47 @@ def test_examples(tmp_path, example, printed):
     assert printed in python(ROOT / "examples" / example, cwd=tmp_path)
 
 
-def test_the_wheel_holds_every_file_under_one_name(tmp_path):
+@pytest.mark.parametrize("name", ["tests", "benchmarks", "examples", "train", "oobp_env"])
+def test_a_checkout_mounts_only_agents_and_baselines(name):
+    assert importlib.util.find_spec(f"oobp_env.{name}") is None
+
+
+@pytest.mark.parametrize("name", oobp_env.__all__)
+def test_a_public_name_documents_its_parameters(name):
+    value = getattr(oobp_env, name)
+    assert value.__doc__
+    if name not in ("InputError", "State"):  # Users make neither.
+        undocumented = [one for one in inspect.signature(value).parameters if f"{one}: " not in value.__doc__]
+        assert undocumented == []
+    if inspect.isfunction(value):
+        assert "Raises:" in value.__doc__
+        assert "Returns:" in value.__doc__ or inspect.signature(value).return_annotation is None
+
+
+def test_the_envs_docstring_has_each_argument_with_its_default():
+    documented = dict(re.findall(r"\| `(\w+)` \| `(.*?)` \|", OOBPEnv.__doc__))
+    declared = {field.name: field.default for field in (*fields(Scenario), *fields(EnvOptions))}
+    declared |= {"objective": declared["objective"].name, "render_mode": None}
+    assert {name: ast.literal_eval(default) for name, default in documented.items()} == declared
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
     pytest.importorskip("build")
-    python("-m", "build", "--no-isolation", "--outdir", tmp_path)
-    packed = {name for name in zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist() if ".dist-info" not in name}
+    folder = tmp_path_factory.mktemp("wheel")
+    python("-m", "build", "--no-isolation", "--outdir", folder)
+    return zipfile.ZipFile(next(folder.glob("*.whl")))
+
+
+def test_the_wheel_holds_every_file_under_one_name(wheel):
+    packed = {name for name in wheel.namelist() if ".dist-info" not in name}
     files = (file for folder in ("oobp_env", "baselines", "agents") for file in (ROOT / folder).rglob("*.*"))
     expected = {file.relative_to(ROOT).as_posix() for file in files if "__pycache__" not in file.parts}
     assert packed == {name if name.startswith("oobp_env/") else f"oobp_env/{name}" for name in expected}
+
+
+def test_a_type_checker_knows_the_public_names():
+    top = ast.parse((ROOT / "oobp_env" / "__init__.py").read_text())
+    exports = (node for node in ast.walk(top) if isinstance(node, ast.ImportFrom))
+    typed = {alias.asname: node.module for node in exports for alias in node.names if alias.asname}
+    assert typed == {name: getattr(oobp_env, name).__module__ for name in oobp_env.__all__}

@@ -9,6 +9,7 @@ from scipy import sparse
 from oobp_env.agents.mdp.dynamic_programming import solve_mdp
 from oobp_env.agents.mdp.table import AGE_EDGES, LOAD_EDGES, SHAPE, WORKLOAD_EDGES, TableAgent
 from oobp_env.agents.mdp.transitions import TRANSITION, sample_episode
+from oobp_env.agents.run_folder import DEFAULT_STEPS
 from oobp_env.agents.validation import Validation, affordable_episodes, worst_turnovers
 from oobp_env.kernels.records import NONE
 from oobp_env.problem.objective import Objective
@@ -17,7 +18,6 @@ from oobp_env.simulation.seeds import Purpose, episode_stream
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.source import build_source
 
-DEFAULT_STEPS = 4_000_000
 _EXPLORATION_BY_ROUND = (0.5, 0.2, 0.2, 0.1)
 _BASE_FILLS_AND_AGES = (0.6, 0.15), (0.7, 0.6), (0.8, 0.9), (0.8, 1.25), (0.85, 1.7), (0.9, 3.2), (0.95, 5.5)
 _FEWEST_SAMPLES = 100
@@ -26,16 +26,17 @@ _WORST_TURNOVER_SAMPLES = 24
 
 
 def fit_table(
-    scenarios: Sequence[Scenario], objective: Objective, seed: int = 0, steps: int = DEFAULT_STEPS
+    scenarios: Sequence[Scenario], objective: Objective, seed: int = 0, steps: int = DEFAULT_STEPS["mdp"]
 ) -> tuple[TableAgent, np.ndarray]:
     """The agent, and where it had samples enough to decide. Elsewhere it plays a fill-or-age rule."""
     scenarios = [_quick_stand_in(scenario) for scenario in scenarios]
     base_rule = _best_base_rule(scenarios, objective, seed)
-    base, typical_worst = base_rule.starts, _typical_worst_turnovers(scenarios, base_rule, seed)
+    base = base_rule.starts
+    typical_worst = _typical_worst_turnovers(scenarios, base_rule, seed)
     simulation = Simulation(scenarios[0], build_source(scenarios))
     estimate, starts = _Estimate(base.size), base.ravel()
     buffer = np.empty(max(steps // len(_EXPLORATION_BY_ROUND), 1), TRANSITION)
-    # Overloaded episodes ask little, so a round is bounded in episodes too.
+    # Overloaded episodes have few decisions, so a round is bounded in episodes too.
     episodes = affordable_episodes(scenarios, len(buffer))
     for round_number, exploration in enumerate(_EXPLORATION_BY_ROUND):
         stream, count = episode_stream(Purpose.TRAINING, seed, f"mdp round {round_number}"), 0
@@ -58,12 +59,15 @@ def _quick_stand_in(scenario: Scenario) -> Scenario:
 
 
 def _best_base_rule(scenarios: Sequence[Scenario], objective: Objective, seed: int) -> TableAgent:
-    """Of a few fill-or-age rules. Its turnovers set the price of long ones, so it should suit the objective."""
-    shape = len(WORKLOAD_EDGES) + 1 if len(scenarios) > 1 else 1, *SHAPE
-    loads, ages = np.array([0.0, *LOAD_EDGES])[:, None, None], np.array([0.0, *AGE_EDGES])[None, :, None]
+    """The best of a few fill-or-age rules. Its turnovers set the price of long ones, so it must suit the aim."""
+    workloads = len(WORKLOAD_EDGES) + 1 if len(scenarios) > 1 else 1
+    shape = (workloads, *SHAPE)
+    loads = np.array([0.0, *LOAD_EDGES])[:, None, None]
+    ages = np.array([0.0, *AGE_EDGES])[None, :, None]
     tables = (np.broadcast_to((loads >= fill) | (ages >= age), shape) for fill, age in _BASE_FILLS_AND_AGES)
     validation = Validation(scenarios, seed, affordable_episodes(scenarios, 60_000))
-    return min((TableAgent(table, scenarios[0].max_wait, objective) for table in tables), key=validation.mean_objective)
+    rules = (TableAgent(table, scenarios[0].max_wait, objective) for table in tables)
+    return min(rules, key=validation.mean_objective)
 
 
 def _typical_worst_turnovers(scenarios: Sequence[Scenario], base: TableAgent, seed: int) -> np.ndarray:

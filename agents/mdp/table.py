@@ -11,7 +11,7 @@ from oobp_env.kernels.records import Record
 from oobp_env.problem.objective import Objective
 from oobp_env.simulation.crew import next_return
 from oobp_env.simulation.loop import answer, has_stalled
-from oobp_env.simulation.policy import Policy
+from oobp_env.simulation.policy import Player
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.state import State, memory_behind
 
@@ -22,11 +22,13 @@ AGE_EDGES = (0.15, 0.35, 0.6, 0.9, 1.25, 1.7, 2.4, 3.2, 4.2, 5.5, 7.5)  # solo t
 RETURN_EDGES = (0.12, 0.25, 0.4, 0.55, 0.7, 0.9, 1.1, 1.35, 1.7)  # solo tours
 # After the bins of the time until another picker is back come two more: one other is idle, and several are.
 CREW_BINS = len(RETURN_EDGES) + 3
-SHAPE = (len(LOAD_EDGES) + 1, len(AGE_EDGES) + 1, CREW_BINS)
-STATES_A_WORKLOAD = SHAPE[0] * SHAPE[1] * SHAPE[2]
+LOAD_BINS = len(LOAD_EDGES) + 1
+AGE_BINS = len(AGE_EDGES) + 1
+SHAPE = (LOAD_BINS, AGE_BINS, CREW_BINS)
+STATES_PER_WORKLOAD = LOAD_BINS * AGE_BINS * CREW_BINS
 
 
-class TableAgent(Policy):
+class TableAgent(Player):
     """`starts` has the shape (workloads, *SHAPE). A table for one scenario has a single workload."""
 
     def __init__(self, starts: np.ndarray, max_wait: float, objective: Objective) -> None:
@@ -55,14 +57,14 @@ def _bin(value: float, edges: tuple[float, ...]) -> int:
 def compact_state(episode: Record, state_count: int) -> int:
     """The flat index of the present state, in a table of `state_count`."""
     unit = time_unit(episode)
-    level = _bin(workload(episode), WORKLOAD_EDGES) if state_count > STATES_A_WORKLOAD else 0
+    level = _bin(workload(episode), WORKLOAD_EDGES) if state_count > STATES_PER_WORKLOAD else 0
     load = _bin(episode.pending_load / episode.capacity, LOAD_EDGES)
     age = _bin((episode.now - orders_of(episode)[episode.oldest_pending].arrival) / unit, AGE_EDGES)
     if episode.idle_count == 1:
         crew = _bin((next_return(episode) - episode.now) / unit, RETURN_EDGES)
     else:
         crew = len(RETURN_EDGES) + min(episode.idle_count - 1, 2)
-    return ((level * SHAPE[0] + load) * SHAPE[1] + age) * SHAPE[2] + crew
+    return ((level * LOAD_BINS + load) * AGE_BINS + age) * CREW_BINS + crew
 
 
 @kernel

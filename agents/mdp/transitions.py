@@ -4,13 +4,14 @@ import numpy as np
 
 from oobp_env.agents.mdp.table import compact_state
 from oobp_env.envs.observation import oldest_turnover_if_started
-from oobp_env.envs.reward import potential
+from oobp_env.envs.reward import update_potential
 from oobp_env.kernels.bits import as_share, random_bits
 from oobp_env.kernels.jit import entry, inlined, kernel
 from oobp_env.kernels.memory import batches_of, episode_in, members_of, orders_of, tours_of
 from oobp_env.kernels.records import NONE, Record, record
 from oobp_env.simulation.crew import next_return
-from oobp_env.simulation.loop import answer, weighted
+from oobp_env.simulation.loop import answer
+from oobp_env.simulation.measures import weighted
 
 TRANSITION = record(state="i4", action="i4", next_state="i4", cost="f8")
 """`next_state` is NONE where the episode ended."""
@@ -47,13 +48,14 @@ def _visible_completion(episode: Record) -> float:
 
 @kernel
 def _cost_so_far(episode: Record, excess_of_started: float, typical_worst: np.ndarray) -> float:
-    picking, completion, _, mean = potential(episode)
+    """The reward's potential, but with two terms in forms that so small a state can predict."""
+    cost = update_potential(episode)
     if episode.done:
-        excess = _excess_of_all_tours(episode, typical_worst)
+        cost.max_turnover = _excess_of_all_tours(episode, typical_worst)
     else:
-        excess = excess_of_started + _expected_excess(oldest_turnover_if_started(episode), typical_worst)
-        completion = _visible_completion(episode)
-    return weighted(episode, (picking, completion, excess, mean))
+        cost.max_turnover = excess_of_started + _expected_excess(oldest_turnover_if_started(episode), typical_worst)
+        cost.completion_time = _visible_completion(episode)
+    return weighted(episode, cost)
 
 
 @entry
@@ -70,7 +72,9 @@ def sample_episode(
     state, cost = compact_state(episode, len(starts)), _cost_so_far(episode, 0.0, typical_worst)
     while not episode.done and count < len(out):
         draw = as_share(random_bits(key, count))
-        is_starting = draw < exploration / 2 if draw < exploration else starts[state]
+        is_starting = starts[state]
+        if draw < exploration:
+            is_starting = draw < exploration / 2
         if is_starting:
             batch = batches_of(episode)[episode.selected]
             turnover = episode.now + batch.service - orders_of(episode)[batch.oldest].arrival

@@ -1,76 +1,47 @@
-"""PPO and DQN from Stable-Baselines3: their settings, and their weights as plain arrays."""
+"""PPO and DQN from Stable-Baselines3: making them, and their weights as plain arrays."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from functools import partial
 
 import numpy as np
 import torch
 from stable_baselines3 import DQN, PPO
-from stable_baselines3.common.vec_env import VecEnv
 
 from oobp_env.agents.neural.conditioned_env import ConditionedVecEnv
 from oobp_env.agents.run_folder import Run
+from oobp_env.envs.options import EnvOptions
 from oobp_env.envs.sb3 import PoolVecEnv
-from oobp_env.envs.spaces import Interface
 from oobp_env.simulation.scenario import Scenario
 
-_ENVS = {"ppo": 256, "dqn": 128}
-_HIDDEN = [64, 64]
 
+def make_learner(run: Run, scenarios: Sequence[Scenario], terms: Sequence[str] = ()) -> PPO | DQN:
+    """A learner for the steps that `run` has left. With `terms`, it is conditioned on their weights.
 
-def make_learner(run: Run, scenarios: Sequence[Scenario]) -> PPO | DQN:
-    """A learner for the steps that `run` has left. Each leg of a run has episodes and random numbers of its own."""
-    torch.set_num_threads(1)  # Networks this small only lose by more, and results then repeat on any machine size.
-    interface = Interface.of(scenarios[0], run.action_mode, run.reward, run.reward_scale)
-    adapter = ConditionedVecEnv if run.conditioned else PoolVecEnv
-    env = adapter(scenarios, interface, _ENVS[run.algo], threads=1, stream_label=f"leg {run.legs}")
-    shared: dict[str, Any] = {
+    Each leg of a run has episodes and random numbers of its own.
+    """
+    torch.set_num_threads(1)  # More threads only slow networks this small, and results then repeat on any machine.
+    arguments = dict(run.learner)
+    n_envs, hidden_widths = arguments.pop("n_envs"), list(arguments.pop("net_arch"))
+    options = EnvOptions(run.action_mode, run.reward, run.reward_scale)
+    make_env = partial(ConditionedVecEnv, terms) if terms else PoolVecEnv
+    env = make_env(scenarios, options, n_envs, threads=1, stream_label=f"leg {run.legs}")
+    share_left = 1 - run.steps_done / run.steps
+    arguments |= {
+        "learning_rate": _falling(arguments["learning_rate"], share_left),
         "seed": (run.seed + 1_000_003 * run.legs) % 2**31,
         "device": "cpu",
         "tensorboard_log": str(run.folder / "tensorboard") if run.tensorboard else None,
+        "policy_kwargs": {"net_arch": hidden_widths, "activation_fn": torch.nn.ReLU},
     }
-    share_left = 1 - run.steps_done / run.steps
-    return (_ppo if run.algo == "ppo" else _dqn)(env, share_left, shared)
+    if run.algo == "ppo":
+        return PPO("MlpPolicy", env, **arguments)
+    first_exploration = max(share_left, arguments["exploration_final_eps"])
+    return DQN("MlpPolicy", env, exploration_initial_eps=first_exploration, **arguments)
 
 
 def _falling(first_rate: float, share_left: float) -> Callable[[float], float]:
-    """To nearly nothing at the run's end, which lets the policy settle."""
+    """A learning rate that falls to nearly nothing by the run's end, which lets the policy settle."""
     return lambda share_of_leg_left: first_rate * max(share_left * share_of_leg_left, 0.01)
-
-
-def _ppo(env: VecEnv, share_left: float, shared: dict[str, Any]) -> PPO:
-    return PPO(
-        "MlpPolicy",
-        env,
-        learning_rate=_falling(1.5e-3, share_left),
-        n_steps=128,
-        batch_size=2048,
-        n_epochs=3,
-        gamma=1.0,  # Steps last unequal times, so any discount would distort the objective.
-        gae_lambda=0.85,
-        ent_coef=0.003,
-        policy_kwargs={"net_arch": {"pi": _HIDDEN, "vf": _HIDDEN}, "activation_fn": torch.nn.ReLU},
-        **shared,
-    )
-
-
-def _dqn(env: VecEnv, share_left: float, shared: dict[str, Any]) -> DQN:
-    return DQN(
-        "MlpPolicy",
-        env,
-        learning_rate=_falling(1e-3, share_left),
-        buffer_size=500_000,
-        learning_starts=20_000,
-        batch_size=1024,
-        gamma=0.99,  # Without any discount, the maximum over noisy values drifts upwards.
-        train_freq=2,
-        target_update_interval=30_000,
-        exploration_initial_eps=max(share_left, 0.1),
-        exploration_final_eps=0.1,
-        exploration_fraction=0.2,
-        policy_kwargs={"net_arch": _HIDDEN},
-        **shared,
-    )
 
 
 def acting_layers(learner: PPO | DQN) -> list[np.ndarray]:

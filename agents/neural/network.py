@@ -2,93 +2,123 @@
 
 import hashlib
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from oobp_env.envs.observation import FEATURES, observe
-from oobp_env.kernels.jit import entry, kernel
+from oobp_env.kernels.jit import entry, inlined, kernel
 from oobp_env.kernels.memory import episode_in, episode_view
 from oobp_env.kernels.records import Record
-from oobp_env.problem.choices import FULLEST, OLDEST, SELECTIONS
-from oobp_env.problem.objective import TERMS, Objective
+from oobp_env.problem.choices import FULLEST, OLDEST, SELECT_ACTIONS, START_FULLEST, WAIT
+from oobp_env.problem.objective import BALANCED, Objective
 from oobp_env.simulation.loop import answer, has_stalled
-from oobp_env.simulation.policy import Answer, Policy
+from oobp_env.simulation.policy import Answer, Player
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.state import State, memory_behind
 
-WAIT = 0
-_SELECT_ACTIONS = 3
+_SELECT_ACTION_COUNT = len(SELECT_ACTIONS)
+_FIRST_INPUT = len(FEATURES)  # The activations begin with the whole observation, of which the inputs are a choice.
 
 
-def aim_inputs(weights: np.ndarray, pickers: np.ndarray | int) -> np.ndarray:
-    """What a conditioned network is told: each term's share of the weights, by its root, so that small ones show."""
-    shares = np.array(weights, np.float64)
-    shares[..., 0] *= pickers
+def aim_inputs(weights: Any, terms: Sequence[str], pickers: np.ndarray | int) -> np.ndarray:
+    """What a conditioned network is told: the root of each term's share of the weights, so that small ones show.
+
+    `weights[term]` is a number, or an array with one for each of several episodes.
+    """
+    # Picking time counts per picker, as in the balanced objective.
+    scaled = [weights[term] * pickers if term == "picking_time" else weights[term] for term in terms]
+    shares = np.stack(scaled, axis=-1)
     return np.sqrt(shares / shares.sum(axis=-1, keepdims=True)).astype(np.float32)
 
 
-class NetworkAgent(Policy):
+class NetworkAgent(Player):
     """Layers of (inputs + 1, outputs) with the bias last and ReLU between them. The highest output is the action.
 
-    A conditioned network takes `aim_inputs` after the features. With no `objective`, it aims at each episode's own.
+    The inputs are the `features` named. A conditioned network names `terms` too, and their `aim_inputs` follow.
+    With no `objective`, it aims at each episode's own.
     """
 
-    def __init__(self, layers: Sequence[np.ndarray], max_wait: float, objective: Objective | None) -> None:
+    def __init__(
+        self,
+        layers: Sequence[np.ndarray],
+        max_wait: float,
+        objective: Objective | None,
+        features: Sequence[str] = FEATURES,
+        terms: Sequence[str] = (),
+    ) -> None:
         self.layers = [np.asarray(layer, np.float32) for layer in layers]
         self.max_wait, self.objective = float(max_wait), objective
+        self.features, self.terms = tuple(features), tuple(terms)
+        self._feature_indices = np.array([FEATURES.index(feature) for feature in features], np.int64)
         self._weights = np.concatenate([layer.ravel() for layer in self.layers])
-        self._widths = np.array([len(self.layers[0]) - 1, *(layer.shape[1] for layer in self.layers)], np.int64)
-        self.is_conditioned = self._widths[0] == len(FEATURES) + len(TERMS)
-        self.selects = self._widths[-1] == _SELECT_ACTIONS
+        self._widths = np.array([len(features) + len(terms), *(layer.shape[1] for layer in self.layers)], np.int64)
+        self._activation_count = _FIRST_INPUT + int(self._widths.sum())
+        self.selects = self._widths[-1] == _SELECT_ACTION_COUNT
         self.note = f"aims at {objective.name if objective else 'the objective of the run'}"
-        self.note += ", conditioned" * int(self.is_conditioned) + ", chooses the batch too" * int(self.selects)
+        if self.terms:
+            self.note += ", conditioned"
+        if self.selects:
+            self.note += ", chooses the batch too"
 
     def __call__(self, state: State) -> Answer:
         memory = memory_behind(state)
-        action = _ask(memory, self._weights, self._widths, self._activations(memory))
+        action = _ask(memory, self._feature_indices, self._weights, self._widths, self._activations(memory))
         if action == WAIT:
             return state.now + self.max_wait
-        return SELECTIONS[action - 1] if self.selects else state.now
+        if self.selects:
+            return "fullest" if action == START_FULLEST else "oldest"
+        return state.now
 
     def play(self, simulation: Simulation) -> None:
         self.play_and_count(simulation)
 
     def play_and_count(self, simulation: Simulation) -> tuple[int, int]:
         """Returns how often it waited and how often it started."""
-        memory = simulation.memory
-        return _play(memory, self._weights, self._widths, self._activations(memory), self.max_wait)
+        memory, activations = simulation.memory, self._activations(simulation.memory)
+        return _play(memory, self._feature_indices, self._weights, self._widths, activations, self.max_wait)
 
     def fingerprint(self) -> str:
         return hashlib.sha256(self._weights.tobytes()).hexdigest()
 
+    def note_unknown_terms(self, objective: Objective) -> None:
+        """Say in the note which terms of the objective that it is to aim at a conditioned network cannot see."""
+        unknown = objective.terms_outside(self.terms) if self.terms else []
+        if unknown:
+            self.note += f". It does not know {' or '.join(unknown)}, and aims at "
+            self.note += BALANCED if len(unknown) == len(objective.terms) else "the other terms"
+
     def _activations(self, memory: np.ndarray) -> np.ndarray:
-        """Room for every layer's values, the first with the aim in place. Made afresh, so threads may share agents."""
-        activations = np.empty(sum(self._widths.tolist()), np.float32)
-        if self.is_conditioned:
-            episode = episode_view(memory)
-            weights = self.objective.weights(episode["pickers"]) if self.objective else episode["weights"]
-            activations[len(FEATURES) : self._widths[0]] = aim_inputs(np.asarray(weights), episode["pickers"])
+        """Room for every layer's values, with the aim in place. It is made afresh, so threads may share an agent."""
+        activations = np.empty(self._activation_count, np.float32)
+        if self.terms:
+            first_aim = _FIRST_INPUT + len(self.features)
+            activations[first_aim : first_aim + len(self.terms)] = self._aim_in(episode_view(memory))
         return activations
+
+    def _aim_in(self, episode: Record) -> np.ndarray:
+        pickers = episode["pickers"]
+        weights = self.objective.weights(pickers) if self.objective else episode["weights"]
+        if not any(weights[term] for term in self.terms):
+            weights = Objective.parse(BALANCED).weights(pickers)
+        return aim_inputs(weights, self.terms, pickers)
 
 
 @kernel
-def _decide(episode: Record, weights: np.ndarray, widths: np.ndarray, activations: np.ndarray) -> int:
+def _decide(
+    episode: Record, feature_indices: np.ndarray, weights: np.ndarray, widths: np.ndarray, activations: np.ndarray
+) -> int:
     observe(episode, activations)
-    first_input, first_weight = 0, 0
+    for place, feature in enumerate(feature_indices):
+        activations[_FIRST_INPUT + place] = activations[feature]
+    first_input, first_weight = _FIRST_INPUT, 0
     for layer in range(len(widths) - 1):
-        input_count, width = widths[layer], widths[layer + 1]
-        inputs = activations[first_input : first_input + input_count]
-        outputs = activations[first_input + input_count : first_input + input_count + width]
-        biases = weights[first_weight + input_count * width :]
-        for output in range(width):
-            outputs[output] = biases[output]
-        for value in inputs:
-            if value > 0.0 or layer == 0:  # ReLU
-                row = weights[first_weight:]
-                for output in range(width):
-                    outputs[output] += value * row[output]
-            first_weight += width
-        first_input, first_weight = first_input + input_count, first_weight + width
+        input_count, output_count = widths[layer], widths[layer + 1]
+        first_output = first_input + input_count
+        outputs = activations[first_output : first_output + output_count]
+        _apply_layer(weights[first_weight:], activations[first_input:first_output], outputs, layer > 0)
+        first_input = first_output
+        first_weight += (input_count + 1) * output_count
     scores, action = activations[first_input:], 0
     for other in range(1, len(scores)):
         if scores[other] > scores[action]:
@@ -96,21 +126,46 @@ def _decide(episode: Record, weights: np.ndarray, widths: np.ndarray, activation
     return action
 
 
+@inlined
+def _apply_layer(weights: np.ndarray, inputs: np.ndarray, outputs: np.ndarray, has_relu: bool) -> None:
+    width = len(outputs)
+    biases = weights[len(inputs) * width :]
+    for output in range(width):
+        outputs[output] = biases[output]
+    for index, value in enumerate(inputs):
+        if value > 0.0 or not has_relu:
+            row = weights[index * width :]
+            for output in range(width):
+                outputs[output] += value * row[output]
+
+
 @entry
-def _ask(memory: np.ndarray, weights: np.ndarray, widths: np.ndarray, activations: np.ndarray) -> int:
-    return _decide(episode_in(memory), weights, widths, activations)
+def _ask(
+    memory: np.ndarray, feature_indices: np.ndarray, weights: np.ndarray, widths: np.ndarray, activations: np.ndarray
+) -> int:
+    return _decide(episode_in(memory), feature_indices, weights, widths, activations)
 
 
 @entry
 def _play(
-    memory: np.ndarray, weights: np.ndarray, widths: np.ndarray, activations: np.ndarray, max_wait: float
+    memory: np.ndarray,
+    feature_indices: np.ndarray,
+    weights: np.ndarray,
+    widths: np.ndarray,
+    activations: np.ndarray,
+    max_wait: float,
 ) -> tuple[int, int]:
     episode, waits, starts = episode_in(memory), 0, 0
     while not episode.done:
-        action, selection = _decide(episode, weights, widths, activations), episode.selection
-        if widths[-1] == _SELECT_ACTIONS:
-            selection = FULLEST if action == 1 else OLDEST
-        is_waiting = action == WAIT and not has_stalled(episode)
-        answer(episode, episode.now + max_wait * is_waiting, selection)
-        waits, starts = waits + is_waiting, starts + 1 - is_waiting
+        action = _decide(episode, feature_indices, weights, widths, activations)
+        selection = episode.selection
+        if widths[-1] == _SELECT_ACTION_COUNT:
+            selection = FULLEST if action == START_FULLEST else OLDEST
+        start_time = episode.now
+        if action == WAIT and not has_stalled(episode):
+            start_time += max_wait
+            waits += 1
+        else:
+            starts += 1
+        answer(episode, start_time, selection)
     return waits, starts

@@ -11,22 +11,26 @@ from stable_baselines3.common.callbacks import BaseCallback
 from oobp_env.agents.neural.learners import acting_layers, checkpoint_of, make_learner, restore_checkpoint
 from oobp_env.agents.neural.network import NetworkAgent
 from oobp_env.agents.run_folder import Run
-from oobp_env.agents.store import read_arrays, save_agent, write_arrays
+from oobp_env.agents.store import save_agent
 from oobp_env.agents.validation import Validation
 from oobp_env.problem.errors import InputError, located
-from oobp_env.problem.objective import Objective
 from oobp_env.simulation.scenario import Scenario
+from oobp_env.storage.arrays import read_arrays, write_arrays
 
 CHECKPOINT_FILE = "checkpoint.npz"
-_VALIDATIONS_A_RUN = 40
+_VALIDATIONS_PER_RUN = 40
 _FEWEST_STEPS_BETWEEN_VALIDATIONS = 32_768
 
 
 def train_network(
-    run: Run, scenarios: Sequence[Scenario], aim: Objective | None, validation: Validation, show: Callable[[int], None]
+    run: Run, own: Scenario, scenarios: Sequence[Scenario], validation: Validation, show: Callable[[int], None]
 ) -> bool:
-    """Train until `run.steps`, telling `show` the steps done. Returns whether Ctrl-C ended it sooner."""
-    learner = make_learner(run, scenarios)
+    """Train on `scenarios`, which derive from the run's `own`, and tell `show` the steps done.
+
+    Returns whether Ctrl-C ended it before `run.steps`.
+    """
+    aim, terms = (None, own.terms) if run.conditioned else (own.objective, ())
+    learner = make_learner(run, scenarios, terms)
     if run.steps_done:
         with located(run.folder / CHECKPOINT_FILE):
             try:
@@ -38,7 +42,7 @@ def train_network(
 
     def validate_and_save() -> None:
         run.steps_done = steps_before + learner.num_timesteps
-        agent = NetworkAgent(acting_layers(learner), scenarios[0].max_wait, aim)
+        agent = NetworkAgent(acting_layers(learner), own.max_wait, aim, terms=terms)
         objective, start_share = _score(agent, validation)
         if all(objective <= point["objective"] for point in run.curve):
             save_agent(agent, run.folder)
@@ -49,7 +53,7 @@ def train_network(
             learner.logger.record("validation/objective", objective)
             learner.logger.dump(run.steps_done)
 
-    interval = max(run.steps // _VALIDATIONS_A_RUN, _FEWEST_STEPS_BETWEEN_VALIDATIONS)
+    interval = max(run.steps // _VALIDATIONS_PER_RUN, _FEWEST_STEPS_BETWEEN_VALIDATIONS)
     with _deferred_interrupt() as interrupted:
 
         class Watcher(BaseCallback):
@@ -68,7 +72,9 @@ def train_network(
 
 def _score(agent: NetworkAgent, validation: Validation) -> tuple[float, float]:
     """The mean objective, and the share of decisions that were starts."""
-    rows = [(*agent.play_and_count(simulation), simulation.results()[-1]) for simulation in validation.episodes()]
+    rows = [
+        (*agent.play_and_count(simulation), simulation.results()["objective"]) for simulation in validation.episodes()
+    ]
     waits, starts, objective = np.mean(rows, axis=0).tolist()
     return objective, starts / (waits + starts) if starts else 0.0
 

@@ -1,15 +1,18 @@
-"""Every set of orders that fits the cart, with its service time."""
+"""Every set of orders that fits the cart, with its service time.
+
+The solver lines the orders up in the sequence that suits its objective. An order's index in that line is its place.
+"""
 
 import time
 
 import numpy as np
 
-from oobp_env.kernels.bits import highest_bit, lowest_bit
+from oobp_env.kernels.bits import highest_bit, lowest_bit, without_lowest_bit
 from oobp_env.kernels.jit import entry
 from oobp_env.kernels.memory import episode_in, episode_view, members_of, orders_of, table_view
 from oobp_env.kernels.records import record
 from oobp_env.problem.model import TOLERANCE
-from oobp_env.routing.length import length_from_masks, length_of_members, service_time
+from oobp_env.routing.routers import service_time, tour_length
 
 MAX_ORDERS = 62
 MAX_BATCHES = 20_000_000
@@ -20,8 +23,9 @@ CANDIDATE = record(members="i8", service="f8", end_of_extensions="i8")
 
 
 def enumerate_batches(memory: np.ndarray, order_at: np.ndarray, deadline: float) -> np.ndarray | None:
-    """For the orders of an episode, `order_at[place]` being the index of each. None if too many, or out of time."""
-    order_loads, room = table_view(memory, "orders")["load"][order_at], episode_view(memory)["capacity"] + TOLERANCE
+    """`order_at[place]` is an order's index in the episode. Returns None if there are too many, or time runs out."""
+    order_loads = table_view(memory, "orders")["load"][order_at]
+    room = episode_view(memory)["capacity"] + TOLERANCE
     loads, path = np.zeros(len(order_at) + 1), np.zeros(len(order_at) + 1, np.int64)
     count = _list_batches(order_loads, room, loads, path, np.empty(0, CANDIDATE))
     if count > MAX_BATCHES:
@@ -60,13 +64,11 @@ def _list_batches(order_loads: np.ndarray, room: float, loads: np.ndarray, path:
 def _route(memory: np.ndarray, order_at: np.ndarray, batches: np.ndarray) -> None:
     episode = episode_in(memory)
     for batch in batches:
-        members, size, items, aisles, reach = batch.members, 0, 0.0, np.uint64(0), 0.0
-        while members:
-            order = orders_of(episode)[order_at[lowest_bit(np.uint64(members))]]
+        places, size, items = batch.members, 0, 0.0
+        while places:
+            order = orders_of(episode)[order_at[lowest_bit(np.uint64(places))]]
+            places = without_lowest_bit(places)
             members_of(episode)[size] = order.index
-            items, aisles, reach = items + order.items, aisles | order.aisles, max(reach, order.reach)
-            members, size = members & (members - 1), size + 1
-        metres = (
-            length_from_masks(episode, aisles, reach) if episode.masks_suffice else length_of_members(episode, size)
-        )
-        batch.service = service_time(episode, metres, items)
+            size += 1
+            items += order.items
+        batch.service = service_time(episode, tour_length(episode, size), items)

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from oobp_env.kernels.bits import lowest_bit
+from oobp_env.kernels.bits import lowest_bit, without_lowest_bit
 from oobp_env.kernels.jit import entry
 from oobp_env.problem.model import TOLERANCE
 
-_COLUMNS_A_ROUND = 400
+_COLUMNS_PER_ROUND = 400
 
 
 def share_prices(orders: np.ndarray, capacity: float, pick_time: float) -> np.ndarray:
@@ -24,7 +24,7 @@ def best_prices(batches: np.ndarray, valid_prices: np.ndarray, deadline: float) 
     places, ratios = np.arange(len(valid_prices)), np.empty(len(batches))
     chosen, best = np.flatnonzero(np.bitwise_count(batches["members"]) == 1), valid_prices
     while time.monotonic() < deadline:
-        covers = sparse.csr_array(batches["members"][chosen] >> places[:, None] & 1)
+        covers = sparse.csr_array((batches["members"][chosen] >> places[:, None]) & 1)
         solution = linprog(batches["service"][chosen], A_ub=-covers, b_ub=-np.ones(len(places)))
         if not solution.success:
             break
@@ -33,8 +33,8 @@ def best_prices(batches: np.ndarray, valid_prices: np.ndarray, deadline: float) 
         # Scaled down until no batch undercuts them, they are valid whatever the solver's tolerance.
         best = max(best, prices / max(ratios.max(), 1.0), key=np.sum)
         undercutting = np.flatnonzero(ratios > 1 + 1e-6)
-        if len(undercutting) > _COLUMNS_A_ROUND:
-            undercutting = undercutting[np.argpartition(-ratios[undercutting], _COLUMNS_A_ROUND)[:_COLUMNS_A_ROUND]]
+        if len(undercutting) > _COLUMNS_PER_ROUND:
+            undercutting = undercutting[np.argpartition(-ratios[undercutting], _COLUMNS_PER_ROUND)[:_COLUMNS_PER_ROUND]]
         if np.isin(undercutting, chosen).all():
             break
         chosen = np.union1d(chosen, undercutting)
@@ -42,7 +42,7 @@ def best_prices(batches: np.ndarray, valid_prices: np.ndarray, deadline: float) 
 
 
 def lower_bound(objective: str, orders: np.ndarray, prices: np.ndarray, pickers: int) -> float:
-    """`orders` and `prices` are by arrival."""
+    """What no schedule can beat. `orders` and `prices` are in the order of arrival."""
     if objective == "picking_time":
         return float(prices.sum())
     # No sooner than this could all pickers together work off the orders up to each one.
@@ -58,5 +58,5 @@ def _price_over_service(batches: np.ndarray, prices: np.ndarray, ratios: np.ndar
         members, price = batches[index].members, 0.0
         while members:
             price += prices[lowest_bit(np.uint64(members))]
-            members &= members - 1
+            members = without_lowest_bit(members)
         ratios[index] = price / max(batches[index].service, 1e-300)

@@ -10,7 +10,7 @@ import time
 
 import numpy as np
 
-from oobp_env.kernels.bits import highest_bit, lowest_bit, random_bits
+from oobp_env.kernels.bits import highest_bit, lowest_bit, random_bits, without_lowest_bit
 from oobp_env.kernels.jit import entry, inlined, kernel
 from oobp_env.kernels.records import NONE, Record, record
 
@@ -74,10 +74,11 @@ def _least_lateness(windows: np.ndarray, failures: np.ndarray, left: int, spare_
     first_release = windows[lowest_bit(np.uint64(left))].release
     while places:
         window = windows[lowest_bit(np.uint64(places))]
-        places &= places - 1
+        places = without_lowest_bit(places)
         if spare_pickers == 0:
             worked_off = max(worked_off, window.release) + window.price
-            lateness = max(lateness, max(worked_off, max(now, window.release) + window.solo_service) - window.deadline)
+            end_if_alone = max(now, window.release) + window.solo_service
+            lateness = max(lateness, max(worked_off, end_if_alone) - window.deadline)
         else:
             work += window.price
             beyond_the_others = work - spare_pickers * (window.deadline - first_release)
@@ -95,7 +96,8 @@ def _enter(
     frame: Record, firsts: np.ndarray, windows: np.ndarray, left: int, spare_pickers: int, now: float, is_fresh: bool
 ) -> None:
     frame.left, frame.spare_pickers, frame.time, frame.is_fresh = left, spare_pickers, now, is_fresh
-    frame.lateness, frame.has_tried_next_picker = math.inf, spare_pickers == 0 or is_fresh
+    frame.lateness = math.inf
+    frame.has_tried_next_picker = spare_pickers == 0 or is_fresh
     first = lowest_bit(np.uint64(left))
     frame.next_batch, frame.end_batch = firsts[first], firsts[-1]
     # With all orders released at once, each picker may as well go by deadline. Then the most urgent comes first.
@@ -128,7 +130,7 @@ def _explore(
             release = windows[highest_bit(np.uint64(batch.members))].release
             end, left = max(frame.time, release) + batch.service, frame.left ^ batch.members
             due = windows[lowest_bit(np.uint64(batch.members))].deadline
-            if end > due + _ROUNDING:  # Then so would every extension be.
+            if end > due + _ROUNDING:  # Then every batch that extends this one is late too.
                 if release + batch.service <= due + _ROUNDING:
                     frame.lateness = min(frame.lateness, end - due)
                 continue
@@ -139,7 +141,7 @@ def _explore(
             if lateness <= _ROUNDING:
                 depth += 1
                 _enter(frames[depth], firsts, windows, left, frame.spare_pickers, end, False)
-            elif end - lateness >= release + batch.service - _ROUNDING:  # Or coming earlier would not help.
+            elif end - lateness >= release + batch.service - _ROUNDING:  # Otherwise coming earlier would not help.
                 frame.lateness = min(frame.lateness, lateness)
         elif not frame.has_tried_next_picker:
             frame.has_tried_next_picker, frame.taken = True, NONE

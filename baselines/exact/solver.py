@@ -5,24 +5,30 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from oobp_env.baselines.exact.batches import MAX_BATCHES, MAX_ORDERS, enumerate_batches
 from oobp_env.baselines.exact.bounds import best_prices, lower_bound, share_prices
 from oobp_env.baselines.exact.search import WINDOW, Search
+from oobp_env.baselines.exact.settings import SolverSettings
 from oobp_env.baselines.hindsight import Hindsight
-from oobp_env.baselines.rules import PAPER_RULES, Rule
+from oobp_env.baselines.rules import Rule
+from oobp_env.baselines.start_times import PAPER_RULES
 from oobp_env.kernels.memory import table_view
 from oobp_env.problem.choices import SELECTIONS
-from oobp_env.problem.errors import InputError, check_choice, check_integer, check_positive
+from oobp_env.problem.errors import InputError, check_integer
 from oobp_env.problem.model import TOLERANCE, Instance
-from oobp_env.problem.objective import PAPER_OBJECTIVES
-from oobp_env.routing.paths import route
+from oobp_env.problem.objective import Objective
+from oobp_env.routing.route import route
+from oobp_env.simulation.policy import Player
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.simulation import Simulation, Tour
 
 _MOST_ORDERS_FOR_BATCHER = {"gvns": 100, "vnd": 1000, "fcfs": math.inf}
+_SHARE_OF_TIME_FOR_POLICIES = 0.2
 _TOO_LARGE = (
     f"too large to search: the limits are {MAX_ORDERS} orders, and {MAX_BATCHES:,} batches that fit the cart and can "
     "be routed within the time limit. The schedule is the best that the rules found"
@@ -31,7 +37,16 @@ _TOO_LARGE = (
 
 @dataclass(frozen=True)
 class Solution:
-    """The best schedule found and its `value`. No schedule, and so no policy, is below `lower_bound`."""
+    """The best schedule that `solve` found.
+
+    Attributes:
+        objective: What was minimised.
+        value: The schedule's value of it.
+        lower_bound: No schedule, and so no policy, is below this.
+        is_optimal: Whether the schedule is proven to be the best.
+        status: `"optimal"`, or why the search stopped short of a proof.
+        tours: The schedule. Each tour has a `picker`, a `start`, an `end`, a `distance` and its `orders`.
+    """
 
     objective: str
     value: float
@@ -43,32 +58,52 @@ class Solution:
 
 def solve(
     instance: Instance,
-    objective: str = "picking_time",
+    objective: str = SolverSettings.objective,
     *,
-    pickers: int = 1,
-    routing: str = "s_shape",
-    first: int | None = None,
-    time_limit: float = 60.0,
+    pickers: int = SolverSettings.pickers,
+    routing: str = SolverSettings.routing,
+    first: int | None = SolverSettings.first,
+    time_limit: float = SolverSettings.time_limit,
 ) -> Solution:
-    """Minimise one of the paper's objectives, knowing all arrivals, on `instance` or its `first` orders."""
-    objective = check_choice("objective", objective, PAPER_OBJECTIVES)
+    """Find the best schedule for an instance, with all its arrivals known beforehand.
+
+    Args:
+        instance: The warehouse and its orders.
+        objective: `"picking_time"`, `"completion_time"` or `"max_turnover"`.
+        pickers: The number of pickers.
+        routing: How a tour is walked.
+        first: Solve only so many orders, from the instance's start.
+        time_limit: The seconds to search. After them it returns the best schedule so far.
+
+    Returns:
+        A `Solution`, with `value`, `lower_bound`, `is_optimal`, `status` and `tours`.
+
+    Raises:
+        InputError: If an argument cannot be used, or the instance has no arrival times.
+    """
+    settings = SolverSettings(objective, pickers, routing, first, time_limit)
     if not isinstance(instance, Instance):
         raise InputError(f"solve takes an Instance, such as load_instances({instance!r})[0]")
     if first is not None:
         instance = replace(instance, orders=instance.orders[: check_integer("first", first, 1, len(instance.orders))])
     if not instance.has_arrivals:
         raise InputError(f"{instance.name} has no arrival times: its file in ArrivalTimes/ is missing")
-    scenario = Scenario(instances=[instance], pickers=pickers, routing=routing, objective=objective)  # type: ignore[arg-type]
-    seconds = check_positive("time_limit", time_limit)
+    aim = Objective.parse(settings.objective)
+    scenario = Scenario(instances=[instance], pickers=settings.pickers, routing=settings.routing, objective=aim)
     simulation = Simulation(scenario)
     simulation.begin(0)
     Rule("NW").play(simulation)  # This also works out each order's solo service time, and compiles before the clock.
-    deadline, problem = time.monotonic() + seconds, _Problem(scenario, simulation)
-    problem.try_policies(deadline - 0.8 * seconds)
-    status = problem.search(deadline)
-    is_optimal = problem.bound >= problem.value - TOLERANCE
-    bound = problem.value if is_optimal else problem.bound
-    return Solution(objective, problem.value, bound, is_optimal, "optimal" if is_optimal else status, problem.tours)
+    began, problem = time.monotonic(), _Problem(scenario, simulation)
+    problem.try_policies(began + _SHARE_OF_TIME_FOR_POLICIES * settings.time_limit)
+    status = problem.search(began + settings.time_limit)
+    if problem.bound >= problem.value - TOLERANCE:
+        return Solution(aim.name, problem.value, problem.value, True, "optimal", problem.tours)
+    return Solution(aim.name, problem.value, problem.bound, False, status, problem.tours)
+
+
+class _Batch(NamedTuple):
+    members: list[int]  # indices of orders, which are sorted by arrival
+    service: float
 
 
 class _Problem:
@@ -79,28 +114,36 @@ class _Problem:
         self._memory = played.memory
         self._orders = table_view(played.memory, "orders")[: len(self._instance.orders)]
         self._prices = share_prices(self._orders, self._instance.picker.capacity, self._instance.picker.pick_time)
-        self.value, self.tours = played.results()[-1], played.tours()
+        self.value, self.tours = played.results()["objective"], played.tours()
         self.bound = lower_bound(self._objective, self._orders, self._prices, scenario.pickers)
         # Read backwards in time, completion time has deadlines but no releases, which leaves far less to search.
         self._is_backwards = self._objective == "completion_time"
-        self._order_at = np.arange(len(self._orders))[:: -1 if self._is_backwards else 1].copy()
+        by_arrival = np.arange(len(self._orders))
+        self._order_at = by_arrival[::-1].copy() if self._is_backwards else by_arrival
 
     def try_policies(self, deadline: float) -> None:
+        """Get a first schedule from the rules, or from a narrow hindsight search."""
         count = len(self._orders)
         batching = next(name for name, most in _MOST_ORDERS_FOR_BATCHER.items() if count <= most)
-        policies = [Hindsight(8)] if count <= MAX_ORDERS else [Rule(name) for name in ("FA", *PAPER_RULES)]
+        policies: list[Player]
+        if self._objective == "picking_time":
+            policies = [Rule("ALL")]
+        elif count <= MAX_ORDERS:
+            policies = [Hindsight(8)]
+        else:
+            policies = [Rule(name) for name in ("FA", *PAPER_RULES)]
         simulations = [Simulation(replace(self._scenario, batching=batching, selection=one)) for one in SELECTIONS]
-        for policy in [Rule("ALL")] if self._objective == "picking_time" else policies:
-            for simulation in simulations:
-                if time.monotonic() > deadline:
-                    return
-                simulation.begin(0)
-                policy.play(simulation)
-                if simulation.results()[-1] < self.value:
-                    self.value, self.tours = simulation.results()[-1], simulation.tours()
+        for policy, simulation in product(policies, simulations):
+            if time.monotonic() > deadline:
+                return
+            simulation.begin(0)
+            policy.play(simulation)
+            value = simulation.results()["objective"]
+            if value < self.value:
+                self.value, self.tours = value, simulation.tours()
 
     def search(self, deadline: float) -> str:
-        """Returns why it stopped, should that be short of a proof."""
+        """Improve the schedule and the bound. Returns why it stopped, which matters only if they do not meet."""
         if len(self._orders) > MAX_ORDERS or self.bound >= self.value - TOLERANCE:
             return _TOO_LARGE
         if (batches := enumerate_batches(self._memory, self._order_at, deadline)) is None:
@@ -131,19 +174,32 @@ class _Problem:
 
     def _adopt(self, plan: list[np.ndarray]) -> None:
         """Start each picker's batches as early as they can. For picking time, any picker who is free will do."""
-        orders, places, tours = self._instance.orders, np.arange(len(self._orders)), []
-        worst_turnover, crew_size = 0.0, self._scenario.pickers if self._objective == "picking_time" else 1
+        orders, tours, worst_turnover = self._instance.orders, [], 0.0
+        pickers_per_list = self._scenario.pickers if self._objective == "picking_time" else 1
         for first_picker, batches in enumerate(plan):
-            own = [(sorted(self._order_at[bits >> places & 1 == 1]), service) for bits, service, _ in batches.tolist()]
-            crew = [(0.0, first_picker + offset) for offset in range(crew_size)]
-            for members, service in own if self._objective == "max_turnover" else sorted(own, key=lambda b: b[0][-1]):
-                free_at, picker = heapq.heappop(crew)
-                start = max(free_at, orders[members[-1]].arrival)
-                heapq.heappush(crew, (start + service, picker))
+            free_pickers = [(0.0, first_picker + offset) for offset in range(pickers_per_list)]
+            for members, service in self._in_starting_order(batches):
+                free_at, picker = heapq.heappop(free_pickers)
+                start = max(free_at, orders[max(members)].arrival)
+                end = start + service
+                heapq.heappush(free_pickers, (end, picker))
                 lines = [line for member in members for line in orders[member].lines]
                 distance = route(self._instance.warehouse, lines, self._scenario.routing).distance
-                tours.append(Tour(picker, start, start + service, distance, tuple(orders[m].id for m in members)))
-                worst_turnover = max(worst_turnover, start + service - orders[members[0]].arrival)
+                tours.append(Tour(picker, start, end, distance, tuple(orders[member].id for member in members)))
+                worst_turnover = max(worst_turnover, end - orders[min(members)].arrival)
         self.tours = sorted(tours, key=lambda tour: (tour.start, tour.picker))
-        picking, completion = sum(tour.end - tour.start for tour in tours), max(tour.end for tour in tours)
-        self.value = (picking, completion, worst_turnover)[PAPER_OBJECTIVES.index(self._objective)]
+        results = {
+            "picking_time": sum(tour.end - tour.start for tour in tours),
+            "completion_time": max(tour.end for tour in tours),
+            "max_turnover": worst_turnover,
+        }
+        self.value = results[self._objective]
+
+    def _in_starting_order(self, batches: np.ndarray) -> list[_Batch]:
+        places, listed = np.arange(len(self._orders)), []
+        for batch in batches:
+            is_member = ((batch["members"] >> places) & 1) == 1
+            listed.append(_Batch(sorted(self._order_at[is_member]), float(batch["service"])))
+        if self._objective == "max_turnover":  # Only here does the search itself fix the order.
+            return listed
+        return sorted(listed, key=lambda batch: max(batch.members))

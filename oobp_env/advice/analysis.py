@@ -6,16 +6,16 @@ from itertools import count
 
 from oobp_env.advice.candidates import agent_practices, is_plain, rule_practices
 from oobp_env.advice.days import FEWEST_TEST_DAYS, by_day, day_of, split_days, working_days
+from oobp_env.advice.settings import SLACK_WITHOUT_A_PROMISE, AdviceSettings
 from oobp_env.advice.trials import Days, Practice, Trial
 from oobp_env.agents.validation import affordable_episodes
 from oobp_env.evaluation.statistics import Interval, mean_interval
 from oobp_env.policies.lookup import policy_for
-from oobp_env.problem.errors import InputError, check_integer, check_positive
+from oobp_env.problem.errors import InputError
 from oobp_env.problem.model import MAX_PICKERS, TOLERANCE, Instance
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose
 
-SLACK_WITHOUT_A_PROMISE = 1.1
 _SMALLEST_WORTHWHILE_SAVING = 0.01
 _SAFE_SHARE_OF_THE_LIMIT = 0.97  # A rule that only just met the limit would miss it on half of all later days.
 _TUNING_ORDERS = 30_000
@@ -84,7 +84,7 @@ class _Tuning:
         )
 
     def limits(self, today: Practice, promise: float | None) -> list[float]:
-        return [promise or SLACK_WITHOUT_A_PROMISE * days.trial(today).promised_turnover for days in self._sets]
+        return [promise or _limit_after(days.trial(today)) for days in self._sets]
 
     def score(self, practice: Practice, limits: Sequence[float]) -> _Score:
         trials = [days.trial(practice) for days in self._sets]
@@ -94,20 +94,21 @@ class _Tuning:
 
 
 def advise(
-    days: Sequence[Instance],
-    pickers: int,
-    promise: float | None = None,
-    current: str = "NW",
-    seed: int = 0,
-    show: Callable[[int, int], None] = lambda done, total: None,
-    **strategies: str,
+    days: Sequence[Instance], settings: AdviceSettings, show: Callable[[int, int], None] = lambda done, total: None
 ) -> Advice:
-    """`days` are in the order of time. `strategies` are today's batching, routing and selection."""
-    promise, seed = promise if promise is None else check_positive("promise", promise), check_integer("seed", seed, 0)
+    """`days` are in the order of time."""
+    pickers, promise, seed = settings.pickers, settings.promise, settings.seed
     usual, unusual = working_days(days)
     earlier, later = split_days(usual)
-    scenario = Scenario(instances=earlier, pickers=pickers, stream_end="cutoff", **strategies)  # type: ignore[arg-type]
-    today = Practice(current, policy_for(current, scenario), scenario.selection)
+    scenario = Scenario(
+        instances=earlier,
+        pickers=pickers,
+        stream_end="cutoff",
+        batching=settings.batching,
+        routing=settings.routing,
+        selection=settings.selection,
+    )
+    today = Practice(settings.current, policy_for(settings.current, scenario), scenario.selection)
     if today.policy.is_clairvoyant:
         raise InputError("today's practice cannot be clairvoyant")
     crews = [crew for crew in (pickers, pickers - 1, pickers + 1) if 1 <= crew <= MAX_PICKERS]
@@ -137,7 +138,7 @@ def advise(
         earlier=earlier,
         later=later,
         days_left_out=unusual,
-        limit=promise or SLACK_WITHOUT_A_PROMISE * as_today.trial.promised_turnover,
+        limit=promise or _limit_after(as_today.trial),
         is_promised=promise is not None,
         was_feasible=best.overrun <= 1,
         today=as_today,
@@ -159,3 +160,8 @@ def _front(scores: Sequence[_Score]) -> list[_Score]:
         if not front or score.picking < 0.998 * front[-1].picking:
             front.append(score)
     return front
+
+
+def _limit_after(today: Trial) -> float:
+    """The limit where there is no promise: a little more than today's."""
+    return (1 + SLACK_WITHOUT_A_PROMISE) * today.promised_turnover

@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from oobp_env.advice.settings import PROMISED_SHARE
 from oobp_env.agents.validation import Validation
 from oobp_env.problem.choices import SELECTIONS
 from oobp_env.problem.model import TOLERANCE
-from oobp_env.simulation.policy import Policy
+from oobp_env.simulation.policy import Player
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose
-
-PROMISED_SHARE = 0.95
 
 
 @dataclass(frozen=True)
@@ -21,7 +20,7 @@ class Practice:
     """When to start, and with which batch."""
 
     label: str
-    policy: Policy
+    policy: Player
     selection: str
 
 
@@ -78,6 +77,6 @@ class Days:
         picking, turnovers = [], []
         for simulation in self._episodes[practice.selection].episodes():
             practice.policy.play(simulation)
-            picking.append(simulation.results()[0])
+            picking.append(simulation.results()["picking_time"])
             turnovers.append(simulation.turnovers())
         return Trial(np.array(picking), turnovers)

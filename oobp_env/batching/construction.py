@@ -65,7 +65,8 @@ def cheapest_insertion(episode: Record, noise: float) -> None:
                     seconds *= 1.0 + noise * _draw_share(episode)
                 if seconds < least_seconds:
                     best, least_seconds = index, seconds
-        if least_seconds > order.solo_service - episode.pick_time * order.items:
+        seconds_alone = order.solo_service - episode.pick_time * order.items
+        if least_seconds > seconds_alone:
             best = open_batch(episode)
         attach(episode, order, best)
         refresh(episode, batches[best])

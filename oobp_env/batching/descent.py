@@ -39,10 +39,11 @@ def descend(episode: Record, with_two_for_one: bool) -> None:
 def _exchange_if_shorter(
     episode: Record, giver: Record, taker: Record, given_a: Record, given_b: Record, returned: Record
 ) -> bool:
+    """Trade two orders of `giver` for one of `taker` if that saves time. `given_b` and `returned` may be blank."""
     blank = orders_of(episode)[NONE]
     saved = giver.distance + taker.distance - distance_after(episode, taker, returned, blank, given_a, given_b)
     if giver.size == 1 and returned.index == NONE:
-        saved += episode.setup_time * episode.speed
+        saved += episode.setup_time * episode.speed  # A whole tour is saved. Its setup counts as metres.
     else:
         saved -= distance_after(episode, giver, given_a, given_b, returned, blank)
     if saved <= TOLERANCE:

@@ -6,7 +6,8 @@ from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, known_routes_of, members_of, orders_of
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.model import TOLERANCE
-from oobp_env.routing.length import length_from_masks, length_of_members, service_time
+from oobp_env.routing.routers import service_time, tour_length
+from oobp_env.routing.s_shape import shortcut_length
 
 _EVERY_SNAPSHOT = 0b11
 
@@ -67,20 +68,25 @@ def move(episode: Record, order: Record, batch_index: int) -> None:
 def refresh(episode: Record, batch: Record) -> None:
     """Work out a batch's totals and route afresh, and mark it as changed."""
     load, items, oldest = 0.0, 0.0, episode.arrived
-    aisles = twice = thrice = signature = np.uint64(0)
-    reach = second = third = 0.0
+    once = twice = thrice = signature = np.uint64(0)
+    farthest = second = third = 0.0
     current = batch.first
     while current != NONE:
         order = orders_of(episode)[current]
-        load, items, oldest = load + order.load, items + order.items, min(oldest, current)
-        aisles, twice, thrice = aisles | order.aisles, twice | aisles & order.aisles, thrice | twice & order.aisles
-        third = max(third, min(second, order.reach))
-        reach, second = max(reach, order.reach), max(second, min(reach, order.reach))
+        load += order.load
+        items += order.items
+        oldest = min(oldest, current)
         signature ^= order.signature
+        thrice |= twice & order.aisles
+        twice |= once & order.aisles
+        once |= order.aisles
+        third = max(third, min(second, order.farthest))
+        second = max(second, min(farthest, order.farthest))
+        farthest = max(farthest, order.farthest)
         current = order.next
     batch.load, batch.items, batch.oldest, batch.signature = load, items, oldest, signature
-    batch.aisles, batch.aisles_twice, batch.aisles_thrice = aisles, twice, thrice
-    batch.reach, batch.second_reach, batch.third_reach = reach, second, third
+    batch.aisles, batch.aisles_twice, batch.aisles_thrice = once, twice, thrice
+    batch.farthest, batch.second_farthest, batch.third_farthest = farthest, second, third
     batch.unsettled, batch.changed_since = True, _EVERY_SNAPSHOT
     batch.distance, batch.service = 0.0, 0.0
     if batch.size:
@@ -91,21 +97,25 @@ def refresh(episode: Record, batch: Record) -> None:
 
 @inlined
 def distance_after(episode: Record, batch: Record, out_a: Record, out_b: Record, in_a: Record, in_b: Record) -> float:
-    """The length of `batch` if two orders left it and two joined. Any may be blank, but one order must remain."""
-    if not episode.masks_suffice:
+    """The `tour_length` of `batch` if two orders left it and two joined. Any may be blank, but one must remain."""
+    if not episode.has_shortcut:
         return _routed_distance_after(episode, batch, out_a, out_b, in_a, in_b)
-    lost = (out_a.aisles | out_b.aisles) & ~batch.aisles_twice | out_a.aisles & out_b.aisles & ~batch.aisles_thrice
-    runner_up = batch.second_reach if min(out_a.reach, out_b.reach) < batch.second_reach else batch.third_reach
-    kept_reach = batch.reach if max(out_a.reach, out_b.reach) < batch.reach else runner_up
-    aisles = batch.aisles & ~lost | in_a.aisles | in_b.aisles
-    return length_from_masks(episode, aisles, max(kept_reach, in_a.reach, in_b.reach))
+    only_one_leaver_visits = (out_a.aisles | out_b.aisles) & ~batch.aisles_twice
+    only_both_leavers_visit = (out_a.aisles & out_b.aisles) & ~batch.aisles_thrice
+    kept_aisles = batch.aisles & ~(only_one_leaver_visits | only_both_leavers_visit)
+    farthest_stays = max(out_a.farthest, out_b.farthest) < batch.farthest
+    at_most_one_of_the_top_two_leaves = min(out_a.farthest, out_b.farthest) < batch.second_farthest
+    runner_up = batch.second_farthest if at_most_one_of_the_top_two_leaves else batch.third_farthest
+    kept_farthest = batch.farthest if farthest_stays else runner_up
+    aisles = kept_aisles | in_a.aisles | in_b.aisles
+    return shortcut_length(episode, aisles, max(kept_farthest, in_a.farthest, in_b.farthest))
 
 
 @kernel
 def _routed_distance_after(
     episode: Record, batch: Record, out_a: Record, out_b: Record, in_a: Record, in_b: Record
 ) -> float:
-    """As `distance_after`, from the picks. A search asks for the same sets again and again, so they are remembered."""
+    """As `distance_after`, from the lines. A search asks for the same sets again and again, so they are remembered."""
     signature = batch.signature ^ out_a.signature ^ out_b.signature ^ in_a.signature ^ in_b.signature
     known_routes = known_routes_of(episode)
     known = known_routes[signature & np.uint64(len(known_routes) - 1)]
@@ -120,7 +130,7 @@ def _routed_distance_after(
             if joining != NONE:
                 members[count] = joining
                 count += 1
-        known.signature, known.distance = signature, length_of_members(episode, count)
+        known.signature, known.distance = signature, tour_length(episode, count)
     return known.distance
 
 
@@ -143,6 +153,7 @@ def take_unplaced(episode: Record) -> Record:
 
 @kernel
 def close_empty_batches(episode: Record) -> None:
+    """Move the last batch into the place of each empty one."""
     batches = batches_of(episode)
     for index in range(episode.batch_count - 1, -1, -1):
         if batches[index].size == 0:

@@ -1,8 +1,10 @@
 """Keeping the partition and the selected batch up to date, with the episode's batcher."""
 
+import numpy as np
+
 from oobp_env.batching.construction import cheapest_insertion, dissolve_from, next_fit
 from oobp_env.batching.descent import descend
-from oobp_env.batching.partition import close_empty_batches, empty, total_service
+from oobp_env.batching.partition import close_empty_batches, empty, move, open_batch, refresh, total_service
 from oobp_env.batching.search import iterated_local_search, variable_neighbourhood_search
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, orders_of
@@ -15,7 +17,7 @@ GVNS_CONSTRUCTION_NOISE = 0.5
 
 @kernel
 def plan(episode: Record) -> None:
-    """Partition all pending orders and select a batch. Asked again with nothing changed, it changes nothing."""
+    """Partition all pending orders and select a batch. If nothing has changed, the plan stays as it is."""
     if episode.plan_is_current:
         return
     batches, new_orders = batches_of(episode), episode.pending
@@ -52,16 +54,30 @@ def _is_fuller(batch: Record, rival: Record) -> bool:
 
 @inlined
 def batch_chosen_by(episode: Record, selection: int) -> int:
+    """The index of the batch that a selection names in the present plan."""
     return episode.fullest if selection == FULLEST else orders_of(episode)[episode.oldest_pending].batch
 
 
 @kernel
-def withdraw(episode: Record, batch_index: int) -> None:
-    """Take a batch that has started out of the partition."""
+def form_batch(episode: Record, order_indices: np.ndarray) -> int:
+    """Take these orders out of their batches in the present plan, and return the index of a new batch of them."""
+    batches, formed = batches_of(episode), open_batch(episode)
+    for index in order_indices:
+        order = orders_of(episode)[index]
+        former_batch = batches[order.batch]
+        move(episode, order, formed)
+        refresh(episode, former_batch)
+    refresh(episode, batches[formed])
+    return formed
+
+
+@kernel
+def withdraw(episode: Record, batch_index: int, was_planned: bool) -> None:
+    """Take a batch that has started out of the partition. `was_planned` is false for one from `form_batch`."""
     empty(batches_of(episode)[batch_index])
     if episode.batching == FCFS:
-        # The batch before it may now take orders from those after it. Earlier ones would be rebuilt as they are.
-        dissolve_from(episode, max(batch_index - 1, 0))
+        # The batch before a planned one may now take later orders, and earlier batches would be rebuilt as they are.
+        dissolve_from(episode, max(batch_index - 1, 0) if was_planned else 0)
     else:
         close_empty_batches(episode)
     episode.plan_is_current = False

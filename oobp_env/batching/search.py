@@ -10,8 +10,8 @@ from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.model import TOLERANCE
 
 ILS_ROUNDS = 5
-ILS_STALL = 3
-ILS_WORSE_SHARE = 0.01
+ILS_STALL = 3  # rounds without a gain, after which a worse partition is accepted
+ILS_WORSE_SHARE = 0.01  # by how much that one may be worse than the best
 GVNS_ROUNDS = 6
 GVNS_LARGEST_SHAKE = 3
 
@@ -31,7 +31,8 @@ def iterated_local_search(episode: Record, new_orders: int) -> None:
         if found < best - TOLERANCE:
             best = found
             save(episode, BEST)
-        if found < current - TOLERANCE or (stalled_rounds >= ILS_STALL and found <= best * (1.0 + ILS_WORSE_SHARE)):
+        is_near_best = found <= best * (1.0 + ILS_WORSE_SHARE)
+        if found < current - TOLERANCE or (stalled_rounds >= ILS_STALL and is_near_best):
             current, stalled_rounds = found, 0
             save(episode, CURRENT)
         else:
@@ -49,7 +50,7 @@ def variable_neighbourhood_search(episode: Record, new_orders: int) -> None:
         descend(episode, False)
         found = total_service(episode)
         if found < best - TOLERANCE:
-            # Swapping two for one is by far the dearest move, so it is kept for partitions that show promise.
+            # Swapping two for one is by far the slowest move, so it is kept for partitions that show promise.
             unsettle_changes(episode, BEST)
             descend(episode, True)
             found = total_service(episode)
@@ -63,7 +64,7 @@ def variable_neighbourhood_search(episode: Record, new_orders: int) -> None:
 
 @kernel
 def _rounds(episode: Record, per_change: int, new_orders: int) -> int:
-    """So many for the decision and for each new order, but fewer where few orders leave little to find."""
+    """`per_change` rounds for the decision and for each new order, or fewer if so few orders are pending."""
     return min(per_change, episode.pending) * (1 + new_orders)
 
 

@@ -1,7 +1,7 @@
 """Saving a partition and going back to it, at a cost that grows with what changed. A search may keep two."""
 
 from oobp_env.batching.partition import attach, empty, refresh
-from oobp_env.kernels.jit import kernel
+from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, members_of, orders_of
 from oobp_env.kernels.records import NONE, Record
 
@@ -12,8 +12,8 @@ BEST, CURRENT = 0, 1
 def save(episode: Record, snapshot: int) -> None:
     orders = orders_of(episode)
     for batch in batches_of(episode)[: episode.batch_count]:
-        if batch.changed_since >> snapshot & 1:
-            batch.changed_since &= ~(1 << snapshot)
+        if _has_changed(batch, snapshot):
+            _mark_unchanged(batch, snapshot)
             current = batch.first
             while current != NONE:
                 orders[current].saved_batch[snapshot] = orders[current].batch
@@ -26,7 +26,7 @@ def restore(episode: Record, snapshot: int) -> None:
     orders, batches, loose = orders_of(episode), batches_of(episode)[: episode.batch_count], members_of(episode)
     loose_count = 0
     for batch in batches:
-        if batch.changed_since >> snapshot & 1:
+        if _has_changed(batch, snapshot):
             current = batch.first
             while current != NONE:
                 loose[loose_count] = current
@@ -36,14 +36,24 @@ def restore(episode: Record, snapshot: int) -> None:
     for index in loose[:loose_count]:
         attach(episode, orders[index], orders[index].saved_batch[snapshot])
     for batch in batches:
-        if batch.changed_since >> snapshot & 1:
+        if _has_changed(batch, snapshot):
             refresh(episode, batch)
             batch.unsettled = False
-            batch.changed_since &= ~(1 << snapshot)
+            _mark_unchanged(batch, snapshot)
 
 
 @kernel
 def unsettle_changes(episode: Record, snapshot: int) -> None:
     """Have the next descent look again at every batch that changed since the snapshot."""
     for batch in batches_of(episode)[: episode.batch_count]:
-        batch.unsettled = batch.changed_since >> snapshot & 1
+        batch.unsettled = _has_changed(batch, snapshot)
+
+
+@inlined
+def _has_changed(batch: Record, snapshot: int) -> bool:
+    return (batch.changed_since & (1 << snapshot)) != 0
+
+
+@inlined
+def _mark_unchanged(batch: Record, snapshot: int) -> None:
+    batch.changed_since &= ~(1 << snapshot)

@@ -1,6 +1,6 @@
 """The `oobp` command. Each subcommand is a module with `add_arguments(parser)` and `run(arguments)`.
 
-Those modules import anything heavy inside `run`, so that `--help` answers at once.
+Those modules import anything heavy, such as Numba or pandas, inside `run`, so that `--help` answers at once.
 """
 
 import argparse

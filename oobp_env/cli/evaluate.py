@@ -6,14 +6,10 @@ With no arguments: the paper's eight rules, FA and the shipped agents, on the de
 import argparse
 from typing import TYPE_CHECKING
 
-from oobp_env.cli.options import (
-    add_output_flags,
-    add_scenario_flags,
-    add_worker_flags,
-    given,
-    scenario_options,
-    warn_of_unused_flags,
-)
+from oobp_env.cli.options import add_flags, add_output_flags, add_scenario_flags, given, warn_of_unused_flags
+from oobp_env.evaluation.settings import COMPARED, EvaluationSettings, WorkerSettings
+from oobp_env.problem.wording import marked
+from oobp_env.simulation.scenario import Scenario
 from oobp_env.storage.files import check_same_kind, output_folder
 
 if TYPE_CHECKING:
@@ -21,42 +17,32 @@ if TYPE_CHECKING:
 
     from oobp_env.evaluation.evaluation import Evaluation
 
+_DEFAULT_OUT = "results/evaluation"
 _PAPER_PROTOCOL = {"pickers": 1, "arrivals": "poisson", "batching": "gvns"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--policies",
-        nargs="+",
-        metavar="POLICY",
-        help="rules such as M1 or FA:fill=0.7,age=600; PPO, MM or HINDSIGHT; run folders; your own as module:name",
-    )
-    parser.add_argument("--episodes", type=int, metavar="N", help="how many to generate (1000)")
-    parser.add_argument("--replications", type=int, metavar="R", help="draws of arrivals and searches for each (1)")
-    parser.add_argument("--seed", type=int, metavar="S", help="(0)")
+    add_flags(parser, EvaluationSettings)
     parser.add_argument("--paper", action="store_true", help="the paper's protocol: one picker, Poisson arrivals, gvns")
-    parser.add_argument("--tours", action="store_true", help="write tours.csv too")
-    add_worker_flags(parser)
-    add_output_flags(parser, "results/evaluation")
-    add_scenario_flags(parser, several=("pickers", "batching", "routing", "selection"))
+    add_flags(parser, WorkerSettings)
+    add_output_flags(parser, _DEFAULT_OUT)
+    add_scenario_flags(parser, several=COMPARED)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    folder = output_folder(arguments.out, "results/evaluation", arguments.overwrite)
+    folder = output_folder(arguments.out, _DEFAULT_OUT, arguments.overwrite)
 
     from oobp_env.cli.console import progress
-    from oobp_env.evaluation.evaluation import DEFAULT_POLICIES, FORMAT, Evaluation
-    from oobp_env.evaluation.jobs import SETTINGS
+    from oobp_env.evaluation.evaluation import FORMAT, Evaluation
 
     check_same_kind(folder, FORMAT)
-    options = (_PAPER_PROTOCOL if arguments.paper else {}) | scenario_options(arguments)
-    counts = given(arguments, "episodes", "replications", "seed")
-    evaluation = Evaluation(arguments.policies or DEFAULT_POLICIES, options, with_tours=arguments.tours, **counts)
+    options = (_PAPER_PROTOCOL if arguments.paper else {}) | given(arguments, Scenario)
+    evaluation = Evaluation(EvaluationSettings(**given(arguments, EvaluationSettings)), options)
     warn_of_unused_flags(arguments, evaluation.scenario)
     with progress("evaluating") as show:
-        evaluation.run(arguments.jobs, arguments.scheduler, show)
+        evaluation.run(WorkerSettings(**given(arguments, WorkerSettings)), show)
     summary = evaluation.save(folder)
-    for setting, part in summary.groupby(list(SETTINGS), sort=False):
+    for setting, part in summary.groupby(list(COMPARED), sort=False):
         _print_setting(evaluation, setting, part, arguments.paper)
     print()
     for label, policy in evaluation.policies.items():
@@ -74,7 +60,7 @@ def _print_setting(evaluation: "Evaluation", setting: tuple, summary: "pd.DataFr
     from oobp_env.evaluation.statistics import Interval
     from oobp_env.evaluation.trade_off import describe_setting
     from oobp_env.paper.published import means_for
-    from oobp_env.problem.objective import PAPER_OBJECTIVES
+    from oobp_env.problem.results import PAPER_OBJECTIVES
 
     objective = evaluation.scenario.objective.name
     published = means_for([day.name for day in evaluation.scenario.instances], *setting) if with_paper else {}
@@ -83,7 +69,7 @@ def _print_setting(evaluation: "Evaluation", setting: tuple, summary: "pd.DataFr
         name, rival = objective if measure == "objective" else measure, rows["rival"].iloc[0]
         gains = zip(rows["policy"], rows["gain_percent"], rows["gain_low"], rows["gain_high"], strict=True)
         columns = {
-            "policy": rows["policy"] + rows["clairvoyant"].map({True: " (clairvoyant)", False: ""}),
+            "policy": list(map(marked, rows["policy"], rows["clairvoyant"])),
             "mean": _cells(rows["mean"], ",.1f"),
             "Dev %": _cells(rows["dev_percent"], ".2f"),
             "#Best": _cells(rows["best_count"].astype(float), ",.0f"),

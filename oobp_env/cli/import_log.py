@@ -4,28 +4,28 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from oobp_env.cli.log_options import add_log_flags, log_options
+from oobp_env.cli.log_options import add_layout_flag, add_log_arguments, log_options
 from oobp_env.cli.options import add_output_flags
 from oobp_env.storage.files import output_folder
 
 if TYPE_CHECKING:
     from oobp_env.logs.importing import ImportedLog
 
+_DEFAULT_OUT = "results/days"
 _EXCEPTIONS_SHOWN = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", type=Path, help="CSV, TSV or xlsx, with a row for each order line")
-    parser.add_argument("--layout", type=Path, required=True, metavar="FILE", help="`oobp layout` writes a starter")
-    add_output_flags(parser, "results/days")
-    add_log_flags(parser)
+    add_layout_flag(parser, is_required=True)
+    add_output_flags(parser, _DEFAULT_OUT)
+    add_log_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     from oobp_env.logs.importing import import_log
     from oobp_env.logs.layout import read_layout
 
-    folder = output_folder(arguments.out, "results/days", arguments.overwrite)
+    folder = output_folder(arguments.out, _DEFAULT_OUT, arguments.overwrite)
     log = import_log(arguments.log, read_layout(arguments.layout), log_options(arguments))
     log.save(folder)
     print_account(log, folder)

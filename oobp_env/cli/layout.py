@@ -3,15 +3,14 @@
 import argparse
 from pathlib import Path
 
-from oobp_env.cli.log_options import add_log_flags, log_options
+from oobp_env.cli.log_options import add_log_arguments, log_options
+from oobp_env.cli.options import add_output_file_flags
 from oobp_env.storage.files import check_free, write_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", type=Path, help="CSV, TSV or xlsx, with a row for each order line")
-    parser.add_argument("--out", type=Path, default=Path("layout.toml"), metavar="FILE", help="(layout.toml)")
-    parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
-    add_log_flags(parser)
+    add_output_file_flags(parser, "where to write", Path("layout.toml"))
+    add_log_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:

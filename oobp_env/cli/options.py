@@ -1,84 +1,84 @@
-"""Flags that several commands share."""
+"""Flags, made from the classes that declare the settings."""
 
 import argparse
 import sys
+from collections.abc import Collection, Sequence
+from dataclasses import Field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from oobp_env.problem.choices import BATCHINGS, ROUTINGS, SELECTIONS, STREAM_ENDS
-
-if TYPE_CHECKING:
-    from oobp_env.simulation.scenario import Scenario
+from oobp_env.problem.settings import flag_of
+from oobp_env.simulation.scenario import Scenario
 
 
-def _listed(names: tuple[str, ...]) -> str:
-    return f"{names[0]} (the default), {', '.join(names[1:])}"
+def declared_settings(settings: type) -> list[Field]:
+    return [declared for declared in fields(settings) if "meaning" in declared.metadata]
 
 
-_SCENARIO_FLAGS: dict[str, dict[str, Any]] = {
-    "warehouse": {"help": "the generator's preset: W1 to W5 (W5)"},
-    "storage": {"help": "abc (the default) or random"},
-    "depot": {"help": "centre (the default) or corner"},
-    "orders": {"type": int, "metavar": "N", "help": "orders in a generated episode (60)"},
-    "capacity": {"type": float, "metavar": "Q", "help": "of the cart in generated episodes (the warehouse's own)"},
-    "horizon": {"type": float, "metavar": "SECONDS", "help": "over which orders arrive (14400)"},
-    "arrival_profile": {"type": float, "nargs": "+", "metavar": "RATE", "help": "relative rates through the horizon"},
-    "instances": {"nargs": "+", "metavar": "PATH", "help": "files or folders, in place of the generator"},
-    "arrivals": {"help": "file (the default where there is one) or poisson"},
-    "resample": {"action": argparse.BooleanOptionalAction, "help": "draw new episodes from the instances' orders"},
-    "pickers": {"type": int, "metavar": "N", "help": "how many (2)"},
-    "batching": {"help": _listed(BATCHINGS)},
-    "routing": {"help": _listed(ROUTINGS)},
-    "selection": {"help": _listed(SELECTIONS)},
-    "stream_end": {"help": _listed(STREAM_ENDS)},
-    "search_seed": {"type": int, "metavar": "S", "help": "for the random choices of ils and gvns (0)"},
-    "objective": {
-        "help": "balanced (the default), picking_time, completion_time, max_turnover, mean_turnover, "
-        "or weights such as picking_time=1+max_turnover=2"
-    },
-    "max_wait": {"type": float, "metavar": "SECONDS", "help": "how long an agent waits before it looks again (120)"},
-}
+def add_flags(parser: Any, settings: type, only: Collection[str] = (), several: Collection[str] = ()) -> None:
+    """A flag for each setting of a class, or `only` for those named. Each in `several` takes a list of values."""
+    for declared in declared_settings(settings):
+        if not only or declared.name in only:
+            takes_a_list = {"nargs": "+"} if declared.name in several else {}
+            add_flag(parser, declared, default_in_words(declared.default), **takes_a_list)
 
 
-def add_scenario_flags(parser: argparse.ArgumentParser, *, several: tuple[str, ...] = (), only: str = "") -> None:
-    """The env's options, or `only` those named. Each in `several` takes a list of values."""
-    group = parser.add_argument_group("scenario")
-    for name in only.split() or _SCENARIO_FLAGS:
-        settings: dict[str, Any] = _SCENARIO_FLAGS[name] | ({"nargs": "+"} if name in several else {})
-        # The env spells its options with underscores, so both forms are taken.
-        group.add_argument(*dict.fromkeys((f"--{name.replace('_', '-')}", f"--{name}")), **settings)
+def add_flag(parser: Any, declared: Field, default: str, **changes: Any) -> None:
+    """A flag that is not typed is None, so that the default stays with the class that declares it."""
+    options = declared.metadata["flag"] | changes
+    name = options.pop("name", declared.name)
+    spellings = dict.fromkeys((flag_of(name), f"--{name}"))  # Python spells the same names with underscores.
+    meaning = declared.metadata["meaning"]
+    if default:
+        meaning += f" (default: {default})"
+    parser.add_argument(*spellings, dest=declared.name, default=None, help=meaning.replace("%", "%%"), **options)
 
 
-def scenario_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    return given(arguments, *_SCENARIO_FLAGS)
+def default_in_words(default: object) -> str:
+    """Empty where there is nothing to say."""
+    if default is None or default is False:
+        return ""
+    if isinstance(default, Sequence) and not isinstance(default, str):
+        return " ".join(map(str, default))
+    return f"{default:.12g}" if isinstance(default, float) else str(default)
 
 
-def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
-    """Those of the flags that were typed. The rest keep the defaults of the function that takes them."""
-    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+def given(arguments: argparse.Namespace, *classes: type) -> dict[str, Any]:
+    """The settings of these classes that were typed."""
+    names = [declared.name for settings in classes for declared in declared_settings(settings)]
+    return {name: getattr(arguments, name) for name in names if getattr(arguments, name, None) is not None}
+
+
+def add_scenario_flags(
+    parser: argparse.ArgumentParser, only: Collection[str] = (), several: Collection[str] = ()
+) -> None:
+    add_flags(parser.add_argument_group("scenario"), Scenario, only, several)
 
 
 def add_output_flags(parser: argparse.ArgumentParser, default: str) -> None:
-    parser.add_argument("--out", type=Path, metavar="DIR", help=f"where to write (the first free {default}-N)")
+    parser.add_argument("--out", type=Path, metavar="DIR", help=f"where to write (default: the first free {default}-N)")
     parser.add_argument("--overwrite", action="store_true", help="replace the results that DIR already holds")
 
 
-def add_worker_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--jobs", type=int, metavar="J", help="worker processes (all cores)")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
+def add_output_file_flags(parser: argparse.ArgumentParser, meaning: str, default: Path | None = None) -> None:
+    meaning = f"{meaning} (default: {default})" if default else meaning
+    parser.add_argument("--out", type=Path, default=default, metavar="FILE", help=meaning)
+    parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
 
 
 def warn(message: str) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
-def warn_of_unused_flags(arguments: argparse.Namespace, scenario: "Scenario") -> None:
-    if not (days := scenario.instances):
+def warn_of_unused_flags(arguments: argparse.Namespace, scenario: Scenario) -> None:
+    if not scenario.instances:
         return
-    names = ["warehouse", "storage", "depot", "orders", "capacity"]
-    if all(day.horizon != scenario.horizon for day in days):
-        names.append("horizon")
-    if not scenario.resample and scenario.arrivals != "poisson" and all(day.has_arrivals for day in days):
-        names.append("arrival_profile")
-    for name in given(arguments, *names):
-        warn(f"the instance files bring their own, so --{name.replace('_', '-')} has no effect")
+    unused = ["warehouse", "storage", "depot", "orders", "capacity"]
+    if all(instance.horizon != scenario.horizon for instance in scenario.instances):
+        unused.append("horizon")
+    draws_arrivals = scenario.resample or scenario.arrivals == "poisson"
+    if not draws_arrivals and all(instance.has_arrivals for instance in scenario.instances):
+        unused.append("arrival_profile")
+    for name in unused:
+        if name in given(arguments, Scenario):
+            warn(f"the instance files bring their own, so {flag_of(name)} has no effect")

@@ -4,8 +4,10 @@ import argparse
 from dataclasses import asdict
 from pathlib import Path
 
-from oobp_env.cli.options import add_scenario_flags, given
+from oobp_env.baselines.exact.settings import SolverSettings
+from oobp_env.cli.options import add_flags, add_output_file_flags, given
 from oobp_env.problem.errors import InputError
+from oobp_env.simulation.scenario import Scenario
 from oobp_env.storage.files import check_free, write_json
 
 FORMAT = "oobp-solution"
@@ -15,13 +17,9 @@ _MOST_TOURS_SHOWN = 60
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("instance", type=Path, help="a file in any supported format")
-    parser.add_argument("--objective", help="picking_time (the default), completion_time or max_turnover")
-    parser.add_argument("--pickers", type=int, metavar="N", help="(1)")
-    parser.add_argument("--first", type=int, metavar="N", help="solve only the first N orders")
-    parser.add_argument("--time-limit", "--time_limit", type=float, metavar="SECONDS", help="(60)")
-    parser.add_argument("--out", type=Path, metavar="FILE", help="write the solution as JSON too")
-    parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
-    add_scenario_flags(parser, only="routing horizon")
+    add_flags(parser, SolverSettings)
+    add_flags(parser, Scenario, only=["horizon"])
+    add_output_file_flags(parser, "write the solution as JSON too")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -31,10 +29,11 @@ def run(arguments: argparse.Namespace) -> None:
 
     if arguments.out:
         check_free(arguments.out, arguments.overwrite)
-    instance, *others = load_instances(arguments.instance, **given(arguments, "horizon"))
+    horizon = Scenario.horizon if arguments.horizon is None else arguments.horizon
+    instance, *others = load_instances(arguments.instance, horizon=horizon)
     if others:
         raise InputError(f"{arguments.instance}: this folder has {1 + len(others)} instances. Name one file")
-    settings = given(arguments, "objective", "pickers", "routing", "first", "time_limit")
+    settings = given(arguments, SolverSettings)
     solution = solve(instance, **settings)
     if arguments.out:
         document = {"format": FORMAT, "version": VERSION, "instance": instance.name, "settings": settings}

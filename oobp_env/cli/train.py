@@ -5,42 +5,44 @@ The run folder is a policy: give it to `oobp evaluate --policies`. Ctrl-C saves 
 
 import argparse
 import shlex
+from dataclasses import Field
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from oobp_env.cli.options import add_output_flags, add_scenario_flags, given, scenario_options, warn
+from oobp_env.agents.neural.settings import SETTINGS_OF_ALGO
+from oobp_env.agents.run_folder import DEFAULT_STEPS, FORMAT, RUN_FILE, Run
+from oobp_env.cli.options import (
+    add_flag,
+    add_flags,
+    add_output_flags,
+    add_scenario_flags,
+    declared_settings,
+    default_in_words,
+    given,
+    warn,
+)
 from oobp_env.problem.errors import InputError
+from oobp_env.simulation.scenario import Scenario
 from oobp_env.storage.files import check_same_kind, output_folder
-
-if TYPE_CHECKING:
-    from oobp_env.agents.run_folder import Run
-
-_SETTINGS = ("algo", "seed", "action_mode", "reward", "reward_scale", "mix", "conditioned", "tensorboard")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--algo", help="ppo (the default), dqn, mdp for VTW_MM, or tune for the rules' parameters")
-    parser.add_argument("--steps", type=int, metavar="N", help="decisions to learn from; with --resume, so many more")
-    parser.add_argument("--seed", type=int, metavar="S", help="(0)")
-    parser.add_argument("--action-mode", "--action_mode", help="discrete (the default), or select the batch too")
-    parser.add_argument("--reward", help="shaped (the default) or sparse")
-    parser.add_argument("--reward-scale", "--reward_scale", type=float, metavar="X", help="divides rewards (500)")
-    parser.add_argument(
-        "--mix",
-        nargs="?",
-        const="broad",
-        metavar="broad|overload",
-        help="train across warehouses, loads, batchers and 1 to 5 pickers; overload adds overloaded scenarios",
-    )
-    parser.add_argument(
-        "--conditioned", action="store_true", default=None, help="train one agent for all weights of the objective"
-    )
-    parser.add_argument(
-        "--tensorboard", action="store_true", default=None, help="write TensorBoard logs into the run folder"
-    )
+    add_flags(parser, Run)
     add_output_flags(parser, "runs/ALGO")
     parser.add_argument("--resume", action="store_true", help="go on with the run in --out, or else the latest")
     add_scenario_flags(parser)
+    _add_learner_flags(parser)
+
+
+def _add_learner_flags(parser: argparse.ArgumentParser) -> None:
+    """PPO and DQN share some settings, but not their defaults."""
+    declarations: dict[str, dict[str, Field]] = {}
+    for algo, settings in SETTINGS_OF_ALGO.items():
+        for declared in declared_settings(settings):
+            declarations.setdefault(declared.name, {})[algo] = declared
+    group = parser.add_argument_group("PPO and DQN")
+    for by_algo in declarations.values():
+        defaults = ", ".join(f"{default_in_words(declared.default)} for {algo}" for algo, declared in by_algo.items())
+        add_flag(group, next(iter(by_algo.values())), defaults)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -70,38 +72,48 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _scenario_of(arguments: argparse.Namespace) -> dict:
-    scenario = scenario_options(arguments)
+    scenario = given(arguments, Scenario)
     if "instances" in scenario:
         scenario["instances"] = [str(Path(path).resolve()) for path in scenario["instances"]]
         scenario.setdefault("resample", True)  # Or the agent would learn a few days by heart.
     return scenario
 
 
-def _new(arguments: argparse.Namespace) -> "Run":
-    from oobp_env.agents.run_folder import FORMAT, Run
-    from oobp_env.simulation.scenario import Scenario
-
+def _new(arguments: argparse.Namespace) -> Run:
     scenario = _scenario_of(arguments)
     defaults = {name: value for name, value in Scenario().as_json().items() if name not in scenario}
-    training = Run(Path(), defaults | scenario, command=arguments.typed, **given(arguments, "steps", *_SETTINGS))
+    learner = given(arguments, *SETTINGS_OF_ALGO.values())
+    training = Run(Path(), defaults | scenario, learner=learner, command=arguments.typed, **given(arguments, Run))
     training.folder = output_folder(arguments.out, f"runs/{training.algo}", arguments.overwrite)
     check_same_kind(training.folder, FORMAT)
     return training
 
 
-def _resumed(arguments: argparse.Namespace) -> "Run":
-    from oobp_env.agents.run_folder import DEFAULT_STEPS, RUN_FILE, Run
-
-    latest = max(Path("runs").glob(f"*/{RUN_FILE}"), key=lambda file: file.stat().st_mtime, default=None)
-    if not (folder := arguments.out or (latest and latest.parent)):
-        raise InputError("there is no run to resume in runs/. Name its folder with --out")
-    training = Run.load(folder)
+def _resumed(arguments: argparse.Namespace) -> Run:
+    training = Run.load(arguments.out or _latest_run())
     if not training.is_network:
-        raise InputError(f"{folder}: a run of {training.algo} has nothing to resume")
-    stored = training.scenario | vars(training)
-    for name, value in (_scenario_of(arguments) | given(arguments, *_SETTINGS)).items():
-        if value != stored.get(name) and (name != "resample" or arguments.resample is not None):
-            raise InputError(f"{folder}: this run has {name} = {stored.get(name)}, and --resume cannot make it {value}")
+        raise InputError(f"{training.folder}: a run of {training.algo} has nothing to resume")
+    _check_unchanged(training, arguments)
     if arguments.steps or training.steps_done >= training.steps:
         training.steps = training.steps_done + (arguments.steps or DEFAULT_STEPS[training.algo])
     return training
+
+
+def _latest_run() -> Path:
+    files = list(Path("runs").glob(f"*/{RUN_FILE}"))
+    if not files:
+        raise InputError("there is no run to resume in runs/. Name its folder with --out")
+    return max(files, key=lambda file: file.stat().st_mtime).parent
+
+
+def _check_unchanged(training: Run, arguments: argparse.Namespace) -> None:
+    """Flags may repeat what the run has, but only --steps may differ."""
+    stored = training.scenario | vars(training) | training.learner
+    typed = _scenario_of(arguments) | given(arguments, Run, *SETTINGS_OF_ALGO.values())
+    typed.pop("steps", None)
+    if arguments.resample is None:
+        typed.pop("resample", None)
+    for name, value in typed.items():
+        own = stored.get(name)
+        if value != (list(own) if isinstance(own, tuple) else own):
+            raise InputError(f"{training.folder}: this run has {name} = {own}, and --resume cannot make it {value}")

@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from oobp_env.dispatch.live import LiveSimulation
+from oobp_env.dispatch.live import LiveSimulation, StartedTour
 from oobp_env.policies.lookup import PolicySource, policy_for
 from oobp_env.problem.errors import InputError, check_choice, check_integer, check_number, check_positive
 from oobp_env.problem.model import MAX_SECONDS, TOLERANCE, Line, Order, Picker, Warehouse
-from oobp_env.routing.paths import Route, route
+from oobp_env.routing.route import Route, route
+from oobp_env.simulation.loop import ASK_THE_POLICY, KEEP_WAITING, NOTHING_TO_DECIDE
 from oobp_env.simulation.policy import read_answer
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.state import State
@@ -18,14 +19,26 @@ _OPTIONS = ("pickers", "batching", "routing", "selection", "stream_end", "search
 
 @dataclass(frozen=True)
 class Wait:
-    """Ask again at `until`, or sooner if an order arrives or a picker returns. `until` may be `math.inf`."""
+    """The dispatcher's answer when no tour should start now.
+
+    Attributes:
+        until: When to ask again, unless an order arrives or a picker returns sooner. It may be `math.inf`.
+    """
 
     until: float
 
 
 @dataclass(frozen=True)
 class Start:
-    """Send `picker` out for `orders`. `picks` are their ids and lines, in the order in which `route` passes them."""
+    """The dispatcher's answer when a tour should start now.
+
+    Attributes:
+        picker: Who goes, counted from 0.
+        orders: The ids of the tour's orders, oldest first.
+        picks: The pick list: each line with its order's id, in the sequence in which the route passes them.
+        route: The tour's `distance`, `path` and `sequence`, as `route` gives them.
+        due_back: When the picker should be back.
+    """
 
     picker: int
     orders: tuple[str, ...]
@@ -35,11 +48,21 @@ class Start:
 
 
 class Dispatcher:
-    """Runs one shift on the simulator's own code. Times are seconds from its start, and `horizon` is its length.
+    """Runs a policy through one real shift, on the simulator's own code. Times are seconds from the shift's start.
 
     Tell it of every order and every returning picker. Then call `decide` until it answers with a `Wait`.
-    `arrival_rate` is the orders a second to expect. `options` are the env's `pickers`, `batching`, `routing`,
-    `selection`, `search_seed`, `objective`, `max_wait` and `stream_end`, which here is `cutoff` by default.
+
+    Args:
+        policy: Anything that `make_policy` takes.
+        warehouse: The aisles and the depot.
+        picker: What every picker can carry, and how fast they work.
+        horizon: The shift's length.
+        arrival_rate: How many orders a second to expect.
+        **options: The env's `pickers`, `batching`, `routing`, `selection`, `search_seed`, `objective`, `max_wait`
+            and `stream_end`, which here is `"cutoff"` by default.
+
+    Raises:
+        InputError: If an argument cannot be used, or the policy is clairvoyant.
     """
 
     def __init__(
@@ -58,19 +81,25 @@ class Dispatcher:
         self._policy = policy_for(policy, self._scenario, is_generated=False)
         if self._policy.is_clairvoyant:
             raise InputError("a clairvoyant policy cannot run live")
-        self._simulation = LiveSimulation(
-            self._scenario, warehouse, picker, check_positive("arrival_rate", arrival_rate)
-        )
+        arrival_rate = check_positive("arrival_rate", arrival_rate)
+        self._simulation = LiveSimulation(self._scenario, warehouse, picker, arrival_rate)
         self._state = State(self._simulation)
         self._known_ids: set[str] = set()
         self._left_at: dict[int, float] = {}
-        self._returns: dict[int, float] = {}
+        self._returned_at: dict[int, float] = {}  # Kept until `decide`, since returns may be told in any order.
         self._now = self._latest_arrival = 0.0
-        self._waits_until = -math.inf
-        self._last_order_came = False
 
     def order_arrives(self, order: Order, *, is_last: bool = False) -> None:
-        """Orders come in the order of their arrival. After one that `is_last`, nobody waits any more."""
+        """Tell it of an order. Orders must be told in the order of their arrival.
+
+        Args:
+            order: The order, with its time of arrival.
+            is_last: Whether no more will come. Nobody waits after such an order.
+
+        Raises:
+            InputError: If its id was used before, it is older than the one before, or it does not fit the warehouse
+                or the cart. Nothing has changed then.
+        """
         if order.id in self._known_ids:
             raise InputError(f"order id {order.id!r} is used twice")
         if order.arrival < self._latest_arrival:
@@ -78,44 +107,65 @@ class Dispatcher:
                 f"order {order.id!r} arrives at {order.arrival:g} s, but one came at {self._latest_arrival:g} s"
             )
         order.check_fits(self._warehouse, self._picker)
-        self._simulation.admit(order)
+        self._simulation.admit(order, is_last)
         self._known_ids.add(order.id)
-        self._latest_arrival, self._waits_until = order.arrival, -math.inf
-        self._now, self._last_order_came = max(self._now, order.arrival), self._last_order_came or is_last
+        self._latest_arrival = order.arrival
+        self._now = max(self._now, order.arrival)
 
     def picker_returns(self, picker: int, at: float) -> None:
-        """A picker is back at the depot, whether sooner or later than they were due."""
+        """Tell it that a picker is back at the depot, whether sooner or later than they were due.
+
+        Args:
+            picker: Who is back, as their `Start` named them.
+            at: When they came back.
+
+        Raises:
+            InputError: If the picker is not on a tour, or `at` is before its start. Nothing has changed then.
+        """
         picker, at = check_integer("picker", picker, 0), check_number("at", at, 0, MAX_SECONDS)
-        if picker in self._returns or picker not in self._simulation.busy_pickers():
+        if picker in self._returned_at or picker not in self._simulation.busy_pickers():
             raise InputError(f"picker {picker} is not out on a tour")
         if at < self._left_at[picker]:
             raise InputError(f"picker {picker} cannot be back at {at:g} s, having left at {self._left_at[picker]:g} s")
-        self._returns[picker], self._now = at, max(self._now, at)
+        self._returned_at[picker] = at
+        self._now = max(self._now, at)
 
     def decide(self, now: float) -> Start | Wait:
-        if (now := check_number("now", now, 0, MAX_SECONDS)) < self._now - TOLERANCE:
-            raise InputError(f"the clock cannot go back from {self._now:g} s to {now:g} s")
-        self._now, state, selection = now, self._state, self._scenario.selection
-        for picker in sorted(self._returns, key=lambda picker: (self._returns[picker], picker)):
-            self._simulation.bring_back(picker, self._returns.pop(picker))
-        if not (state.pending_count and state.idle_pickers):
-            return Wait(math.inf)
-        if now < self._waits_until - TOLERANCE:  # A picker who returns during a wait raises no new question.
-            return Wait(self._waits_until)
-        self._simulation.plan(now)
-        closing = self._scenario.horizon if self._scenario.stream_end == "cutoff" else math.inf
-        if now < closing - TOLERANCE and not self._last_order_came:
-            start_time, selection = read_answer(self._policy(state), state, selection)
-            if start_time > now + TOLERANCE:
-                self._waits_until = min(start_time, closing)
-                return Wait(self._waits_until)
-        return self._start(selection)
+        """Say what to do. Call it after any event, and again after each `Start`.
 
-    def _start(self, selection: str) -> Start:
-        picker, due_back, members = self._simulation.start(selection)
-        self._left_at[picker] = self._now
-        orders = self._simulation.orders(members)
-        picks = [(order.id, line) for order in orders for line in order.lines]
+        Args:
+            now: The present time.
+
+        Returns:
+            A `Start`, which the dispatcher takes as done, or a `Wait`.
+
+        Raises:
+            InputError: If `now` is before an earlier event, or the policy gives an answer that cannot be used.
+        """
+        now = check_number("now", now, 0, MAX_SECONDS)
+        if now < self._now - TOLERANCE:
+            raise InputError(f"the clock cannot go back from {self._now:g} s to {now:g} s")
+        self._now = now
+        for at, picker in sorted((at, picker) for picker, at in self._returned_at.items()):
+            self._simulation.bring_back(picker, at)
+        self._returned_at.clear()
+
+        move = self._simulation.next_move(now)
+        if move == NOTHING_TO_DECIDE:
+            return Wait(math.inf)
+        if move == KEEP_WAITING:
+            return Wait(self._simulation.waits_until)
+        start_time, selection = now, self._scenario.selection
+        if move == ASK_THE_POLICY:
+            start_time, selection = read_answer(self._policy(self._state), self._state, selection)
+        tour = self._simulation.start_or_wait(start_time, selection)
+        if tour is None:
+            return Wait(self._simulation.waits_until)
+        self._left_at[tour.picker] = now
+        return self._with_pick_list(tour)
+
+    def _with_pick_list(self, tour: StartedTour) -> Start:
+        picks = [(order.id, line) for order in tour.orders for line in order.lines]
         walked = route(self._warehouse, [line for _, line in picks], self._scenario.routing)
         in_sequence = tuple(picks[index] for index in walked.sequence)
-        return Start(picker, tuple(order.id for order in orders), in_sequence, walked, due_back)
+        return Start(tour.picker, tuple(order.id for order in tour.orders), in_sequence, walked, tour.due_back)

@@ -1,27 +1,35 @@
 """A simulation whose orders and returning pickers are told to it, as they come."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from oobp_env.batching.plan import plan
 from oobp_env.kernels.jit import entry
 from oobp_env.kernels.memory import episode_in, episode_view, orders_of, table_view
 from oobp_env.problem.choices import SELECTIONS
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.model import Order, Picker, Warehouse
-from oobp_env.routing.length import summarise_order
+from oobp_env.routing.orders import line_row, set_order
 from oobp_env.simulation.crew import bring_back
-from oobp_env.simulation.loop import admit_next, start
+from oobp_env.simulation.loop import admit_next, begin_wait, end_stream, means_start, next_move, start_selected
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.simulation import Simulation
-from oobp_env.simulation.source import SourceBuilder, pick_rows
+from oobp_env.simulation.source import SourceBuilder
 
 MAX_ORDERS = 200_000
 MAX_LINES = 4_000_000
 
 
+class StartedTour(NamedTuple):
+    picker: int
+    due_back: float
+    orders: list[Order]
+
+
 class LiveSimulation(Simulation):
+    """It takes the event loop's steps one at a time, since here the caller moves the clock."""
+
     def __init__(self, scenario: Scenario, warehouse: Warehouse, picker: Picker, arrival_rate: float) -> None:
         builder = SourceBuilder()
         builder.add(scenario, warehouse, picker, scenario.horizon, arrival_rate)
@@ -34,44 +42,51 @@ class LiveSimulation(Simulation):
     def order_ids(self) -> Sequence[str]:
         return self._ids
 
-    def admit(self, order: Order) -> None:
-        first, end = self._line_count, self._line_count + len(order.lines)
-        if len(self._ids) == MAX_ORDERS or end > MAX_LINES:
+    def admit(self, order: Order, is_last: bool) -> None:
+        first_line, end_line = self._line_count, self._line_count + len(order.lines)
+        if len(self._ids) == MAX_ORDERS or end_line > MAX_LINES:
             raise InputError(f"a shift may have {MAX_ORDERS:,} orders and {MAX_LINES:,} lines. Begin another")
-        table_view(self.memory, "picks")[first:end] = pick_rows(order)
-        _admit(self.memory, order.arrival, first, end)
+        table_view(self.memory, "lines")[first_line:end_line] = [line_row(line) for line in order.lines]
+        _admit(self.memory, order.arrival, first_line, end_line, bool(is_last))
         self._ids.append(order.id)
-        self._line_count = end
+        self._line_count = end_line
 
     def bring_back(self, picker: int, at: float) -> None:
         _bring_back(self.memory, self.busy_pickers().index(picker), at)
 
     def busy_pickers(self) -> list[int]:
         episode = episode_view(self.memory)
-        return table_view(self.memory, "busy_pickers")["index"][: episode["pickers"] - episode["idle_count"]].tolist()
+        busy_count = episode["pickers"] - episode["idle_count"]
+        return table_view(self.memory, "busy_pickers")["index"][:busy_count].tolist()
 
-    def plan(self, now: float) -> None:
-        _plan(self.memory, now)
+    def next_move(self, now: float) -> int:
+        """Set the clock, and return the event loop's `next_move`."""
+        return _next_move(self.memory, now)
 
-    def start(self, selection: str) -> tuple[int, float, list[int]]:
-        """Returns the picker, when they are due back, and the indices of their orders."""
-        _start(self.memory, SELECTIONS.index(selection))
+    def start_or_wait(self, start_time: float, selection: str) -> StartedTour | None:
+        """Act on a policy's answer. Returns the tour, or None if a wait began."""
+        if not _start_or_wait(self.memory, start_time, SELECTIONS.index(selection)):
+            return None
         number = episode_view(self.memory)["tour_count"] - 1
-        tour, tours_of_orders = table_view(self.memory, "tours")[number], table_view(self.memory, "orders")["tour"]
-        return (
-            int(tour["picker"]),
-            float(tour["end"]),
-            np.flatnonzero(tours_of_orders[: len(self._ids)] == number).tolist(),
-        )
+        tour = table_view(self.memory, "tours")[number]
+        tour_of_order = table_view(self.memory, "orders")["tour"][: len(self._ids)]
+        members = np.flatnonzero(tour_of_order == number).tolist()
+        return StartedTour(int(tour["picker"]), float(tour["end"]), self.orders(members))
+
+    @property
+    def waits_until(self) -> float:
+        return float(episode_view(self.memory)["waits_until"])
 
 
 @entry
-def _admit(memory: np.ndarray, arrival: float, first_pick: int, end_pick: int) -> None:
+def _admit(memory: np.ndarray, arrival: float, first_line: int, end_line: int, is_last: bool) -> None:
     episode = episode_in(memory)
     orders_of(episode)[episode.arrived].arrival = arrival
-    summarise_order(episode, episode.arrived, first_pick, end_pick)
+    set_order(episode, episode.arrived, first_line, end_line)
     episode.order_count += 1
     admit_next(episode)
+    if is_last:
+        end_stream(episode)
 
 
 @entry
@@ -80,12 +95,18 @@ def _bring_back(memory: np.ndarray, heap_place: int, at: float) -> None:
 
 
 @entry
-def _plan(memory: np.ndarray, now: float) -> None:
+def _next_move(memory: np.ndarray, now: float) -> int:
     episode = episode_in(memory)
     episode.now = now
-    plan(episode)
+    return next_move(episode)
 
 
 @entry
-def _start(memory: np.ndarray, selection: int) -> None:
-    start(episode_in(memory), selection)
+def _start_or_wait(memory: np.ndarray, start_time: float, selection: int) -> bool:
+    """Returns whether a tour started."""
+    episode = episode_in(memory)
+    if means_start(episode, start_time):
+        start_selected(episode, selection)
+        return True
+    begin_wait(episode, start_time)
+    return False

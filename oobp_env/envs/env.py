@@ -6,12 +6,15 @@ from typing import Any, ClassVar
 import gymnasium
 import numpy as np
 
-from oobp_env.envs.observation import FEATURES
-from oobp_env.envs.spaces import Interface, observation_space, reward_space
-from oobp_env.envs.stepping import OPENING, RUNNING, SELECT, TERMINATED, TRUNCATED, WINDOW, step
+from oobp_env.envs.actions import Actions
+from oobp_env.envs.observation import FEATURES, observation_space
+from oobp_env.envs.options import OPTION_NAMES, EnvOptions
+from oobp_env.envs.reward import reward_space, term_indices
+from oobp_env.envs.stepping import OPENING, RUNNING, TERMINATED, TRUNCATED, step
+from oobp_env.kernels.memory import per_result_view
+from oobp_env.problem.choices import SELECT, START, START_FULLEST, START_OLDEST, WAIT, WINDOW
 from oobp_env.problem.errors import InputError, check_choice, check_integer
 from oobp_env.problem.model import TOLERANCE, Instance
-from oobp_env.problem.objective import RESULTS, TERMS
 from oobp_env.simulation.policy import Answer, read_answer
 from oobp_env.simulation.reset import ANY_RECIPE
 from oobp_env.simulation.scenario import Scenario
@@ -19,7 +22,6 @@ from oobp_env.simulation.seeds import Purpose, episode_stream
 from oobp_env.simulation.simulation import Simulation, Tour
 from oobp_env.simulation.state import State
 
-INFO_AT_END = (*RESULTS, "objective")
 _FEATURE_COUNT = len(FEATURES)
 _WHOLE_NUMBERS = frozenset((int, np.int64, np.int32))
 
@@ -27,18 +29,72 @@ _WHOLE_NUMBERS = frozenset((int, np.int64, np.int32))
 class OOBPEnv(gymnasium.Env):
     """A picker is idle and orders are pending: start a tour, or wait for orders that make a better one?
 
-    Each step is one such decision. Between decisions the env runs on by itself. docs/environment.md has the details.
+    Each step is one such decision. Between decisions the env runs on by itself. Lengths are metres, and times are
+    seconds. docs/environment.md has the whole model.
 
-    - **Action.** `action_mode="discrete"`: 0 waits for the next arrival or `max_wait` seconds, and 1 starts.
-      `"select"`: 0 waits, 1 starts the fullest batch, and 2 the oldest order's. `"window"`: the seconds to wait at
-      most, where 0 starts.
-    - **Observation.** The float32 features in `feature_names`, each within ±2.
-    - **Reward.** `"sparse"` pays −objective / `reward_scale` at the end. `"shaped"` pays along the way, and its return
-      differs from that by a constant that no action affects. With `vector_reward`, there is one for each of
-      picking time, completion time, max turnover and mean turnover.
-    - **End.** Terminated when every order is picked, with the results in `info`. Truncated after 100,000 steps plus
-      100 for each order so far, which only tiny waits can reach.
-    - **Other arguments** describe the scenario: `warehouse`, `orders`, `pickers`, `objective`, `instances` and so on.
+    ## Action space
+
+    | `action_mode` | space | meaning |
+    |---|---|---|
+    | `"discrete"` | `Discrete(2)` | 0 waits for the next order or `max_wait` seconds. 1 starts the selected batch |
+    | `"select"` | `Discrete(3)` | 0 waits, 1 starts the fullest batch, and 2 the oldest order's |
+    | `"window"` | `Box(0, horizon)` | 0 starts. More waits for the next order or that many seconds |
+
+    ## Observation space
+
+    The float32 features that `feature_names` lists, each within ±2.
+
+    ## Rewards
+
+    `"sparse"` pays −objective / `reward_scale` at the end. `"shaped"` pays along the way, and its return differs from
+    that by a constant that no action affects.
+
+    ## Starting state
+
+    The first decision of an episode. `reset(seed=s)` begins a stream of episodes, and each later `reset()` its next.
+
+    ## Episode end
+
+    Terminated when every order is picked, with the results in `info`. Truncated after 100,000 steps plus 100 for each
+    order so far, which only tiny waits can reach.
+
+    ## Arguments
+
+    ```python
+    env = gymnasium.make("OOBP-v0", pickers=3, objective="max_turnover")
+    ```
+
+    | argument | default | meaning |
+    |---|---|---|
+    | `action_mode` | `"discrete"` | see above |
+    | `reward` | `"shaped"` | see above |
+    | `reward_scale` | `500.0` | the seconds of the objective that make a reward of −1 |
+    | `vector_reward` | `False` | give a reward for each term of the objective, unweighted |
+    | `render_mode` | `None` | `"rgb_array"` or `"ansi"` |
+    | `warehouse` | `"W5"` | the generator's preset, `"W1"` to `"W5"` |
+    | `storage` | `"abc"` | or `"random"` |
+    | `depot` | `"centre"` | or `"corner"` |
+    | `orders` | `60` | orders in a generated episode |
+    | `capacity` | `None` | the cart's capacity, if not the preset's |
+    | `horizon` | `14400.0` | the time over which orders arrive |
+    | `arrival_profile` | `None` | relative rates for equal parts of the horizon |
+    | `instances` | `()` | paths or `Instance` objects, in place of the generator |
+    | `arrivals` | `None` | `"poisson"` draws new arrival times for an instance; `"file"` insists on its own |
+    | `resample` | `False` | draw new episodes from the instances' orders |
+    | `pickers` | `2` | the number of pickers |
+    | `batching` | `"fcfs"` | or `"vnd"`, `"ils"`, `"gvns"` |
+    | `routing` | `"s_shape"` | or `"largest_gap"`, `"combined"`, `"exact"` |
+    | `selection` | `"fullest"` | or `"oldest"` |
+    | `stream_end` | `"last_order"` | or `"cutoff"`, which ends all waiting at the horizon |
+    | `search_seed` | `0` | the seed of the random choices in `ils` and `gvns` |
+    | `objective` | `"balanced"` | a term's name, or a dict of weights by term |
+    | `max_wait` | `120.0` | how long the action 0 waits at most |
+
+    An argument or an action that cannot be used raises `InputError`.
+
+    ## Version history
+
+    - `OOBP-v0`: the first version. `MO-OOBP-v0` is the same with `vector_reward=True`.
     """
 
     metadata: ClassVar[dict[str, Any]] = {"render_modes": ["rgb_array", "ansi"], "render_fps": 4}  # type: ignore[misc]
@@ -47,21 +103,25 @@ class OOBPEnv(gymnasium.Env):
     def __init__(
         self,
         *,
-        action_mode: str = "discrete",
-        reward: str = "shaped",
-        reward_scale: float = 500.0,
-        vector_reward: bool = False,
+        action_mode: str = EnvOptions.action_mode,
+        reward: str = EnvOptions.reward,
+        reward_scale: float = EnvOptions.reward_scale,
+        vector_reward: bool = EnvOptions.vector_reward,
         render_mode: str | None = None,
         **scenario: Any,
     ) -> None:
-        self._scenario = Scenario.from_options(scenario, others=("action_mode", "reward", "reward_scale"))
-        self._interface = Interface.of(self._scenario, action_mode, reward, reward_scale, vector_reward)
-        self.render_mode = render_mode and check_choice("render_mode", render_mode, self.metadata["render_modes"])
-        self.action_space = self._interface.action_space()
+        self._scenario = Scenario.from_options(scenario, others=OPTION_NAMES)
+        self._options = EnvOptions(action_mode, reward, reward_scale, vector_reward)
+        self._is_shaped = self._options.is_shaped
+        self._actions = Actions(self._options.action_mode, self._scenario)
+        self._term_indices = term_indices(self._scenario)
+        if render_mode:
+            self.render_mode = check_choice("render_mode", render_mode, self.metadata["render_modes"])
+        self.action_space = self._actions.space()
         self.observation_space = observation_space()
         if vector_reward:
-            self.reward_space, self.reward_dim = reward_space(), len(TERMS)
-        self._highest_action = self._interface.highest_action
+            self.reward_space = reward_space(self._scenario)
+            self.reward_dim = len(self._scenario.terms)
         self._simulation = Simulation(self._scenario)
         self._stream: int | None = None
         self._episodes = 0
@@ -72,32 +132,37 @@ class OOBPEnv(gymnasium.Env):
         super().reset(seed=seed)
         if seed is not None or self._stream is None:
             stream_seed = int(self.np_random.integers(2**63)) if seed is None else seed
-            self._stream, self._episodes = episode_stream(Purpose.TRAINING, stream_seed), 0
-        self._simulation.load(self._stream, self._episodes, recipe=self._recipe_in(options) if options else ANY_RECIPE)
+            self._stream = episode_stream(Purpose.TRAINING, stream_seed)
+            self._episodes = 0
+        recipe = self._recipe_in(options) if options else ANY_RECIPE
+        self._simulation.load(self._stream, self._episodes, recipe=recipe)
         self._episodes += 1
         self._status = RUNNING
-        features = np.empty(_FEATURE_COUNT, np.float32)
-        step(self._simulation.memory, OPENING, 0.0, True, features)
-        return features, {}
+        observation = np.empty(_FEATURE_COUNT, np.float32)
+        step(self._simulation.memory, OPENING, 0.0, self._is_shaped, observation)
+        return observation, {}
 
     def step(self, action: Any) -> tuple[np.ndarray, Any, bool, bool, dict[str, Any]]:
-        interface = self._interface
+        """Act, and run on to the next decision. `info` has the seconds `elapsed`, and at the end the results."""
         if self._status != RUNNING:
             raise gymnasium.error.ResetNeeded("no episode is running: call reset() first")
-        if type(action) not in _WHOLE_NUMBERS or not 0.0 <= (value := float(action)) <= self._highest_action:
-            value = float(interface.check_actions(action, 1)[0])
-        features = np.empty(_FEATURE_COUNT, np.float32)
-        cost, elapsed, status, costs = step(
-            self._simulation.memory, interface.mode, value, interface.is_shaped, features
-        )
-        self._status, info = status, {"elapsed": elapsed}
+        actions, options, memory = self._actions, self._options, self._simulation.memory
+        # The usual action skips the whole check, which takes as long as the step.
+        if type(action) not in _WHOLE_NUMBERS or not 0.0 <= (value := float(action)) <= actions.highest:
+            value = actions.check(action, 1).item()
+        observation = np.empty(_FEATURE_COUNT, np.float32)
+        cost: Any
+        cost, elapsed, status = step(memory, actions.mode, value, self._is_shaped, observation)
+        self._status = status
+        info = {"elapsed": elapsed}
         if status == TERMINATED:
-            info.update(zip(INFO_AT_END, self._simulation.results(), strict=True))
-            info["tours"] = int(info["tours"])
-        reward = (np.array(costs) if interface.vector_reward else cost) / -interface.reward_scale
-        return features, reward, status == TERMINATED, status == TRUNCATED, info
+            info |= self._simulation.results()
+        if options.vector_reward:
+            cost = per_result_view(memory, "costs")[self._term_indices]
+        return observation, cost / -options.reward_scale, status == TERMINATED, status == TRUNCATED, info
 
     def render(self) -> Any:
+        """The warehouse, the routes and the pending batches: an image or text, as `render_mode` says."""
         if self.render_mode is None:
             return None
         from oobp_env.rendering import image, scene, text  # Matplotlib is slow to import.
@@ -121,19 +186,33 @@ class OOBPEnv(gymnasium.Env):
         return self._begun().instance(f"episode-{self._episodes - 1}")
 
     def action_of(self, policy: Callable[[State], Answer]) -> Any:
-        """The action that `policy` takes now. Timed rules play exactly only with `action_mode="window"`."""
+        """The action that a policy takes now. A rule with deadlines plays exactly only with `action_mode="window"`.
+
+        Args:
+            policy: A function of the `State`, such as `make_policy("M1")`.
+
+        Returns:
+            An action for `step`.
+
+        Raises:
+            InputError: If the policy's answer cannot be used, or the action mode cannot express it.
+        """
         if not callable(policy):
             raise InputError(f"action_of takes a callable, such as make_policy({policy!r})")
-        state, mode = self.state, self._interface.mode
+        state, mode = self.state, self._actions.mode
         start_time, selection = state.now, self._scenario.selection
         if not self._simulation.is_done:
             start_time, selection = read_answer(policy(state), state, selection)
         if selection != self._scenario.selection and mode != SELECT:
             raise InputError(f'the policy chose the {selection} batch, which needs action_mode="select"')
-        seconds = start_time - state.now if start_time > state.now + TOLERANCE else 0.0
+        waits = start_time > state.now + TOLERANCE
         if mode == WINDOW:
-            return np.array([min(seconds, self._highest_action)])
-        return 0 if seconds else 1 + (mode == SELECT and selection == "oldest")
+            return np.array([min(start_time - state.now, self._actions.highest) if waits else 0.0])
+        if waits:
+            return WAIT
+        if mode == SELECT:
+            return START_OLDEST if selection == "oldest" else START_FULLEST
+        return START
 
     def _begun(self) -> Simulation:
         if self._status is None:
@@ -141,11 +220,11 @@ class OOBPEnv(gymnasium.Env):
         return self._simulation
 
     def _recipe_in(self, options: dict[str, Any]) -> int:
-        names = [instance.name for instance in self._scenario.instances]
         if "instance" not in options:
             return ANY_RECIPE
+        names, chosen = [instance.name for instance in self._scenario.instances], options["instance"]
         if not names:
             raise InputError('the option "instance" needs an env that was made with instances')
-        if isinstance(chosen := options["instance"], str):
+        if isinstance(chosen, str):
             return names.index(chosen if chosen in names else check_choice("instance", chosen, names))
         return check_integer("instance", chosen, 0, len(names) - 1)

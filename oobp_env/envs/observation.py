@@ -1,14 +1,15 @@
 """The observation: named features of the present and the past, free of scale.
 
-Times are in units of the mean time that the orders so far would take if picked alone. Open-ended features are
-squashed into (−2, 2) by 2x / (2 + |x|). docs/environment.md describes each.
+Times are in solo tours. Open-ended features are squashed into (−2, 2). docs/environment.md describes each.
+Stored agents know the features by name, so a name keeps its meaning for good.
 """
 
 import numpy as np
+from gymnasium import spaces
 
 from oobp_env.kernels.jit import inlined, kernel
-from oobp_env.kernels.memory import batches_of, orders_of
-from oobp_env.kernels.records import Record
+from oobp_env.kernels.memory import batches_of, orders_of, record_reader
+from oobp_env.kernels.records import Record, record
 from oobp_env.problem.choices import FCFS, OLDEST
 from oobp_env.problem.model import TOLERANCE
 from oobp_env.simulation.crew import next_return
@@ -44,6 +45,12 @@ FEATURES = (
 )
 BOUND = 2.0
 
+_features_in = record_reader(record(**dict.fromkeys(FEATURES, "f4")))
+
+
+def observation_space(more_inputs: int = 0) -> spaces.Box:
+    return spaces.Box(-BOUND, BOUND, (len(FEATURES) + more_inputs,), np.float32)
+
 
 @inlined
 def _squash(value: float) -> float:
@@ -52,14 +59,15 @@ def _squash(value: float) -> float:
 
 @inlined
 def time_unit(episode: Record) -> float:
+    """A solo tour: the mean time that the orders so far would take if each were picked alone."""
     return max(episode.arrived_solo_service / episode.arrived, TOLERANCE)
 
 
 @inlined
 def workload(episode: Record) -> float:
     """Roughly the share of their time that the pickers would work if carts left full."""
-    work_an_order = (episode.arrived_overhead + episode.pick_time * episode.arrived_items) / episode.arrived
-    return episode.arrival_rate * work_an_order / episode.pickers
+    seconds_per_order = (episode.arrived_overhead + episode.pick_time * episode.arrived_items) / episode.arrived
+    return episode.arrival_rate * seconds_per_order / episode.pickers
 
 
 @inlined
@@ -69,44 +77,66 @@ def oldest_turnover_if_started(episode: Record) -> float:
 
 
 @kernel
-def observe(episode: Record, features: np.ndarray) -> None:
-    """Write `FEATURES` in order. After the end they are all 0."""
+def observe(episode: Record, observation: np.ndarray) -> None:
+    """Write `FEATURES` at the start of `observation`. After the episode's end they are all 0."""
     if episode.done:
         for index in range(len(FEATURES)):
-            features[index] = 0.0
+            observation[index] = 0.0
         return
-    batch, oldest = batches_of(episode)[episode.selected], orders_of(episode)[episode.oldest_pending]
-    now, per_unit, per_cart = episode.now, 1.0 / time_unit(episode), 1.0 / episode.capacity
+    features, per_solo_tour = _features_in(observation), 1.0 / time_unit(episode)
+    _observe_batches(episode, features, per_solo_tour)
+    _observe_turnover(episode, features, per_solo_tour)
+    _observe_pickers(episode, features, per_solo_tour)
+    _observe_scenario(episode, features, per_solo_tour)
+
+
+@inlined
+def _observe_batches(episode: Record, features: Record, per_solo_tour: float) -> None:
+    batch, per_cart = batches_of(episode)[episode.selected], 1.0 / episode.capacity
     service = max(batch.service, TOLERANCE)
-    has_started, is_anyone_out = episode.picking_time > 0.0, episode.idle_count < episode.pickers
-    item_time_ratio = service * episode.started_items / (batch.items * episode.picking_time) if has_started else 1.0
-    values = (
-        min(batch.load * per_cart, 1.0),
-        share_that_fits(episode, episode.capacity - batch.load),
-        _squash(episode.batch_count - 1.0),
-        _squash(episode.pending_load * per_cart),
-        _squash(episode.pending / 4.0),
-        _squash(service * per_unit),
-        batch.distance / (episode.speed * service),
-        _squash(item_time_ratio - 1.0),
-        _squash((now - oldest.arrival) * per_unit),
-        1.0 if oldest.batch == episode.selected else 0.0,
-        min(batches_of(episode)[oldest.batch].load * per_cart, 1.0),
-        _squash((episode.max_turnover - oldest_turnover_if_started(episode)) * per_unit) if has_started else 0.0,
-        _squash(episode.max_turnover * per_unit / 2.0),
-        episode.idle_count / episode.pickers,
-        _squash(episode.idle_count - 1.0),
-        _squash((next_return(episode) - now) * per_unit) if is_anyone_out else 0.0,
-        _squash((episode.completion_time - now) * per_unit) if is_anyone_out else 0.0,
-        min(now / episode.horizon, BOUND),
-        _squash((episode.horizon - now) * per_unit / 2.0),
-        _squash(min(workload(episode), 1e9)),
-        _squash(min(episode.arrival_rate / per_unit / 4.0, 1e9)),
-        min(episode.arrived_load * per_cart / episode.arrived, 1.0),
-        1.0 / episode.pickers,
-        1.0 if episode.cutoff else 0.0,
-        1.0 if episode.selection == OLDEST else 0.0,
-        0.0 if episode.batching == FCFS else 1.0,
-    )
-    for index in range(len(FEATURES)):
-        features[index] = values[index]
+    features.fill = min(batch.load * per_cart, 1.0)
+    features.room_fits = share_that_fits(episode, episode.capacity - batch.load)
+    features.extra_batches = _squash(episode.batch_count - 1.0)
+    features.pending_load = _squash(episode.pending_load * per_cart)
+    features.pending_orders = _squash(episode.pending / 4.0)
+    features.service_time = _squash(service * per_solo_tour)
+    features.travel_share = batch.distance / (episode.speed * service)
+    features.time_per_item = 0.0
+    if episode.results.picking_time > 0.0:
+        against_earlier_tours = service * episode.started_items / (batch.items * episode.results.picking_time)
+        features.time_per_item = _squash(against_earlier_tours - 1.0)
+
+
+@inlined
+def _observe_turnover(episode: Record, features: Record, per_solo_tour: float) -> None:
+    oldest, worst = orders_of(episode)[episode.oldest_pending], episode.results.max_turnover
+    features.oldest_age = _squash((episode.now - oldest.arrival) * per_solo_tour)
+    features.oldest_is_selected = oldest.batch == episode.selected
+    features.oldest_batch_fill = min(batches_of(episode)[oldest.batch].load * (1.0 / episode.capacity), 1.0)
+    features.worst_turnover = _squash(worst * per_solo_tour / 2.0)
+    features.turnover_margin = 0.0
+    if episode.results.picking_time > 0.0:
+        features.turnover_margin = _squash((worst - oldest_turnover_if_started(episode)) * per_solo_tour)
+
+
+@inlined
+def _observe_pickers(episode: Record, features: Record, per_solo_tour: float) -> None:
+    features.picker_share = 1.0 / episode.pickers
+    features.idle_share = episode.idle_count / episode.pickers
+    features.other_idle_pickers = _squash(episode.idle_count - 1.0)
+    features.next_return, features.last_return = 0.0, 0.0
+    if episode.idle_count < episode.pickers:
+        features.next_return = _squash((next_return(episode) - episode.now) * per_solo_tour)
+        features.last_return = _squash((episode.results.completion_time - episode.now) * per_solo_tour)
+
+
+@inlined
+def _observe_scenario(episode: Record, features: Record, per_solo_tour: float) -> None:
+    features.horizon_gone = min(episode.now / episode.horizon, BOUND)
+    features.horizon_left = _squash((episode.horizon - episode.now) * per_solo_tour / 2.0)
+    features.workload = _squash(min(workload(episode), 1e9))
+    features.arrival_rate = _squash(min(episode.arrival_rate / per_solo_tour / 4.0, 1e9))
+    features.mean_load = min(episode.arrived_load * (1.0 / episode.capacity) / episode.arrived, 1.0)
+    features.cutoff = episode.cutoff
+    features.selects_oldest = episode.selection == OLDEST
+    features.rebatches = episode.batching != FCFS

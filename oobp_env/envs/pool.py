@@ -7,63 +7,78 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oobp_env.envs.actions import Actions
 from oobp_env.envs.observation import FEATURES
-from oobp_env.envs.pool_stepping import CACHE_LINE_WORDS, FIRST_CLAIM, OUTCOMES, SLOT, Buffers, Conventions, work
-from oobp_env.envs.spaces import Interface
+from oobp_env.envs.options import EnvOptions
+from oobp_env.envs.pool_stepping import CACHE_LINE_WORDS, FIRST_CLAIM, SLOT, Buffers, StepRules, work
+from oobp_env.envs.reward import term_indices
 from oobp_env.envs.stepping import TERMINATED
 from oobp_env.kernels.machine import usable_cores
 from oobp_env.kernels.memory import allocate
 from oobp_env.kernels.records import EPISODE
 from oobp_env.problem.errors import InputError, check_integer
-from oobp_env.problem.objective import TERMS
+from oobp_env.problem.results import RESULTS
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.source import build_source
 
 MAX_ENVS = 1_000_000
 MAX_BYTES = 16e9
-_PARTS_A_THREAD = 8
-_MOST_THREADS_UNASKED = 8
+_PARTS_PER_THREAD = 8
+_MOST_THREADS_BY_DEFAULT = 8
 _ENVS_WORTH_A_THREAD = {"fcfs": 128, "vnd": 128, "ils": 8, "gvns": 8}
 
 
 class Step(NamedTuple):
-    features: np.ndarray  # (envs, FEATURES)
-    rewards: np.ndarray  # (envs,) or (envs, TERMS)
-    outcomes: np.ndarray  # (OUTCOMES, envs): elapsed; and where terminated, the results and the objective
-    flags: np.ndarray  # (3, envs): stepped, terminated, truncated
+    """Each array has a row for each env."""
+
+    observations: np.ndarray
+    rewards: np.ndarray
+    elapsed: np.ndarray
+    stepped: np.ndarray  # false where the env only reset
+    terminated: np.ndarray
+    truncated: np.ndarray
 
 
 class Pool:
     def __init__(
-        self, scenarios: Sequence[Scenario], interface: Interface, size: int, threads: int | None, resets_at_once: bool
+        self, scenarios: Sequence[Scenario], options: EnvOptions, size: int, threads: int | None, resets_at_once: bool
     ) -> None:
-        """Each episode comes from one of `scenarios`, at random."""
-        self.interface, self.size = interface, (size := check_integer("num_envs", size, 1, MAX_ENVS))
+        """Each episode comes from one of `scenarios`, at random. The first says what the actions and results are."""
+        self.size = size = check_integer("num_envs", size, 1, MAX_ENVS)
+        self.actions = Actions(options.action_mode, scenarios[0])
         self.source = build_source(scenarios)
-        if (needed := allocate(self.source.first_states[0]).nbytes * size) > MAX_BYTES:
-            raise InputError(f"{size:,} such envs need {needed / 1e9:,.0f} GB, and the limit is {MAX_BYTES / 1e9:.0f}")
+        needed_bytes = allocate(self.source.first_states[0]).nbytes * size
+        if needed_bytes > MAX_BYTES:
+            needed, limit = needed_bytes / 1e9, MAX_BYTES / 1e9
+            raise InputError(f"{size:,} such envs need {needed:,.0f} GB, and the limit is {limit:.0f} GB")
         if threads is None:
             worthwhile = size // min(_ENVS_WORTH_A_THREAD[scenario.batching] for scenario in scenarios)
-            threads = max(1, min(worthwhile, usable_cores(), _MOST_THREADS_UNASKED))
+            threads = max(1, min(worthwhile, usable_cores(), _MOST_THREADS_BY_DEFAULT))
         self._threads = min(check_integer("threads", threads, 1, 1024), size)
-        parts = self._threads * _PARTS_A_THREAD if self._threads > 1 else 1
-        self._conventions = Conventions(interface.mode, interface.is_shaped, interface.reward_scale, resets_at_once)
+        parts = self._threads * _PARTS_PER_THREAD if self._threads > 1 else 1
+        self._rules = StepRules(
+            self.actions.mode, options.is_shaped, options.reward_scale, bool(options.vector_reward), resets_at_once
+        )
         self._buffers = Buffers(
             memories=allocate(self.source.first_states[0], size),
             slots=np.zeros(size, SLOT),
             actions=np.zeros(size),
-            board=np.zeros(FIRST_CLAIM + parts * CACHE_LINE_WORDS, np.int64),
-            features=np.zeros((size, len(FEATURES)), np.float32),
-            numbers=np.zeros((OUTCOMES + (len(TERMS) if interface.vector_reward else 1), size)),
-            flags=np.zeros((3, size), np.bool_),
+            counters=np.zeros(FIRST_CLAIM + parts * CACHE_LINE_WORDS, np.int64),
+            observations=np.zeros((size, len(FEATURES)), np.float32),
+            rewards=np.zeros((size, len(RESULTS) if options.vector_reward else 1)),
+            results=np.zeros((len(RESULTS), size)),
         )
+        self._term_indices = term_indices(scenarios[0])
+        self._result_indices = {result.name: RESULTS.index(result) for result in scenarios[0].results}
         self._helpers: _Helpers | None = None
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_helpers": None}
 
-    def seed(self, row: int, stream: int) -> None:
-        self._buffers.slots[row] = stream, 0, TERMINATED
+    def seed(self, env: int, stream: int) -> None:
+        """Have an env's next reset begin the first episode of `stream`."""
+        slot = self._buffers.slots[env]
+        slot["stream"], slot["episodes"] = stream, 0
 
     def recipes(self) -> np.ndarray:
         """Which recipe each env's episode came from."""
@@ -72,8 +87,8 @@ class Pool:
 
     def reset(self) -> np.ndarray:
         self._buffers.slots["status"] = TERMINATED
-        work(self._buffers, self.source, self._conventions, 0, self._threads)  # Alone, so that it compiles once.
-        return self._buffers.features.copy()
+        work(self._buffers, self.source, self._rules, 0, self._threads)  # Without helpers, so that it compiles once.
+        return self._buffers.observations.copy()
 
     def step(self, actions: np.ndarray) -> Step:
         """Take checked actions. An env that has ended ignores its own, and resets."""
@@ -81,10 +96,22 @@ class Pool:
         buffers.actions[:] = actions
         if self._threads > 1:
             self._call_helpers()
-        work(buffers, self.source, self._conventions, 0, self._threads)
-        numbers = buffers.numbers.copy()
-        rewards = numbers[OUTCOMES:].T.copy() if self.interface.vector_reward else numbers[OUTCOMES]
-        return Step(buffers.features.copy(), rewards, numbers[:OUTCOMES], buffers.flags.copy())
+        work(buffers, self.source, self._rules, 0, self._threads)
+        slots = buffers.slots
+        is_vector = self._rules.vector_reward
+        return Step(
+            observations=buffers.observations.copy(),
+            rewards=buffers.rewards.take(self._term_indices, axis=1) if is_vector else buffers.rewards.flatten(),
+            elapsed=slots["elapsed"].copy(),
+            stepped=slots["stepped"].copy(),
+            terminated=slots["terminated"].copy(),
+            truncated=slots["truncated"].copy(),
+        )
+
+    def results(self) -> dict[str, np.ndarray]:
+        """By name, each env's result if its episode terminated in the last step, and otherwise 0."""
+        results = self._buffers.results.copy()
+        return {name: results[index] for name, index in self._result_indices.items()}
 
     def close(self) -> None:
         if self._helpers and self._helpers.process == os.getpid():
@@ -95,12 +122,10 @@ class Pool:
         # A forked process inherits the executor, but none of its threads.
         if self._helpers is None or self._helpers.process != os.getpid():
             self._helpers = _Helpers(os.getpid(), ThreadPoolExecutor(self._threads - 1), {})
-        _, executor, running = self._helpers
+        executor, running = self._helpers.executor, self._helpers.running
         for thread in range(1, self._threads):
             if thread not in running or running[thread].done():
-                running[thread] = executor.submit(
-                    work, self._buffers, self.source, self._conventions, thread, self._threads
-                )
+                running[thread] = executor.submit(work, self._buffers, self.source, self._rules, thread, self._threads)
 
 
 class _Helpers(NamedTuple):

@@ -9,104 +9,121 @@ from typing import NamedTuple
 import numpy as np
 
 from oobp_env.envs.observation import observe
-from oobp_env.envs.reward import step_costs
+from oobp_env.envs.reward import step_cost
 from oobp_env.envs.stepping import OPENING, RUNNING, TERMINATED, TRUNCATED, act
 from oobp_env.kernels.atomics import atomic_add, atomic_raise, atomic_read
-from oobp_env.kernels.jit import entry, kernel
-from oobp_env.kernels.memory import episode_in
-from oobp_env.kernels.records import record
-from oobp_env.simulation.loop import results, weighted
+from oobp_env.kernels.jit import entry, inlined, kernel
+from oobp_env.kernels.memory import as_array, episode_in
+from oobp_env.kernels.records import Record, record
 from oobp_env.simulation.reset import ANY_RECIPE, load_episode
 from oobp_env.simulation.source import Source
 
-SLOT = record(stream="i8", episodes="i8", status="i8")
-"""One env: where its episodes come from, how many it has begun, and how its last step ended."""
+SLOT = record(
+    stream="i8",
+    episodes="i8",  # how many it has begun
+    status="i8",
+    # What its last step gave. An env that only reset has not stepped.
+    elapsed="f8",
+    stepped="?",
+    terminated="?",
+    truncated="?",
+)
+"""One env."""
 
+# The threads' shared counters lie a cache line apart. A part's claim is the last step for which it was taken.
 CACHE_LINE_WORDS = 8
 STEP_NUMBER, PARTS_DONE, FIRST_CLAIM = 0, CACHE_LINE_WORDS, 2 * CACHE_LINE_WORDS
-"""Places on the board, a cache line apart. Each part's claim is the number of the last step for which it was taken."""
 
 _LOOKS_BEFORE_LEAVING = 300_000  # About a fifth of a millisecond.
 
 
 class Buffers(NamedTuple):
     memories: np.ndarray  # (envs, words)
-    slots: np.ndarray  # (envs,)
+    slots: np.ndarray  # (envs,) of SLOT
     actions: np.ndarray  # (envs,)
-    board: np.ndarray  # (FIRST_CLAIM + parts × CACHE_LINE_WORDS,)
-    features: np.ndarray  # out: (envs, FEATURES)
-    numbers: np.ndarray  # out: (OUTCOMES + 1 or TERMS, envs): elapsed; where terminated, results, objective; rewards
-    flags: np.ndarray  # out: (3, envs): stepped, terminated, truncated
+    counters: np.ndarray  # (FIRST_CLAIM + parts × CACHE_LINE_WORDS,)
+    observations: np.ndarray  # (envs, FEATURES)
+    rewards: np.ndarray  # (envs, 1), or for a vector reward (envs, RESULTS)
+    results: np.ndarray  # (RESULTS, envs), which are 0 but where an episode has just terminated
 
 
-OUTCOMES = 7
-
-
-class Conventions(NamedTuple):
+class StepRules(NamedTuple):
     mode: int
     is_shaped: bool
     reward_scale: float
+    vector_reward: bool
     resets_at_once: bool
 
 
 @entry
-def work(buffers: Buffers, source: Source, conventions: Conventions, thread: int, threads: int) -> None:
-    """Thread 0 calls a step and returns when it is done. Any other helps with each step until they stop coming."""
-    board, envs = buffers.board, len(buffers.slots)
-    parts = (len(board) - FIRST_CLAIM) // CACHE_LINE_WORDS
-    number = atomic_add(board, STEP_NUMBER, 1) + 1 if thread == 0 else atomic_read(board, STEP_NUMBER)
+def work(buffers: Buffers, source: Source, rules: StepRules, thread: int, threads: int) -> None:
+    """Thread 0 begins a step and returns when it is done. Any other helps with each step until they stop coming."""
+    counters, envs = buffers.counters, len(buffers.slots)
+    parts = (len(counters) - FIRST_CLAIM) // CACHE_LINE_WORDS
+    step = atomic_add(counters, STEP_NUMBER, 1) + 1 if thread == 0 else atomic_read(counters, STEP_NUMBER)
     while True:
         done = 0
         for turn in range(parts):
-            # Each thread keeps to its own parts, which stay in its cache, and then takes others' from the far end.
-            own = parts // threads
-            part = thread * own + turn if turn < own else (thread * own - 1 - (turn - own)) % parts
+            part = _part_for(thread, turn, parts // threads, parts)
             claim = FIRST_CLAIM + part * CACHE_LINE_WORDS
-            if atomic_read(board, claim) < number and atomic_raise(board, claim, number) < number:
-                _step_rows(buffers, source, conventions, part * envs // parts, (part + 1) * envs // parts)
+            if atomic_read(counters, claim) < step and atomic_raise(counters, claim, step) < step:
+                _step_envs(buffers, source, rules, part * envs // parts, (part + 1) * envs // parts)
                 done += 1
-        atomic_add(board, PARTS_DONE, done)
+        atomic_add(counters, PARTS_DONE, done)
         if thread == 0:
-            while atomic_read(board, PARTS_DONE) < number * parts:
+            while atomic_read(counters, PARTS_DONE) < step * parts:
                 pass
             return
         looks = 0
-        while atomic_read(board, STEP_NUMBER) == number:
+        while atomic_read(counters, STEP_NUMBER) == step:
             looks += 1
             if looks == _LOOKS_BEFORE_LEAVING:
                 return
-        number = atomic_read(board, STEP_NUMBER)
+        step = atomic_read(counters, STEP_NUMBER)
+
+
+@inlined
+def _part_for(thread: int, turn: int, parts_per_thread: int, parts: int) -> int:
+    """A thread first takes its own parts, which stay in its cache, and then the others' from the far end."""
+    first_own = thread * parts_per_thread
+    if turn < parts_per_thread:
+        return first_own + turn
+    return (first_own - 1 - (turn - parts_per_thread)) % parts
 
 
 @kernel
-def _step_rows(buffers: Buffers, source: Source, conventions: Conventions, first_row: int, end_row: int) -> None:
+def _step_envs(buffers: Buffers, source: Source, rules: StepRules, first_env: int, end_env: int) -> None:
     """Step each running env, and reset each that ended last time, or just now if `resets_at_once`."""
-    memories, slots, actions, _, features, numbers, flags = buffers
-    mode, is_shaped, reward_scale, resets_at_once = conventions
-    for field in range(len(numbers)):
-        for row in range(first_row, end_row):
-            numbers[field, row] = 0.0
-    for row in range(first_row, end_row):
-        slot, episode = slots[row], episode_in(memories[row])
-        steps = slot.status == RUNNING
-        if steps:
-            numbers[0, row], slot.status = act(episode, mode, actions[row])
-            costs = step_costs(episode, is_shaped)
-            if len(numbers) == OUTCOMES + 1:
-                numbers[OUTCOMES, row] = -weighted(episode, costs) / reward_scale
-            else:
-                for term in range(len(costs)):
-                    numbers[OUTCOMES + term, row] = -costs[term] / reward_scale
-            if slot.status == TERMINATED:
-                terms = results(episode)
-                for term in range(len(terms)):
-                    numbers[1 + term, row] = terms[term]
-                numbers[5, row], numbers[6, row] = episode.tour_count, weighted(episode, terms)
-        flags[0, row] = steps
-        flags[1, row], flags[2, row] = steps and slot.status == TERMINATED, steps and slot.status == TRUNCATED
-        if not steps or (resets_at_once and slot.status != RUNNING):
-            load_episode(memories[row], source, ANY_RECIPE, slot.stream, slot.episodes, 0, False)
-            slot.episodes, slot.status = slot.episodes + 1, RUNNING
+    for env in range(first_env, end_env):
+        slot, episode = buffers.slots[env], episode_in(buffers.memories[env])
+        if slot.terminated:
+            buffers.results[:, env] = 0.0
+        slot.stepped = slot.status == RUNNING
+        if slot.stepped:
+            slot.elapsed, slot.status = act(episode, rules.mode, buffers.actions[env])
+            _write_rewards(episode, rules, buffers.rewards[env])
+        else:
+            slot.elapsed = 0.0
+            buffers.rewards[env] = 0.0
+        slot.terminated = slot.stepped and slot.status == TERMINATED
+        slot.truncated = slot.stepped and slot.status == TRUNCATED
+        if slot.terminated:
+            for index, value in enumerate(as_array(episode.results)):
+                buffers.results[index, env] = value
+        if slot.status != RUNNING and (rules.resets_at_once or not slot.stepped):
+            load_episode(buffers.memories[env], source, ANY_RECIPE, slot.stream, slot.episodes, 0, False)
+            slot.episodes += 1
+            slot.status = RUNNING
             act(episode, OPENING, 0.0)
-            step_costs(episode, is_shaped)
-        observe(episode, features[row])
+            step_cost(episode, rules.is_shaped)  # Rewards count from this potential.
+        observe(episode, buffers.observations[env])
+
+
+@inlined
+def _write_rewards(episode: Record, rules: StepRules, rewards: np.ndarray) -> None:
+    cost = step_cost(episode, rules.is_shaped)
+    if rules.vector_reward:
+        for index, cost_of_term in enumerate(as_array(episode.costs)):
+            rewards[index] = -cost_of_term / rules.reward_scale
+    else:
+        rewards[0] = -cost / rules.reward_scale

@@ -3,48 +3,51 @@
 import numpy as np
 
 from oobp_env.envs.observation import observe
-from oobp_env.envs.reward import step_costs
+from oobp_env.envs.reward import step_cost
 from oobp_env.kernels.jit import entry, inlined
 from oobp_env.kernels.memory import episode_in
 from oobp_env.kernels.records import Record
-from oobp_env.problem.choices import FULLEST, OLDEST
-from oobp_env.simulation.loop import advance, has_stalled, start, wait, weighted
+from oobp_env.problem.choices import FULLEST, OLDEST, SELECT, START_FULLEST, WAIT, WINDOW
+from oobp_env.simulation.loop import advance, has_stalled, start_selected, wait
 
-ACTION_MODES = ("discrete", "window", "select")
-DISCRETE, WINDOW, SELECT = range(len(ACTION_MODES))
 OPENING = -1
-"""In place of an action: run a loaded episode to its first question, and set the potential from which rewards count."""
+"""In place of an action mode: take no action, and only run a loaded episode to its first decision."""
+
 RUNNING, TERMINATED, TRUNCATED = range(3)
 
 
 @inlined
 def act(episode: Record, mode: int, action: float) -> tuple[float, int]:
-    """Returns the seconds that the step took, and its status."""
+    """Take an action and run on to the next decision. Returns the seconds that this took, and the episode's status."""
     before = episode.now
-    if mode == OPENING:
-        advance(episode)
-    elif not episode.done:
-        if mode == WINDOW and action > 0.0:
-            wait(episode, before + action)
-        elif mode != WINDOW and action == 0.0:
-            wait(episode, before + episode.max_wait)
-        elif mode == SELECT:
-            start(episode, FULLEST if action == 1.0 else OLDEST)
-        else:
-            start(episode, episode.selection)
+    if not episode.done:
+        if mode != OPENING:
+            _take(episode, mode, action)
         advance(episode)
     if episode.done:
-        return max(episode.completion_time - before, 0.0), TERMINATED
+        return max(episode.results.completion_time - before, 0.0), TERMINATED
     return episode.now - before, TRUNCATED if has_stalled(episode) else RUNNING
+
+
+@inlined
+def _take(episode: Record, mode: int, action: float) -> None:
+    if mode == WINDOW and action > 0.0:
+        wait(episode, episode.now + action)
+    elif mode != WINDOW and action == WAIT:
+        wait(episode, episode.now + episode.max_wait)
+    elif mode == SELECT:
+        start_selected(episode, FULLEST if action == START_FULLEST else OLDEST)
+    else:
+        start_selected(episode, episode.selection)
 
 
 @entry
 def step(
-    memory: np.ndarray, mode: int, action: float, is_shaped: bool, features: np.ndarray
-) -> tuple[float, float, int, tuple[float, float, float, float]]:
-    """Returns the weighted cost, the seconds that the step took, its status, and the cost on each term."""
+    memory: np.ndarray, mode: int, action: float, is_shaped: bool, observation: np.ndarray
+) -> tuple[float, float, int]:
+    """Returns the step's weighted cost, the seconds that it took, and the episode's status."""
     episode = episode_in(memory)
     elapsed, status = act(episode, mode, action)
-    costs = step_costs(episode, is_shaped)
-    observe(episode, features)
-    return weighted(episode, costs), elapsed, status, costs
+    cost = step_cost(episode, is_shaped)
+    observe(episode, observation)
+    return cost, elapsed, status

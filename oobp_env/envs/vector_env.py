@@ -8,22 +8,27 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from oobp_env.envs.env import INFO_AT_END
-from oobp_env.envs.observation import FEATURES
+from oobp_env.envs.observation import FEATURES, observation_space
+from oobp_env.envs.options import OPTION_NAMES, EnvOptions
 from oobp_env.envs.pool import Pool
-from oobp_env.envs.spaces import Interface, observation_space, reward_space
+from oobp_env.envs.reward import reward_space
 from oobp_env.problem.errors import InputError, check_integer
-from oobp_env.problem.objective import TERMS
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose, episode_stream
 
-_MASKS_AT_END = tuple(f"_{key}" for key in INFO_AT_END)
-
 
 class OOBPVectorEnv(VectorEnv):
-    """`num_envs` copies of `OOBPEnv`, with the same arguments and results. Env i of seed s plays seed s + i.
+    """Many copies of `OOBP-v0`, stepped by one compiled call.
 
-    `threads` is how many share each step. By default, as many as pay for the number of envs and the batcher.
+    With the seed s, env i plays what one env plays with s + i.
+
+    Args:
+        num_envs: The number of copies.
+        threads: How many threads share each step. By default, as many as pay for the envs and their batcher.
+        **scenario: These and the other arguments are the single env's.
+
+    Raises:
+        InputError: If an argument cannot be used, or the envs would need more than 16 GB.
     """
 
     metadata: ClassVar[dict[str, Any]] = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # type: ignore[misc]
@@ -33,25 +38,28 @@ class OOBPVectorEnv(VectorEnv):
         self,
         num_envs: int = 1,
         *,
-        action_mode: str = "discrete",
-        reward: str = "shaped",
-        reward_scale: float = 500.0,
-        vector_reward: bool = False,
+        action_mode: str = EnvOptions.action_mode,
+        reward: str = EnvOptions.reward,
+        reward_scale: float = EnvOptions.reward_scale,
+        vector_reward: bool = EnvOptions.vector_reward,
         render_mode: None = None,
         threads: int | None = None,
         **scenario: Any,
     ) -> None:
         if render_mode is not None:
             raise InputError('the native vector env does not render: pass vectorization_mode="sync" for that')
-        checked = Scenario.from_options(scenario, others=("action_mode", "reward", "reward_scale", "threads"))
-        interface = Interface.of(checked, action_mode, reward, reward_scale, vector_reward)
-        self._pool = Pool([checked], interface, num_envs, threads, resets_at_once=False)
+        checked = Scenario.from_options(scenario, others=(*OPTION_NAMES, "threads"))
+        options = EnvOptions(action_mode, reward, reward_scale, vector_reward)
+        self._pool = Pool([checked], options, num_envs, threads, resets_at_once=False)
         self.num_envs = self._pool.size
-        self.single_action_space, self.single_observation_space = interface.action_space(), observation_space()
+        self.single_action_space = self._pool.actions.space()
+        self.single_observation_space = observation_space()
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         if vector_reward:
-            self.reward_space, self.reward_dim = reward_space(), len(TERMS)
+            self.reward_space = reward_space(checked)
+            self.reward_dim = len(checked.terms)
+        self._mask_keys = [f"_{result.name}" for result in checked.results]
         self._has_begun = False
 
     def reset(
@@ -63,26 +71,25 @@ class OOBPVectorEnv(VectorEnv):
             seeds = list(seed)
         else:
             super().reset(seed=seed)
-            seeds = [None if seed is None else seed + row for row in range(self.num_envs)]
+            seeds = [None if seed is None else seed + env for env in range(self.num_envs)]
         if len(seeds) != self.num_envs:
             raise InputError(f"expected {self.num_envs} seeds, not {len(seeds)}")
-        for row, own in enumerate(seeds):
+        for env, own in enumerate(seeds):
             if own is not None or not self._has_begun:
                 chosen = int(self.np_random.integers(2**63)) if own is None else check_integer("seed", own, 0)
-                self._pool.seed(row, episode_stream(Purpose.TRAINING, chosen))
+                self._pool.seed(env, episode_stream(Purpose.TRAINING, chosen))
         self._has_begun = True
         return self._pool.reset(), {}
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         if not self._has_begun:
             raise gymnasium.error.ResetNeeded("call reset() first")
-        checked = self._pool.interface.check_actions(actions, self.num_envs)
-        features, rewards, outcomes, flags = self._pool.step(checked)
-        info = {"elapsed": outcomes[0], "_elapsed": flags[0]}
-        if np.count_nonzero(flags[1]):
-            info.update(zip(INFO_AT_END, outcomes[1:], strict=True))
-            info.update(dict.fromkeys(_MASKS_AT_END, flags[1].copy()))
-        return features, rewards, flags[1], flags[2], info
+        step = self._pool.step(self._pool.actions.check(actions, self.num_envs))
+        info = {"elapsed": step.elapsed, "_elapsed": step.stepped}
+        if np.count_nonzero(step.terminated):
+            info |= self._pool.results()
+            info |= dict.fromkeys(self._mask_keys, step.terminated.copy())
+        return step.observations, step.rewards, step.terminated, step.truncated, info
 
     def close_extras(self, **kwargs: Any) -> None:
         self._pool.close()

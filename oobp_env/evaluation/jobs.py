@@ -13,19 +13,21 @@ from typing import Any
 import cloudpickle
 
 from oobp_env import __version__
+from oobp_env.evaluation.settings import COMPARED
 from oobp_env.problem.errors import InputError
-from oobp_env.problem.objective import RESULTS
-from oobp_env.simulation.policy import Policy, UserPolicy
+from oobp_env.simulation.policy import Player, UserPolicy
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose, episode_stream
-from oobp_env.simulation.simulation import Simulation
+from oobp_env.simulation.simulation import Simulation, Tour
 
-SETTINGS = ("pickers", "batching", "routing", "selection")
-KEYS = ("instance", "replication", "policy", *SETTINGS)
-RESULT_COLUMNS = (*KEYS, *RESULTS, "objective")
+KEYS = ("instance", "replication", "policy", *COMPARED)
 TOUR_COLUMNS = (*KEYS, "picker", "start", "end", "distance", "orders")
 
 Rows = list[tuple[Any, ...]]
+
+
+def result_columns(scenario: Scenario) -> tuple[str, ...]:
+    return (*KEYS, *(result.name for result in scenario.results))
 
 
 @dataclass(frozen=True)
@@ -33,16 +35,17 @@ class Job:
     """`episodes` are pairs of number and replication. With a `name`, the stream and the rows are that instance's."""
 
     scenario: Scenario
-    policies: Mapping[str, Policy]
+    policies: Mapping[str, Player]
     seed: int
     episodes: Sequence[tuple[int, int]]
     name: str = ""
     with_tours: bool = False
 
     def run(self) -> tuple[Rows, Rows]:
-        """Rows of `RESULT_COLUMNS` and of `TOUR_COLUMNS`."""
-        simulation, stream = Simulation(self.scenario), episode_stream(Purpose.TEST, self.seed, self.name)
-        settings = [getattr(self.scenario, setting) for setting in SETTINGS]
+        """Rows of `result_columns` and of `TOUR_COLUMNS`."""
+        simulation = Simulation(self.scenario)
+        stream = episode_stream(Purpose.TEST, self.seed, self.name)
+        settings = [getattr(self.scenario, setting) for setting in COMPARED]
         results: Rows = []
         tours: Rows = []
         for number, replication in self.episodes:
@@ -54,9 +57,9 @@ class Job:
                 except InputError as error:
                     raise InputError(f"policy {label}, {instance}: {error}") from None
                 keys = instance, replication, label, *settings
-                results.append((*keys, *simulation.results()))
-                for *tour, orders in simulation.tours() if self.with_tours else ():
-                    tours.append((*keys, *tour, json.dumps(orders, ensure_ascii=False)))
+                results.append((*keys, *simulation.results().values()))
+                if self.with_tours:
+                    tours += [(*keys, *_tour_row(tour)) for tour in simulation.tours()]
         return results, tours
 
     def packed(self) -> bytes:
@@ -74,6 +77,10 @@ class Job:
                 cloudpickle.unregister_pickle_by_value(module)
 
 
+def _tour_row(tour: Tour) -> tuple[Any, ...]:
+    return tour.picker, tour.start, tour.end, tour.distance, json.dumps(tour.orders, ensure_ascii=False)
+
+
 def run_packed(job: bytes, version: str) -> tuple[Rows, Rows]:
     if version != __version__:
         raise InputError(f"a worker has oobp-env {__version__}, and this machine {version}. Results could differ")
@@ -82,20 +89,20 @@ def run_packed(job: bytes, version: str) -> tuple[Rows, Rows]:
 
 def _users_modules_behind(objects: Sequence[Any]) -> list[ModuleType]:
     """The modules that define `objects`, and all that those use in turn, unless they are installed."""
-    installed = tuple(sysconfig.get_path(place) for place in ("stdlib", "purelib", "platlib"))
     found: list[ModuleType] = []
     unseen = list(objects)
     while unseen:
         module = inspect.getmodule(unseen.pop())
-        if module is None or module in found or sys.modules.get(module.__name__) is not module:
-            continue
-        file, package = getattr(module, "__file__", None) or "", module.__name__.partition(".")[0]
-        if (
-            file.endswith(".py")
-            and not file.startswith(installed)
-            and "-packages" not in file
-            and package != "oobp_env"
-        ):
+        if module is not None and module not in found and _is_users_own(module):
             found.append(module)
             unseen += vars(module).values()
     return found
+
+
+def _is_users_own(module: ModuleType) -> bool:
+    if sys.modules.get(module.__name__) is not module or module.__name__.partition(".")[0] == "oobp_env":
+        return False
+    file = getattr(module, "__file__", None) or ""
+    libraries = tuple(sysconfig.get_path(place) for place in ("stdlib", "purelib", "platlib"))
+    is_installed = file.startswith(libraries) or "-packages" in file
+    return file.endswith(".py") and not is_installed

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from oobp_env.baselines.rules import Rule
-from oobp_env.evaluation.jobs import SETTINGS
+from oobp_env.evaluation.settings import COMPARED
 from oobp_env.problem.model import TOLERANCE
-from oobp_env.problem.objective import TERMS
-from oobp_env.simulation.policy import Policy
+from oobp_env.problem.results import TERMS
+from oobp_env.simulation.policy import Player
 
 FEWEST_INSTANCES_TO_PAIR_BY = 10
 
@@ -65,15 +65,16 @@ def deviations(units: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"mean": units.mean(), "dev_percent": deviation, "best_count": (excess <= TOLERANCE).sum()})
 
 
-def summarise(results: pd.DataFrame, policies: Mapping[str, Policy]) -> pd.DataFrame:
+def summarise(results: pd.DataFrame, policies: Mapping[str, Player]) -> pd.DataFrame:
     """A row for each setting, measure and policy. Gains are over the best rule, or without one the best policy."""
     rules = [label for label, policy in policies.items() if isinstance(policy, Rule)]
     clairvoyant = [label for label, policy in policies.items() if policy.is_clairvoyant]
+    terms = [term for term in TERMS if term in results]
     parts = []
-    for setting, rows in results.groupby(list(SETTINGS), sort=False):
-        for measure in ("objective", *TERMS):
+    for setting, rows in results.groupby(list(COMPARED), sort=False):
+        for measure in ("objective", *terms):
             part = _summarise_measure(by_unit(rows, measure), rules, clairvoyant, with_gap=measure == "objective")
-            keys = dict(zip(SETTINGS, setting, strict=True)) | {"measure": measure}
+            keys = dict(zip(COMPARED, setting, strict=True)) | {"measure": measure}
             parts.append(part.reset_index().assign(**keys)[[*keys, "policy", *part.columns]])
     return pd.concat(parts, ignore_index=True)
 

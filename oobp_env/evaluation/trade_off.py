@@ -8,20 +8,21 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from oobp_env.baselines.rules import Rule
-from oobp_env.evaluation.jobs import SETTINGS
+from oobp_env.evaluation.settings import COMPARED
+from oobp_env.problem.wording import counted, marked
 from oobp_env.rendering.plotting import BLUE, GREEN, ORANGE, label_points, literal, new_figure, save_figure
-from oobp_env.simulation.policy import Policy
+from oobp_env.simulation.policy import Player
 
 _MOST_PANELS = 24
 
 
 def describe_setting(values: tuple) -> str:
     pickers, *strategies = values
-    return ", ".join([f"{pickers} picker{'s' * (pickers != 1)}", *strategies])
+    return ", ".join([counted(pickers, "picker"), *strategies])
 
 
-def draw_trade_off(summary: pd.DataFrame, policies: Mapping[str, Policy], path: Path) -> None:
-    settings = list(summary.groupby(list(SETTINGS), sort=False))[:_MOST_PANELS]
+def draw_trade_off(summary: pd.DataFrame, policies: Mapping[str, Player], path: Path) -> None:
+    settings = list(summary.groupby(list(COMPARED), sort=False))[:_MOST_PANELS]
     columns = min(len(settings), 2 if len(settings) == 4 else 3)
     rows = -(-len(settings) // columns)
     figure = new_figure(8, 5.5) if len(settings) == 1 else new_figure(5.5 * columns, 4.2 * rows)
@@ -31,16 +32,14 @@ def draw_trade_off(summary: pd.DataFrame, policies: Mapping[str, Policy], path: 
     save_figure(figure, path)
 
 
-def draw_policies(axes: Axes, means: pd.DataFrame, policies: Mapping[str, Policy]) -> None:
+def draw_policies(axes: Axes, means: pd.DataFrame, policies: Mapping[str, Player]) -> None:
     """`means` has a row a policy, with its picking time and max turnover."""
     points = {}
     for label, policy in policies.items():
         point = means["max_turnover"][label] / 60, means["picking_time"][label] / 3600
-        marker, colour = (
-            ("o", BLUE) if isinstance(policy, Rule) else ("*", GREEN) if policy.is_clairvoyant else ("D", ORANGE)
-        )
-        axes.plot(*point, marker, color=colour, markersize=11 if policy.is_clairvoyant else 6)
-        points[literal(label) + " (clairvoyant)" * policy.is_clairvoyant] = point
+        marker, colour, size = _style_of(policy)
+        axes.plot(*point, marker, color=colour, markersize=size)
+        points[marked(literal(label), policy.is_clairvoyant)] = point
     if means["max_turnover"].max() > 3 * means["max_turnover"].min() > 0:
         axes.set_xscale("log")
         axes.xaxis.set(major_locator=LogLocator(subs=(1, 1.5, 2, 3, 4, 5, 7)), minor_formatter=NullFormatter())
@@ -49,3 +48,12 @@ def draw_policies(axes: Axes, means: pd.DataFrame, policies: Mapping[str, Policy
     axes.margins(0.12)
     axes.grid(alpha=0.25)
     label_points(axes, points)
+
+
+def _style_of(policy: Player) -> tuple[str, str, int]:
+    """A marker, its colour and its size."""
+    if policy.is_clairvoyant:
+        return "*", GREEN, 11
+    if isinstance(policy, Rule):
+        return "o", BLUE, 6
+    return "D", ORANGE, 6

@@ -8,8 +8,9 @@ from itertools import islice
 
 from oobp_env import __version__
 from oobp_env.evaluation.jobs import Job, Rows, run_packed
+from oobp_env.evaluation.settings import WorkerSettings
 from oobp_env.kernels.machine import usable_cores
-from oobp_env.problem.errors import InputError, check_integer
+from oobp_env.problem.errors import InputError
 
 _SECONDS_WORTH_WORKERS = 4.0
 _SECONDS_TO_CONNECT = 5
@@ -18,16 +19,11 @@ _JOBS_IN_FLIGHT = 2000
 Finished = Iterator[tuple[int, tuple[Rows, Rows]]]
 
 
-def check_workers(processes: int | None) -> int:
-    """How many processes to use. None and -1 stand for all cores."""
-    if processes is None or processes == -1:
-        return usable_cores()
-    return check_integer("jobs", processes, 1, 1024)
-
-
-def run_jobs(jobs: Sequence[Job], processes: int, scheduler: str | None = None) -> Finished:
+def run_jobs(jobs: Sequence[Job], workers: WorkerSettings) -> Finished:
     """Each job's index and result, once, in the order in which they finish."""
-    return _on_cluster(jobs, scheduler) if scheduler else _on_this_machine(jobs, processes)
+    if workers.scheduler:
+        return _on_cluster(jobs, workers.scheduler)
+    return _on_this_machine(jobs, workers.jobs or usable_cores())
 
 
 def _on_this_machine(jobs: Sequence[Job], processes: int) -> Finished:

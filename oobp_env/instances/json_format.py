@@ -65,7 +65,16 @@ def _as_label(name: str, value: Any) -> str:
 
 
 def save_instance(instance: Instance, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Write `instance` as JSON, one order to a line."""
+    """Write an instance as JSON, with one order on each line.
+
+    Args:
+        instance: What to write.
+        path: The file. Missing folders are made.
+        overwrite: Whether to replace the file if it exists.
+
+    Raises:
+        InputError: If the file exists, or the instance has no arrival times.
+    """
     if Path(path).exists() and not overwrite:
         raise InputError(f"{path}: this file exists. Pass overwrite=True to replace it")
     if not instance.has_arrivals:

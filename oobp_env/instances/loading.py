@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from oobp_env.instances import albareda, henn, json_format
+from oobp_env.instances.presets import PAPER_HORIZON
 from oobp_env.problem.errors import InputError, located
 from oobp_env.problem.model import Instance
 from oobp_env.storage.text import decode
@@ -17,11 +18,32 @@ _DECLARATION = re.compile(rf'"format"\s*:\s*"{json_format.FORMAT}"')
 _SNIFFED_BYTES = 1 << 20
 
 
-def load_instances(sources: InstanceSource | Iterable[InstanceSource], *, horizon: float = 14400.0) -> list[Instance]:
-    """The instances in files and folders. In a folder, files that are not instances are passed over.
+def load_instances(
+    paths: InstanceSource | Iterable[InstanceSource] | None = None,
+    *,
+    horizon: float = PAPER_HORIZON,
+    sources: InstanceSource | Iterable[InstanceSource] | None = None,
+) -> list[Instance]:
+    """Read the instances in files and folders. In a folder, files that are not instances are passed over.
 
-    `horizon` is for the Henn and Albareda files, which have none of their own. It also picks their arrivals file.
+    Args:
+        paths: One file or folder, or several. An `Instance` among them is kept as it is.
+        horizon: For Henn and Albareda files, which have none of their own. It also picks their arrivals file.
+        sources: Another name for `paths`.
+
+    Returns:
+        The instances, in the order given, and within a folder by path.
+
+    Raises:
+        InputError: If a file is missing or cannot be used, or two instances have one name.
+        TypeError: Unless exactly one of `paths` and `sources` is given.
     """
+    if sources is None:
+        sources = paths
+    elif paths is not None:
+        raise TypeError("load_instances takes paths or sources, not both")
+    if sources is None:
+        raise TypeError("load_instances needs paths")
     if isinstance(sources, str | os.PathLike | Instance):
         sources = [sources]
     found: dict[str, tuple[object, Instance]] = {}

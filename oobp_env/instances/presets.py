@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from oobp_env.problem.model import Warehouse
 
+PAPER_HORIZON = 14400.0
 STORAGES = ("abc", "random")
 DEPOTS = ("centre", "corner")
 

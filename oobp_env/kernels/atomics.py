@@ -21,7 +21,7 @@ def atomic_read(typing_context: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def atomic_add(typing_context: Any, array: Any, index: Any, amount: Any) -> Any:
-    """Returns the value before."""
+    """Add `amount`, and return the value before."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.atomic_rmw("add", _address(context, builder, signature, arguments), arguments[2], "acq_rel")
@@ -31,7 +31,7 @@ def atomic_add(typing_context: Any, array: Any, index: Any, amount: Any) -> Any:
 
 @intrinsic
 def atomic_raise(typing_context: Any, array: Any, index: Any, at_least: Any) -> Any:
-    """Returns the value before."""
+    """Raise the element to `at_least` if it is lower, and return the value before."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.atomic_rmw("max", _address(context, builder, signature, arguments), arguments[2], "acq_rel")

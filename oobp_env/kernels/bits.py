@@ -31,6 +31,11 @@ def highest_bit(typing_context: Any, bits: Any) -> Any:
 
 
 @inlined
+def without_lowest_bit(bits: int) -> int:
+    return bits & (bits - 1)
+
+
+@inlined
 def random_bits(key: Any, counter: int) -> np.uint64:
     """Draw number `counter` of the SplitMix64 stream `key` (Steele, Lea and Flood 2014)."""
     bits = np.uint64(key) + np.uint64(counter + 1) * np.uint64(0x9E3779B97F4A7C15)

@@ -1,6 +1,7 @@
 """Numba decorators whose disk cache notices a change in any module that a kernel depends on.
 
 Numba's own cache looks only at the kernel's file, so it would serve stale code after a callee or a record changed.
+This file uses private parts of Numba, so pyproject.toml allows no Numba later than the one that is tested.
 """
 
 import functools
@@ -18,7 +19,7 @@ from numba.core.caching import FunctionCache, NullCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PACKAGE_IMPORT = re.compile(r"^from (oobp_env[\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(r"^(?:from|import) ([\w.]+)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
@@ -44,7 +45,7 @@ def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
 def _compile(function: Function, **options: Any) -> Function:
     # Without Numba's runtime no kernel can allocate an array, and none pays for counting references.
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-    options.setdefault("forceinline", False)  # Or a kernel would inherit it from its first caller.
+    options.setdefault("forceinline", False)  # Otherwise a kernel inherits it from its first caller.
     dispatcher: Any = numba.njit(**options)(function)
     dispatcher._cache = _LazyCache(function)
     return cast(Function, dispatcher)
@@ -94,7 +95,16 @@ def _source(module: str) -> str:
 
 @functools.cache
 def _digest(module: str) -> str:
-    """A hash of a module's source and of all that it imports from this package."""
-    source = _source(module)
-    imported = "".join(_digest(name) for name in _PACKAGE_IMPORT.findall(source))
-    return hashlib.sha256((source + imported).encode()).hexdigest()
+    """A hash of a module's source and of all that it imports from its own package."""
+    imported = "".join(_digest(name) for name in _imported_by(module))
+    return hashlib.sha256((_source(module) + imported).encode()).hexdigest()
+
+
+def _imported_by(module: str) -> list[str]:
+    """The modules of its own package that `module` imports at its top, in either form of the statement."""
+    package = module.partition(".")[0]
+    names = []
+    for source, members in _IMPORT.findall(_source(module)):
+        names.append(source)
+        names += [f"{source}.{member}" for member in re.findall(r"\w+", members)]
+    return [name for name in names if name.startswith(f"{package}.") and name in sys.modules]

@@ -4,6 +4,7 @@ So a call from Python passes one argument, a kernel passes one pointer, and a co
 episode. In a kernel, `episode_in(memory)` gives the record, and `orders_of(episode)` and its like give the tables.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,15 @@ from numba.core import cgutils
 
 from oobp_env.kernels.jit import intrinsic
 from oobp_env.kernels.records import EPISODE, FIRST_FIXED_TABLE, MASK_BITS, TABLES, Record
+from oobp_env.problem.results import RESULT_NAMES
 
 WORD = np.dtype(np.uint64)
+_OFFSET_OF = {name: offset for name, (_, offset, *_) in (EPISODE.fields or {}).items()}
 
 
-def blank_episode(*, orders: int, picks: int, aisles: int, pickers: int, remember_routes: bool) -> np.ndarray:
+def blank_episode(*, orders: int, lines: int, aisles: int, pickers: int, remember_routes: bool) -> np.ndarray:
     """An `EPISODE` record, as a 0-d array, with the tables laid out for at most these counts."""
+    route_bits = min(16, 8 + orders.bit_length()) if remember_routes else 0
     lengths = {
         "idle_pickers": pickers,
         "busy_pickers": pickers,
@@ -29,15 +33,16 @@ def blank_episode(*, orders: int, picks: int, aisles: int, pickers: int, remembe
         "aisles": aisles,
         "stops": aisles,
         "members": orders,
-        "picks": picks,
-        "bins": picks + aisles,
-        "known_routes": 1 << min(16, 8 + orders.bit_length()) if remember_routes else 1,
+        "lines": lines,
+        "bins": lines + aisles,
+        "known_routes": 2**route_bits,
     }
     episode = np.zeros((), EPISODE)
     offset = EPISODE.itemsize
     for table, row in TABLES.items():
         episode[f"{table}_offset"], episode[f"{table}_length"] = offset, lengths[table]
-        offset += -(-lengths[table] * row.itemsize // WORD.itemsize) * WORD.itemsize
+        words = math.ceil(lengths[table] * row.itemsize / WORD.itemsize)
+        offset += words * WORD.itemsize
     return episode
 
 
@@ -60,20 +65,46 @@ def table_view(memory: np.ndarray, table: str) -> np.ndarray:
     return np.ndarray(episode[f"{table}_length"], TABLES[table], memory, episode[f"{table}_offset"])
 
 
+def per_result_view(memory: np.ndarray, field: str) -> np.ndarray:
+    """For Python, one of the episode's `PER_RESULT` fields as an array, in the order of `RESULTS`."""
+    return np.ndarray(len(RESULT_NAMES), np.float64, memory, _OFFSET_OF[field])
+
+
 def changing_words(memory: np.ndarray) -> int:
-    """How much of the start of `memory` is enough to save and restore a moment of its episode."""
+    """How much of the start of `memory` is enough to save and restore a decision of its episode."""
     return int(episode_view(memory)[f"{FIRST_FIXED_TABLE}_offset"]) // WORD.itemsize
 
 
+def record_reader(dtype: np.dtype) -> Any:
+    """Make a function for kernels that gives the start of an array as one record of `dtype`, without copying."""
+    record_type = from_dtype(dtype)
+
+    def read_record(typing_context: Any, array: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            start = context.make_array(array)(context, builder, arguments[0]).data
+            return builder.bitcast(start, context.get_value_type(record_type))
+
+        return record_type(array), generate
+
+    return intrinsic(read_record)
+
+
 @intrinsic
-def episode_in(typing_context: Any, memory: Any) -> Any:
-    episode = from_dtype(EPISODE)
+def as_array(typing_context: Any, per_result: Any) -> Any:
+    """A `PER_RESULT` record as an array of its numbers, for work that treats all results alike."""
+    numbers = types.Array(types.float64, 1, "C")
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        start = context.make_array(memory)(context, builder, arguments[0]).data
-        return builder.bitcast(start, context.get_value_type(episode))
+        return _array_at(context, builder, numbers, arguments[0], cgutils.intp_t(len(RESULT_NAMES)), WORD.itemsize)
 
-    return episode(memory), generate
+    return numbers(per_result), generate
+
+
+def _array_at(context: Any, builder: Any, array_type: Any, start: Any, length: Any, item_bytes: int) -> Any:
+    array = context.make_array(array_type)(context, builder)
+    data, size = builder.bitcast(start, array.data.type), cgutils.intp_t(item_bytes)
+    context.populate_array(array, data=data, shape=[length], strides=[size], itemsize=size, meminfo=None)
+    return array._getvalue()
 
 
 def _table_reader(table: str) -> Any:
@@ -85,18 +116,15 @@ def _table_reader(table: str) -> Any:
                 builder.load(cgutils.get_record_member(builder, arguments[0], episode.offset(field), cgutils.intp_t))
                 for field in (f"{table}_offset", f"{table}_length")
             )
-            array = context.make_array(rows)(context, builder)
             start = builder.gep(builder.bitcast(arguments[0], cgutils.voidptr_t), [offset])
-            size = cgutils.intp_t(TABLES[table].itemsize)
-            data = builder.bitcast(start, array.data.type)
-            context.populate_array(array, data=data, shape=[length], strides=[size], itemsize=size, meminfo=None)
-            return array._getvalue()
+            return _array_at(context, builder, rows, start, length, TABLES[table].itemsize)
 
         return rows(episode), generate
 
     return intrinsic(read_table)
 
 
+episode_in = record_reader(EPISODE)
 idle_pickers_of = _table_reader("idle_pickers")
 busy_pickers_of = _table_reader("busy_pickers")
 load_buckets_of = _table_reader("load_buckets")
@@ -107,6 +135,6 @@ tours_of = _table_reader("tours")
 aisles_of = _table_reader("aisles")
 stops_of = _table_reader("stops")
 members_of = _table_reader("members")
-picks_of = _table_reader("picks")
+lines_of = _table_reader("lines")
 bins_of = _table_reader("bins")
 known_routes_of = _table_reader("known_routes")

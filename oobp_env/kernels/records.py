@@ -4,11 +4,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from oobp_env.problem.results import RESULT_NAMES
+
 Record: TypeAlias = Any
 """One row of a table. Kernels pass it by reference, and read its fields as attributes."""
 
 NONE = -1
-"""No order, batch or tour. As an index it reaches the blank order that closes the table of orders."""
+"""No order, batch or tour. As an index it reaches the blank order at the end of the table of orders."""
 
 MASK_BITS = 64
 """An order's aisles fit one bit set in warehouses of up to this many aisles."""
@@ -18,20 +20,23 @@ def record(**fields: Any) -> np.dtype:
     return np.dtype(list(fields.items()), align=True)
 
 
-PICK = record(aisle="i4", quantity="i4", position="f8", weight="f8")
+PER_RESULT = record(**dict.fromkeys(RESULT_NAMES, "f8"))
+"""A number for each result, under the result's name."""
+
+LINE = record(aisle="i4", quantity="i4", position="f8", weight="f8")
 
 ORDER = record(
     load="f8",
-    next="i4",  # in its batch, or among the orders not yet in one
+    next="i4",  # the next order in its batch, or among the unplaced orders
     index="i4",
     aisles="u8",  # bit set
-    reach="f8",  # grows with the rightmost aisle, then with the depth in it
+    farthest="f8",  # its farthest line as one number, which grows with the aisle and then with the position
     signature="u8",  # random bits; their XOR identifies a set of orders
     arrival="f8",
     items="f8",
     solo_service="f8",  # its service time if picked alone
-    first_pick="i4",
-    end_pick="i4",
+    first_line="i4",
+    end_line="i4",
     batch="i4",
     tour="i4",
     saved_batch=("i4", 2),  # one for each snapshot that a search keeps
@@ -42,14 +47,15 @@ BATCH = record(
     distance="f8",
     items="f8",
     service="f8",
+    # With these six, the S-shape length follows at once even if two orders leave the batch.
     aisles="u8",
     aisles_twice="u8",  # visited by two orders or more
     aisles_thrice="u8",
-    reach="f8",
-    second_reach="f8",
-    third_reach="f8",
+    farthest="f8",  # the highest `farthest` of its orders
+    second_farthest="f8",
+    third_farthest="f8",
     signature="u8",
-    first="i4",
+    first="i4",  # this and the next are the ends of its list of orders
     last="i4",
     size="i4",
     oldest="i4",
@@ -61,7 +67,7 @@ PICKER = record(free_at="f8", index="i8")
 TOUR = record(picker="i8", start="f8", end="f8", distance="f8")
 AISLE = record(x="f8", nearest="f8", deepest="f8", picks="i4", first_bin="i4")
 STOP = record(x="f8", nearest="f8", deepest="f8", largest_gap="f8")  # an aisle that a tour visits
-BIN = record(low="f8", high="f8")
+BIN = record(low="f8", high="f8")  # the outer picks in a stretch of an aisle
 KNOWN_ROUTE = record(signature="u8", distance="f8")
 LOAD_BUCKET = record(partial_count="i4", first_load="i4")
 DISTINCT_LOAD = record(load="f8", count="i4", next="i4")
@@ -78,40 +84,78 @@ TABLES = {
     # These are fixed for the episode, or scratch space.
     "aisles": AISLE,
     "stops": STOP,
-    "members": np.dtype("i4"),
-    "picks": PICK,
+    "members": np.dtype("i4"),  # the orders whose tour is being measured
+    "lines": LINE,
     "bins": BIN,
     "known_routes": KNOWN_ROUTE,
 }
 FIRST_FIXED_TABLE = "aisles"
 
-_SETTINGS = {
-    **dict.fromkeys(("capacity", "speed", "pick_time", "setup_time", "aisle_length", "depot_x"), "f8"),
-    **dict.fromkeys(("horizon", "arrival_rate", "max_wait"), "f8"),
-    **dict.fromkeys(("aisle_count", "pickers", "batching", "routing", "selection", "search_seed", "recipe"), "i8"),
-    "weights": ("f8", 4),
-    "cutoff": "?",
-    "masks_suffice": "?",  # S-shape, in a warehouse of at most MASK_BITS aisles
-}
-_CLOCK = {"now": "f8", "order_count": "i8", "questions": "i8", "done": "?"}
-_ARRIVED = {
-    **dict.fromkeys(("arrived", "distinct_load_count"), "i8"),
-    **dict.fromkeys(("arrived_load", "arrived_items", "arrived_solo_service", "arrived_overhead"), "f8"),
-}
-_PENDING = {
-    **dict.fromkeys(("pending", "oldest_pending", "first_unplaced", "last_unplaced", "search_draws"), "i8"),
-    **dict.fromkeys(("batch_count", "fullest", "selected"), "i8"),
-    **dict.fromkeys(("pending_load", "pending_arrival_sum", "planned_service"), "f8"),
-    "plan_is_current": "?",
-}
-_CREW = {"first_idle": "i8", "idle_count": "i8", "busy_until_sum": "f8"}
-_STARTED = {
-    "tour_count": "i8",
-    **dict.fromkeys(("picking_time", "completion_time", "max_turnover", "turnover_sum"), "f8"),
-    **dict.fromkeys(("previous_start", "started_items"), "f8"),
-}
-_REWARD = {"potential": ("f8", 4)}
-_LAYOUT = {f"{table}_{field}": "i8" for table in TABLES for field in ("offset", "length")}
-
-EPISODE = record(**_SETTINGS, **_CLOCK, **_ARRIVED, **_PENDING, **_CREW, **_STARTED, **_REWARD, **_LAYOUT)
-"""An episode's single values, and where its tables lie behind it."""
+EPISODE = record(
+    # The warehouse and the picker.
+    aisle_count="i8",
+    aisle_length="f8",
+    depot_x="f8",
+    capacity="f8",
+    speed="f8",
+    pick_time="f8",
+    setup_time="f8",
+    # The rest of the scenario.
+    horizon="f8",
+    arrival_rate="f8",
+    max_wait="f8",
+    pickers="i8",
+    batching="i8",
+    routing="i8",
+    selection="i8",
+    search_seed="i8",
+    recipe="i8",
+    order_count="i8",  # this includes orders still to come, so no policy may read it
+    weights=PER_RESULT,
+    cutoff="?",
+    has_shortcut="?",  # tour lengths follow from bit sets: S-shape, with at most MASK_BITS aisles
+    # The clock.
+    done="?",
+    now="f8",
+    decisions="i8",
+    waits_until="f8",  # when the present wait ends, unless an order arrives first
+    stream_ends_at="f8",  # nobody waits past this. It is infinite while the end is not known
+    # Totals over the orders that have arrived.
+    arrived="i8",
+    arrived_load="f8",
+    arrived_items="f8",
+    arrived_solo_service="f8",
+    arrived_overhead="f8",  # their rough share of the setups and walks of full tours
+    distinct_load_count="i8",
+    # The pending orders.
+    pending="i8",
+    pending_load="f8",
+    pending_arrival_sum="f8",
+    oldest_pending="i8",
+    first_unplaced="i8",  # this and the next are the ends of the list of orders that are in no batch yet
+    last_unplaced="i8",
+    # Their partition into batches.
+    batch_count="i8",
+    fullest="i8",
+    selected="i8",
+    planned_service="f8",  # of all the batches
+    search_draws="i8",
+    plan_is_current="?",
+    # The pickers.
+    first_idle="i8",
+    idle_count="i8",
+    busy_until_sum="f8",
+    # Totals over the tours that have started.
+    tour_count="i8",
+    previous_start="f8",
+    started_items="f8",
+    turnover_sum="f8",
+    results=PER_RESULT,
+    # The reward.
+    potential=PER_RESULT,
+    previous_potential=PER_RESULT,
+    costs=PER_RESULT,  # of the last step
+    # Where each table lies, in bytes from this record's start, and how many rows it has.
+    **{f"{table}_{part}": "i8" for table in TABLES for part in ("offset", "length")},
+)
+"""An episode's single values. Its tables follow it in memory."""

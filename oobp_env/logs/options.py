@@ -2,42 +2,64 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 from oobp_env.logs.stamps import DATE_ORDERS
-from oobp_env.problem.errors import InputError, check_choice
+from oobp_env.problem.errors import InputError
+from oobp_env.problem.settings import check_settings, choice, setting, switch
 
 _PLACEHOLDER = re.compile(r"(\{(?:aisle|position)(?::\d{1,2})?\}|[*?])")
-_CHOICES = {
-    "date_order": DATE_ORDERS,
-    "time_unit": ("seconds", "clock", "excel", "unix", "unix-ms"),
-    "decimal": ("point", "comma"),
-    "heavy_orders": ("skip", "split"),
-}
+
+
+def _check_columns(name: str, columns: Mapping[str, str] | Sequence[str]) -> Mapping[str, str]:
+    """The header for each field, from a mapping or from texts such as `order_id=OrderNumber`."""
+    if isinstance(columns, Mapping):
+        return columns
+    header_of = {}
+    for text in columns:
+        field, equals, header = text.partition("=")
+        if not equals:
+            raise InputError(f"--column {text}: write it as in --column order_id=OrderNumber")
+        header_of[field.strip().lower()] = header.strip()
+    return header_of
 
 
 @dataclass(frozen=True)
 class LogOptions:
-    """Each is the flag of the same name."""
-
-    columns: Mapping[str, str] = field(default_factory=dict)
-    sheet: str | None = None
-    location_pattern: str | None = None
-    locations: Path | None = None
-    date_order: str | None = None
-    time_unit: str | None = None
-    timezone: str | None = None
-    decimal: str | None = None
-    shifts: Sequence[str] = ()
-    spread: bool = False
-    skip_bad_rows: bool = False
-    heavy_orders: str | None = None
+    columns: Mapping[str, str] = setting(
+        (),
+        "which column is order_id, arrival, date, aisle, position, location, sku, quantity or weight. "
+        "HEADER may be #3 for the third, or nothing to ignore the field. May be repeated",
+        _check_columns,
+        name="column",
+        action="append",
+        metavar="FIELD=HEADER",
+    )
+    sheet: str | None = setting(None, "which sheet of a workbook to read", metavar="NAME")
+    location_pattern: str | None = setting(
+        None, "how to split a location code, such as '*-{aisle}-{position}'", metavar="PATTERN"
+    )
+    locations: Path | None = setting(None, "a second table, with each SKU's location", type=Path, metavar="FILE")
+    date_order: str | None = choice(None, "the order of a date's parts, where it is ambiguous", DATE_ORDERS)
+    time_unit: str | None = choice(
+        None, "what arrivals that are bare numbers count", ("seconds", "clock", "excel", "unix", "unix-ms")
+    )
+    timezone: str | None = setting(None, "the warehouse's time zone, such as Europe/Madrid", metavar="ZONE")
+    decimal: str | None = choice(None, "the decimal mark, where 1,500 could be either", ("point", "comma"))
+    shifts: Sequence[str] = setting(
+        (),
+        "the working hours. May cross midnight, and be repeated",
+        name="shift",
+        action="append",
+        metavar="06:00-14:00",
+    )
+    spread: bool = switch("give orders that have only a date a time in the shift")
+    skip_bad_rows: bool = switch("leave out rows that cannot be used, and list them")
+    heavy_orders: str | None = choice(None, "what to do with orders that are heavier than the cart", ("skip", "split"))
 
     def __post_init__(self) -> None:
-        for name, choices in _CHOICES.items():
-            if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, check_choice(f"--{name.replace('_', '-')}", value, choices))
+        check_settings(self, are_flags=True)
         if self.spread and not self.shifts:
             raise InputError("--spread needs the hours to spread the orders over, as in --shift 08:00-16:00")
         if self.location_pattern is not None:

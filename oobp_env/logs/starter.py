@@ -11,7 +11,7 @@ from oobp_env.logs.layout import VERSION, label_key
 from oobp_env.logs.options import LogOptions
 from oobp_env.logs.rows import open_log, read_amounts
 from oobp_env.problem.errors import InputError, check_integer, located
-from oobp_env.problem.model import MAX_AISLES
+from oobp_env.problem.model import MAX_AISLES, Picker
 
 _SPACING = 3.0
 _ORDERS_A_CART = 8
@@ -39,9 +39,9 @@ position_offset = {offset:g}
 capacity = {capacity}
 # Walking speed in metres a second, seconds for each unit picked, and seconds to begin and end a tour.
 # GUESS: these are from Gil-Borras et al. (2024).
-speed = 0.8
-pick_time = 10
-setup_time = 180
+speed = {picker.speed:g}
+pick_time = {picker.pick_time:g}
+setup_time = {picker.setup_time:g}
 """
 
 
@@ -65,6 +65,7 @@ def starter_layout(path: Path, options: LogOptions) -> str:
     return _TEMPLATE.format(
         log=json.dumps(path.name),
         version=VERSION,
+        picker=Picker,
         labels=json.dumps(labels, ensure_ascii=False).replace("\x7f", r"\u007f"),
         spacing_note=" Taken from the labels." if aisle_x else f" GUESS: {_SPACING:g} m apart.",
         aisle_x=aisle_x or [_SPACING * index for index in range(len(labels))],

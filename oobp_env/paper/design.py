@@ -3,8 +3,6 @@
 from itertools import product
 from typing import Any, NamedTuple
 
-from oobp_env.problem.choices import ROUTINGS
-
 
 class Design(NamedTuple):
     """`options` make the generator draw an instance like the paper's."""
@@ -21,7 +19,7 @@ class Setting(NamedTuple):
 
 
 BASE = Setting()
-BY_ROUTING = tuple(Setting(routing=routing) for routing in ROUTINGS)
+BY_ROUTING = tuple(Setting(routing=routing) for routing in ("s_shape", "largest_gap", "combined", "exact"))
 BY_BATCHING = tuple(Setting(batching=batching) for batching in ("gvns", "ils", "fcfs"))
 BY_PICKERS = tuple(Setting(pickers) for pickers in range(1, 6))
 SETTINGS = tuple(dict.fromkeys((*BY_PICKERS, *BY_BATCHING, *BY_ROUTING)))

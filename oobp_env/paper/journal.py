@@ -6,13 +6,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from oobp_env.evaluation.jobs import KEYS, RESULT_COLUMNS, Rows
+from oobp_env import __version__
+from oobp_env.evaluation.jobs import KEYS, Rows
 from oobp_env.problem.errors import InputError, located
 from oobp_env.storage.documents import read_json
 from oobp_env.storage.files import check_format, check_same_kind, output_folder, write_json
 
 FORMAT = "oobp-reproduction"
 VERSION = 1
+COLUMNS = (*KEYS, "picking_time", "completion_time", "max_turnover", "mean_turnover", "tours", "objective")
+"""A stored row has no names, so these are part of the format."""
 
 
 class Journal:
@@ -29,7 +32,9 @@ class Journal:
             output_folder(folder, "", overwrite)
             check_same_kind(folder, FORMAT)
             self._file.unlink(missing_ok=True)
-        write_json(self._run_file, {"format": FORMAT, "version": VERSION, **basis, "sha256": hashes})
+        # The package's version is only a record: any later one may go on with the run.
+        head = {"format": FORMAT, "version": VERSION, "package_version": __version__}
+        write_json(self._run_file, {**head, **basis, "sha256": hashes})
 
     def add(self, rows: Rows) -> None:
         with self._file.open("a", encoding="utf-8") as file:
@@ -39,7 +44,7 @@ class Journal:
         self._note(rows)
 
     def _note(self, rows: Rows) -> None:
-        self.rows |= {tuple(row[: len(KEYS)]): tuple(row) for row in rows if len(row) == len(RESULT_COLUMNS)}
+        self.rows |= {tuple(row[: len(KEYS)]): tuple(row) for row in rows if len(row) == len(COLUMNS)}
 
     def _check_earlier_run(self, basis: Mapping[str, Any], hashes: Mapping[str, str]) -> dict[str, str]:
         with located(self._run_file):

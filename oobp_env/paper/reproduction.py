@@ -1,23 +1,26 @@
 """Which episodes the paper's tables need, and playing those that a folder does not yet hold."""
 
-import hashlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
-from oobp_env import __version__
-from oobp_env.baselines.rules import PAPER_RULES
-from oobp_env.evaluation.jobs import RESULT_COLUMNS, Job, Rows
-from oobp_env.evaluation.workers import check_workers, run_jobs
+from oobp_env.baselines.start_times import PAPER_RULES
+from oobp_env.evaluation.jobs import Job, Rows
+from oobp_env.evaluation.settings import WorkerSettings
+from oobp_env.evaluation.workers import run_jobs
+from oobp_env.instances.fingerprint import fingerprint
 from oobp_env.instances.loading import load_instances
 from oobp_env.paper.design import BASE, DESIGNS, SETTINGS, Setting
-from oobp_env.paper.journal import Journal
+from oobp_env.paper.journal import COLUMNS, Journal
 from oobp_env.paper.published import published
+from oobp_env.paper.settings import ReproductionSettings
 from oobp_env.policies.lookup import labelled, policy_for
-from oobp_env.problem.errors import InputError, check_integer
+from oobp_env.problem.errors import InputError
 from oobp_env.problem.model import Instance
+from oobp_env.problem.wording import counted, marked
+from oobp_env.simulation.policy import Player
 from oobp_env.simulation.scenario import Scenario
 
 _QUICK_EXTRAS = ("H_abc1_100_69", "H_ran2_100_56")  # Table F1 has no Henn instance of 100 orders.
@@ -36,55 +39,79 @@ class Reproduction:
 
 def reproduce(
     folder: Path,
-    data: Path | None = None,
-    policies: Sequence[str] = (),
-    replications: int = 1,
-    seed: int = 0,
-    quick: bool = False,
+    settings: ReproductionSettings,
+    workers: WorkerSettings,
     overwrite: bool = False,
-    processes: int | None = None,
-    scheduler: str | None = None,
     show: Callable[[int, int], None] = lambda done, total: None,
 ) -> Reproduction:
-    replications, seed = check_integer("replications", replications, 1, 1000), check_integer("seed", seed, 0)
-    processes = check_workers(processes)
-    files = _paper_instances(data) if data else {}
-    names = _instance_names(files, quick)
-    own = [label for label in labelled(policies) if label not in PAPER_RULES] if policies else []
-    variants = list(published("parameter_means")["policy"].unique())
-    players = {
-        setting: {
-            label: policy_for(label, Scenario(**setting._asdict()), is_generated=False)
-            for label in dict.fromkeys((*PAPER_RULES, *own, *(variants if setting == BASE else ())))
-        }
-        for setting in SETTINGS
-    }
-    # Episodes are kept under a policy's hash, so one that was edited or trained further is played again.
-    stored_as = {label: label for label in players[BASE]}
-    stored_as |= {label: f"{label}@{players[BASE][label].fingerprint()}" for label in own}
-    hashes = {name: _fingerprint(files[name]) for name in names if files}
-    basis = {"package_version": __version__, "seed": seed, "instances": "files" if files else "generated"}
-    journal, jobs = Journal(folder, basis, hashes, overwrite), []
-    wanted: Rows = []
-    for replication in range(replications):
-        for name, setting, labels in _cells(names, [*PAPER_RULES, *own], variants, quick):
-            keys = {label: (name, replication, stored_as[label], *setting, "fullest") for label in labels}
-            wanted += keys.values()
-            if missing := {stored_as[one]: players[setting][one] for one in keys if keys[one] not in journal.rows}:
-                source = {"instances": [files[name]]} if files else DESIGNS[name].options
-                scenario = Scenario(**source, **setting._asdict(), arrivals="poisson")
-                jobs.append(Job(scenario, missing, seed, [(0, replication)], name))
+    study = _Study(settings)
+    basis = {"seed": settings.seed, "instances": "files" if study.files else "generated"}
+    hashes = {name: fingerprint(study.files[name]) for name in study.names if study.files}
+    journal = Journal(folder, basis, hashes, overwrite)
+    wanted, jobs = study.keys_and_jobs(journal)
     done = len(wanted) - sum(len(job.policies) for job in jobs)
-    for _, (rows, _) in run_jobs(jobs, processes, scheduler):
+    for _, (rows, _) in run_jobs(jobs, workers):
         journal.add(rows)
-        show(done := done + len(rows), len(wanted))
-    results = pd.DataFrame([journal.rows[key] for key in wanted], columns=RESULT_COLUMNS).astype({"tours": int})
-    results["policy"] = results["policy"].map({stored: label for label, stored in stored_as.items()})
-    clairvoyant = [label for label in own if players[BASE][label].is_clairvoyant]
-    notes = _notes(bool(files), len(names), replications, quick)
-    notes += [f"{label}: {players[BASE][label].note}." for label in own if players[BASE][label].note]
-    shown = {label: label + " (clairvoyant)" * (label in clairvoyant) for label in own}
+        done += len(rows)
+        show(done, len(wanted))
+    results = pd.DataFrame([journal.rows[key] for key in wanted], columns=COLUMNS).astype({"tours": int})
+    results["policy"] = results["policy"].map({stored: label for label, stored in study.stored_as.items()})
+
+    notes = _notes(bool(study.files), len(study.names), settings.replications, settings.quick)
+    notes += [f"{label}: {policy.note}." for label, policy in study.own.items() if policy.note]
+    shown = {label: marked(label, policy.is_clairvoyant) for label, policy in study.own.items()}
+    clairvoyant = [label for label, policy in study.own.items() if policy.is_clairvoyant]
     return Reproduction(results, shown, clairvoyant, notes)
+
+
+class _Study:
+    """The instances and the policies of a reproduction."""
+
+    def __init__(self, settings: ReproductionSettings) -> None:
+        self._settings = settings
+        self.files = _paper_instances(settings.data) if settings.data else {}
+        self.names = _instance_names(self.files, settings.quick)
+        typed = labelled(settings.policies) if settings.policies else {}
+        self._labels = list(dict.fromkeys((*PAPER_RULES, *typed)))
+        self._variants = list(published("parameter_means")["policy"].unique())
+        self._players = {setting: self._players_in(setting) for setting in SETTINGS}
+        self.own = {label: self._players[BASE][label] for label in typed if label not in PAPER_RULES}
+        # Episodes are kept under a policy's hash, so one that was edited or trained further is played again.
+        self.stored_as = {label: label for label in self._players[BASE]}
+        self.stored_as |= {label: f"{label}@{policy.fingerprint()}" for label, policy in self.own.items()}
+
+    def _players_in(self, setting: Setting) -> dict[str, Player]:
+        labels = self._labels + self._variants if setting == BASE else self._labels
+        return {label: policy_for(label, Scenario(**setting._asdict()), is_generated=False) for label in labels}
+
+    def keys_and_jobs(self, journal: Journal) -> tuple[Rows, list[Job]]:
+        """The key of every episode that the tables need, and jobs for those that the journal lacks."""
+        keys: Rows = []
+        jobs = []
+        for replication in range(self._settings.replications):
+            for name, setting, labels in self._cells():
+                missing = {}
+                for label in dict.fromkeys(labels):
+                    key = (name, replication, self.stored_as[label], *setting, "fullest")
+                    keys.append(key)
+                    if key not in journal.rows:
+                        missing[self.stored_as[label]] = self._players[setting][label]
+                if missing:
+                    source = {"instances": [self.files[name]]} if self.files else DESIGNS[name].options
+                    scenario = Scenario(**source, **setting._asdict(), arrivals="poisson")
+                    jobs.append(Job(scenario, missing, self._settings.seed, [(0, replication)], name))
+        return keys, jobs
+
+    def _cells(self) -> Iterator[tuple[str, Setting, list[str]]]:
+        """Each instance in each setting, with the policies to play there."""
+        with_variants = set(published("largest_solved")["instance"])
+        for name in self.names:
+            skips_routers = self._settings.quick and DESIGNS[name].orders > _QUICK_ORDERS_FOR_ROUTERS
+            for setting in SETTINGS:
+                if setting == BASE and name in with_variants:
+                    yield name, setting, self._labels + self._variants
+                elif setting.routing == BASE.routing or not skips_routers:
+                    yield name, setting, self._labels
 
 
 def _paper_instances(data: Path) -> dict[str, Instance]:
@@ -96,31 +123,17 @@ def _paper_instances(data: Path) -> dict[str, Instance]:
 
 def _instance_names(files: Mapping[str, Instance], quick: bool) -> list[str]:
     names = [name for name in DESIGNS if name in files or not files]
+    if not quick:
+        return names
     few = {*published("largest_solved")["instance"], *_QUICK_EXTRAS}
-    return [name for name in names if name in few] or names if quick else names
-
-
-def _cells(
-    names: Sequence[str], labels: list[str], variants: list[str], quick: bool
-) -> Iterator[tuple[str, Setting, list[str]]]:
-    """Each instance in each setting, with the policies to play there."""
-    for_parameters = set(published("largest_solved")["instance"])
-    for name in names:
-        for setting in SETTINGS:
-            if not (quick and setting.routing != BASE.routing and DESIGNS[name].orders > _QUICK_ORDERS_FOR_ROUTERS):
-                yield name, setting, labels + variants * (setting == BASE and name in for_parameters)
-
-
-def _fingerprint(instance: Instance) -> str:
-    lines = [order.lines for order in instance.orders]
-    return hashlib.sha256(repr((instance.warehouse, instance.picker, lines)).encode()).hexdigest()
+    return [name for name in names if name in few] or names
 
 
 def _notes(from_files: bool, count: int, replications: int, quick: bool) -> list[str]:
     source = (
         "of the paper's own instances" if from_files else "generated instances of the paper's design, not its files"
     )
-    notes = [f"{count} {source}, with {replications} replication{'s' * (replications > 1)} of Poisson arrivals."]
+    notes = [f"{count} {source}, with {counted(replications, 'replication')} of Poisson arrivals."]
     if count < len(DESIGNS):
         notes.append(f"The published means are over all {len(DESIGNS)} instances, so they do not compare with these.")
     if quick:

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from oobp_env.baselines.rules import PAPER_RULES
+from oobp_env.baselines.start_times import PAPER_RULES
 from oobp_env.evaluation.statistics import deviations, friedman_p, mean_ranks, wilcoxon_holm
 from oobp_env.paper.design import BASE, Setting, group_members
 from oobp_env.paper.published import published
 from oobp_env.paper.reproduction import Reproduction
-from oobp_env.problem.objective import PAPER_OBJECTIVES
+from oobp_env.problem.results import PAPER_OBJECTIVES
 
 _SUBJECTS = {"A": "parameter", "B": "router", "C": "batcher", "D": "number of pickers"}
 _COLUMN_OF = {"B": "routing", "C": "batching", "D": "pickers"}

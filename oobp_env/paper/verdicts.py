@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from oobp_env.baselines.rules import PAPER_RULES
+from oobp_env.baselines.start_times import PAPER_RULES
 from oobp_env.evaluation.statistics import Interval, ranks
 from oobp_env.paper.design import (
     BASE,
@@ -23,7 +23,7 @@ from oobp_env.paper.design import (
     group_members,
 )
 from oobp_env.paper.tables import instance_means
-from oobp_env.problem.objective import PAPER_OBJECTIVES
+from oobp_env.problem.results import PAPER_OBJECTIVES
 
 PICKING, COMPLETION, TURNOVER = PAPER_OBJECTIVES
 RECOMMENDED = {PICKING: ("B3",), COMPLETION: ("NW", "ZH", "M1", "M2"), TURNOVER: ("NW", "ZH", "M1", "M2")}

@@ -1,25 +1,22 @@
 """From a policy as the user names it to one that plays."""
 
-import importlib
-import importlib.util
-import inspect
 import os
 import re
-import sys
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from functools import reduce
 from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeAlias
 
 from oobp_env.agents.store import DESCRIPTION_FILE, load_agent
 from oobp_env.baselines.hindsight import Hindsight
-from oobp_env.baselines.rules import RULES, Rule
+from oobp_env.baselines.rules import Rule
+from oobp_env.baselines.start_times import RULES
 from oobp_env.problem.errors import InputError, check_choice, located
-from oobp_env.problem.objective import TERMS, Objective
-from oobp_env.simulation.policy import Policy, UserPolicy
+from oobp_env.problem.objective import Objective
+from oobp_env.problem.results import TERMS
+from oobp_env.simulation.policy import Player, Policy, UserPolicy
 from oobp_env.simulation.scenario import Scenario
+from oobp_env.storage.users_code import find_users_code
 
 PolicySource: TypeAlias = str | os.PathLike[str] | Callable[..., Any]
 Policies: TypeAlias = PolicySource | Iterable[PolicySource] | Mapping[str, PolicySource]
@@ -31,9 +28,17 @@ _MODULE_AND_ATTRIBUTE = re.compile(r"(?P<module>.+\.py|[^\W\d][\w.]*):(?P<attrib
 
 
 def make_policy(source: PolicySource, **scenario: Any) -> Policy:
-    """The policy that `source` names, as `--policies` would read it. `scenario` takes the env's arguments.
+    """The policy that `source` names, as `--policies` would read it.
 
-    They matter only to `PPO`, which takes its aim from `objective`, and to `MM`, which is solved for them.
+    Args:
+        source: A name such as `"M1"` or `"FA:fill=0.7"`, a run folder, `"module:name"`, a function or a class.
+        **scenario: The env's arguments. `PPO` takes its aim from `objective`, and `MM` is solved for them.
+
+    Returns:
+        A `Policy`, to call with a `State`.
+
+    Raises:
+        InputError: If there is no such policy, or a parameter or a stored agent cannot be used.
     """
     return policy_for(source, Scenario.from_options(scenario))
 
@@ -60,19 +65,26 @@ def _label_of(source: PolicySource) -> str:
     return getattr(source, "__name__", type(source).__name__)
 
 
-def policy_for(source: PolicySource, scenario: Scenario, is_generated: bool | None = None) -> Policy:
+def policy_for(source: PolicySource, scenario: Scenario, is_generated: bool | None = None) -> Player:
     """`is_generated` says whether `scenario` itself describes the episodes. By default, if it has no instances."""
-    if isinstance(source, Policy):
+    if isinstance(source, Player):
         return source
     if callable(source):
         with located(f"policy {_label_of(source)}"):
             return UserPolicy(source, {})
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a policy is a name, a run folder, a function or a class, not {source!r}")
-    head, *tail = _PARAMETERS.split(text := str(source).strip(), maxsplit=1)
+    return _named(source, scenario, not scenario.instances if is_generated is None else is_generated)
+
+
+def _named(source: str | os.PathLike[str], scenario: Scenario, is_generated: bool) -> Player:
+    """A built-in name comes first, then a folder, then the user's code."""
+    text = str(source).strip()
+    head, *tail = _PARAMETERS.split(text, maxsplit=1)
     name = _PAPER_PREFIX.sub("", head).upper().replace("_", "-")
-    is_built_in = isinstance(source, str) and name in (known.upper() for known in NAMES)
-    is_folder = not is_built_in and (Path(head).is_dir() or not isinstance(source, str))
+    is_text = isinstance(source, str)
+    is_built_in = is_text and name in (known.upper() for known in NAMES)
+    is_folder = not is_built_in and (Path(head).is_dir() or not is_text)
     own = _MODULE_AND_ATTRIBUTE.fullmatch(head)
     if not (is_built_in or is_folder or own):
         if "/" in head or os.sep in head:
@@ -85,13 +97,13 @@ def policy_for(source: PolicySource, scenario: Scenario, is_generated: bool | No
         if is_folder:
             if not Path(head, DESCRIPTION_FILE).is_file():
                 raise InputError(f"this is not a run folder: it has no {DESCRIPTION_FILE}")
-            return load_agent(Path(head), _objective_in(parameters))
+            return load_agent(Path(head), _objective_in(parameters), scenario.objective)
         if own:
-            return UserPolicy(_find(own["module"], own["attribute"]), parameters)
-        return _built_in(name, parameters, scenario, not scenario.instances if is_generated is None else is_generated)
+            return UserPolicy(find_users_code(own["module"], own["attribute"]), parameters)
+        return _built_in(name, parameters, scenario, is_generated)
 
 
-def _built_in(name: str, parameters: dict[str, Any], scenario: Scenario, is_generated: bool) -> Policy:
+def _built_in(name: str, parameters: dict[str, Any], scenario: Scenario, is_generated: bool) -> Player:
     if name == "HINDSIGHT":
         return Hindsight(**{check_choice("parameter", key, ("width",)): value for key, value in parameters.items()})
     if name in ("PPO", "MM"):
@@ -125,35 +137,3 @@ def _objective_in(parameters: Mapping[str, Any]) -> Objective | None:
     if "objective" in given:
         return Objective.parse(",".join([str(given.pop("objective")), *(f"{t}={w}" for t, w in given.items())]))
     return Objective.parse(given) if given else None
-
-
-def _find(module_name: str, attribute: str) -> Callable[..., Any]:
-    module = _import(module_name)
-    try:
-        target = reduce(getattr, attribute.split("."), module)
-    except AttributeError:
-        own = [name for name, value in vars(module).items() if inspect.getmodule(value) is module]
-        raise InputError(f"{module_name} has no {attribute!r}. It defines: {', '.join(own) or 'nothing'}") from None
-    if not callable(target):
-        raise InputError(f"{attribute} is not a function or a class")
-    return target
-
-
-def _import(name: str) -> ModuleType:
-    """A file, or a module that may lie in the working folder, where an installed command would not look."""
-    file = Path(name).resolve() if name.endswith(".py") else None
-    folder = str(file.parent if file else Path.cwd())
-    if folder not in sys.path:
-        sys.path.append(folder)
-    importlib.invalidate_caches()
-    if file:
-        if not (file.is_file() and (spec := importlib.util.spec_from_file_location(f"policy_{file.stem}", file))):
-            raise InputError("no such file")
-        sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
-        assert spec.loader
-        spec.loader.exec_module(module)
-        return module
-    try:
-        return importlib.import_module(name)
-    except ModuleNotFoundError as error:
-        raise InputError(f"there is no module {error.name!r}, here or installed") from None

@@ -1,12 +1,19 @@
-"""The named strategies. Kernels know each by its position in its tuple."""
+"""The named strategies. Kernels know each by a number, which is its place in its tuple."""
 
 BATCHINGS = ("fcfs", "vnd", "ils", "gvns")
 FCFS, VND, ILS, GVNS = range(len(BATCHINGS))
 
 ROUTINGS = ("s_shape", "largest_gap", "combined", "exact")
 S_SHAPE, LARGEST_GAP, COMBINED, EXACT = range(len(ROUTINGS))
+DEFAULT_ROUTING = "s_shape"
 
 SELECTIONS = ("fullest", "oldest")
 FULLEST, OLDEST = range(len(SELECTIONS))
 
 STREAM_ENDS = ("last_order", "cutoff")
+
+ACTION_MODES = ("discrete", "window", "select")
+DISCRETE, WINDOW, SELECT = range(len(ACTION_MODES))
+
+WAIT, START = DISCRETE_ACTIONS = range(2)
+WAIT, START_FULLEST, START_OLDEST = SELECT_ACTIONS = range(3)

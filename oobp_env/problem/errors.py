@@ -9,7 +9,7 @@ from numbers import Real
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the place and the cause."""
+    """Input that cannot be used. It is a `ValueError`, whose message names the place and the cause."""
 
 
 @contextmanager

@@ -21,7 +21,16 @@ _store = object.__setattr__
 
 @dataclass(frozen=True)
 class Warehouse:
-    """One block of parallel aisles between a front and a back cross aisle, with the depot on the front one."""
+    """One block of parallel aisles between a front and a back cross aisle, with the depot on the front one.
+
+    Args:
+        aisle_x: Where each aisle's centre line lies, from left to right.
+        aisle_length: The distance between the centre lines of the two cross aisles.
+        depot_x: Where tours start and end.
+
+    Raises:
+        InputError: If `aisle_x` does not increase, or a length is out of range.
+    """
 
     aisle_x: Sequence[float]
     aisle_length: float
@@ -40,7 +49,17 @@ class Warehouse:
 
 @dataclass(frozen=True)
 class Picker:
-    """What every picker can carry, and how fast they work. The default times are the paper's."""
+    """What every picker can carry, and how fast they work. The default times are the paper's.
+
+    Args:
+        capacity: The greatest load of a cart, in the unit of the lines' weights.
+        speed: The walking speed, in metres a second.
+        pick_time: The seconds to pick one unit.
+        setup_time: The seconds to begin and end a tour.
+
+    Raises:
+        InputError: If a value is out of range.
+    """
 
     capacity: float
     speed: float = 0.8
@@ -56,7 +75,17 @@ class Picker:
 
 @dataclass(frozen=True, slots=True)
 class Line:
-    """`quantity` units of `weight` each, in an aisle (from 0) at `position` from the front cross aisle."""
+    """What an order wants from one place.
+
+    Args:
+        aisle: The aisle's index, from 0.
+        position: The distance from the front cross aisle.
+        quantity: The number of units.
+        weight: How much of the cart's capacity each unit takes.
+
+    Raises:
+        InputError: If a value is out of range.
+    """
 
     aisle: int
     position: float
@@ -72,7 +101,16 @@ class Line:
 
 @dataclass(frozen=True, slots=True)
 class Order:
-    """Lines that are picked on one tour, no sooner than `arrival`."""
+    """Lines that are picked on one tour.
+
+    Args:
+        id: A name that no other order of the instance has.
+        arrival: When it becomes known, in seconds from the episode's start.
+        lines: One `Line` or more.
+
+    Raises:
+        InputError: If it has no lines, or its arrival is out of range.
+    """
 
     id: str
     arrival: float
@@ -89,10 +127,12 @@ class Order:
 
     @property
     def items(self) -> int:
+        """The number of units in all its lines."""
         return sum(line.quantity for line in self.lines)
 
     @property
     def load(self) -> float:
+        """The weight of all its units."""
         return sum(line.quantity * line.weight for line in self.lines)
 
     def check_fits(self, warehouse: Warehouse, picker: Picker) -> None:
@@ -113,10 +153,19 @@ class Order:
 
 @dataclass(frozen=True)
 class Instance:
-    """A warehouse and the orders of one episode, which it keeps sorted by arrival, ties in input order.
+    """A warehouse and the orders of one episode.
 
-    `arrival_rate` is what policies are told to expect, in orders a second; 0 stands for orders / horizon.
-    `has_arrivals` is false where the source gave no times: every episode then draws Poisson arrivals.
+    Args:
+        warehouse: The aisles and the depot.
+        picker: What every picker can carry, and how fast they work.
+        orders: The orders. It keeps them sorted by arrival, with ties in the order given.
+        horizon: The time over which orders arrive.
+        arrival_rate: What policies are told to expect, in orders a second. 0 stands for orders / horizon.
+        name: What results call it.
+        has_arrivals: False where the source gave no times. Every episode then draws Poisson arrivals.
+
+    Raises:
+        InputError: If there are no orders, an id is used twice, or an order does not fit the warehouse or the cart.
     """
 
     warehouse: Warehouse

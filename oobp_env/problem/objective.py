@@ -1,13 +1,13 @@
-"""What an episode measures, and how those results combine into one number to minimise."""
+"""How an episode's results combine into one number to minimise."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from oobp_env.problem.errors import InputError, check_choice, check_number
+from oobp_env.problem.results import PAPER_OBJECTIVES, TERMS
 
-TERMS = ("picking_time", "completion_time", "max_turnover", "mean_turnover")
-RESULTS = (*TERMS, "tours")
-PAPER_OBJECTIVES = TERMS[:3]
+BALANCED = "balanced"
+MAX_WEIGHT = 1e9
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,11 @@ class Objective:
     """`balanced`, one of `TERMS`, or a weighted sum of them. `name` is text that `parse` reads back."""
 
     name: str
-    fixed_weights: tuple[float, ...] | None
+    weighted_terms: tuple[tuple[str, float], ...]
+    """Each term that counts, with its weight for a single picker."""
+
+    def __str__(self) -> str:
+        return self.name
 
     @classmethod
     def parse(cls, value: "str | Mapping[str, float] | Objective") -> "Objective":
@@ -24,25 +28,45 @@ class Objective:
             return value
         if isinstance(value, str) and "=" in value:
             value = _weights_in(value)
-        if not isinstance(value, Mapping):
-            name = check_choice("objective", value, ("balanced", *TERMS))
-            return cls(name, None if name == "balanced" else tuple(float(term == name) for term in TERMS))
-        weights = dict.fromkeys(TERMS, 0.0)
-        for term, weight in value.items():
-            weights[check_choice("objective term", term, TERMS)] = check_number(f"the weight of {term}", weight, 0, 1e9)
-        if not any(weights.values()):
-            raise InputError("an objective needs at least one positive weight")
-        name = "+".join(f"{term}={weight:.9g}" for term, weight in weights.items() if weight)
-        return cls(name, tuple(weights.values()))
+        if isinstance(value, Mapping):
+            return cls._from_weights(value)
+        name = check_choice("objective", value, (BALANCED, *TERMS))
+        terms = PAPER_OBJECTIVES if name == BALANCED else (name,)
+        return cls(name, tuple((term, 1.0) for term in terms))
 
-    def weights(self, pickers: int) -> tuple[float, ...]:
-        """The weight of each of `TERMS`."""
-        return self.fixed_weights or (1 / pickers, 1.0, 1.0, 0.0)
+    @classmethod
+    def _from_weights(cls, given: Mapping[str, float]) -> "Objective":
+        weights = dict.fromkeys(TERMS, 0.0)
+        for spelling, weight in given.items():
+            term = check_choice("objective term", spelling, TERMS)
+            weights[term] = check_number(f"the weight of {term}", weight, 0, MAX_WEIGHT)
+        weighted_terms = tuple((term, weight) for term, weight in weights.items() if weight)
+        if not weighted_terms:
+            raise InputError("an objective needs at least one positive weight")
+        name = "+".join(f"{term}={weight:.9g}" for term, weight in weighted_terms)
+        return cls(name, weighted_terms)
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The terms that it weighs."""
+        return tuple(term for term, _ in self.weighted_terms)
+
+    def weights(self, pickers: int) -> dict[str, float]:
+        """The weight of each of `TERMS`, for this many pickers."""
+        weights = dict.fromkeys(TERMS, 0.0) | dict(self.weighted_terms)
+        if self.name == BALANCED:
+            weights["picking_time"] /= pickers
+        return weights
+
+    def terms_outside(self, known: Collection[str]) -> list[str]:
+        """The terms that it weighs and that are not among `known`."""
+        return [term for term in self.terms if term not in known]
 
 
 def _weights_in(text: str) -> dict[str, float]:
+    text_without_exponent_signs = text.replace("e+0", "e0")  # The + in 1e+06 does not begin another term.
     weights = {}
-    for part in text.replace(",", "+").replace("e+0", "e0").split("+"):
+    for part in text_without_exponent_signs.replace(",", "+").split("+"):
         term, _, weight = part.partition("=")
         try:
             weights[term.strip()] = float(weight)

@@ -8,8 +8,8 @@ import numpy as np
 
 from oobp_env.kernels.memory import episode_view, table_view
 from oobp_env.problem.model import Warehouse
-from oobp_env.routing.paths import route
-from oobp_env.routing.shortest_path import Point
+from oobp_env.routing.route import route
+from oobp_env.routing.walks import Point
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.state import Batch, State
 
@@ -46,7 +46,7 @@ def clock(seconds: float) -> str:
 def scene_of(simulation: Simulation) -> Scene:
     state, warehouse, episode = State(simulation), simulation.warehouse(), episode_view(simulation.memory)
     if simulation.is_done:
-        headline = f"{clock(episode['completion_time'])}  all {state.arrived_count} orders picked"
+        headline = f"{clock(simulation.results()['completion_time'])}  all {state.arrived_count} orders picked"
         return Scene(f"{headline} in {episode['tour_count']} tours", warehouse, [], [], [], 0)
     orders = table_view(simulation.memory, "orders")[: state.arrived_count]
     tours = table_view(simulation.memory, "tours")[: episode["tour_count"]]

@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 from oobp_env.rendering.scene import Scene, clock
-from oobp_env.routing.shortest_path import Point
+from oobp_env.routing.walks import Point
 
 _ROWS, _WIDEST, _BAR = 12, 100, 20
 

@@ -23,11 +23,10 @@ def draw_timeline(played: Mapping[str, Simulation]) -> Figure:
     ratios = min(0.3 + 0.35 * pickers, 6), 1
     panels = figure.subplots(2, len(played), sharex=True, sharey="row", squeeze=False, height_ratios=ratios)
     for (crew_axes, queue_axes), (label, simulation) in zip(panels.T, played.items(), strict=True):
-        picking, _, worst, _, tours, _ = simulation.results()
-        crew_axes.set_title(
-            f"{literal(label)}\n{tours:.0f} tours, picking {picking / _HOUR:.2f} h, max turnover {worst / 60:.0f} min",
-            fontsize=11,
-        )
+        results = simulation.results()
+        hours, minutes = results["picking_time"] / _HOUR, results["max_turnover"] / 60
+        summary = f"{results['tours']} tours, picking {hours:.2f} h, max turnover {minutes:.0f} min"
+        crew_axes.set_title(f"{literal(label)}\n{summary}", fontsize=11)
         _draw_episode(crew_axes, queue_axes, simulation)
     panels[0, 0].set(ylabel="picker", ylim=(pickers - 0.4, -0.6), yticks=range(0, pickers, -(-pickers // 12)))
     panels[1, 0].set(ylabel="orders pending", ylim=(0, None))

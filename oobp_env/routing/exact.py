@@ -8,12 +8,20 @@ picks are left out: no shortest way between two picks leads through one.
 import math
 from typing import TypeAlias
 
-import numpy as np
-
 from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.memory import stops_of
+from oobp_env.kernels.records import Record
+from oobp_env.routing.stops import gather_stops
 
 Costs: TypeAlias = tuple[float, float, float, float, float, float]
-UNSTARTED, ODD, FRONT_ONLY, BACK_ONLY, JOINED, APART = range(6)
+"""The least metres so far for each of the six states below."""
+
+UNSTARTED = 0
+ODD = 1  # one path, with an end at the front and an end at the back
+FRONT_ONLY = 2  # a closed walk that touches only the front
+BACK_ONLY = 3
+JOINED = 4  # one closed walk that touches both
+APART = 5  # two closed walks, one at each end
 START: Costs = (0.0, math.inf, math.inf, math.inf, math.inf, math.inf)
 
 
@@ -54,7 +62,10 @@ def _touch_depot(costs: Costs, metres: float) -> Costs:
 
 
 @kernel
-def shortest_tour(stops: np.ndarray, aisle_length: float, depot_x: float) -> float:
+def length(episode: Record, member_count: int) -> float:
+    stop_count = gather_stops(episode, member_count, True)
+    stops = stops_of(episode)[:stop_count]
+    aisle_length, depot_x = episode.aisle_length, episode.depot_x
     costs, x, depot_is_ahead = START, min(depot_x, stops[0].x), True
     for stop in stops:
         if depot_is_ahead and depot_x <= stop.x:

@@ -1,31 +1,35 @@
-"""Boiling a set of orders down to what routers need: for each visited aisle, its outer picks and its largest gap."""
+"""What routers need to know of a set of orders: for each visited aisle, its outer picks and its largest gap."""
 
 import math
 
 import numpy as np
 
 from oobp_env.kernels.jit import kernel
-from oobp_env.kernels.memory import aisles_of, bins_of, members_of, orders_of, picks_of, stops_of
+from oobp_env.kernels.memory import aisles_of, bins_of, lines_of, members_of, orders_of, stops_of
 from oobp_env.kernels.records import Record
 
 
 @kernel
 def gather_stops(episode: Record, member_count: int, with_gaps: bool) -> int:
-    """Fill the stops, left to right, for the first `member_count` members, and return how many there are."""
-    aisles, picks, stops, bins = aisles_of(episode), picks_of(episode), stops_of(episode), bins_of(episode)
+    """List the aisles that the first `member_count` members visit in the table of stops, and return how many.
+
+    They are listed from left to right. Their largest gaps cost time, so those are 0 unless asked for.
+    """
+    aisles, lines, stops, bins = aisles_of(episode), lines_of(episode), stops_of(episode), bins_of(episode)
     leftmost, rightmost = episode.aisle_count, 0
     for member in members_of(episode)[:member_count]:
         order = orders_of(episode)[member]
-        for pick in picks[order.first_pick : order.end_pick]:
-            aisle = aisles[np.uint32(pick.aisle)]
+        for line in lines[order.first_line : order.end_line]:
+            aisle = aisles[np.uint32(line.aisle)]  # An unsigned index spares the test for a negative one.
             aisle.picks += 1
-            aisle.nearest = min(aisle.nearest, pick.position)
-            aisle.deepest = max(aisle.deepest, pick.position)
-            leftmost, rightmost = min(leftmost, pick.aisle), max(rightmost, pick.aisle)
+            aisle.nearest = min(aisle.nearest, line.position)
+            aisle.deepest = max(aisle.deepest, line.position)
+            leftmost, rightmost = min(leftmost, line.aisle), max(rightmost, line.aisle)
+    spanned_aisles = aisles[leftmost : rightmost + 1]
     if with_gaps:
-        _fill_bins(episode, member_count, aisles[leftmost : rightmost + 1])
+        _fill_bins(episode, member_count, spanned_aisles)
     stop_count = 0
-    for aisle in aisles[leftmost : rightmost + 1]:
+    for aisle in spanned_aisles:
         if aisle.picks:
             stop = stops[stop_count]
             stop.x, stop.nearest, stop.deepest, stop.largest_gap = aisle.x, aisle.nearest, aisle.deepest, 0.0
@@ -33,7 +37,7 @@ def gather_stops(episode: Record, member_count: int, with_gaps: bool) -> int:
                 aisle_bins = bins[aisle.first_bin : aisle.first_bin + aisle.picks + 1]
                 stop.largest_gap = _largest_gap(aisle_bins, episode.aisle_length)
             stop_count += 1
-            aisle.picks, aisle.nearest, aisle.deepest = 0, math.inf, 0.0
+            aisle.picks, aisle.nearest, aisle.deepest = 0, math.inf, 0.0  # Clear it for the next call.
     return stop_count
 
 
@@ -49,11 +53,11 @@ def _fill_bins(episode: Record, member_count: int, spanned_aisles: np.ndarray) -
     per_metre = 1.0 / episode.aisle_length
     for member in members_of(episode)[:member_count]:
         order = orders_of(episode)[member]
-        for pick in picks_of(episode)[order.first_pick : order.end_pick]:
-            aisle = aisles_of(episode)[np.uint32(pick.aisle)]
-            offset = min(int(pick.position * per_metre * (aisle.picks + 1)), aisle.picks)
+        for line in lines_of(episode)[order.first_line : order.end_line]:
+            aisle = aisles_of(episode)[np.uint32(line.aisle)]
+            offset = min(int(line.position * per_metre * (aisle.picks + 1)), aisle.picks)
             filled = bins[np.uint64(aisle.first_bin + offset)]
-            filled.low, filled.high = min(filled.low, pick.position), max(filled.high, pick.position)
+            filled.low, filled.high = min(filled.low, line.position), max(filled.high, line.position)
 
 
 @kernel

@@ -14,7 +14,7 @@ def longest_idle(episode: Record) -> Record:
 
 @inlined
 def next_return(episode: Record) -> float:
-    """When the first of the busy pickers is due back: never, if none is out."""
+    """When the first of the busy pickers is due back. It is infinite if none is out."""
     return busy_pickers_of(episode)[0].free_at if episode.idle_count < episode.pickers else math.inf
 
 
@@ -27,24 +27,35 @@ def busy_seconds_left(episode: Record) -> float:
 def send_out(episode: Record, until: float) -> int:
     """Make the longest idle picker busy, and return their index."""
     index = longest_idle(episode).index
-    episode.first_idle = episode.first_idle + 1 if episode.first_idle + 1 < episode.pickers else 0
+    episode.first_idle = _place_in_ring(episode, 1)
     episode.idle_count -= 1
     episode.busy_until_sum += until
-    _settle(episode, episode.pickers - episode.idle_count - 1, until, index)
+    _put_in_heap(episode, episode.pickers - episode.idle_count - 1, until, index)
     return index
 
 
 @kernel
 def bring_back(episode: Record, heap_place: int, at: float) -> None:
     """Make the busy picker at `heap_place` idle since `at`."""
-    busy, tail = busy_pickers_of(episode), episode.first_idle + episode.idle_count
-    idle = idle_pickers_of(episode)[tail if tail < episode.pickers else tail - episode.pickers]
+    busy = busy_pickers_of(episode)
+    idle = idle_pickers_of(episode)[_place_in_ring(episode, episode.idle_count)]
     idle.free_at, idle.index = at, busy[heap_place].index
     episode.busy_until_sum -= busy[heap_place].free_at
     episode.idle_count += 1
     last = episode.pickers - episode.idle_count
     if heap_place < last:
-        _settle(episode, heap_place, busy[last].free_at, busy[last].index)
+        _put_in_heap(episode, heap_place, busy[last].free_at, busy[last].index)
+
+
+@inlined
+def _place_in_ring(episode: Record, behind_first: int) -> int:
+    place = episode.first_idle + behind_first
+    return place if place < episode.pickers else place - episode.pickers
+
+
+@inlined
+def _parent(heap_place: int) -> int:
+    return (heap_place - 1) >> 1
 
 
 @inlined
@@ -53,12 +64,12 @@ def _is_sooner(picker: Record, free_at: float, index: int) -> bool:
 
 
 @kernel
-def _settle(episode: Record, hole: int, free_at: float, index: int) -> None:
+def _put_in_heap(episode: Record, hole: int, free_at: float, index: int) -> None:
     """Put a picker into the heap, starting from a hole in it."""
     busy, count = busy_pickers_of(episode), episode.pickers - episode.idle_count
-    while hole > 0 and not _is_sooner(busy[(hole - 1) >> 1], free_at, index):
-        busy[hole] = busy[(hole - 1) >> 1]
-        hole = (hole - 1) >> 1
+    while hole > 0 and not _is_sooner(busy[_parent(hole)], free_at, index):
+        busy[hole] = busy[_parent(hole)]
+        hole = _parent(hole)
     while 2 * hole + 1 < count:
         child = 2 * hole + 1
         if child + 1 < count and _is_sooner(busy[child + 1], busy[child].free_at, busy[child].index):

@@ -6,26 +6,33 @@ import numpy as np
 
 from oobp_env.kernels.bits import as_index, as_share, random_bits
 from oobp_env.kernels.jit import inlined, kernel
-from oobp_env.kernels.memory import orders_of, picks_of
+from oobp_env.kernels.memory import lines_of, orders_of
 from oobp_env.kernels.records import Record, record
 from oobp_env.problem.model import TOLERANCE
 
 GENERATED, REPLAYED, RESAMPLED = range(3)
 STORED_TIMES, FIXED_COUNT, UNTIL_HORIZON = range(3)
-AISLE_LOTS = 4096
 
-STORED_ORDER = record(arrival="f8", first_pick="i8", end_pick="i8")
+# One draw of 64 bits makes a whole line: the low 12 for its aisle, the next 20 for its weight, and 32 for its slot.
+_AISLE_BITS = 12
+_HIGHEST_WEIGHT_STEP = 2**20 - 1
+AISLE_DRAWS = 2**_AISLE_BITS
+"""An aisle lookup has an aisle for each of so many equally likely draws."""
+
+STORED_ORDER = record(arrival="f8", first_line="i8", end_line="i8")
 RECIPE = record(
     order_source="i8",
     arrival_source="i8",
     orders="i8",  # their count, or under UNTIL_HORIZON their expected count
     most_orders="i8",
-    first_aisle="i8",  # here and below, `first_` and `end_` index the tables of a `Source`
+    # These index the tables of a `Source`.
+    first_aisle="i8",
     first_order="i8",
     end_order="i8",
-    first_quantile="i8",  # of the shares of all arrivals that are due by the end of each part of the horizon
-    end_quantile="i8",
-    first_lot="i8",  # of AISLE_LOTS equally likely lots, each naming an aisle
+    first_share="i8",
+    end_share="i8",
+    first_aisle_draw="i8",
+    # These describe generated orders.
     fewest_lines="i8",
     most_lines="i8",
     slots="i8",
@@ -34,26 +41,30 @@ RECIPE = record(
     lightest="f8",
     heaviest="f8",
 )
+"""How to draw the episodes of one generated scenario, or of one instance."""
 
 
 @kernel
-def draw_arrivals(episode: Record, recipe: Record, stored: np.ndarray, due_shares: np.ndarray, key: np.uint64) -> int:
+def draw_arrivals(
+    episode: Record, recipe: Record, stored_orders: np.ndarray, arrived_shares: np.ndarray, key: np.uint64
+) -> int:
     """Set the orders' arrival times, and return how many there are."""
     orders = orders_of(episode)
     if recipe.arrival_source == STORED_TIMES:
         for index in range(recipe.orders):
-            orders[index].arrival = stored[recipe.first_order + index].arrival
+            orders[index].arrival = stored_orders[recipe.first_order + index].arrival
         return recipe.orders
-    due_shares = due_shares[recipe.first_quantile : recipe.end_quantile]
-    count, draws, progress, part = 0, 0, 0.0, 0
+    shares = arrived_shares[recipe.first_share : recipe.end_share]
+    count, draws, part = 0, 0, 0
+    progress = 0.0  # The share of the horizon's orders that are expected by now.
     while count < recipe.most_orders:
         progress -= math.log(1.0 - as_share(random_bits(key, draws))) / recipe.orders
         draws += 1
         if progress < 1.0:
-            while due_shares[part + 1] <= progress:
+            while shares[part + 1] <= progress:
                 part += 1
-            inside = (progress - due_shares[part]) / (due_shares[part + 1] - due_shares[part])
-            orders[count].arrival = (part + inside) / (len(due_shares) - 1) * episode.horizon
+            inside_part = (progress - shares[part]) / (shares[part + 1] - shares[part])
+            orders[count].arrival = (part + inside_part) / (len(shares) - 1) * episode.horizon
         elif recipe.arrival_source == FIXED_COUNT:
             orders[count].arrival = progress * episode.horizon
         elif count:
@@ -66,31 +77,33 @@ def draw_arrivals(episode: Record, recipe: Record, stored: np.ndarray, due_share
 
 
 @inlined
-def generate_picks(episode: Record, recipe: Record, lots: np.ndarray, key: np.uint64, first_pick: int) -> int:
-    """Write one order's picks from `first_pick` on, and return their end. Too heavy an order is drawn again."""
-    picks, draws = picks_of(episode), 0
+def generate_lines(episode: Record, recipe: Record, aisle_lookup: np.ndarray, key: np.uint64, first_line: int) -> int:
+    """Write one order's lines from `first_line` on, and return their end. Too heavy an order is drawn again."""
+    lines, draws = lines_of(episode), 0
     slots, first_position, slot_length = recipe.slots, recipe.first_position, recipe.slot_length
-    lightest, weight_step = recipe.lightest, (recipe.heaviest - recipe.lightest) / 0xFFFFF
+    lightest, weight_step = recipe.lightest, (recipe.heaviest - recipe.lightest) / _HIGHEST_WEIGHT_STEP
+    size_count = recipe.most_lines - recipe.fewest_lines + 1
     while True:
-        sizes = recipe.most_lines - recipe.fewest_lines + 1
-        end_pick = first_pick + recipe.fewest_lines + int(as_index(random_bits(key, draws), sizes))
+        end_line = first_line + recipe.fewest_lines + int(as_index(random_bits(key, draws), size_count))
         draws += 1
         load = 0.0
-        for pick in picks[first_pick:end_pick]:
-            bits = random_bits(key, draws)  # 32 for the slot, 20 for the weight and 12 for the aisle
+        for line in lines[first_line:end_line]:
+            bits = random_bits(key, draws)
             draws += 1
-            weight = lightest + weight_step * np.int64(bits >> np.uint64(12) & np.uint64(0xFFFFF))
-            pick.aisle, pick.quantity, pick.weight = lots[bits & np.uint64(AISLE_LOTS - 1)], 1, weight
-            pick.position = first_position + slot_length * as_index(bits, slots)
+            weight_steps = np.int64((bits >> np.uint64(_AISLE_BITS)) & np.uint64(_HIGHEST_WEIGHT_STEP))
+            weight = lightest + weight_step * weight_steps
+            line.aisle = aisle_lookup[bits & np.uint64(AISLE_DRAWS - 1)]
+            line.position = first_position + slot_length * as_index(bits, slots)
+            line.quantity, line.weight = 1, weight
             load += weight
         if load <= episode.capacity + TOLERANCE:
-            return end_pick
+            return end_line
 
 
 @inlined
-def copy_picks(episode: Record, stored_order: Record, stored_picks: np.ndarray, first_pick: int) -> int:
-    """Write a stored order's picks from `first_pick` on, and return their end."""
-    picks, count = picks_of(episode), stored_order.end_pick - stored_order.first_pick
+def copy_lines(episode: Record, stored_order: Record, stored_lines: np.ndarray, first_line: int) -> int:
+    """Write a stored order's lines from `first_line` on, and return their end."""
+    lines, count = lines_of(episode), stored_order.end_line - stored_order.first_line
     for offset in range(count):
-        picks[first_pick + offset] = stored_picks[stored_order.first_pick + offset]
-    return first_pick + count
+        lines[first_line + offset] = stored_lines[stored_order.first_line + offset]
+    return first_line + count

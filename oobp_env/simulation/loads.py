@@ -31,7 +31,7 @@ def count_load(episode: Record, load: float) -> None:
     loads[current].count += 1
     while bucket < len(buckets):
         buckets[bucket].partial_count += 1
-        bucket |= bucket + 1
+        bucket |= bucket + 1  # The next node of the Fenwick tree that covers this bucket.
 
 
 @kernel
@@ -45,5 +45,5 @@ def share_that_fits(episode: Record, room: float) -> float:
         current = loads[current].next
     while bucket > 0:
         count += buckets[bucket - 1].partial_count
-        bucket &= bucket - 1
+        bucket &= bucket - 1  # The node that covers the buckets before this one's.
     return count / episode.arrived

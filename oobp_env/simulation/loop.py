@@ -2,38 +2,61 @@
 
 import math
 
+import numpy as np
+
 from oobp_env.batching.partition import add_unplaced
-from oobp_env.batching.plan import batch_chosen_by, plan, withdraw
+from oobp_env.batching.plan import batch_chosen_by, form_batch, plan, withdraw
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, members_of, orders_of, tours_of
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.model import TOLERANCE
-from oobp_env.routing.length import length_from_masks, length_of_members, service_time
+from oobp_env.routing.routers import service_time, tour_length
 from oobp_env.simulation.crew import bring_back, next_return, send_out
 from oobp_env.simulation.loads import count_load
+from oobp_env.simulation.measures import measure_episode, measure_order, measure_tour
+
+# What `next_move` can answer.
+NOTHING_TO_DECIDE = 0  # no order is pending, or no picker is idle
+KEEP_WAITING = 1
+ASK_THE_POLICY = 2
+START_AT_ONCE = 3
 
 
 @kernel
 def advance(episode: Record) -> None:
-    """Run on until a policy is to be asked, or the episode is done."""
+    """Run on to the next decision, or until the episode is done."""
     while True:
         while next_arrival(episode) <= episode.now + TOLERANCE:
             admit_next(episode)
+        if episode.arrived == episode.order_count and not episode.cutoff:
+            end_stream(episode)
         while next_return(episode) <= episode.now + TOLERANCE:
             bring_back(episode, 0, next_return(episode))
-        if episode.pending == 0:
-            if episode.arrived == episode.order_count:
-                episode.done = True
-                return
-            episode.now = next_arrival(episode)
-        elif episode.idle_count == 0:
+        move = next_move(episode)
+        if move == ASK_THE_POLICY:
+            episode.decisions += 1
+            return
+        if move == START_AT_ONCE:
+            start_selected(episode, episode.selection)
+        elif episode.pending:
             episode.now = next_return(episode)
+        elif episode.arrived < episode.order_count:
+            episode.now = next_arrival(episode)
         else:
-            plan(episode)
-            if _stream_is_open(episode):
-                episode.questions += 1
-                return
-            start(episode, episode.selection)
+            episode.done = True
+            measure_episode(episode)
+            return
+
+
+@inlined
+def next_move(episode: Record) -> int:
+    """What is to be done now. Where a tour may start, this also brings the plan up to date."""
+    if episode.pending == 0 or episode.idle_count == 0:
+        return NOTHING_TO_DECIDE
+    if episode.now < episode.waits_until - TOLERANCE:  # So a picker who returns during a wait causes no decision.
+        return KEEP_WAITING
+    plan(episode)
+    return ASK_THE_POLICY if episode.now < episode.stream_ends_at - TOLERANCE else START_AT_ONCE
 
 
 @inlined
@@ -42,20 +65,17 @@ def next_arrival(episode: Record) -> float:
 
 
 @inlined
-def _stream_is_open(episode: Record) -> bool:
-    if episode.cutoff:
-        return episode.now < episode.horizon - TOLERANCE
-    return episode.arrived < episode.order_count
+def end_stream(episode: Record) -> None:
+    """The last order has come, so nobody waits any more."""
+    episode.stream_ends_at = 0.0
 
 
 @kernel
 def admit_next(episode: Record) -> None:
+    """The next order arrives. That ends any wait."""
     order = orders_of(episode)[episode.arrived]
-    if episode.masks_suffice:
-        distance = length_from_masks(episode, order.aisles, order.reach)
-    else:
-        members_of(episode)[0] = order.index
-        distance = length_of_members(episode, 1)
+    members_of(episode)[0] = order.index
+    distance = tour_length(episode, 1)
     order.solo_service = service_time(episode, distance, order.items)
     episode.arrived += 1
     episode.arrived_load += order.load
@@ -70,64 +90,76 @@ def admit_next(episode: Record) -> None:
     episode.pending_arrival_sum += order.arrival
     add_unplaced(episode, order)
     episode.plan_is_current = False
+    episode.waits_until = 0.0
+
+
+@inlined
+def start_selected(episode: Record, selection: int) -> None:
+    """At a decision, start the batch that `selection` names."""
+    _start(episode, batch_chosen_by(episode, selection), True)
 
 
 @kernel
-def start(episode: Record, selection: int) -> None:
-    """Send the longest idle picker out with the batch that `selection` names."""
-    orders, batch_index = orders_of(episode), batch_chosen_by(episode, selection)
-    batch, tour = batches_of(episode)[batch_index], tours_of(episode)[episode.tour_count]
+def start_orders(episode: Record, order_indices: np.ndarray) -> None:
+    """At a decision, start any orders on one tour. They must be pending and distinct, and fit the cart."""
+    _start(episode, form_batch(episode, order_indices), False)
+
+
+@kernel
+def _start(episode: Record, batch_index: int, was_planned: bool) -> None:
+    """Send the longest idle picker out with a batch."""
+    orders, batch = orders_of(episode), batches_of(episode)[batch_index]
+    tour = tours_of(episode)[episode.tour_count]
     tour.start, tour.end, tour.distance = episode.now, episode.now + batch.service, batch.distance
     tour.picker = send_out(episode, tour.end)
+    measure_tour(episode, tour, batch)
     current = batch.first
     while current != NONE:
-        orders[current].tour = episode.tour_count
-        episode.turnover_sum += tour.end - orders[current].arrival
-        episode.pending_arrival_sum -= orders[current].arrival
-        current = orders[current].next
+        order = orders[current]
+        order.tour = episode.tour_count
+        measure_order(episode, tour, order)
+        episode.pending_arrival_sum -= order.arrival
+        current = order.next
     episode.tour_count += 1
-    episode.picking_time += batch.service
     episode.started_items += batch.items
-    episode.completion_time = max(episode.completion_time, tour.end)
-    episode.max_turnover = max(episode.max_turnover, tour.end - orders[batch.oldest].arrival)
     episode.previous_start = episode.now
     episode.pending -= batch.size
     episode.pending_load = episode.pending_load - batch.load if episode.pending else 0.0
     while episode.oldest_pending < episode.arrived and orders[episode.oldest_pending].tour != NONE:
         episode.oldest_pending += 1
-    withdraw(episode, batch_index)
+    withdraw(episode, batch_index, was_planned)
+
+
+@inlined
+def means_start(episode: Record, start_time: float) -> bool:
+    """Whether a policy's earliest time to start has come."""
+    return start_time <= episode.now + TOLERANCE
+
+
+@inlined
+def begin_wait(episode: Record, until: float) -> None:
+    """Nothing starts before `until`, unless an order arrives or the stream ends first."""
+    episode.waits_until = min(until, episode.stream_ends_at)
 
 
 @inlined
 def wait(episode: Record, until: float) -> None:
-    """Move the clock to `until`, but not past the next arrival or a cutoff."""
-    episode.now = min(until, next_arrival(episode), episode.horizon if episode.cutoff else math.inf)
+    """Begin a wait, and move the clock to its end."""
+    begin_wait(episode, until)
+    episode.now = min(episode.waits_until, next_arrival(episode))
 
 
 @inlined
 def answer(episode: Record, start_time: float, selection: int) -> None:
-    """Act on a policy's earliest time to start, and run on to the next question."""
-    if start_time <= episode.now + TOLERANCE:
-        start(episode, selection)
+    """Act on a policy's earliest time to start, and run on to the next decision."""
+    if means_start(episode, start_time):
+        start_selected(episode, selection)
     else:
         wait(episode, start_time)
     advance(episode)
 
 
 @inlined
-def results(episode: Record) -> tuple[float, float, float, float]:
-    """The finished episode's value of each objective term."""
-    mean_turnover = episode.turnover_sum / episode.arrived
-    return episode.picking_time, episode.completion_time, episode.max_turnover, mean_turnover
-
-
-@inlined
-def weighted(episode: Record, terms: tuple[float, float, float, float]) -> float:
-    weights = episode.weights
-    return weights[0] * terms[0] + weights[1] * terms[1] + weights[2] * terms[2] + weights[3] * terms[3]
-
-
-@inlined
 def has_stalled(episode: Record) -> bool:
-    """Whether the policy has been asked so often that it can only be waiting in tiny steps."""
-    return episode.questions > 100_000 + 100 * episode.arrived
+    """Whether there have been so many decisions that the policy can only be waiting in tiny steps."""
+    return episode.decisions > 100_000 + 100 * episode.arrived

@@ -18,20 +18,42 @@ Answer: TypeAlias = float | str
 """The earliest time to start: `state.now`, a deadline or `math.inf`. `"oldest"` or `"fullest"` starts that batch."""
 
 
-_PLAYERS: WeakKeyDictionary[Simulation, tuple[int, dict["Policy", Callable[[State], Answer]]]] = WeakKeyDictionary()
-"""For each simulation, its present episode and the users' objects that are playing it."""
+_COPIES: WeakKeyDictionary[Simulation, tuple[int, dict["Policy", Callable[[State], Answer]]]] = WeakKeyDictionary()
+"""For each simulation, its present episode and the copies of users' policies that are playing it."""
 
 
 class Policy:
-    """Called with a `State`, gives an `Answer`. Subclasses may `play` a whole episode faster than by asking."""
+    """A rule, an agent or a function of yours, ready to decide. `make_policy` returns one.
 
-    note = ""
-    """What a reader of its results should know, such as the objective that it aims at."""
+    Call it with a `State`, or give it to `evaluate`, `timeline`, `Dispatcher` or the env's `action_of`. A policy of
+    your own need not derive from this class: any function or class that takes a `State` will do.
 
-    is_clairvoyant = False
+    Attributes:
+        note: What a reader of its results should know, such as the objective that it aims at.
+        is_clairvoyant: Whether it sees the future. Such a policy only plays whole episodes, and is no fair rival.
+    """
+
+    note: str = ""
+    is_clairvoyant: bool = False
 
     def __call__(self, state: State) -> Answer:
+        """Decide.
+
+        Args:
+            state: The present decision.
+
+        Returns:
+            The earliest time to start the selected batch: `state.now`, a later deadline, or `math.inf` to wait for
+            the next order. Or the name of a selection, such as `"oldest"`, to start that batch now.
+
+        Raises:
+            InputError: If the policy is clairvoyant.
+        """
         raise NotImplementedError
+
+
+class Player(Policy):
+    """A policy as the package runs it. Subclasses may `play` a whole episode faster than by asking."""
 
     def play(self, simulation: Simulation) -> None:
         """Finish an episode that has begun."""
@@ -42,11 +64,13 @@ class Policy:
         return None
 
 
-class UserPolicy(Policy):
+class UserPolicy(Player):
     """A function, a class or an object of the user's. Each episode gets a fresh one, so none affects the next."""
 
     def __init__(self, target: Callable[..., Any], parameters: dict[str, Any]) -> None:
         self.target, self._parameters = target, parameters
+        if isinstance(target, Policy):
+            self.note, self.is_clairvoyant = target.note, target.is_clairvoyant
         try:
             if inspect.isclass(target):
                 inspect.signature(target).bind(**parameters)
@@ -59,12 +83,13 @@ class UserPolicy(Policy):
 
     def __call__(self, state: State) -> Answer:
         simulation = simulation_behind(state)
-        episode, players = _PLAYERS.get(simulation, (None, {}))
+        episode, copies = _COPIES.get(simulation, (None, {}))
         if episode != simulation.episodes_loaded:
-            _PLAYERS[simulation] = simulation.episodes_loaded, (players := {})
-        if self not in players:
-            players[self] = self._fresh()
-        return players[self](state)
+            copies = {}
+            _COPIES[simulation] = simulation.episodes_loaded, copies
+        if self not in copies:
+            copies[self] = self._fresh()
+        return copies[self](state)
 
     def play(self, simulation: Simulation) -> None:
         play_by_asking(self._fresh(), simulation)
@@ -84,10 +109,11 @@ class UserPolicy(Policy):
 
 
 def play_by_asking(policy: Callable[[State], Answer], simulation: Simulation) -> None:
-    state, is_open = State(simulation), not simulation.is_done
-    while is_open:
-        is_open, has_stalled = simulation.answer(*read_answer(policy(state), state, simulation.scenario.selection))
-        if is_open and has_stalled:
+    state, has_decision = State(simulation), not simulation.is_done
+    while has_decision:
+        start_time, selection = read_answer(policy(state), state, simulation.scenario.selection)
+        has_decision, has_stalled = simulation.answer(start_time, selection)
+        if has_decision and has_stalled:
             raise InputError(f"the policy stalls in tiny waits at {state.now:g} s. Return math.inf to await an order")
 
 

@@ -15,4 +15,5 @@ class Purpose(IntEnum):
 def episode_stream(purpose: Purpose, seed: int, label: str = "") -> int:
     """The stream of `seed` for `purpose`. Each `label` gives another."""
     digest = hashlib.blake2b(f"{seed}/{label}".encode(errors="replace"), digest_size=8).digest()
-    return purpose << FREE_BITS | int.from_bytes(digest) >> (64 - FREE_BITS)
+    free_bits = int.from_bytes(digest) >> (64 - FREE_BITS)
+    return (purpose << FREE_BITS) | free_bits

@@ -1,22 +1,26 @@
 """Running episodes from Python."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from oobp_env.kernels.jit import entry
-from oobp_env.kernels.memory import allocate, episode_in, episode_view, table_view
+from oobp_env.kernels.memory import allocate, episode_in, episode_view, per_result_view, table_view
 from oobp_env.kernels.records import NONE
 from oobp_env.problem.choices import SELECTIONS
-from oobp_env.problem.model import Instance, Line, Order, Picker, Warehouse
-from oobp_env.simulation.loop import advance, answer, has_stalled, results, weighted
+from oobp_env.problem.errors import InputError
+from oobp_env.problem.model import TOLERANCE, Instance, Line, Order, Picker, Warehouse
+from oobp_env.problem.results import RESULTS
+from oobp_env.simulation.loop import advance, answer, has_stalled, start_orders
 from oobp_env.simulation.reset import ANY_RECIPE, load_episode
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.source import Source, build_source
 
 
 class Tour(NamedTuple):
+    """One picker's walk from the depot and back, with the ids of the orders that it picks."""
+
     picker: int
     start: float
     end: float
@@ -32,6 +36,7 @@ class Simulation:
         self.source = build_source([scenario]) if source is None else source
         self.memory = allocate(self.source.first_states[0])
         self.episodes_loaded = 0
+        self._reported = [(result.name, result.kind, RESULTS.index(result)) for result in scenario.results]
 
     def load(self, stream: int, number: int = 0, replication: int = 0, recipe: int = ANY_RECIPE) -> None:
         """Set up an episode at time 0."""
@@ -39,21 +44,46 @@ class Simulation:
         _load(self.memory, self.source, recipe, stream, number, replication)
 
     def begin(self, stream: int, number: int = 0, replication: int = 0, recipe: int = ANY_RECIPE) -> bool:
-        """Set up an episode and run to its first question. Returns whether there is one."""
+        """Set up an episode and run to its first decision. Returns whether there is one."""
         self.load(stream, number, replication, recipe)
-        return _run_on(self.memory, 0.0, NONE)[0]
+        has_decision, _ = _run_on(self.memory, 0.0, NONE)
+        return has_decision
 
     def answer(self, start_time: float, selection: str) -> tuple[bool, bool]:
-        """Act on a policy's answer. Returns whether another question follows, and whether the policy has stalled."""
+        """Act on a policy's answer. Returns whether another decision follows, and whether the policy has stalled."""
         return _run_on(self.memory, start_time, SELECTIONS.index(selection))
+
+    def start_orders(self, indices: Sequence[int]) -> bool:
+        """At a decision, start exactly these orders on one tour. Returns whether another decision follows."""
+        self.check_startable(indices)
+        return _start_orders(self.memory, np.array(indices, np.int64))
+
+    def check_startable(self, indices: Sequence[int]) -> None:
+        """Raise `InputError` unless these orders are pending and distinct, and fit the cart."""
+        episode, orders = episode_view(self.memory), table_view(self.memory, "orders")
+        if len(indices) == 0:
+            raise InputError("a tour needs at least one order")
+        seen = set()
+        for index in indices:
+            if not 0 <= index < episode["arrived"]:
+                raise InputError(f"there is no order number {index} among those that have arrived")
+            if orders["tour"][index] != NONE:
+                raise InputError(f"order {self.order_ids()[index]!r} has left already")
+            if index in seen:
+                raise InputError(f"order {self.order_ids()[index]!r} is named twice")
+            seen.add(index)
+        load = orders["load"][list(indices)].sum()
+        if load > episode["capacity"] + TOLERANCE:
+            raise InputError(f"these orders do not fit the cart: load {load:g}, capacity {episode['capacity']:g}")
 
     @property
     def is_done(self) -> bool:
         return bool(episode_view(self.memory)["done"])
 
-    def results(self) -> tuple[float, ...]:
-        """The finished episode's `RESULTS`, then its objective."""
-        return read_results(self.memory)
+    def results(self) -> dict[str, Any]:
+        """The finished episode's results, by name: those that its scenario reports."""
+        values = per_result_view(self.memory, "results").tolist()
+        return {name: kind(values[index]) for name, kind, index in self._reported}
 
     def order_ids(self) -> Sequence[str]:
         episode = episode_view(self.memory)
@@ -62,20 +92,14 @@ class Simulation:
         return [str(index) for index in range(episode["order_count"])]
 
     def orders(self, indices: Sequence[int]) -> list[Order]:
-        orders, picks, ids = table_view(self.memory, "orders"), table_view(self.memory, "picks"), self.order_ids()
-        return [
-            Order(
-                ids[index],
-                float(orders[index]["arrival"]),
-                [
-                    Line(aisle, position, quantity, weight)
-                    for aisle, quantity, position, weight in picks[
-                        orders[index]["first_pick"] : orders[index]["end_pick"]
-                    ].tolist()
-                ],
-            )
-            for index in indices
-        ]
+        rows, line_rows, ids = table_view(self.memory, "orders"), table_view(self.memory, "lines"), self.order_ids()
+        orders = []
+        for index in indices:
+            row = rows[index]
+            own_rows = line_rows[row["first_line"] : row["end_line"]].tolist()
+            lines = [Line(aisle, position, quantity, weight) for aisle, quantity, position, weight in own_rows]
+            orders.append(Order(ids[index], float(row["arrival"]), lines))
+        return orders
 
     def warehouse(self) -> Warehouse:
         episode = episode_view(self.memory)
@@ -115,6 +139,7 @@ def _load(memory: np.ndarray, source: Source, recipe: int, stream: int, number: 
 
 @entry
 def _run_on(memory: np.ndarray, start_time: float, selection: int) -> tuple[bool, bool]:
+    """Act on an answer, or with the selection `NONE` only advance. One entry for both compiles the loop once."""
     episode = episode_in(memory)
     if selection == NONE:
         advance(episode)
@@ -124,7 +149,8 @@ def _run_on(memory: np.ndarray, start_time: float, selection: int) -> tuple[bool
 
 
 @entry
-def read_results(memory: np.ndarray) -> tuple[float, ...]:
+def _start_orders(memory: np.ndarray, order_indices: np.ndarray) -> bool:
     episode = episode_in(memory)
-    terms = results(episode)
-    return terms[0], terms[1], terms[2], terms[3], float(episode.tour_count), weighted(episode, terms)
+    start_orders(episode, order_indices)
+    advance(episode)
+    return not episode.done

@@ -13,6 +13,8 @@ from oobp_env.simulation.simulation import Simulation, Tour
 
 
 class PendingOrder(NamedTuple):
+    """An order in a batch. `solo_service_time` is how long its tour would take if it were picked alone."""
+
     arrival: float
     load: float
     items: int
@@ -31,7 +33,12 @@ class Batch(NamedTuple):
 
 
 class State:
-    """A read-only view of the running episode, valid while a policy is being asked."""
+    """What a policy sees at a decision: the present and the past of the episode.
+
+    A policy is given one, and never makes one. It is a read-only view of the running episode, so it is valid only
+    until the policy answers. Copy out any value that must outlast the decision. Times are seconds from the episode's
+    start, and nothing here raises an error.
+    """
 
     def __init__(self, simulation: Simulation) -> None:
         self._simulation = simulation
@@ -42,36 +49,42 @@ class State:
 
     @property
     def now(self) -> float:
+        """The time of this decision."""
         return float(self._episode["now"])
 
     @property
     def horizon(self) -> float:
+        """The time over which orders are expected to arrive."""
         return float(self._episode["horizon"])
 
     @property
     def arrival_rate(self) -> float:
-        """The declared rate, in orders a second."""
+        """The declared rate of arrivals, in orders a second."""
         return float(self._episode["arrival_rate"])
 
     @property
     def warehouse(self) -> Warehouse:
+        """The aisles and the depot."""
         return self._simulation.warehouse()
 
     @property
     def picker(self) -> Picker:
+        """What every picker can carry, and how fast they work."""
         return self._simulation.picker()
 
     @property
     def capacity(self) -> float:
+        """The greatest load of a cart."""
         return float(self._episode["capacity"])
 
     @property
     def pickers(self) -> int:
+        """The number of pickers."""
         return int(self._episode["pickers"])
 
     @property
     def idle_pickers(self) -> int:
-        """How many are idle, the one who decides included."""
+        """The number of idle pickers, the one who decides included."""
         return int(self._episode["idle_count"])
 
     @property
@@ -91,14 +104,17 @@ class State:
 
     @property
     def batch_count(self) -> int:
+        """The number of batches that the pending orders make."""
         return int(self._episode["batch_count"])
 
     @property
     def batches(self) -> list[Batch]:
+        """All the batches that the pending orders make."""
         return [self._batch(index) for index in range(self.batch_count)]
 
     @property
     def pending_count(self) -> int:
+        """The number of orders that have arrived and not yet left."""
         return int(self._episode["pending"])
 
     @property
@@ -108,30 +124,32 @@ class State:
 
     @property
     def arrived_count(self) -> int:
+        """The number of orders so far, picked or not."""
         return int(self._episode["arrived"])
 
     @property
     def arrived(self) -> list[Order]:
-        """Every order so far, picked or not, with its lines. Slower than the rest."""
+        """Every order so far, picked or not, with its lines. This is slower than the other attributes."""
         return self._simulation.orders(range(self.arrived_count))
 
     @property
     def mean_load(self) -> float:
-        """Over the orders so far."""
+        """The mean load of the orders so far."""
         return float(self._episode["arrived_load"]) / self.arrived_count
 
     @property
     def previous_start(self) -> float | None:
+        """When the latest tour started, or None before the first."""
         return float(self._episode["previous_start"]) if self._episode["tour_count"] else None
 
     @property
     def max_turnover(self) -> float:
-        """The worst among the tours started so far."""
-        return float(self._episode["max_turnover"])
+        """The longest turnover of an order in the tours started so far."""
+        return float(self._episode["results"]["max_turnover"])
 
     @property
     def tours(self) -> list[Tour]:
-        """The tours started so far. Slower than the rest."""
+        """The tours started so far. This is slower than the other attributes."""
         return self._simulation.tours()
 
     def share_that_fits(self, room: float) -> float:

@@ -7,13 +7,17 @@ import pytest
 from cases import LAYOUT, corridor
 from oobp_env import evaluate
 from oobp_env.advice import analysis, candidates
-from oobp_env.advice.analysis import advise
+from oobp_env.advice.settings import AdviceSettings
 
 
 @pytest.fixture(autouse=True)
 def quick_tuning(monkeypatch):
     monkeypatch.setattr(analysis, "_TUNING_ORDERS", 1000)
     monkeypatch.setattr(candidates, "_AGENT_STEPS", 20_000)
+
+
+def advise(log, pickers, **settings):
+    return analysis.advise(log, AdviceSettings(pickers, **settings))
 
 
 def days(count, load=1, orders=40, seed=0):

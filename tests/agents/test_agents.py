@@ -18,8 +18,8 @@ from oobp_env.agents.mdp.dynamic_programming import solve_mdp
 from oobp_env.agents.neural.learners import acting_layers, checkpoint_of, make_learner, restore_checkpoint
 from oobp_env.agents.neural.network import NetworkAgent
 from oobp_env.agents.run_folder import Run
-from oobp_env.baselines.rules import PAPER_RULES
-from oobp_env.problem.objective import PAPER_OBJECTIVES
+from oobp_env.baselines.start_times import PAPER_RULES
+from oobp_env.problem.results import PAPER_OBJECTIVES
 from oobp_env.simulation.scenario import Scenario
 
 
@@ -147,3 +147,13 @@ def test_damaged_weights_are_refused(tmp_path, arrays, message):
 def test_a_specialist_keeps_its_objective():
     with pytest.raises(InputError, match="keeps the objective"):
         make_policy(f"{SHIPPED / 'balanced'}:objective=max_turnover")
+
+
+def test_the_learners_settings_can_be_set_and_are_recorded(oobp, tmp_path):
+    oobp("train --steps 512 --orders 10 --n-envs 4 --n-steps 64 --batch-size 64 --net-arch 8 --out run")
+    learner = json.loads((tmp_path / "run" / "run.json").read_text())["run"]["learner"]
+    assert (learner["n_envs"], learner["net_arch"], learner["gae_lambda"]) == (4, [8], 0.85)
+    assert [layer.shape[1] for layer in make_policy(tmp_path / "run").layers] == [8, 2]
+    oobp("train --resume --steps 256 --net-arch 8 --out run")
+    assert "this run has n_envs = 4" in oobp("train --resume --n-envs 8 --out run", status=2)
+    assert "--n-epochs is not a setting of --algo dqn" in oobp("train --algo dqn --n-epochs 2", status=2)

@@ -2,6 +2,7 @@ import pytest
 
 from cases import corridor, played
 from oobp_env import evaluate
+from oobp_env.baselines.start_times import RULES
 
 DAY = corridor((0, 2), (30, 3), (60, 4), (200, 5), (230, 6), (260, 6), (900, 1))
 
@@ -36,3 +37,14 @@ def test_hindsight_is_never_behind_a_rule_and_mostly_ahead():
     lead = table.drop(columns="HINDSIGHT:width=4").min(axis=1) - table["HINDSIGHT:width=4"]
     assert lead.min() >= 0
     assert lead.median() > 50
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_no_rule_sees_the_future(name):
+    past = [(37 * index, 1 + index % 5) for index in range(27)]
+
+    def tours_before_1000(*future):
+        tours = played(name, corridor(*past, *future, horizon=3000), pickers=2).tours()
+        return [tour for tour in tours if tour.start < 1000]
+
+    assert tours_before_1000((1000, 1)) == tours_before_1000(*[(2000 + index, 9) for index in range(40)])

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from cases import corridor, instances
 from oobp_env import evaluate, route, save_instance, solve
 from oobp_env.baselines.exact import solver
-from oobp_env.baselines.rules import RULES
+from oobp_env.baselines.start_times import RULES
 from oobp_env.problem.choices import BATCHINGS, ROUTINGS
-from oobp_env.problem.objective import PAPER_OBJECTIVES
+from oobp_env.problem.results import PAPER_OBJECTIVES
 
 
 def partitions(orders):
@@ -83,7 +83,22 @@ def test_no_policy_beats_the_bound(orders, time_limit, objective):
     solution = solve(instance, objective, pickers=2, time_limit=time_limit)
     results = evaluate(list(RULES), instances=[instance], batching=BATCHINGS[:2], jobs=1)
     assert 0 < solution.lower_bound <= min(solution.value, results[objective].min()) + 1e-6
-    assert ("too large" in solution.status) == (orders == 300) or time_limit < 1
+
+
+@pytest.mark.parametrize(("orders", "status"), [(12, "optimal"), (300, "too large")])
+@pytest.mark.parametrize("objective", PAPER_OBJECTIVES)
+def test_the_status_says_why_it_stopped(orders, status, objective):
+    assert solve(generated(orders, capacity=45), objective, pickers=2).status.startswith(status)
+
+
+def test_a_search_that_runs_out_of_time_says_so(monkeypatch):
+    def out_of_time(*arguments):
+        raise TimeoutError
+
+    monkeypatch.setattr(solver._Problem, "try_policies", lambda *_: None)
+    monkeypatch.setattr(solver.Search, "schedule", out_of_time)
+    solution = solve(generated(12, capacity=45), "picking_time")
+    assert (solution.is_optimal, solution.status) == (False, "not proven within the time limit")
 
 
 def test_command(oobp, tmp_path):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from cases import ONE_AISLE, SETTINGS, instances, played
 from oobp_env import Dispatcher, InputError, Line, Order, Picker, Start, Wait
-from oobp_env.baselines.rules import RULES
+from oobp_env.baselines.start_times import RULES
 
 
 def dispatched(instance, policy, options):

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 from cases import corridor, instances, played
 from oobp_env import InputError, Line, Order, make_policy
-from oobp_env.baselines.rules import RULES
+from oobp_env.baselines.start_times import RULES
 from oobp_env.problem.choices import BATCHINGS, STREAM_ENDS
-from oobp_env.problem.objective import RESULTS, TERMS
+from oobp_env.problem.results import TERMS
 
 
 def run(env, act, seed=0):
@@ -113,7 +113,7 @@ def test_policies_play_the_same_through_the_env(name, stream_end):
     for seed in range(3):
         info = run(env, lambda _: env.unwrapped.action_of(policy), seed)[2]
         direct = played(policy, env.unwrapped.instance, stream_end=stream_end).results()
-        assert [info[key] for key in (*RESULTS, "objective")] == pytest.approx(direct)
+        assert {name: info[name] for name in direct} == pytest.approx(direct)
 
 
 def test_an_own_class_begins_afresh_at_each_reset():

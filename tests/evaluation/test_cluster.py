@@ -8,6 +8,7 @@ import pytest
 from oobp_env import evaluate
 from oobp_env.evaluation import workers
 from oobp_env.evaluation.evaluation import Evaluation
+from oobp_env.evaluation.settings import EvaluationSettings, WorkerSettings
 
 distributed = pytest.importorskip("distributed")
 
@@ -52,14 +53,14 @@ def test_a_killed_worker_loses_and_repeats_nothing(cluster, oobp, tmp_path):
     address, (victim, _) = cluster
     (tmp_path / "slow_rule.py").write_text(SLOW_RULE)
     policies = ["M1", "PPO", "slow_rule:dawdle"]
-    evaluation, counts = Evaluation(policies, {"batching": "gvns"}, episodes=60), []
+    evaluation, counts = Evaluation(EvaluationSettings(policies, episodes=60), {"batching": "gvns"}), []
 
     def kill_one_midway(done, total):
         counts.append(done)
         if done == 15:
             victim.kill()
 
-    evaluation.run(None, address, kill_one_midway)
+    evaluation.run(WorkerSettings(scheduler=address), kill_one_midway)
     assert victim.wait(5) != 0
     assert counts == list(range(1, 61))
     pd.testing.assert_frame_equal(evaluation.results, evaluate(policies, episodes=60, batching="gvns", jobs=1))

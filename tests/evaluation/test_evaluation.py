@@ -8,7 +8,7 @@ import pytest
 
 from cases import corridor
 from oobp_env import Order, evaluate, save_instance
-from oobp_env.baselines.rules import PAPER_RULES
+from oobp_env.baselines.start_times import PAPER_RULES
 from oobp_env.evaluation import workers
 from oobp_env.simulation.seeds import Purpose, episode_stream
 
@@ -96,6 +96,6 @@ def test_hindsight_is_labelled_and_sets_the_gap(oobp, tmp_path):
     assert np.isnan(rows["best_count"]["HINDSIGHT:width=4"])
 
 
-def test_paper_flag_prints_published_means(oobp, shared):
-    printed = oobp("evaluate --paper --batching fcfs --policies VTW_B3 --instances", shared / "data" / "archive")
+def test_paper_flag_prints_published_means(oobp, paper_folder):
+    printed = oobp("evaluate --paper --batching fcfs --policies VTW_B3 --instances", paper_folder)
     assert "49,582" in printed

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 
-from cases import instances
+from cases import corridor, instances
 from oobp_env import InputError, Line, Warehouse, load_instances, save_instance
 
 TINY = """{"format": "oobp-instance", "version": 1, "horizon": 100,
@@ -97,3 +97,10 @@ def test_names_are_unique(tmp_path):
         (tmp_path / f"{name}.json").write_text(json.dumps(json.loads(TINY) | {"name": "same"}))
     with pytest.raises(InputError, match="already taken"):
         load_instances(tmp_path)
+
+
+def test_the_files_may_be_named_as_paths_or_as_sources(tmp_path):
+    save_instance(corridor((0, 1)), tmp_path / "day.json")
+    assert load_instances(paths=tmp_path) == load_instances(sources=tmp_path) == [corridor((0, 1))]
+    with pytest.raises(TypeError, match="not both"):
+        load_instances(tmp_path, sources=tmp_path)

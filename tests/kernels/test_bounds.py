@@ -1,14 +1,35 @@
-import os
-import subprocess
-import sys
+"""Kernels check no bounds in normal use, so here they run with the checks on."""
+
+from pathlib import Path
+
+from cases import python
+
+CHECKED = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "0"}
+
+READS_PAST_THE_END = """
+import numpy as np
+from oobp_env.kernels.jit import entry, inlined
+
+@inlined
+def read(values, index):
+    return values[index]
+
+@entry
+def read_past(values):
+    return read(values, len(values))
+
+try:
+    read_past(np.zeros(3))
+except IndexError:
+    print("caught")
+"""
 
 
-def test_kernels_stay_in_bounds(tmp_path):
-    script = (
-        "from oobp_env import evaluate\n"
-        "evaluate(['NW', 'B3', 'M2', 'ALL'], episodes=6, orders=40, capacity=30, pickers=[1, 3], jobs=1,"
-        " stream_end='cutoff', batching=['fcfs', 'vnd', 'ils', 'gvns'], routing=['s_shape', 'exact'])"
-    )
-    environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_OPT": "0"}
-    finished = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
-    assert finished.returncode == 0, finished.stderr
+def test_every_kernel_that_python_calls_stays_in_bounds(tmp_path):
+    not_run = python(Path(__file__).with_name("every_entry.py"), NUMBA_CACHE_DIR=tmp_path, **CHECKED).split()
+    assert not_run == [], "run these in every_entry.py"
+
+
+def test_the_checks_catch_a_read_past_the_end(tmp_path):
+    (tmp_path / "faulty.py").write_text(READS_PAST_THE_END)
+    assert python("faulty.py", cwd=tmp_path, **CHECKED) == "caught\n"

@@ -4,10 +4,11 @@ import pytest
 
 from oobp_env import InputError
 from oobp_env.evaluation.jobs import Job
+from oobp_env.evaluation.settings import WorkerSettings
 from oobp_env.paper import reproduction
 from oobp_env.paper.design import DESIGNS
 from oobp_env.paper.published import published
-from oobp_env.paper.reproduction import reproduce
+from oobp_env.paper.settings import ReproductionSettings
 from oobp_env.paper.verdicts import weigh
 
 SMALL = ["H_abc1_40_29", "H_abc2_40_9", "H_ran1_40_31", "H_ran2_40_12", "H_abc1_60_38", "H_abc2_60_18"]
@@ -44,20 +45,32 @@ def test_report(oobp, tmp_path):
     assert "<td>FA" in page
 
 
+def reproduce(folder, **settings):
+    return reproduction.reproduce(folder, ReproductionSettings(**settings), WorkerSettings(jobs=1))
+
+
 def test_it_goes_on_after_a_kill(tmp_path, monkeypatch):
     monkeypatch.setattr(reproduction, "_instance_names", lambda files, quick: SMALL[:2])
-    whole = reproduce(tmp_path, processes=1).results
+    whole = reproduce(tmp_path).results
     journal = tmp_path / "episodes.jsonl"
     lines = journal.read_text().splitlines(keepends=True)
     journal.write_text("".join(lines[:-3]) + lines[-3][:40])
     runs, run = [], Job.run
     monkeypatch.setattr(Job, "run", lambda job: runs.append(job) or run(job))
-    pd.testing.assert_frame_equal(whole, reproduce(tmp_path, processes=1).results)
+    pd.testing.assert_frame_equal(whole, reproduce(tmp_path).results)
     assert len(runs) == 3
-    reproduce(tmp_path, policies=["FA"], processes=1)
+    reproduce(tmp_path, policies=["FA"])
     assert {label[:3] for job in runs[3:] for label in job.policies} == {"FA@"}
     with pytest.raises(InputError, match="seed differs"):
         reproduce(tmp_path, seed=1)
+
+
+def test_a_later_version_goes_on_with_the_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(reproduction, "_instance_names", lambda files, quick: SMALL[:1])
+    whole = reproduce(tmp_path).results
+    monkeypatch.setattr("oobp_env.paper.journal.__version__", "99.0.0")
+    monkeypatch.setattr(Job, "run", lambda job: pytest.fail("an episode was played again"))
+    pd.testing.assert_frame_equal(whole, reproduce(tmp_path).results)
 
 
 def test_an_edited_rule_is_played_again(tmp_path, monkeypatch):
@@ -65,7 +78,7 @@ def test_an_edited_rule_is_played_again(tmp_path, monkeypatch):
     rule = tmp_path / "edited.py"
     for answer, twin in (("state.now", "NW"), ("state.now if state.batch_count > 1 else 1e9", "B1")):
         rule.write_text(f"def rule(state):\n    return {answer}\n")
-        results = reproduce(tmp_path / "study", policies=[f"{rule}:rule"], processes=1).results.set_index("policy")
+        results = reproduce(tmp_path / "study", policies=[f"{rule}:rule"]).results.set_index("policy")
         assert list(results["objective"][f"{rule}:rule"]) == list(results["objective"][twin])
 
 

@@ -9,10 +9,9 @@ from hypothesis import strategies as st
 
 from cases import SETTINGS, corridor, instances, played
 from oobp_env import evaluate, route
-from oobp_env.baselines.rules import PAPER_RULES, RULES
+from oobp_env.baselines.start_times import PAPER_RULES, RULES
 from oobp_env.paper.design import DESIGNS
 from oobp_env.paper.published import means_for
-from oobp_env.problem.objective import RESULTS
 
 
 @settings(max_examples=300)
@@ -35,7 +34,14 @@ def test_every_schedule_is_feasible_and_gives_its_results(instance, policy, opti
     turnovers = [tour.end - by_id[order].arrival for tour in tours for order in tour.orders]
     picking, completion = sum(tour.end - tour.start for tour in tours), max(tour.end for tour in tours)
     balanced = picking / options["pickers"] + completion + max(turnovers)
-    expected = picking, completion, max(turnovers), np.mean(turnovers), len(tours), balanced
+    expected = {
+        "picking_time": picking,
+        "completion_time": completion,
+        "max_turnover": max(turnovers),
+        "mean_turnover": np.mean(turnovers),
+        "tours": len(tours),
+        "objective": balanced,
+    }
     assert simulation.results() == pytest.approx(expected)
 
 
@@ -64,7 +70,7 @@ def test_reference_episodes(shared, published_instances):
     expected = pd.read_csv(shared / "reference" / "fcfs_episodes.csv").set_index(["instance", "pickers", "policy"])
     policies = list(expected.index.unique("policy"))
     ours = evaluate(policies, instances=list(published_instances.values()), pickers=[1, 3, 5], jobs=1)
-    differences = ours.set_index(expected.index.names)[list(RESULTS)] - expected
+    differences = ours.set_index(expected.index.names)[expected.columns] - expected
     assert len(differences) == 6048
     assert differences.abs().to_numpy().max() <= 0.01
 

@@ -6,33 +6,33 @@ from collections.abc import Sequence
 from itertools import pairwise, product
 from typing import Any, NamedTuple, TypeAlias
 
+from oobp_env.problem.model import Warehouse
 from oobp_env.routing.exact import APART, BACK_ONLY, FRONT_ONLY, JOINED, ODD, START, UNSTARTED, cross, serve
+from oobp_env.routing.walks import FRONT, Point, Stop, split_at_largest_gap
 
-Point: TypeAlias = tuple[float, float]
 _Edge: TypeAlias = tuple[Point, Point]
 
 _THROUGH, _FROM_FRONT, _FROM_BACK, _FROM_BOTH, _TWICE = _WAYS = range(5)
 _FRONT_AND_BACK_EDGES = {
-    **{UNSTARTED: (0, 0), ODD: (1, 1), FRONT_ONLY: (2, 0)},
-    **{BACK_ONLY: (0, 2), JOINED: (2, 2), APART: (2, 2)},
+    UNSTARTED: (0, 0),
+    ODD: (1, 1),
+    FRONT_ONLY: (2, 0),
+    BACK_ONLY: (0, 2),
+    JOINED: (2, 2),
+    APART: (2, 2),
 }
+"""How often a tour in each state walks the front and the back cross aisle, from one stop to the next."""
 
 
-class Stop(NamedTuple):
-    """An aisle and its picks, from the front. Without picks it is the depot."""
+class _Partial(NamedTuple):
+    """The part of a tour up to some stop."""
 
-    x: float
-    positions: list[float]
-
-
-def split_at_largest_gap(stop: Stop, length: float) -> tuple[Stop, Stop]:
-    gaps = [far - near for near, far in pairwise([0.0, *stop.positions, length])]
-    cut = gaps.index(max(gaps))
-    return Stop(stop.x, stop.positions[:cut]), Stop(stop.x, stop.positions[cut:])
+    metres: float
+    edges: list[_Edge]
 
 
 def _reached(step: Any, state: int, *metres: float) -> list[int]:
-    """The states to which a step of the dynamic program can lead from `state`. So its rules stand only once."""
+    """The states to which a step of the dynamic program can lead from `state`, found by trying that step."""
     costs = tuple(0.0 if other == state else math.inf for other in range(len(START)))
     return [after for after, cost in enumerate(getattr(step, "py_func", step)(costs, *metres)) if cost < math.inf]
 
@@ -44,30 +44,37 @@ _SERVINGS = {
 }
 
 
-def shortest_path(stops: Sequence[Stop], length: float, depot_x: float) -> list[Point]:
-    stops = sorted([*stops, Stop(depot_x, [])])
-    best_to: dict[int, tuple[float, list[_Edge]]] = {UNSTARTED: (0.0, [])}
+def path(stops: Sequence[Stop], warehouse: Warehouse) -> list[Point]:
+    depot = Stop(warehouse.depot_x, [])
+    stops = sorted([*stops, depot])
+    best_to = {UNSTARTED: _Partial(0.0, [])}
     for previous, stop in pairwise([stops[0], *stops]):
-        ways, options = _ways_to_serve(stop, length), defaultdict(list)
-        front, back = (((previous.x, y), (stop.x, y)) for y in (0.0, length))
-        for state, (metres, edges) in best_to.items():
-            for crossed, (way, inside) in product(_CROSSINGS[state], ways.items()):
-                added = (
-                    [front] * _FRONT_AND_BACK_EDGES[crossed][0] + [back] * _FRONT_AND_BACK_EDGES[crossed][1] + inside
-                )
-                for served in _SERVINGS[crossed, way]:
-                    options[served].append((metres + sum(math.dist(*edge) for edge in added), edges, added))
-        cheapest = {state: min(found, key=lambda option: option[0]) for state, found in options.items()}
-        best_to = {state: (metres, edges + added) for state, (metres, edges, added) in cheapest.items()}
-    _, edges = min(best_to[state] for state in (FRONT_ONLY, BACK_ONLY, JOINED) if state in best_to)
-    return _euler_tour(edges, (depot_x, 0.0))
+        best_to = _extend(best_to, previous.x, stop, warehouse.aisle_length)
+    shortest = min(best_to[state] for state in (FRONT_ONLY, BACK_ONLY, JOINED) if state in best_to)
+    return _euler_tour(shortest.edges, (depot.x, FRONT))
+
+
+def _extend(best_to: dict[int, _Partial], previous_x: float, stop: Stop, length: float) -> dict[int, _Partial]:
+    """The shortest part of a tour for each state, once it has crossed to `stop` and served it."""
+    front_edge, back_edge = (((previous_x, y), (stop.x, y)) for y in (FRONT, length))
+    ways = _ways_to_serve(stop, length)
+    extended: dict[int, _Partial] = {}
+    for state, before in best_to.items():
+        for crossed, (way, inside) in product(_CROSSINGS[state], ways.items()):
+            on_front, on_back = _FRONT_AND_BACK_EDGES[crossed]
+            added = [front_edge] * on_front + [back_edge] * on_back + inside
+            metres = before.metres + sum(math.dist(*edge) for edge in added)
+            for served in _SERVINGS[crossed, way]:
+                if served not in extended or metres < extended[served].metres:
+                    extended[served] = _Partial(metres, before.edges + added)
+    return extended
 
 
 def _ways_to_serve(stop: Stop, length: float) -> dict[int, list[_Edge]]:
     def edges(*positions: float) -> list[_Edge]:
         return list(pairwise((stop.x, position) for position in positions))
 
-    if not stop.positions:
+    if not stop.positions:  # The depot.
         return {_FROM_FRONT: []}
     front, back = split_at_largest_gap(stop, length)
     return {

@@ -1,0 +1,29 @@
+"""A hash of an instance's warehouse, picker and order lines, which stays the same from release to release."""
+
+import hashlib
+
+from oobp_env.problem.model import Instance, Line, Order
+
+
+def fingerprint(instance: Instance) -> str:
+    """Stored reproductions hold these hashes, so the text that is hashed never changes for an instance that has one.
+
+    Add a new field to the text only where it differs from its default.
+    """
+    warehouse, picker = instance.warehouse, instance.picker
+    parts = (
+        f"Warehouse(aisle_x={warehouse.aisle_x}, aisle_length={warehouse.aisle_length}, depot_x={warehouse.depot_x})",
+        f"Picker(capacity={picker.capacity}, speed={picker.speed}, pick_time={picker.pick_time}, "
+        f"setup_time={picker.setup_time})",
+        f"[{', '.join(map(_order_text, instance.orders))}]",
+    )
+    return hashlib.sha256(f"({', '.join(parts)})".encode()).hexdigest()
+
+
+def _order_text(order: Order) -> str:
+    lines = ", ".join(map(_line_text, order.lines))
+    return f"({lines},)" if len(order.lines) == 1 else f"({lines})"
+
+
+def _line_text(line: Line) -> str:
+    return f"Line(aisle={line.aisle}, position={line.position}, quantity={line.quantity}, weight={line.weight})"

@@ -1,0 +1,93 @@
+"""One tour by itself, outside any episode: its length and its path."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from oobp_env.kernels.jit import entry
+from oobp_env.kernels.memory import allocate, blank_episode, episode_in, lines_of, members_of, table_view
+from oobp_env.problem.choices import DEFAULT_ROUTING, ROUTINGS
+from oobp_env.problem.errors import InputError, check_choice
+from oobp_env.problem.model import TOLERANCE, Line, Warehouse
+from oobp_env.routing.orders import line_row, set_aisles, set_order
+from oobp_env.routing.routers import PATHS, tour_length
+from oobp_env.routing.walks import FRONT, Point, Stop
+
+
+class Route(NamedTuple):
+    """The way that a picker walks on one tour.
+
+    Attributes:
+        distance: Its length in metres.
+        path: The points (x, position) from the depot back to it.
+        sequence: The indices of the lines, in the order in which the path first passes them.
+    """
+
+    distance: float
+    path: tuple[Point, ...]
+    sequence: tuple[int, ...]
+
+
+def route(warehouse: Warehouse, lines: Iterable[Line], routing: str = DEFAULT_ROUTING) -> Route:
+    """The tour that picks `lines`.
+
+    Args:
+        warehouse: Where the lines lie.
+        lines: What to pick, from any number of orders.
+        routing: The router: `"s_shape"`, `"largest_gap"`, `"combined"` or `"exact"`.
+
+    Returns:
+        The tour's `distance`, which is the one that the simulation charges, its `path` and its `sequence`.
+
+    Raises:
+        InputError: If the router is unknown, or a line lies outside the warehouse.
+    """
+    router = ROUTINGS.index(check_choice("routing", routing, ROUTINGS))
+    lines = list(lines)
+    for line in lines:
+        if line.aisle >= len(warehouse.aisle_x) or line.position > warehouse.aisle_length + TOLERANCE:
+            raise InputError(f"aisle {line.aisle}, position {line.position:g} is outside the warehouse")
+    depot = (warehouse.depot_x, FRONT)
+    if not lines:
+        return Route(0.0, (depot,), ())
+    places = [(warehouse.aisle_x[line.aisle], line.position) for line in lines]
+    points = [depot, *PATHS[router](_stops_at(places), warehouse), depot]
+    path = (depot, *(point for previous, point in pairwise(points) if point != previous))
+    return Route(_distance(warehouse, lines, router), path, _sequence(places, path))
+
+
+def _stops_at(places: Sequence[Point]) -> list[Stop]:
+    positions_at = defaultdict(set)
+    for x, position in places:
+        positions_at[x].add(position)
+    return [Stop(x, sorted(positions_at[x])) for x in sorted(positions_at)]
+
+
+def _sequence(places: Sequence[Point], path: Sequence[Point]) -> tuple[int, ...]:
+    first_passed: dict[Point, int] = {}
+    for step, point in enumerate(path):
+        first_passed.setdefault(point, step)
+    return tuple(sorted(range(len(places)), key=lambda index: first_passed[places[index]]))
+
+
+def _distance(warehouse: Warehouse, lines: Sequence[Line], router: int) -> float:
+    """Measured by the simulation's own kernel, in an episode with these lines as its only order."""
+    aisle_count = len(warehouse.aisle_x)
+    episode = blank_episode(orders=1, lines=len(lines), aisles=aisle_count, pickers=0, remember_routes=False)
+    episode["aisle_count"], episode["aisle_length"] = aisle_count, warehouse.aisle_length
+    episode["depot_x"], episode["routing"] = warehouse.depot_x, router
+    memory = allocate(episode)
+    table_view(memory, "lines")[:] = [line_row(line) for line in lines]
+    return _length_of_all_lines(memory, np.array(warehouse.aisle_x))
+
+
+@entry
+def _length_of_all_lines(memory: np.ndarray, aisle_x: np.ndarray) -> float:
+    episode = episode_in(memory)
+    set_aisles(episode, aisle_x)
+    set_order(episode, 0, 0, len(lines_of(episode)))
+    members_of(episode)[0] = 0
+    return tour_length(episode, 1)

@@ -1,0 +1,93 @@
+"""Runs every kernel that Python calls, and prints the name of any that it missed. See test_bounds.py."""
+
+import importlib
+import pkgutil
+from pathlib import Path
+
+import gymnasium as gym
+from numba.core.dispatcher import Dispatcher as Kernel
+
+import oobp_env
+from oobp_env import Dispatcher, Line, Start, evaluate, make_policy, route, solve
+from oobp_env.agents.mdp.fitting import fit_table
+from oobp_env.problem.choices import BATCHINGS, ROUTINGS
+from oobp_env.problem.results import PAPER_OBJECTIVES
+from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.simulation import Simulation
+
+SMALL = {"orders": 30, "capacity": 30}
+
+
+def one_day(**options):
+    env = gym.make("OOBP-v0", **options)
+    env.reset(seed=0)
+    return env.unwrapped.instance
+
+
+def run_searches_and_rules():
+    lists = {"pickers": [1, 3], "batching": list(BATCHINGS), "routing": list(ROUTINGS)}
+    evaluate(["NW", "B3", "M2", "HE", "ALL", "PPO"], episodes=2, jobs=1, stream_end="cutoff", **SMALL, **lists)
+    evaluate(["HINDSIGHT:width=2"], episodes=2, jobs=1, batching=["fcfs", "gvns"], **SMALL)
+    evaluate(["M1"], instances=[one_day(**SMALL)], resample=True, episodes=5, jobs=1, stream_end="cutoff")
+
+
+def run_envs():
+    table, _ = fit_table([Scenario(**SMALL)], Scenario().objective, steps=4000)
+    evaluate([table], episodes=2, jobs=1, **SMALL)
+    policies = [make_policy("M1"), make_policy("PPO:mean_turnover=1"), table, lambda state: state.share_that_fits(3)]
+    for policy in policies:
+        env, is_over = gym.make("OOBP-v0", **SMALL), False
+        env.reset(seed=1)
+        while not is_over:
+            is_over = env.step(env.unwrapped.action_of(policy))[2]
+    for options in ({"action_mode": "select"}, {"action_mode": "window", "batching": "vnd", "routing": "exact"}):
+        envs = gym.make_vec("OOBP-v0", 5, threads=2, vector_reward=True, **SMALL, **options)
+        envs.reset(seed=0)
+        envs.action_space.seed(0)
+        for _ in range(200):
+            envs.step(envs.action_space.sample())
+        envs.close()
+
+
+def run_chosen_orders():
+    for batching in BATCHINGS:
+        simulation = Simulation(Scenario(batching=batching, **SMALL))
+        simulation.begin(0)
+        simulation.start_orders([0])
+
+
+def run_solver_and_routes():
+    day = one_day(orders=9, capacity=45, horizon=1500)
+    for objective in PAPER_OBJECTIVES:
+        solve(day, objective, pickers=2, routing="largest_gap")
+    ends = [Line(aisle, position) for aisle in (0, 9) for position in (0, day.warehouse.aisle_length)]
+    for routing in ROUTINGS:
+        route(day.warehouse, ends, routing)
+
+
+def run_a_live_shift():
+    day = one_day(**SMALL)
+    live = Dispatcher("B1", day.warehouse, day.picker, horizon=day.horizon, arrival_rate=0.01, batching="gvns")
+    for order in day.orders:
+        live.order_arrives(order, is_last=order is day.orders[-1])
+        while isinstance(answer := live.decide(order.arrival), Start):
+            live.picker_returns(answer.picker, order.arrival)
+
+
+def entries_not_run():
+    packages = [oobp_env, *(importlib.import_module(f"oobp_env.{name}") for name in ("agents", "baselines"))]
+    for package in packages:
+        for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            if "@entry" in Path(found.module_finder.find_spec(found.name).origin).read_text(encoding="utf-8"):
+                for name, value in vars(importlib.import_module(found.name)).items():
+                    if isinstance(value, Kernel) and value.targetoptions.get("nogil") and not value.signatures:
+                        yield f"{found.name}.{name}"
+
+
+if __name__ == "__main__":
+    run_searches_and_rules()
+    run_envs()
+    run_chosen_orders()
+    run_solver_and_routes()
+    run_a_live_shift()
+    print(*entries_not_run())
