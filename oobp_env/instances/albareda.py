@@ -12,31 +12,31 @@ FILE_NAME = re.compile(r"wsrp_input_pedido_(?P<warehouse>\d+)_(?P<draw>\d+)\.txt
 
 
 def read_albareda(path: Path, horizon: float) -> Instance:
-    parts = FILE_NAME.fullmatch(path.name)
-    assert parts
-    layout_file = companion(path, f"wsrp_input_layout_{parts['warehouse']}_{parts['draw']}.txt")
+    name_parts = FILE_NAME.fullmatch(path.name)
+    assert name_parts
+    layout_file = companion(path, f"wsrp_input_layout_{name_parts['warehouse']}_{name_parts['draw']}.txt")
     with located(layout_file.name):
         warehouse, picker, aisle_width = _read_layout(layout_file)
     rows = Rows(path)
-    (count,) = _titled(rows, "the number of orders")
+    (count,) = _numbers_after_title(rows, "the number of orders")
     with located(rows.place):
         count = check_integer("the number of orders", count, 1, MAX_ORDERS)
     rows.take("a title")
     orders = [_read_order(rows, aisle_width) for _ in range(count)]
     if rows:
         raise InputError(f"{rows.place}: more lines follow the {count} orders that the file declares")
-    name = f"A_W{int(parts['warehouse'])}_{count}_{parts['draw']}"
+    name = f"A_W{int(name_parts['warehouse'])}_{count}_{name_parts['draw']}"
     return assemble(path, name, warehouse, picker, orders, horizon)
 
 
 def _read_layout(path: Path) -> tuple[Warehouse, Picker, float]:
     rows = Rows(path)
-    aisles, _ = _titled(rows, "aisles", "slots")
-    (depot,) = _titled(rows, "depot")
-    _titled(rows, "storage")
-    shelf_length, shelf_width = _titled(rows, "shelf length", "shelf width")
-    (aisle_width,) = _titled(rows, "aisle width")
-    (capacity,) = _titled(rows, "capacity")
+    aisles, _ = _numbers_after_title(rows, "aisles", "slots")
+    (depot,) = _numbers_after_title(rows, "depot")
+    _numbers_after_title(rows, "storage")
+    shelf_length, shelf_width = _numbers_after_title(rows, "shelf length", "shelf width")
+    (aisle_width,) = _numbers_after_title(rows, "aisle width")
+    (capacity,) = _numbers_after_title(rows, "capacity")
     rows.take("the pick time")  # Unused, but it shows that the capacity was not cut short.
     warehouse = even_warehouse(
         check_integer("the number of aisles", aisles, 1, MAX_AISLES),
@@ -47,7 +47,7 @@ def _read_layout(path: Path) -> tuple[Warehouse, Picker, float]:
     return warehouse, Picker(capacity), aisle_width
 
 
-def _titled(rows: Rows, *names: str) -> list[float]:
+def _numbers_after_title(rows: Rows, *names: str) -> list[float]:
     rows.take("a title")
     return rows.numbers(*names)
 

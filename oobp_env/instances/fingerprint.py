@@ -6,9 +6,9 @@ from oobp_env.problem.model import Instance, Line, Order
 
 
 def fingerprint(instance: Instance) -> str:
-    """Stored reproductions hold these hashes, so the text that is hashed never changes for an instance that has one.
+    """The instance's hash. Stored reproductions hold these, so an existing instance's hash must never change.
 
-    Add a new field to the text only where it differs from its default.
+    Add a new field to the hashed text only where it differs from its default.
     """
     warehouse, picker = instance.warehouse, instance.picker
     parts = (

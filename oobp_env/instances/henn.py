@@ -15,31 +15,37 @@ _KEYS = ("no_aisles_", "no_cells__", "cell_lengt", "cell_width", "aisle_widt", "
 
 
 def read_henn(path: Path, horizon: float) -> Instance:
-    parts = FILE_NAME.fullmatch(path.name)
-    assert parts
-    settings_file = companion(path, f"sett{parts['setting']}.txt")
+    name_parts = FILE_NAME.fullmatch(path.name)
+    assert name_parts
+    settings_file = companion(path, f"sett{name_parts['setting']}.txt")
     with located(settings_file.name):
-        aisles, cells, cell_length, cell_width, aisle_width, capacity = _read_settings(settings_file)
-        aisles = check_integer("no_aisles_", aisles, 1, MAX_AISLES)
-        length = cells * cell_length + aisle_width
-        warehouse = even_warehouse(aisles, cell_width + aisle_width, length, depot_is_central=True)
-        picker = Picker(capacity)
-    rows, orders = Rows(path), []
+        settings = _read_settings(settings_file)
+        aisles = check_integer("no_aisles_", settings["no_aisles_"], 1, MAX_AISLES)
+        cell_length = settings["cell_lengt"]
+        aisle_width = settings["aisle_widt"]
+        length = settings["no_cells__"] * cell_length + aisle_width
+        warehouse = even_warehouse(aisles, settings["cell_width"] + aisle_width, length, depot_is_central=True)
+        picker = Picker(capacity=settings["m_no_a_p_b"])
+    rows = Rows(path)
+    orders = []
     while rows:
-        (count,) = _match(rows, _ORDER, "Order N, number of articles N")
-        articles = [_match(rows, _ARTICLE, "N, Aisle N, Location N") for _ in range(count)]
-        # The file numbers the two sides of an aisle apart.
+        (count,) = _take_numbers(rows, _ORDER, "Order N, number of articles N")
+        articles = [_take_numbers(rows, _ARTICLE, "N, Aisle N, Location N") for _ in range(count)]
+        # The file gives each side of an aisle its own number.
         orders.append([Line(side // 2, (cell + 0.5) * cell_length + aisle_width / 2) for side, cell in articles])
-    if len(orders) != int(parts["orders"]):
-        hint = ". Is it cut off?" if len(orders) < int(parts["orders"]) else ""
-        raise InputError(f"{rows.place}: the file has {len(orders)} orders, and its name says {parts['orders']}{hint}")
-    draw = f"_{int(parts['draw'])}" if int(parts["draw"]) else ""
-    name = f"H_{path.resolve().parent.name}_{len(orders)}_{parts['setting']}{draw}"
+    if len(orders) != int(name_parts["orders"]):
+        hint = ". Is it cut off?" if len(orders) < int(name_parts["orders"]) else ""
+        raise InputError(
+            f"{rows.place}: the file has {len(orders)} orders, and its name says {name_parts['orders']}{hint}"
+        )
+    draw = f"_{int(name_parts['draw'])}" if int(name_parts["draw"]) else ""
+    name = f"H_{path.resolve().parent.name}_{len(orders)}_{name_parts['setting']}{draw}"
     return assemble(path, name, warehouse, picker, orders, horizon)
 
 
-def _read_settings(path: Path) -> list[float]:
-    rows, values = Rows(path), {}
+def _read_settings(path: Path) -> dict[str, float]:
+    rows = Rows(path)
+    values = {}
     while rows:
         key, _, value = rows.take("a setting").partition(":")
         if key.strip() in _KEYS:
@@ -47,11 +53,12 @@ def _read_settings(path: Path) -> list[float]:
                 values[key.strip()] = parse_number(key, value)
     if missing := [key for key in _KEYS if key not in values]:
         raise InputError(f"the setting {missing[0]} is missing. Is the file cut off?")
-    return [values[key] for key in _KEYS]
+    return values
 
 
-def _match(rows: Rows, pattern: re.Pattern[str], expected: str) -> list[int]:
+def _take_numbers(rows: Rows, pattern: re.Pattern[str], expected: str) -> list[int]:
     text = rows.take(f"a line '{expected}'")
     if not (match := pattern.fullmatch(text)):
-        raise InputError(f"{rows.place}: expected '{expected}', not {text[:60]!r}{'' if rows else '. Is it cut off?'}")
+        hint = "" if rows else ". Is it cut off?"
+        raise InputError(f"{rows.place}: expected '{expected}', not {text[:60]!r}{hint}")
     return [int(number) for number in match.groups()]

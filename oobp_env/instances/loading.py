@@ -24,7 +24,7 @@ def load_instances(
     horizon: float = PAPER_HORIZON,
     sources: InstanceSource | Iterable[InstanceSource] | None = None,
 ) -> list[Instance]:
-    """Read the instances in files and folders. In a folder, files that are not instances are passed over.
+    """Read the instances in files and folders. In a folder, files that are not instances are skipped.
 
     Args:
         paths: One file or folder, or several. An `Instance` among them is kept as it is.
@@ -46,13 +46,16 @@ def load_instances(
         raise TypeError("load_instances needs paths")
     if isinstance(sources, str | os.PathLike | Instance):
         sources = [sources]
-    found: dict[str, tuple[object, Instance]] = {}
+    instances: dict[str, Instance] = {}
+    origins: dict[str, object] = {}
     for source in sources:
         for origin, instance in _instances_in(source, horizon):
-            if instance.name in found and not _is_same_file(origin, found[instance.name][0]):
-                raise InputError(f"{origin}: the name {instance.name!r} is already taken by {found[instance.name][0]}")
-            found[instance.name] = origin, instance
-    return [instance for _, instance in found.values()]
+            name = instance.name
+            if name in origins and not _is_same_file(origin, origins[name]):
+                raise InputError(f"{origin}: the name {name!r} is already taken by {origins[name]}")
+            instances[name] = instance
+            origins[name] = origin
+    return list(instances.values())
 
 
 def _is_same_file(one: object, other: object) -> bool:

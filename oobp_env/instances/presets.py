@@ -11,7 +11,10 @@ DEPOTS = ("centre", "corner")
 
 @dataclass(frozen=True)
 class Preset:
-    """Shelves of `slots` equal places. Orders have `lines` lines of one unit each, both ends included."""
+    """A warehouse whose shelves have `slots` equal places, and the statistics of its orders.
+
+    `lines` is the fewest and the most lines in an order. Each line is for one unit.
+    """
 
     spacing: float
     aisle_width: float

@@ -6,16 +6,18 @@ import numpy as np
 
 from oobp_env.problem.model import Instance
 
-_SECONDS_A_PART = 1800
-_ORDERS_A_PART = 25  # With fewer, the profile would be mostly noise.
+_SECONDS_PER_PART = 1800
+_FEWEST_ORDERS_PER_PART = 25  # With fewer, the profile would be mostly noise.
 
 
 def fit_arrival_profile(days: Sequence[Instance]) -> tuple[float, ...]:
     """The rate in each equal part of the horizon, relative to the mean rate."""
-    moments = [min(order.arrival / day.horizon, 1.0) for day in days if day.has_arrivals for order in day.orders]
-    if not moments:
+    arrival_shares = [min(order.arrival / day.horizon, 1.0) for day in days if day.has_arrivals for order in day.orders]
+    if not arrival_shares:
         return (1.0,)
     longest = max(day.horizon for day in days)
-    parts = max(1, min(round(longest / _SECONDS_A_PART), len(moments) // _ORDERS_A_PART))
-    counts, _ = np.histogram(moments, parts, range=(0.0, 1.0))
+    parts_by_time = round(longest / _SECONDS_PER_PART)
+    parts_by_orders = len(arrival_shares) // _FEWEST_ORDERS_PER_PART
+    parts = max(1, min(parts_by_time, parts_by_orders))
+    counts, _ = np.histogram(arrival_shares, parts, range=(0.0, 1.0))
     return tuple((counts / counts.mean()).tolist())

@@ -22,21 +22,26 @@ class Rows:
 
     @property
     def place(self) -> str:
-        """Of the line taken last."""
-        return f"line {self._rows[self._taken - 1][0] if self._taken else 1}"
+        """Where the last line taken is in the file, such as "line 7"."""
+        if not self._taken:
+            return "line 1"
+        number, _ = self._rows[self._taken - 1]
+        return f"line {number}"
 
     def take(self, expected: str) -> str:
         if not self:
             raise InputError(f"{self.place}: the file is cut off here, and {expected} should follow")
+        _, text = self._rows[self._taken]
         self._taken += 1
-        return self._rows[self._taken - 1][1]
+        return text
 
     def numbers(self, *names: str) -> list[float]:
         """The next line, which must hold one number for each name."""
         text = self.take(f"a line with {', '.join(names)}")
         with located(self.place):
             if len(words := text.split()) != len(names):
-                raise InputError(f"expected {', '.join(names)}, not {text[:60]!r}{'' if self else '. Is it cut off?'}")
+                hint = "" if self else ". Is it cut off?"
+                raise InputError(f"expected {', '.join(names)}, not {text[:60]!r}{hint}")
             return [parse_number(name, word) for name, word in zip(names, words, strict=True)]
 
 
@@ -49,6 +54,7 @@ def parse_number(name: str, word: str) -> float:
 
 
 def companion(path: Path, name: str) -> Path:
+    """The file called `name` in the same folder as `path`. It must exist."""
     if not (found := path.with_name(name)).is_file():
         raise InputError(f"its companion file {name} is missing from the same folder")
     return found
@@ -57,7 +63,7 @@ def companion(path: Path, name: str) -> Path:
 def assemble(
     path: Path, name: str, warehouse: Warehouse, picker: Picker, orders: Sequence[Sequence[Line]], horizon: float
 ) -> Instance:
-    """The instance, with times from the nearest folder above `path` that has a file of them."""
+    """The instance, with arrival times from the nearest folder above `path` that has a matching arrivals file."""
     relative = Path("ArrivalTimes", f"TiemposOrders_E_{len(orders)}_H{horizon / 3600:g}.txt")
     times_file = next((file for folder in path.resolve().parents if (file := folder / relative).is_file()), None)
     arrivals = [0.0] * len(orders)
@@ -69,7 +75,8 @@ def assemble(
 
 
 def _read_arrivals(path: Path, count: int) -> list[float]:
-    rows, gaps = Rows(path), []
+    rows = Rows(path)
+    gaps = []
     for _ in range(2):
         rows.take("two header lines")
     for _ in range(count):

@@ -22,8 +22,9 @@ def read_json(path: Path) -> Any:
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
-        is_cut = not text.rstrip().endswith(("}", "]")) or error.pos >= len(text.rstrip())
-        cause = "the file is cut off" if is_cut and text.lstrip()[:1] in "{[" else "not valid JSON"
+        starts_like_json = text.lstrip()[:1] in "{["
+        ends_early = not text.rstrip().endswith(("}", "]")) or error.pos >= len(text.rstrip())
+        cause = "the file is cut off" if starts_like_json and ends_early else "not valid JSON"
         raise InputError(f"line {error.lineno}, column {error.colno}: {cause} ({error.msg})") from None
     except InputError:
         raise
@@ -32,9 +33,11 @@ def read_json(path: Path) -> Any:
 
 
 def check_nesting(text: str) -> None:
-    brackets = np.frombuffer(re.sub(r"[^\[\]{}]+", "", _STRING.sub("", text)).encode(), np.uint8)
-    steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
-    if steps.cumsum(dtype=np.int32).max(initial=0) > MAX_NESTING:
+    without_strings = _STRING.sub("", text)
+    brackets = np.frombuffer(re.sub(r"[^\[\]{}]+", "", without_strings).encode(), np.uint8)
+    is_opening = (brackets == ord("[")) | (brackets == ord("{"))
+    depths = np.where(is_opening, np.int8(1), np.int8(-1)).cumsum(dtype=np.int32)
+    if depths.max(initial=0) > MAX_NESTING:
         raise InputError(f"brackets are nested more than {MAX_NESTING} deep")
 
 
@@ -42,20 +45,22 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     members = dict(pairs)
     if len(members) < len(pairs):
         seen: set[str] = set()
-        repeated = next(key for key, _ in pairs if key in seen or seen.add(key))  # type: ignore[func-returns-value]
-        raise InputError(f"the key {repeated!r} stands twice in one object")
+        for key, _ in pairs:
+            if key in seen:
+                raise InputError(f"the key {key!r} is given twice in one object")
+            seen.add(key)
     return members
 
 
 def check_keys(value: Any, required: Collection[str], optional: Collection[str] = ()) -> dict[str, Any]:
-    """`value` as an object with these keys. Any other is refused: it could be a misspelt one with a default."""
+    """The members of the object `value`, without nulls. An unknown key is refused: it may be a misspelt option."""
     if not isinstance(value, dict):
         raise InputError(f"expected an object with {', '.join(required)}, not {reprlib.repr(value)}")
     members = {}
     for key, member in value.items():
         name = key if key in required or key in optional else check_choice("key", key, [*required, *optional])
         if name in members:
-            raise InputError(f"the key {name!r} stands twice")
+            raise InputError(f"the key {name!r} is given twice")
         if member is not None:
             members[name] = member
     for key in required:
