@@ -10,10 +10,11 @@ from oobp_env.rendering.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, 
 from oobp_env.rendering.scene import MOST_BATCHES, Scene
 
 _PICKER_COLOURS = BLUE, GREEN, PURPLE, SKY, RED
+_ROUTE_SHIFTS = -2, 2, -4, 4, 0  # In points, one for each colour, so that routes in one aisle stay apart.
 
 
 def as_image(scene: Scene) -> np.ndarray:
-    """Of shape (480, 800, 3). Video codecs want sides that divide by 16."""
+    """An RGB array of shape (480, 800, 3). Video codecs need sides that are multiples of 16."""
     figure = Figure(figsize=(8, 4.8), dpi=100)
     figure.text(0.03, 0.94, scene.headline, fontsize=12)
     _draw_floor(figure, figure.add_axes((0.02, 0.04, 0.64, 0.86)), scene)
@@ -36,13 +37,13 @@ def _draw_floor(figure: Figure, axes: Axes, scene: Scene) -> None:
     axes.hlines((0, warehouse.aisle_length), *span, **style)  # type: ignore[arg-type]
     axes.margins(0.08)
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
-    for walker in scene.walkers:
-        lane = walker.picker % len(_PICKER_COLOURS)
-        colour, shift = _PICKER_COLOURS[lane], (-2, 2, -4, 4, 0)[lane]  # So that routes in one aisle stay apart.
+    for busy in scene.busy_pickers:
+        colour = _PICKER_COLOURS[busy.picker % len(_PICKER_COLOURS)]
+        shift = _ROUTE_SHIFTS[busy.picker % len(_ROUTE_SHIFTS)]
         shifted = offset_copy(axes.transData, figure, shift, shift, units="points")
-        axes.plot(*zip(*walker.path, strict=True), color=colour, linewidth=1.6, transform=shifted)
+        axes.plot(*zip(*busy.path, strict=True), color=colour, linewidth=1.6, transform=shifted)
         badge = {"boxstyle": "circle", "color": colour}
-        axes.text(*walker.place, str(walker.picker), color="white", ha="center", va="center", bbox=badge, zorder=5)
+        axes.text(*busy.place, str(busy.picker), color="white", ha="center", va="center", bbox=badge, zorder=5)
     axes.plot([x for x, _ in scene.picks], [y for _, y in scene.picks], "o", color=ORANGE, markersize=5)
     axes.plot(warehouse.depot_x, 0, "ks", markersize=10)
     axes.annotate("depot", (warehouse.depot_x, 0), (0, -20), textcoords="offset points", ha="center")
@@ -52,7 +53,8 @@ def _draw_floor(figure: Figure, axes: Axes, scene: Scene) -> None:
 def _draw_queue(axes: Axes, scene: Scene) -> None:
     for row, batch in enumerate(scene.batches):
         shares = np.array([order.load for order in batch.orders]) * batch.fill / batch.load
-        axes.barh(row, shares, left=shares.cumsum() - shares, color=GREY if row else ORANGE, edgecolor="white")
+        colour = ORANGE if row == 0 else GREY
+        axes.barh(row, shares, left=shares.cumsum() - shares, color=colour, edgecolor="white")
     more = f" (+{scene.more_batches})" if scene.more_batches else ""
     axes.set_title(f"queue{more}, the selected batch first", fontsize=10)
     axes.set(xlim=(0, 1), ylim=(MOST_BATCHES - 0.5, -0.5), yticks=[], xlabel="share of the cart")

@@ -23,8 +23,8 @@ def write_page(path: Path, template: str, **values: Any) -> None:
 
 
 def _number(value: float | None, style: str = ",.0f") -> str:
-    return (
-        ""
-        if value is None or math.isnan(value)
-        else format(value, f"{style[:1] * (style[0] == '+')}z{style.lstrip('+')}")
-    )
+    """`value` in a format `style`, never as "-0". A missing value gives an empty text."""
+    if value is None or math.isnan(value):
+        return ""
+    sign = "+" if style.startswith("+") else ""
+    return format(value, f"{sign}z{style.lstrip('+')}")

@@ -12,28 +12,33 @@ from matplotlib.transforms import Bbox
 from oobp_env.storage.files import replacing
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = PALETTE = (
-    *("#0072b2", "#e69f00", "#009e73", "#d55e00"),
-    *("#cc79a7", "#56b4e9", "#b8a900"),
-)
+BLUE = "#0072b2"
+ORANGE = "#e69f00"
+GREEN = "#009e73"
+RED = "#d55e00"
+PURPLE = "#cc79a7"
+SKY = "#56b4e9"
+YELLOW = "#b8a900"
+PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW)
 GREY = "#6b7280"
-_DOTS_AN_INCH = 120
+_DOTS_PER_INCH = 120
 _LABEL_SIZE = 9
+_NEAR_OFFSETS = 4  # A label at any later offset gets a line to its point.
 
 
 def new_figure(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), dpi=_DOTS_AN_INCH, layout="constrained")
+    return Figure(figsize=(width, height), dpi=_DOTS_PER_INCH, layout="constrained")
 
 
 def literal(text: object) -> str:
-    """`text` as Matplotlib must be given it, not to read a formula between dollar signs."""
+    """`text` with its dollar signs escaped, so that Matplotlib does not read a formula between them."""
     return str(text).replace("$", r"\$")
 
 
 def label_points(axes: Axes, points: Mapping[str, tuple[float, float]]) -> None:
     """Write each label at the nearest place that covers no point and no other label."""
     axes.autoscale_view()
-    in_points = 72 / _DOTS_AN_INCH
+    in_points = 72 / _DOTS_PER_INCH
     places = {label: axes.transData.transform(point) * in_points for label, point in points.items()}
     taken = [Bbox.from_bounds(x - 3, y - 3, 6, 6) for x, y in places.values()]
     frame = Bbox(axes.bbox.get_points() * in_points)
@@ -41,10 +46,11 @@ def label_points(axes: Axes, points: Mapping[str, tuple[float, float]]) -> None:
         width = _LABEL_SIZE * 0.62 * len(label)
         offsets = [(dx, dy) for dy in (1, -10, 12, -21, 23, -32, 34, -43, 45, 56) for dx in (6, -6 - width)]
         boxes = [Bbox.from_bounds(x + dx, y + dy, width, _LABEL_SIZE + 1) for dx, dy in offsets]
-        clashes = [box.count_overlaps(taken) + 2 * (frame.count_contains(box.corners()) < 4) for box in boxes]
+        clashes = [_clashes(box, taken, frame) for box in boxes]
         choice = clashes.index(min(clashes))
         taken.append(boxes[choice])
         dx, dy = offsets[choice]
+        line = {"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "relpos": (0 if dx > 0 else 1, 0.5)}
         axes.annotate(
             label,
             points[label],
@@ -52,11 +58,15 @@ def label_points(axes: Axes, points: Mapping[str, tuple[float, float]]) -> None:
             textcoords="offset points",
             horizontalalignment="left" if dx > 0 else "right",
             fontsize=_LABEL_SIZE,
-            arrowprops={"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "relpos": (dx < 0, 0.5)}
-            if choice > 3
-            else None,
+            arrowprops=None if choice < _NEAR_OFFSETS else line,
             in_layout=False,
         )
+
+
+def _clashes(box: Bbox, taken: list[Bbox], frame: Bbox) -> int:
+    """How many of `taken` the box overlaps. Leaving the frame counts as two more."""
+    leaves_frame = frame.count_contains(box.corners()) < 4
+    return box.count_overlaps(taken) + (2 if leaves_frame else 0)
 
 
 def save_figure(figure: Figure, path: Path) -> None:

@@ -18,7 +18,9 @@ MOST_BATCHES = 8
 
 
 @dataclass(frozen=True)
-class Walker:
+class BusyPicker:
+    """A picker on a tour: the whole path, the present place, and the number of orders in the cart."""
+
     picker: int
     path: tuple[Point, ...]
     place: Point
@@ -28,11 +30,11 @@ class Walker:
 
 @dataclass(frozen=True)
 class Scene:
-    """`batches` are the first few, the selected one first, and `picks` are where its lines lie."""
+    """`batches` holds the first few batches, the selected one first. `picks` are the selected batch's places."""
 
     headline: str
     warehouse: Warehouse
-    walkers: list[Walker]
+    busy_pickers: list[BusyPicker]
     batches: list[Batch]
     picks: list[Point]
     more_batches: int
@@ -44,32 +46,42 @@ def clock(seconds: float) -> str:
 
 
 def scene_of(simulation: Simulation) -> Scene:
-    state, warehouse, episode = State(simulation), simulation.warehouse(), episode_view(simulation.memory)
+    state = State(simulation)
+    warehouse = simulation.warehouse()
+    episode = episode_view(simulation.memory)
     if simulation.is_done:
-        headline = f"{clock(simulation.results()['completion_time'])}  all {state.arrived_count} orders picked"
-        return Scene(f"{headline} in {episode['tour_count']} tours", warehouse, [], [], [], 0)
+        end = clock(simulation.results()["completion_time"])
+        headline = f"{end}  all {state.arrived_count} orders picked in {episode['tour_count']} tours"
+        return Scene(headline, warehouse, busy_pickers=[], batches=[], picks=[], more_batches=0)
+
     orders = table_view(simulation.memory, "orders")[: state.arrived_count]
     tours = table_view(simulation.memory, "tours")[: episode["tour_count"]]
     running = np.flatnonzero(tours["end"] > state.now)[:MOST_ROUTES]
-    walkers = [_walker(simulation, tours[tour], np.flatnonzero(orders["tour"] == tour).tolist()) for tour in running]
-    selected = simulation.orders(
-        np.flatnonzero((orders["tour"] < 0) & (orders["batch"] == episode["selected"])).tolist()
-    )
+    busy_pickers = [
+        _busy_picker(simulation, tours[tour], np.flatnonzero(orders["tour"] == tour).tolist()) for tour in running
+    ]
+    busy_pickers.sort(key=lambda busy: busy.picker)
+
+    is_pending = orders["tour"] < 0
+    is_selected = is_pending & (orders["batch"] == episode["selected"])
+    selected = simulation.orders(np.flatnonzero(is_selected).tolist())
     picks = [(warehouse.aisle_x[line.aisle], line.position) for order in selected for line in order.lines]
     batches = state.batches
     batches.insert(0, batches.pop(episode["selected"]))
+    more_batches = max(len(batches) - MOST_BATCHES, 0)
     headline = (
         f"{clock(state.now)}  {state.pending_count} pending, {state.idle_pickers} of {state.pickers} pickers idle"
     )
-    walkers.sort(key=lambda walker: walker.picker)
-    return Scene(headline, warehouse, walkers, batches[:MOST_BATCHES], picks, max(len(batches) - MOST_BATCHES, 0))
+    return Scene(headline, warehouse, busy_pickers, batches[:MOST_BATCHES], picks, more_batches)
 
 
-def _walker(simulation: Simulation, tour: np.void, members: list[int]) -> Walker:
-    """After the setup, the picker is taken to move along the path at an even pace."""
+def _busy_picker(simulation: Simulation, tour: np.void, members: list[int]) -> BusyPicker:
+    """Where the tour's picker is now, assuming an even pace along the path after the setup."""
     lines = [line for order in simulation.orders(members) for line in order.lines]
-    path, now = route(simulation.warehouse(), lines, simulation.scenario.routing).path, State(simulation).now
-    metres = [0.0, *accumulate(math.dist(*leg) for leg in pairwise(path))]
-    walked = np.interp(now, (tour["start"] + simulation.picker().setup_time, tour["end"]), (0, metres[-1]))
+    path = route(simulation.warehouse(), lines, simulation.scenario.routing).path
+    now = State(simulation).now
+    metres = [0.0, *accumulate(math.dist(start, end) for start, end in pairwise(path))]
+    walk_start = tour["start"] + simulation.picker().setup_time
+    walked = np.interp(now, (walk_start, tour["end"]), (0, metres[-1]))
     x, y = (float(np.interp(walked, metres, coordinates)) for coordinates in zip(*path, strict=True))
-    return Walker(int(tour["picker"]), path, (x, y), len(members), float(tour["end"] - now))
+    return BusyPicker(int(tour["picker"]), path, (x, y), len(members), float(tour["end"] - now))
