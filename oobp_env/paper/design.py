@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 
 class Design(NamedTuple):
-    """`options` make the generator draw an instance like the paper's."""
+    """One of the paper's instances. With `options`, the generator draws one like it."""
 
     dataset: str
     orders: int
@@ -25,6 +25,8 @@ BY_PICKERS = tuple(Setting(pickers) for pickers in range(1, 6))
 SETTINGS = tuple(dict.fromkeys((*BY_PICKERS, *BY_BATCHING, *BY_ROUTING)))
 
 _HENN_FIRST_SETTING = {"1": {40: 29, 60: 37, 80: 61, 100: 69}, "2": {40: 9, 60: 17, 80: 45, 100: 53}}
+_HENN_STORAGES = {"abc": "abc", "ran": "random"}
+_HENN_CAPACITIES = (30, 45, 60, 75)
 _ALBAREDA_DRAWS = {
     "000": ("corner", "random"),
     "030": ("corner", "abc"),
@@ -35,12 +37,11 @@ _ALBAREDA_DRAWS = {
 
 def _designs() -> dict[str, Design]:
     designs = {}
-    for (group, storage), (series, firsts) in product(
-        {"abc": "abc", "ran": "random"}.items(), _HENN_FIRST_SETTING.items()
-    ):
-        for (orders, first), (step, capacity) in product(firsts.items(), enumerate((30, 45, 60, 75))):
-            options = {"warehouse": "W5", "storage": storage, "capacity": capacity, "orders": orders}
-            designs[f"H_{group}{series}_{orders}_{first + step}"] = Design("henn", orders, options)
+    for group, series in product(_HENN_STORAGES, _HENN_FIRST_SETTING):
+        for orders, first_setting in _HENN_FIRST_SETTING[series].items():
+            for setting, capacity in enumerate(_HENN_CAPACITIES, start=first_setting):
+                options = {"warehouse": "W5", "storage": _HENN_STORAGES[group], "capacity": capacity, "orders": orders}
+                designs[f"H_{group}{series}_{orders}_{setting}"] = Design("henn", orders, options)
     for warehouse, orders, draw in product(("W1", "W2", "W3", "W4"), range(50, 251, 50), _ALBAREDA_DRAWS):
         depot, storage = _ALBAREDA_DRAWS[draw]
         options = {"warehouse": warehouse, "storage": storage, "depot": depot, "orders": orders}

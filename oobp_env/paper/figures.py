@@ -10,12 +10,16 @@ from oobp_env.rendering.plotting import GREY, PALETTE, literal, new_figure
 
 _MARKERS = "o", "s", "^", "<", ">", "D", "P", "X", "*", "p", "h", "v", "d"
 _SUBJECTS = {"B": "router", "C": "batcher", "D": "number of pickers"}
+_OBJECTIVE_OF_TABLE = {"1": "picking time", "3": "max turnover"}
 
 
 def paper_figures(tables: pd.DataFrame) -> Iterator[tuple[int, Figure]]:
-    for pair, (letter, subject) in enumerate(_SUBJECTS.items()):
+    """Each figure that has points, with its number in the paper."""
+    number = 0
+    for letter, subject in _SUBJECTS.items():
         completion = tables[tables["table"] == f"{letter}2"]
-        for number, (table, objective) in enumerate({"1": "picking time", "3": "max turnover"}.items(), 2 * pair + 1):
+        for table, objective in _OBJECTIVE_OF_TABLE.items():
+            number += 1
             points = tables[tables["table"] == letter + table].merge(completion, on=["column", "policy"])
             if len(points):
                 yield number, _draw(points, objective, f"Figure {number}: {objective} and completion time by {subject}")

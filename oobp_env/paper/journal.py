@@ -1,4 +1,4 @@
-"""The finished episodes of a long run, written as they come, so that neither Ctrl-C nor a kill loses one."""
+"""The finished episodes of a long run, written as they come, so that Ctrl-C or a kill loses none."""
 
 import json
 import os
@@ -15,15 +15,16 @@ from oobp_env.storage.files import check_format, check_same_kind, output_folder,
 FORMAT = "oobp-reproduction"
 VERSION = 1
 COLUMNS = (*KEYS, "picking_time", "completion_time", "max_turnover", "mean_turnover", "tours", "objective")
-"""A stored row has no names, so these are part of the format."""
+"""Rows are stored without column names, so this order is part of the format."""
 
 
 class Journal:
     """`run.json` says what the episodes depend on, and `episodes.jsonl` has a line of rows for each job."""
 
     def __init__(self, folder: Path, basis: Mapping[str, Any], hashes: Mapping[str, str], overwrite: bool) -> None:
-        """`hashes` are of the instances. Those of an earlier run in `folder` must not have changed."""
-        self._run_file, self._file = folder / "run.json", folder / "episodes.jsonl"
+        """`basis` and the instances' `hashes` must match those of any earlier run in `folder`."""
+        self._run_file = folder / "run.json"
+        self._file = folder / "episodes.jsonl"
         self.rows: dict[tuple[Any, ...], tuple[Any, ...]] = {}
         if self._run_file.is_file() and not overwrite:
             hashes = {**self._check_earlier_run(basis, hashes), **hashes}
@@ -41,9 +42,9 @@ class Journal:
             file.write(json.dumps(rows) + "\n")
             file.flush()
             os.fsync(file.fileno())
-        self._note(rows)
+        self._remember(rows)
 
-    def _note(self, rows: Rows) -> None:
+    def _remember(self, rows: Rows) -> None:
         self.rows |= {tuple(row[: len(KEYS)]): tuple(row) for row in rows if len(row) == len(COLUMNS)}
 
     def _check_earlier_run(self, basis: Mapping[str, Any], hashes: Mapping[str, str]) -> dict[str, str]:
@@ -64,7 +65,7 @@ class Journal:
         whole = content[: content.rfind(b"\n") + 1]
         for number, line in enumerate(whole.splitlines(), start=1):
             try:
-                self._note(json.loads(line))
+                self._remember(json.loads(line))
             except (ValueError, TypeError):
                 raise InputError(f"{self._file}: line {number} is damaged. Delete it to play it again") from None
         os.truncate(self._file, len(whole))  # A kill can leave half a line.

@@ -16,7 +16,7 @@ def published(table: str) -> pd.DataFrame:
 def means_for(
     instances: Collection[str], pickers: int, batching: str, routing: str, selection: str
 ) -> dict[str, dict[str, float]]:
-    """By objective and rule, if the paper has means over just these instances in this setting."""
+    """The paper's means by objective and rule. Empty unless it has them for exactly these instances and setting."""
     means = published("means")
     means = means[(means["pickers"] == pickers) & (means["batching"] == batching) & (means["routing"] == routing)]
     for (dataset, orders), rows in means.groupby(["dataset", "orders"]):

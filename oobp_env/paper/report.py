@@ -14,9 +14,11 @@ from oobp_env.storage.files import write_csv
 
 
 def write_report(run: Reproduction, folder: Path) -> pd.DataFrame:
-    """Returns the verdicts."""
+    """Write the tables, the figures and the page into `folder`, and return the verdicts."""
     write_csv(folder / "results.csv", run.results)
-    means, (ranks, pairs), verdicts = mean_tables(run), rank_tables(run), judge(run.results)
+    means = mean_tables(run)
+    ranks, pairs = rank_tables(run)
+    verdicts = judge(run.results)
     tables = dict(iter(means.groupby("table")))
     for name, rows in (tables | {"8": ranks}).items():
         write_csv(folder / f"table_{name}.csv", rows)

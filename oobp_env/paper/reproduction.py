@@ -29,7 +29,7 @@ _QUICK_ORDERS_FOR_ROUTERS = 60
 
 @dataclass(frozen=True)
 class Reproduction:
-    """`policies` are the user's own, each with the label that reports give it."""
+    """`policies` maps each of the user's own policies to the label that reports show."""
 
     results: pd.DataFrame
     policies: Mapping[str, str]
@@ -71,11 +71,11 @@ class _Study:
         self._settings = settings
         self.files = _paper_instances(settings.data) if settings.data else {}
         self.names = _instance_names(self.files, settings.quick)
-        typed = labelled(settings.policies) if settings.policies else {}
-        self._labels = list(dict.fromkeys((*PAPER_RULES, *typed)))
+        requested = labelled(settings.policies) if settings.policies else {}
+        self._labels = list(dict.fromkeys((*PAPER_RULES, *requested)))
         self._variants = list(published("parameter_means")["policy"].unique())
         self._players = {setting: self._players_in(setting) for setting in SETTINGS}
-        self.own = {label: self._players[BASE][label] for label in typed if label not in PAPER_RULES}
+        self.own = {label: self._players[BASE][label] for label in requested if label not in PAPER_RULES}
         # Episodes are kept under a policy's hash, so one that was edited or trained further is played again.
         self.stored_as = {label: label for label in self._players[BASE]}
         self.stored_as |= {label: f"{label}@{policy.fingerprint()}" for label, policy in self.own.items()}
@@ -89,7 +89,7 @@ class _Study:
         keys: Rows = []
         jobs = []
         for replication in range(self._settings.replications):
-            for name, setting, labels in self._cells():
+            for name, setting, labels in self._runs_needed():
                 missing = {}
                 for label in dict.fromkeys(labels):
                     key = (name, replication, self.stored_as[label], *setting, "fullest")
@@ -102,7 +102,7 @@ class _Study:
                     jobs.append(Job(scenario, missing, self._settings.seed, [(0, replication)], name))
         return keys, jobs
 
-    def _cells(self) -> Iterator[tuple[str, Setting, list[str]]]:
+    def _runs_needed(self) -> Iterator[tuple[str, Setting, list[str]]]:
         """Each instance in each setting, with the policies to play there."""
         with_variants = set(published("largest_solved")["instance"])
         for name in self.names:
@@ -122,11 +122,11 @@ def _paper_instances(data: Path) -> dict[str, Instance]:
 
 
 def _instance_names(files: Mapping[str, Instance], quick: bool) -> list[str]:
-    names = [name for name in DESIGNS if name in files or not files]
+    names = [name for name in DESIGNS if name in files] if files else list(DESIGNS)
     if not quick:
         return names
-    few = {*published("largest_solved")["instance"], *_QUICK_EXTRAS}
-    return [name for name in names if name in few] or names
+    quick_names = {*published("largest_solved")["instance"], *_QUICK_EXTRAS}
+    return [name for name in names if name in quick_names] or names
 
 
 def _notes(from_files: bool, count: int, replications: int, quick: bool) -> list[str]:

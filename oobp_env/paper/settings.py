@@ -1,4 +1,4 @@
-"""What a reproduction can be told."""
+"""The settings of `oobp reproduce`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -16,15 +16,20 @@ _COLUMN_OF = {"B": "routing", "C": "batching", "D": "pickers"}
 
 
 def instance_means(results: pd.DataFrame, objective: str) -> pd.DataFrame:
-    """A row for each setting and instance, and a column a policy, averaged over the replications."""
+    """A row for each setting and instance, and a column for each policy, averaged over the replications."""
     return results.pivot_table(objective, [*Setting._fields, "instance"], "policy", sort=False).sort_index()
 
 
 def title_of(table: str, rows: pd.DataFrame) -> str:
     if table[0] == "A":
-        return f"Table {table}: {rows['policy'].iloc[0].partition('=')[0].replace(':', ' by its ')}"
+        rule_and_parameter, _, _ = rows["policy"].iloc[0].partition("=")
+        return f"Table {table}: {rule_and_parameter.replace(':', ' by its ')}"
     objective = rows["objective"].iloc[0].replace("_", " ")
-    subject = _SUBJECTS.get(table[0]) or f"number of orders, {'Albareda' if int(table) % 2 else 'Henn'} instances"
+    if table[0] in _SUBJECTS:
+        subject = _SUBJECTS[table[0]]
+    else:
+        dataset = "Henn" if int(table) % 2 == 0 else "Albareda"
+        subject = f"number of orders, {dataset} instances"
     return f"Table {table}: {objective} by {subject}"
 
 
@@ -32,10 +37,10 @@ def mean_tables(run: Reproduction) -> pd.DataFrame:
     """Tables 2–7 and A1–D3 as one: a row for each table, column and policy."""
     means = {objective: instance_means(run.results, objective) for objective in PAPER_OBJECTIVES}
     parts = []
-    for table, column, objective, units, theirs in _columns(means, [*PAPER_RULES, *run.policies]):
-        if len(units):
-            part = deviations(units.drop(columns=run.clairvoyant, errors="ignore")).reindex(units.columns)
-            part = part.assign(mean=units.mean(), published=theirs.set_index("policy")["seconds"], instances=len(units))
+    for table, column, objective, ours, theirs in _columns(means, [*PAPER_RULES, *run.policies]):
+        if len(ours):
+            part = deviations(ours.drop(columns=run.clairvoyant, errors="ignore")).reindex(ours.columns)
+            part = part.assign(mean=ours.mean(), published=theirs.set_index("policy")["seconds"], instances=len(ours))
             part["difference_percent"] = 100 * (part["mean"] / part["published"] - 1)
             part = part.rename(index=run.policies).rename_axis("policy").reset_index()
             keys = {"table": table, "column": column, "objective": objective}
@@ -46,7 +51,7 @@ def mean_tables(run: Reproduction) -> pd.DataFrame:
 def _columns(
     means: dict[str, pd.DataFrame], labels: list[str]
 ) -> Iterator[tuple[str, str, str, pd.DataFrame, pd.DataFrame]]:
-    """Each column of each table: its names, our means by instance and policy, and the published rows."""
+    """For each column of each table: the table, the column, the objective, our means and the published rows."""
     for (table, objective), rows in published("means").groupby(["table", "objective"], sort=False):
         settings = [Setting(*values) for values in rows[list(Setting._fields)].drop_duplicates().to_numpy()]
         shared = _instances_in_all(means[objective], settings)
@@ -54,11 +59,12 @@ def _columns(
             first = theirs.iloc[0]
             members = [name for name in group_members(first["dataset"], first["orders"]) if name in shared]
             if members:
-                units = means[objective].loc[tuple(first[list(Setting._fields)])].loc[members, labels]
-                yield table, str(column), objective, units, theirs
+                setting = tuple(first[list(Setting._fields)])
+                ours = means[objective].loc[setting].loc[members, labels]
+                yield table, str(column), objective, ours, theirs
     for (table, objective), theirs in published("parameter_means").groupby(["table", "objective"], sort=False):
-        units = means[objective].loc[tuple(BASE)].reindex(columns=theirs["policy"]).dropna()
-        yield table, objective.replace("_", " "), objective, units, theirs
+        ours = means[objective].loc[tuple(BASE)].reindex(columns=theirs["policy"]).dropna()
+        yield table, objective.replace("_", " "), objective, ours, theirs
 
 
 def _instances_in_all(means: pd.DataFrame, settings: Sequence[Setting]) -> set[str]:
@@ -69,12 +75,14 @@ def _instances_in_all(means: pd.DataFrame, settings: Sequence[Setting]) -> set[s
 def rank_tables(run: Reproduction) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Table 8, and the tests of each pair. Both are over every instance in every setting, as in the paper."""
     labels = [label for label in (*PAPER_RULES, *run.policies) if label not in run.clairvoyant]
-    units = {objective: instance_means(run.results, objective)[labels] for objective in PAPER_OBJECTIVES}
-    units["all"] = pd.concat(units.values())
+    ours = {objective: instance_means(run.results, objective)[labels] for objective in PAPER_OBJECTIVES}
+    ours["all"] = pd.concat(ours.values())
     ranks = pd.concat(
         mean_ranks(rows).sort_values().rename("rank").reset_index().assign(objective=name, friedman_p=friedman_p(rows))
-        for name, rows in units.items()
+        for name, rows in ours.items()
     )
     ranks = ranks.merge(published("ranks").rename(columns={"rank": "published"}), how="left")
-    pairs = pd.concat(wilcoxon_holm(rows).assign(objective=name) for name, rows in units.items())
-    return ranks[["objective", "policy", "rank", "published", "friedman_p"]], pairs[["objective", *pairs.columns[:-1]]]
+    pairs = pd.concat(wilcoxon_holm(rows).assign(objective=name) for name, rows in ours.items())
+    ranks = ranks[["objective", "policy", "rank", "published", "friedman_p"]]
+    pairs = pairs[["objective", *pairs.columns.drop("objective")]]
+    return ranks, pairs

@@ -1,4 +1,4 @@
-"""The paper's conclusions, each put to our episodes.
+"""The paper's conclusions, each tested on our episodes.
 
 A conclusion becomes a set of margins that are positive if it is true. Resampling the instances gives each margin an
 interval, at 95% for the whole set (Bonferroni). It holds if all lie above zero, and fails if one lies below.
@@ -25,17 +25,21 @@ from oobp_env.paper.design import (
 from oobp_env.paper.tables import instance_means
 from oobp_env.problem.results import PAPER_OBJECTIVES
 
-PICKING, COMPLETION, TURNOVER = PAPER_OBJECTIVES
+PICKING = "picking_time"
+COMPLETION = "completion_time"
+TURNOVER = "max_turnover"
 RECOMMENDED = {PICKING: ("B3",), COMPLETION: ("NW", "ZH", "M1", "M2"), TURNOVER: ("NW", "ZH", "M1", "M2")}
 FEWEST_INSTANCES = 8
 _RESAMPLES = 4000
 _GROUPS = tuple(dict.fromkeys((design.dataset, str(design.orders)) for design in DESIGNS.values()))
 
 Margins = dict[str, np.ndarray]
-"""By the case that each is about: its value on our instances, and then on each resample."""
+"""For each case, the margin on our instances, followed by the margin on each resample."""
 
 
 class Sample:
+    """The rules' results on our instances, and on resamples of those instances."""
+
     def __init__(self, results: pd.DataFrame) -> None:
         self._means = {name: instance_means(results, name)[list(PAPER_RULES)] for name in PAPER_OBJECTIVES}
         self._means["rank"] = sum(ranks(means) for means in self._means.values()) / len(PAPER_OBJECTIVES)
@@ -46,7 +50,10 @@ class Sample:
         self._weights = np.vstack([np.ones(len(self.names)), drawn])
 
     def means(self, objective: str, setting: Setting | None = BASE, among: Sequence[str] | None = None) -> np.ndarray:
-        """Of shape (1 + resamples, rules), over all settings if `setting` is None. NaN where no instance was drawn."""
+        """Each rule's mean, in an array of shape (1 + resamples, rules).
+
+        It is over all settings if `setting` is None, and NaN where a resample drew none of the instances.
+        """
         rows = self._means[objective]
         if setting:
             rows = rows[rows.index.droplevel("instance").isin([tuple(setting)])]
@@ -67,6 +74,7 @@ def _lead(means: np.ndarray, rules: Sequence[str]) -> np.ndarray:
 
 
 def _spread(means: np.ndarray) -> np.ndarray:
+    """By how many per cent the worst rule is above the best."""
     return 100 * (means.max(axis=1) / means.min(axis=1) - 1)
 
 
@@ -85,8 +93,10 @@ def _recommended_is_best(objective: str) -> Callable[[Sample], Margins]:
 def _objectives_conflict(sample: Sample) -> Margins:
     margins = {}
     for setting in SETTINGS:
-        completion, best = sample.means(COMPLETION, setting), np.argmin(sample.means(PICKING, setting), axis=1)
-        margins[_name(setting)] = 100 * (completion[np.arange(len(best)), best] / completion.min(axis=1) - 1)
+        completion = sample.means(COMPLETION, setting)
+        best_for_picking = np.argmin(sample.means(PICKING, setting), axis=1)
+        its_completion = completion[np.arange(len(completion)), best_for_picking]
+        margins[_name(setting)] = 100 * (its_completion / completion.min(axis=1) - 1)
     return margins
 
 
@@ -95,8 +105,10 @@ def _same_pattern(settings: Sequence[Setting]) -> Callable[[Sample], Margins]:
         found = {}
         for setting in settings[1:]:
             for objective in PAPER_OBJECTIVES:
-                pair = [sample.means(objective, one, sample.played_in(setting)) for one in (BASE, setting)]
-                correlations = pd.DataFrame(pair[0].T).corrwith(pd.DataFrame(pair[1].T))
+                instances = sample.played_in(setting)
+                base_means = pd.DataFrame(sample.means(objective, BASE, instances).T)
+                other_means = pd.DataFrame(sample.means(objective, setting, instances).T)
+                correlations = base_means.corrwith(other_means)
                 found[f"{objective}, {_name(setting)}"] = correlations.to_numpy() - 0.9
         return found
 
@@ -104,21 +116,22 @@ def _same_pattern(settings: Sequence[Setting]) -> Callable[[Sample], Margins]:
 
 
 def _best_for_any_order_count(sample: Sample) -> Margins:
-    return {
-        f"{objective}, {dataset} {orders}": _lead(sample.means(objective, BASE, group_members(dataset, orders)), rules)
-        + 1
-        for objective, rules in RECOMMENDED.items()
-        for dataset, orders in _GROUPS
-    }
+    margins = {}
+    for objective, rules in RECOMMENDED.items():
+        for dataset, orders in _GROUPS:
+            means = sample.means(objective, BASE, group_members(dataset, orders))
+            margins[f"{objective}, {dataset} {orders}"] = _lead(means, rules) + 1
+    return margins
 
 
 def _fewer_orders_spread_more(sample: Sample) -> Margins:
-    return {
-        f"{objective}, {dataset}": _spread(sample.means(objective, BASE, group_members(dataset, fewest)))
-        - _spread(sample.means(objective, BASE, group_members(dataset, most)))
-        for objective in PAPER_OBJECTIVES
-        for dataset, fewest, most in (("henn", "40", "100"), ("albareda", "50", "250"))
-    }
+    margins = {}
+    for objective in PAPER_OBJECTIVES:
+        for dataset, fewest, most in (("henn", "40", "100"), ("albareda", "50", "250")):
+            with_fewest = sample.means(objective, BASE, group_members(dataset, fewest))
+            with_most = sample.means(objective, BASE, group_members(dataset, most))
+            margins[f"{objective}, {dataset}"] = _spread(with_fewest) - _spread(with_most)
+    return margins
 
 
 def _spread_grows_with_pickers(objective: str, sign: int) -> Callable[[Sample], Margins]:
@@ -142,7 +155,8 @@ def _exact_router_gains_nothing(sample: Sample) -> Margins:
 
 
 def _new_rules_rank_first(sample: Sample) -> Margins:
-    mean_ranks, is_new = sample.means("rank", None), np.isin(PAPER_RULES, ("M1", "M2"))
+    mean_ranks = sample.means("rank", None)
+    is_new = np.isin(PAPER_RULES, ("M1", "M2"))
     return {rule: mean_ranks[:, ~is_new].min(axis=1) - mean_ranks[:, PAPER_RULES.index(rule)] for rule in ("M1", "M2")}
 
 
@@ -202,31 +216,43 @@ CONCLUSIONS = (
 )
 
 
+class Finding(NamedTuple):
+    """A conclusion's verdict, and the case that speaks most against it, with that case's margin and interval."""
+
+    verdict: str
+    weakest_case: str
+    value: float
+    low: float
+    high: float
+
+
 def judge(results: pd.DataFrame) -> pd.DataFrame:
-    """A row a conclusion: its verdict, and the case that speaks most against it."""
-    sample, rows = Sample(results), []
-    for claim, margin, margins_of in CONCLUSIONS:
+    """A row for each conclusion, with its `Finding`."""
+    sample = Sample(results)
+    rows = []
+    for conclusion in CONCLUSIONS:
         with np.errstate(invalid="ignore", divide="ignore"):
-            margins = margins_of(sample)
-        verdict, case, *numbers = weigh(margins)
-        rows.append(
-            (claim, verdict if len(sample.names) >= FEWEST_INSTANCES else "inconclusive", margin, case, *numbers)
-        )
+            margins = conclusion.margins(sample)
+        finding = weigh(margins)
+        if len(sample.names) < FEWEST_INSTANCES:
+            finding = finding._replace(verdict="inconclusive")
+        rows.append({"conclusion": conclusion.claim, "margin": conclusion.margin, **finding._asdict()})
     return pd.DataFrame(rows, columns=["conclusion", "verdict", "margin", "weakest_case", "value", "low", "high"])
 
 
-def weigh(margins: Margins) -> tuple[str, str, float, float, float]:
-    """The verdict, and the weakest case with its value and interval."""
+def weigh(margins: Margins) -> Finding:
     tail = 0.025 / len(margins)
-    cases = [
-        (case, Interval(values[0], *np.nanquantile(values[1:], (tail, 1 - tail))))
+    intervals = {
+        case: Interval(values[0], *np.nanquantile(values[1:], (tail, 1 - tail)))
         for case, values in margins.items()
         if np.isfinite(values[0])
-    ]
-    if not cases:
-        return "inconclusive", "no instances", np.nan, np.nan, np.nan
-    case, margin = min(cases, key=lambda pair: pair[1].high)
-    if margin.high < 0:
-        return "fails", case, *margin
-    case, margin = min(cases, key=lambda pair: pair[1].low)
-    return "holds" if margin.low > 0 and len(cases) == len(margins) else "inconclusive", case, *margin
+    }
+    if not intervals:
+        return Finding("inconclusive", "no instances", np.nan, np.nan, np.nan)
+    weakest = min(intervals, key=lambda case: intervals[case].high)
+    if intervals[weakest].high < 0:
+        return Finding("fails", weakest, *intervals[weakest])
+    weakest = min(intervals, key=lambda case: intervals[case].low)
+    has_every_case = len(intervals) == len(margins)
+    verdict = "holds" if has_every_case and intervals[weakest].low > 0 else "inconclusive"
+    return Finding(verdict, weakest, *intervals[weakest])

@@ -85,4 +85,6 @@ def test_an_edited_rule_is_played_again(tmp_path, monkeypatch):
 @pytest.mark.parametrize(("means", "verdict"), [((9, 5), "holds"), ((9, 0.5), "inconclusive"), ((9, -5), "fails")])
 def test_verdicts(means, verdict):
     noise = np.random.default_rng(0).normal(size=2000)
-    assert weigh({str(mean): mean + noise for mean in means})[:2] == (verdict, str(means[1]))
+    finding = weigh({str(mean): mean + noise for mean in means})
+    assert finding.verdict == verdict
+    assert finding.weakest_case == str(means[1])
