@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
+from typing import NamedTuple
 
 from oobp_env.advice.candidates import agent_practices, is_plain, rule_practices
 from oobp_env.advice.days import FEWEST_TEST_DAYS, by_day, day_of, split_days, working_days
@@ -46,7 +47,7 @@ class Advice:
     other_crews: Sequence[tuple[Tested, Tested]]
 
     def hours_saved(self, tested: Tested) -> Interval:
-        """A day, against today's practice."""
+        """The picking hours that `tested` saves in a day, against today's practice."""
         return mean_interval((self.today.trial.picking - tested.trial.picking) / 3600)
 
     @property
@@ -72,32 +73,49 @@ class _Score:
     overrun: float  # the 95th percentile as a share of its limit
 
 
+class _Limits(NamedTuple):
+    """The turnover that 95% of orders should stay within, on each form of the earlier days."""
+
+    resampled: float
+    logged: float
+
+
 class _Tuning:
-    """The earlier days, resampled so that no rule fits their accidents, and as they were, with their real bursts."""
+    """Scores practices on two forms of the earlier days.
+
+    Resampled days keep a rule from fitting chance events. The days as logged keep their real bursts of orders.
+    """
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
         self.resampled = replace(scenario, resample=True)
         episodes = affordable_episodes([scenario], _TUNING_ORDERS)
-        self._sets = (
-            Days(self.resampled, episodes, Purpose.VALIDATION, seed),
-            Days(scenario, min(episodes, len(scenario.instances)), Purpose.VALIDATION, seed),
+        self._resampled_days = Days(self.resampled, episodes, Purpose.VALIDATION, seed)
+        self._logged_days = Days(scenario, min(episodes, len(scenario.instances)), Purpose.VALIDATION, seed)
+
+    def limits(self, today: Practice, promise: float | None) -> _Limits:
+        return _Limits(
+            resampled=promise or _default_limit(self._resampled_days.trial(today)),
+            logged=promise or _default_limit(self._logged_days.trial(today)),
         )
 
-    def limits(self, today: Practice, promise: float | None) -> list[float]:
-        return [promise or _limit_after(days.trial(today)) for days in self._sets]
-
-    def score(self, practice: Practice, limits: Sequence[float]) -> _Score:
-        trials = [days.trial(practice) for days in self._sets]
-        turnovers = [trial.promised_turnover for trial in trials]
-        overrun = max(turnover / max(limit, TOLERANCE) for turnover, limit in zip(turnovers, limits, strict=True))
-        return _Score(practice, float(trials[0].picking.mean()), turnovers[0], overrun)
+    def score(self, practice: Practice, limits: _Limits) -> _Score:
+        resampled = self._resampled_days.trial(practice)
+        logged = self._logged_days.trial(practice)
+        turnover = resampled.promised_turnover
+        overrun = max(
+            turnover / max(limits.resampled, TOLERANCE),
+            logged.promised_turnover / max(limits.logged, TOLERANCE),
+        )
+        return _Score(practice, float(resampled.picking.mean()), turnover, overrun)
 
 
 def advise(
     days: Sequence[Instance], settings: AdviceSettings, show: Callable[[int, int], None] = lambda done, total: None
 ) -> Advice:
-    """`days` are in the order of time."""
-    pickers, promise, seed = settings.pickers, settings.promise, settings.seed
+    """Choose a practice on the earlier days and test it on the later ones. `days` must be sorted by time."""
+    pickers = settings.pickers
+    promise = settings.promise
+    seed = settings.seed
     usual, unusual = working_days(days)
     earlier, later = split_days(usual)
     scenario = Scenario(
@@ -114,7 +132,9 @@ def advise(
     crews = [crew for crew in (pickers, pickers - 1, pickers + 1) if 1 <= crew <= MAX_PICKERS]
     tunings = {crew: _Tuning(replace(scenario, pickers=crew), seed) for crew in crews}
     limits = tunings[pickers].limits(today, promise)
-    rules, done, scores = rule_practices(max(limits)), count(1), {}
+    rules = rule_practices(max(limits))
+    done = count(1)
+    scores = {}
     for crew, tuning in tunings.items():
         scores[crew] = [tuning.score(today, limits)]
         for practice in rules:
@@ -131,19 +151,22 @@ def advise(
     plain = {
         crew: [score for score in scores[crew] if score.practice is today or is_plain(score.practice)] for crew in crews
     }
-    intricate = [score for score in scores[pickers][1:] if not is_plain(score.practice)]
-    as_today, best = tested(today), _best(plain[pickers])
+    computer_rules = [
+        score for score in scores[pickers] if score.practice is not today and not is_plain(score.practice)
+    ]
+    as_today = tested(today)
+    best = _best(plain[pickers])
     return Advice(
         scenario=scenario,
         earlier=earlier,
         later=later,
         days_left_out=unusual,
-        limit=promise or _limit_after(as_today.trial),
+        limit=promise or _default_limit(as_today.trial),
         is_promised=promise is not None,
         was_feasible=best.overrun <= 1,
         today=as_today,
         best=tested(best.practice),
-        computed={"rule": tested(_best(intricate).practice), "agent": tested(_best(agents).practice)},
+        computed={"rule": tested(_best(computer_rules).practice), "agent": tested(_best(agents).practice)},
         front=[tested(score.practice) for score in _front(plain[pickers])],
         other_crews=[(tested(today, crew), tested(_best(plain[crew]).practice, crew)) for crew in crews[1:]],
     )
@@ -155,6 +178,7 @@ def _best(scores: Sequence[_Score]) -> _Score:
 
 
 def _front(scores: Sequence[_Score]) -> list[_Score]:
+    """The trade-off curve, by rising turnover. Each point saves over 0.2% of the previous one's picking time."""
     front: list[_Score] = []
     for score in sorted(scores, key=lambda score: (score.turnover, score.picking)):
         if not front or score.picking < 0.998 * front[-1].picking:
@@ -162,6 +186,6 @@ def _front(scores: Sequence[_Score]) -> list[_Score]:
     return front
 
 
-def _limit_after(today: Trial) -> float:
+def _default_limit(today: Trial) -> float:
     """The limit where there is no promise: a little more than today's."""
     return (1 + SLACK_WITHOUT_A_PROMISE) * today.promised_turnover

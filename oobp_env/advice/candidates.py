@@ -10,23 +10,25 @@ from oobp_env.agents.mdp.fitting import fit_table
 from oobp_env.baselines.rules import Rule
 from oobp_env.problem.choices import SELECTIONS
 from oobp_env.problem.objective import Objective
+from oobp_env.problem.wording import counted
 from oobp_env.simulation.scenario import Scenario
 
 _ROUND_MINUTES = np.array(
     [1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 35, 40, 45, 50, 60, 75, 90, 120, 150, 180, 240, 360]
 )
-_MOST_WAITS = 14
+_LONGEST_WAITS_KEPT = 14  # Of the shorter waits, only every second one is tried.
 _AGENT_STEPS = 1_000_000
 _AGENT_AIMS = (*product(["max_turnover"], (0.008, 0.02, 0.05, 0.12, 0.3, 0.8)), ("mean_turnover", 0.25))
-"""A term, and how many seconds of picking a second of it is worth, for each order of the day."""
+"""Pairs of a term and its weight against picking time. The weight is multiplied by the orders in a day."""
 
 _PLAIN_RULES = ("NW", "FA", "QO", "CT", "WAVE", "B1", "B2", "B3", "ALL")
 
 
 def rule_practices(limit: float) -> list[Practice]:
     """The plainest come first, and so win ties. No wait is longer than `limit` allows."""
-    waits = (60 * _ROUND_MINUTES[: max(np.searchsorted(_ROUND_MINUTES, limit / 60, "right"), 1)]).tolist()
-    waits = waits[:-_MOST_WAITS:2] + waits[-_MOST_WAITS:]
+    within_limit = max(np.searchsorted(_ROUND_MINUTES, limit / 60, "right"), 1)
+    waits = (60 * _ROUND_MINUTES[:within_limit]).tolist()
+    waits = waits[:-_LONGEST_WAITS_KEPT:2] + waits[-_LONGEST_WAITS_KEPT:]
     rules = [
         Rule("NW"),
         *(Rule("WAVE", {"every": wait}) for wait in waits),
@@ -48,7 +50,8 @@ def agent_practices(resampled: Scenario, seed: int) -> list[Practice]:
     for (term, worth), selection in product(_AGENT_AIMS, SELECTIONS):
         objective = Objective.parse({"picking_time": 1, term: round(worth * resampled.mean_orders, 3)})
         scenario = replace(resampled, objective=objective, selection=selection)
-        practices.append(Practice("MM", fit_table([scenario], objective, seed, _AGENT_STEPS)[0], selection))
+        agent, _ = fit_table([scenario], objective, seed, _AGENT_STEPS)
+        practices.append(Practice("MM", agent, selection))
     return practices
 
 
@@ -60,7 +63,7 @@ def is_plain(practice: Practice) -> bool:
 def duration(seconds: float) -> str:
     if seconds < 120 and seconds != 60:
         return f"{seconds:.0f} seconds"
-    return f"{round(seconds / 60):,} minute{'s' * (seconds != 60)}"
+    return counted(round(seconds / 60), "minute")
 
 
 def in_words(practice: Practice) -> str:
@@ -69,9 +72,8 @@ def in_words(practice: Practice) -> str:
     if not (isinstance(rule := practice.policy, Rule) and is_plain(practice)):
         return f"Follow the policy {practice.label}, taking {batch}."
     values = rule.parameters
-    overflow = "the waiting orders no longer fit " + (
-        f"{values['batches']:.0f} carts" if values.get("batches", 1) != 1 else "one cart"
-    )
+    carts = "one cart" if values.get("batches", 1) == 1 else f"{values['batches']:.0f} carts"
+    overflow = f"the waiting orders no longer fit {carts}"
     match rule.name:
         case "NW":
             when = "as soon as any order is waiting"

@@ -15,6 +15,10 @@ def day_of(shift: Instance) -> str:
     return shift.name.partition("_")[0]
 
 
+def _hour_of(shift: Instance) -> str:
+    return shift.name.partition("_")[2]
+
+
 def by_day(shifts: Sequence[Instance]) -> dict[str, list[Instance]]:
     days = defaultdict(list)
     for shift in shifts:
@@ -25,20 +29,32 @@ def by_day(shifts: Sequence[Instance]) -> dict[str, list[Instance]]:
 def working_days(shifts: Sequence[Instance]) -> tuple[list[list[Instance]], list[str]]:
     """The usual days, and the names of those that are nearly empty or hold only orders left from the night before."""
     days = by_day(shifts)
-    counts = {name: sum(len(shift.orders) for shift in own) for name, own in days.items()}
+    counts = {name: sum(len(shift.orders) for shift in day) for name, day in days.items()}
     fewest = _SMALLEST_USUAL_SHARE * median(counts.values())
-    usual = [name for name, own in days.items() if counts[name] >= fewest and any(s.orders[-1].arrival for s in own)]
-    return [days[name] for name in usual or days], [name for name in days if usual and name not in usual]
+    usual = [name for name, day in days.items() if counts[name] >= fewest and _has_new_orders(day)]
+    if not usual:
+        return list(days.values()), []
+    return [days[name] for name in usual], [name for name in days if name not in usual]
+
+
+def _has_new_orders(day: Sequence[Instance]) -> bool:
+    """Whether any order arrives during a shift. Those left from the night before arrive at time 0."""
+    return any(shift.orders[-1].arrival > 0 for shift in day)
 
 
 def split_days(days: Sequence[Sequence[Instance]]) -> tuple[list[Instance], list[Instance]]:
-    """Two thirds and one third, or a single day as both. All declare the earlier days' rate, the only one known."""
-    tested = max(len(days) // 3, min(FEWEST_TEST_DAYS, len(days) - 2), 1)
-    earlier, later = ([shift for day in part for shift in day] for part in (days[:-tested] or days, days[-tested:]))
+    """The shifts of the first two thirds of the days, and those of the last third. A single day serves as both.
 
-    def as_known(shift: Instance) -> Instance:
-        hour = shift.name.partition("_")[2]
-        alike = [other for other in earlier if other.name.partition("_")[2] == hour] or earlier
-        return replace(shift, arrival_rate=sum(len(one.orders) for one in alike) / sum(one.horizon for one in alike))
+    Every shift declares the earlier days' arrival rate, since the later days' rate would not be known in advance.
+    """
+    test_days = max(len(days) // 3, min(FEWEST_TEST_DAYS, len(days) - 2), 1)
+    earlier = [shift for day in days[:-test_days] or days for shift in day]
+    later = [shift for day in days[-test_days:] for shift in day]
 
-    return [as_known(shift) for shift in earlier], [as_known(shift) for shift in later]
+    def with_earlier_rate(shift: Instance) -> Instance:
+        alike = [other for other in earlier if _hour_of(other) == _hour_of(shift)] or earlier
+        orders = sum(len(other.orders) for other in alike)
+        seconds = sum(other.horizon for other in alike)
+        return replace(shift, arrival_rate=orders / seconds)
+
+    return [with_earlier_rate(shift) for shift in earlier], [with_earlier_rate(shift) for shift in later]

@@ -18,7 +18,8 @@ _SCENARIO = Scenario(
 
 
 def example_log() -> ImportedLog:
-    simulation, days = Simulation(_SCENARIO), []
+    simulation = Simulation(_SCENARIO)
+    days = []
     for number in range(_DAYS):
         simulation.load(episode_stream(Purpose.TEST, 0, "example"), number)
         days.append(simulation.instance(f"day-{number + 1:03}"))

@@ -30,11 +30,11 @@ def trade_off_curve(advice: Advice) -> Figure:
 
 
 def arrival_profile(advice: Advice) -> Figure:
-    figure, first = new_figure(8.5, 2.6), advice.earlier[0]
-    rates = (
-        np.array(fit_arrival_profile(advice.earlier)) * np.mean([shift.arrival_rate for shift in advice.earlier]) * 3600
-    )
+    hours = advice.earlier[0].horizon / 3600
+    mean_rate = np.mean([shift.arrival_rate for shift in advice.earlier])
+    rates = np.array(fit_arrival_profile(advice.earlier)) * mean_rate * 3600
+    figure = new_figure(8.5, 2.6)
     axes = figure.subplots()
-    axes.stairs(rates, np.linspace(0, first.horizon / 3600, len(rates) + 1), fill=True, color=BLUE, alpha=0.6)
-    axes.set(xlabel="hours from the start", ylabel="orders an hour", xlim=(0, first.horizon / 3600))
+    axes.stairs(rates, np.linspace(0, hours, len(rates) + 1), fill=True, color=BLUE, alpha=0.6)
+    axes.set(xlabel="hours from the start", ylabel="orders an hour", xlim=(0, hours))
     return figure

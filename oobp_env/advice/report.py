@@ -16,6 +16,7 @@ from oobp_env.agents.store import save_agent
 from oobp_env.evaluation.statistics import Interval, mean_interval
 from oobp_env.instances.profile import fit_arrival_profile
 from oobp_env.logs.importing import ImportedLog
+from oobp_env.problem.wording import counted
 from oobp_env.rendering.pages import write_page
 from oobp_env.rendering.plotting import as_data_url
 from oobp_env.storage.files import write_json
@@ -37,9 +38,11 @@ class Report:
 
     @property
     def lead(self) -> list[str]:
-        """The answer."""
+        """The sentences that open the report: what to do, and what it gains and costs."""
         advice = self._advice
-        rule, limit, saved = in_words(advice.best.practice), duration(advice.limit), advice.hours_saved(advice.best)
+        rule = in_words(advice.best.practice)
+        limit = duration(advice.limit)
+        saved = advice.hours_saved(advice.best)
         share = abs(saved.mean) * 3600 / max(advice.today.trial.picking.mean(), 1.0)
         low, high = sorted(end if saved.mean >= 0 else -end for end in (saved.low, saved.high))
         spread = "" if math.isnan(low) else f"; 95% interval {low:.1f} to {high:.1f}"
@@ -54,8 +57,7 @@ class Report:
                 reason = f"Today's practice breaks the promise of {limit}. This rule is quicker, and {effect}."
                 return [rule, reason, self._cost(), *self._caution()]
             case "promise_out_of_reach":
-                crew = f"{advice.today.pickers} picker{'s' * (advice.today.pickers > 1)}"
-                failure = f"No rule picks 95% of orders within {limit} with {crew}."
+                failure = f"No rule picks 95% of orders within {limit} with {counted(advice.today.pickers, 'picker')}."
                 return [failure, f"This one comes nearest, and {effect}: {rule}", self._cost()]
             case "keep":
                 return [
@@ -91,7 +93,7 @@ class Report:
 
     @property
     def tables(self) -> dict[str, list[list[str]]]:
-        """By title, each with its header first."""
+        """The tables by title. The first row of each is its header."""
         advice = self._advice
         today, best = advice.today.trial.by_day(advice.limit), advice.best.trial.by_day(advice.limit)
         comparison = [
@@ -123,9 +125,10 @@ class Report:
         return f"{tested.practice.label}, {tested.practice.selection} first"
 
     def _row(self, name: str, tested: Tested) -> list[str]:
-        means, saved = tested.trial.by_day(self._advice.limit).mean(), self._advice.hours_saved(tested).text("z.1f")
+        means = tested.trial.by_day(self._advice.limit).mean()
+        saved = self._advice.hours_saved(tested).text("z.1f")
         return [
-            name + " (misses the limit)" * bool(self._caution(tested)),
+            f"{name} (misses the limit)" if self._caution(tested) else name,
             f"{means['picking_hours']:.1f}",
             saved,
             f"{means['p95_minutes']:.1f}",
@@ -140,14 +143,16 @@ class Report:
         origin = "the promise" if advice.is_promised else "today's 95th percentile plus 10%"
         earlier, later = list(by_day(advice.earlier)), list(by_day(advice.later))
         tuned, tested = (f"{len(days)} ({days[0]} to {days[-1]})" for days in (earlier, later))
-        left_out = ", ".join(advice.days_left_out)
+        days_used = f"Days for choosing the rule: {tuned}. Days for every figure shown: {tested}."
+        if earlier == later:
+            days_used += " With a single day, these are the same."
+        if left_out := ", ".join(advice.days_left_out):
+            days_used += f" Left out, as nearly empty or with only orders from the night before: {left_out}."
         return [
             f"Today's practice is taken to be: {in_words(advice.today.practice)}",
             f"An order is late if it takes longer than {duration(advice.limit)}, {origin}. Nobody waits after the "
             "shift's end, and the orders left are then picked at once.",
-            f"Days for choosing the rule: {tuned}. Days for every figure shown: {tested}."
-            + " With a single day, these are the same." * (earlier == later)
-            + f" Left out, as nearly empty or with only orders from the night before: {left_out}." * bool(left_out),
+            days_used,
             f"The earlier days have {len(orders) / len(earlier):,.0f} orders each on average, and an order has "
             f"{np.mean([len(order.lines) for order in orders]):.1f} lines and fills "
             f"{np.mean([order.load for order in orders]) / advice.earlier[0].picker.capacity:.0%} of a cart.",

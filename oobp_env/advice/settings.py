@@ -1,4 +1,4 @@
-"""What the advice can be told."""
+"""The settings of `oobp advise`."""
 
 from dataclasses import dataclass
 

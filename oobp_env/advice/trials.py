@@ -33,11 +33,11 @@ class Trial:
 
     @property
     def promised_turnover(self) -> float:
-        """Within which 95% of all the days' orders are done."""
-        return _promised(np.concatenate(self.turnovers))
+        """The turnover that 95% of all the days' orders stay within."""
+        return _percentile_95(np.concatenate(self.turnovers))
 
     def joined(self, day_of_each: Sequence[str]) -> "Trial":
-        """With the shifts of one day taken together."""
+        """This trial with each day's shifts merged. `day_of_each` names the day of each shift."""
         days = [np.flatnonzero(np.array(day_of_each) == day) for day in dict.fromkeys(day_of_each)]
         turnovers = [np.concatenate([self.turnovers[shift] for shift in shifts.tolist()]) for shifts in days]
         return Trial(np.array([self.picking[shifts].sum() for shifts in days]), turnovers)
@@ -47,20 +47,19 @@ class Trial:
 
     def by_day(self, limit: float) -> pd.DataFrame:
         rows = [
-            (
-                seconds / 3600,
-                own.mean() / 60,
-                _promised(own) / 60,
-                own.max() / 60,
-                100 * np.mean(own > limit + TOLERANCE),
-            )
-            for seconds, own in zip(self.picking, self.turnovers, strict=True)
+            {
+                "picking_hours": seconds / 3600,
+                "mean_minutes": turnovers.mean() / 60,
+                "p95_minutes": _percentile_95(turnovers) / 60,
+                "worst_minutes": turnovers.max() / 60,
+                "late_percent": 100 * np.mean(turnovers > limit + TOLERANCE),
+            }
+            for seconds, turnovers in zip(self.picking, self.turnovers, strict=True)
         ]
-        columns = ["picking_hours", "mean_minutes", "p95_minutes", "worst_minutes", "late_percent"]
-        return pd.DataFrame(rows, columns=columns)
+        return pd.DataFrame(rows)
 
 
-def _promised(turnovers: np.ndarray) -> float:
+def _percentile_95(turnovers: np.ndarray) -> float:
     return float(np.quantile(turnovers, PROMISED_SHARE, method="inverted_cdf"))
 
 
