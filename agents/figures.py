@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,8 @@ _REGIONS = {"wait": ORANGE, "start": BLUE, "seldom seen: wait": "#faecd0", "seld
 
 def draw_learning_curve(curve: pd.DataFrame, rules: Mapping[str, float], agent_name: str, path: Path) -> None:
     figure = new_figure(8, 4.5)
-    axes, best_rule = figure.subplots(), min(rules.values())
+    axes = figure.subplots()
+    best_rule = min(rules.values())
     excess = 100 * (curve["objective"] / best_rule - 1)
     axes.plot(curve["steps"] / 1e6, excess, color=BLUE, marker=".", label=agent_name)
     axes.plot(curve["steps"][excess.idxmin()] / 1e6, excess.min(), "k*", markersize=12, label="the checkpoint kept")
@@ -33,27 +35,31 @@ def draw_learning_curve(curve: pd.DataFrame, rules: Mapping[str, float], agent_n
 
 
 def draw_regions(agent: TableAgent, is_known: np.ndarray, path: Path) -> None:
-    """Load against age, for each state of the other pickers that occurs. Of several workloads, the best known."""
-    level = int(is_known.sum(axis=(1, 2, 3)).argmax())
-    regions = agent.starts[level] + np.where(is_known[level], 0, 2)  # Indices into _REGIONS.
+    """Draw where the agent waits and starts, by load and age, with a panel for each state of the other pickers.
+
+    Of several workloads, it shows the one with the most states that were sampled often enough.
+    """
+    workload_bin = int(is_known.sum(axis=(1, 2, 3)).argmax())
+    regions = agent.starts[workload_bin] + np.where(is_known[workload_bin], 0, 2)  # Indices into _REGIONS.
     titles = [f"next picker back in {span}" for span in _spans(RETURN_EDGES)]
     titles += ["one other idle", "several others idle"]
-    crews = np.flatnonzero(is_known[level].any(axis=(0, 1))).tolist() or [len(RETURN_EDGES)]
-    columns = min(len(crews), 4)
-    rows = math.ceil(len(crews) / columns)
+    crew_bins = np.flatnonzero(is_known[workload_bin].any(axis=(0, 1))).tolist() or [len(RETURN_EDGES)]
+    columns = min(len(crew_bins), 4)
+    rows = math.ceil(len(crew_bins) / columns)
     figure = new_figure(max(3.2 * columns, 8), 2.3 * rows + 1.4)
     panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
-    load_edges, age_edges = [0, *LOAD_EDGES[:-2], 1.6], [0, *AGE_EDGES, 9]
+    load_edges = [0, *LOAD_EDGES[:-2], 1.6]
+    age_edges = [0, *AGE_EDGES, 9]
     colours = ListedColormap(list(_REGIONS.values()))
-    for axes, crew in zip(panels, crews, strict=False):
-        axes.pcolormesh(load_edges, age_edges, regions[:-2, :, crew].T, cmap=colours, vmin=-0.5, vmax=3.5)
+    for axes, crew_bin in zip(panels, crew_bins, strict=False):
+        axes.pcolormesh(load_edges, age_edges, regions[:-2, :, crew_bin].T, cmap=colours, vmin=-0.5, vmax=3.5)
         axes.axvline(1, color=GREY, linewidth=0.6)
-        axes.set_title(titles[crew] if len(crews) > 1 else "no other picker soon", fontsize=10)
-    oldest_known = np.flatnonzero(is_known[level].any(axis=(0, 2))).max(initial=3)
+        axes.set_title(titles[crew_bin] if len(crew_bins) > 1 else "no other picker soon", fontsize=10)
+    oldest_known = np.flatnonzero(is_known[workload_bin].any(axis=(0, 2))).max(initial=3)
     panels[0].set_ylim(0, age_edges[oldest_known + 1])
-    for axes in panels[len(crews) :]:
+    for axes in panels[len(crew_bins) :]:
         axes.set_axis_off()
-    workload = f", at a workload of {_spans(WORKLOAD_EDGES)[level]}" if len(agent.starts) > 1 else ""
+    workload = f", at a workload of {_spans(WORKLOAD_EDGES)[workload_bin]}" if len(agent.starts) > 1 else ""
     figure.suptitle(f"VTW_MM for {agent.objective.name}{workload}. Times are in tours of a single order")
     figure.supxlabel("pending load (carts)\n\n", fontsize=11)
     figure.supylabel("age of the oldest order", fontsize=11)
@@ -63,4 +69,6 @@ def draw_regions(agent: TableAgent, is_known: np.ndarray, path: Path) -> None:
 
 
 def _spans(edges: tuple[float, ...]) -> list[str]:
-    return [*(f"{low:g}–{high:g}" for low, high in zip((0, *edges), edges, strict=False)), f"over {edges[-1]:g}"]
+    """A label for each bin, such as "0.2–0.35"."""
+    bounded = [f"{low:g}–{high:g}" for low, high in pairwise((0, *edges))]
+    return [*bounded, f"over {edges[-1]:g}"]

@@ -19,7 +19,7 @@ LOW_ORDER_COUNTS = tuple(count for count in ORDER_COUNTS if count <= 100)
 HIGH_ORDER_COUNTS = tuple(count for count in ORDER_COUNTS if count >= 100)
 _ROUTINGS = ("s_shape", "largest_gap", "combined", "exact")  # Fixed, or a new router would change every mix.
 W5_CARTS = (30, 45, 60, 75)
-_OWN_SHARE = 0.3
+_CHANCE_OF_OWN_SCENARIO = 0.3
 _LIGHTEST_WEIGHT = 0.02
 _CHANCE_OF_TERM = {"picking_time": 0.8, "completion_time": 0.45, "max_turnover": 0.8, "mean_turnover": 0.25}
 _CHANCE_OF_ANY_OTHER_TERM = 0.5
@@ -27,11 +27,14 @@ _COMMON_TURNOVER = 5000.0  # Objectives are scaled as if each scenario had this 
 
 
 def broad_mix(own: Scenario, size: int = MIX_SIZE) -> list[Scenario]:
-    """`own`, now and then with the other stream end or selection, among all warehouses, loads, batchers and crews."""
+    """Copies of `own`, mixed with scenarios of all warehouses, loads, batchers and numbers of pickers.
+
+    Some have the other stream end or the other selection.
+    """
     random = np.random.default_rng(0)
     scenarios = []
     for _ in range(size):
-        scenario = own if random.random() < _OWN_SHARE else _random_scenario(own, random)
+        scenario = own if random.random() < _CHANCE_OF_OWN_SCENARIO else _random_scenario(own, random)
         if random.random() < 0.2:
             scenario = replace(scenario, stream_end="cutoff" if own.stream_end == "last_order" else "last_order")
         if random.random() < 0.15:
@@ -41,13 +44,14 @@ def broad_mix(own: Scenario, size: int = MIX_SIZE) -> list[Scenario]:
 
 
 def overloaded_mix(own: Scenario, size: int) -> list[Scenario]:
-    """More orders than most crews can pick. The broad mix has few such, and they have few decisions."""
+    """Scenarios with more orders than most crews can pick. They are rare in the broad mix, and have few decisions."""
     random = np.random.default_rng(2)
     scenarios: list[Scenario] = []
     while len(scenarios) < size:
         scenario = _random_scenario(own, random)
         if scenario.warehouse != "W2" and scenario.batching in ("fcfs", "vnd"):
-            orders, pickers = int(random.choice(HIGH_ORDER_COUNTS)), int(random.integers(1, 6))
+            orders = int(random.choice(HIGH_ORDER_COUNTS))
+            pickers = int(random.integers(1, 6))
             scenarios.append(replace(scenario, orders=orders, pickers=pickers, horizon=PAPER_HORIZON))
     return scenarios
 
@@ -68,9 +72,10 @@ def _random_scenario(own: Scenario, random: np.random.Generator) -> Scenario:
     warehouse = any_of("W1", "W2", "W3", "W4", "W5", "W5", "W5")
     shifts = any_of(1, 1, 1, 1, 2)
     orders = any_of(*(LOW_ORDER_COUNTS if warehouse in ("W4", "W5") else ORDER_COUNTS))
-    # A large crew for a heavy load more often than not: an overloaded episode is slow, and has few decisions.
+    # A heavy load usually gets many pickers, because an overloaded episode is slow and has few decisions.
     pickers = max(any_of(1, 2, 3, 4, 5) for _ in range(1 + orders // 100))
-    batching = any_of("ils", "gvns") if orders <= 60 and random.random() < 0.05 else any_of("fcfs", "vnd", "vnd")
+    has_slow_batcher = orders <= 60 and random.random() < 0.05
+    batching = any_of("ils", "gvns") if has_slow_batcher else any_of("fcfs", "vnd", "vnd")
     return Scenario(
         warehouse=warehouse,
         storage=any_of(*STORAGES),
@@ -92,7 +97,7 @@ def with_random_objectives(scenarios: Sequence[Scenario], terms: Sequence[str]) 
     """Each scenario with random weights on some of `terms`."""
     random = np.random.default_rng(1)
     chances = [_CHANCE_OF_TERM.get(term, _CHANCE_OF_ANY_OTHER_TERM) for term in terms]
-    aimed = []
+    with_objectives = []
     for scenario in scenarios:
         drawn = np.zeros(len(terms))
         while not drawn.any():
@@ -100,12 +105,12 @@ def with_random_objectives(scenarios: Sequence[Scenario], terms: Sequence[str]) 
             drawn = np.where(is_weighed, _LIGHTEST_WEIGHT ** random.random(len(terms)), 0.0)
         weights = dict(zip(terms, drawn.tolist(), strict=True))
         weights["picking_time"] /= scenario.pickers
-        aimed.append(replace(scenario, objective=Objective.parse(weights)))
-    return aimed
+        with_objectives.append(replace(scenario, objective=Objective.parse(weights)))
+    return with_objectives
 
 
 def on_one_scale(scenarios: Sequence[Scenario], emphasis: float = 1.0) -> list[Scenario]:
-    """Each objective times a constant, so that no scenario drowns the others. The best policies stay the same."""
+    """Scale each objective so that no scenario outweighs the others. The best policies stay the same."""
     episodes_each = 4 * max(1, len(scenarios[0].instances))
     turnovers = worst_turnovers(scenarios, Rule("NW"), 0, episodes_each).mean(axis=1)
     scaled = []

@@ -11,7 +11,7 @@ TUNABLE_RULES = tuple(name for name, rule in RULES.items() if rule.defaults and 
 
 
 def tune_rule(name: str, score: Callable[[Rule], float]) -> tuple[Rule, float]:
-    """The parameters with the lowest `score` found from the defaults, and that score."""
+    """Search from the rule's defaults. Returns the rule with the lowest `score` found, and that score."""
     scores: dict[str, float] = {}
 
     def score_once(rule: Rule) -> float:
@@ -19,7 +19,8 @@ def tune_rule(name: str, score: Callable[[Rule], float]) -> tuple[Rule, float]:
             scores[str(rule)] = score(rule)
         return scores[str(rule)]
 
-    best, previous = Rule(name), None
+    best = Rule(name)
+    previous = None
     while best is not previous:
         previous = best
         for parameter in RULES[best.name].defaults:

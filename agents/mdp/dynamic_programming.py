@@ -13,8 +13,10 @@ _SMALLEST_GAIN = 1e-9
 def solve_mdp(chances: Sequence[sparse.csr_array], costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The best action in each state, and the expected cost from there to the end.
 
-    `chances[a][s, t]` leads from s to t under action a. What a row lacks of 1 is the chance that the process ends,
-    which it must under every policy. `costs` has the shape (actions, states), and is infinite for a forbidden action.
+    `chances[a][s, t]` is the chance of going from state s to t under action a. A row may sum to less than 1: the rest
+    is the chance that the process ends. It must end under every policy.
+
+    `costs` has the shape (actions, states), and is infinite for a forbidden action.
     """
     states = np.arange(costs.shape[1])
 
@@ -22,7 +24,7 @@ def solve_mdp(chances: Sequence[sparse.csr_array], costs: np.ndarray) -> tuple[n
         return costs + np.array([matrix @ values for matrix in chances])
 
     values = np.zeros(len(states))
-    for _ in range(_WARM_UP_SWEEPS):  # Far cheaper than the linear systems that they spare.
+    for _ in range(_WARM_UP_SWEEPS):  # These sweeps cost far less than the linear solves that they save.
         values = action_values(values).min(axis=0)
     actions = action_values(values).argmin(axis=0)
     stacked = sparse.vstack(chances, format="csr")
@@ -30,7 +32,8 @@ def solve_mdp(chances: Sequence[sparse.csr_array], costs: np.ndarray) -> tuple[n
         followed = stacked[actions * len(states) + states]
         values = _values_of_policy(followed, costs[actions, states], values)
         by_action = action_values(values)
-        improves = by_action.min(axis=0) < by_action[actions, states] - _SMALLEST_GAIN * (1 + np.abs(values).max())
+        tolerance = _SMALLEST_GAIN * (1 + np.abs(values).max())
+        improves = by_action.min(axis=0) < by_action[actions, states] - tolerance
         if not improves.any():
             return actions, values
         actions = np.where(improves, by_action.argmin(axis=0), actions)
@@ -42,7 +45,8 @@ def _values_of_policy(chances: sparse.csr_array, costs: np.ndarray, guess: np.nd
     values = np.where(goes_on, 0.0, costs)
     if goes_on.any():
         matrix = sparse.eye_array(goes_on.sum()) - chances[goes_on][:, goes_on]
-        right_side, scaling = (costs + chances @ values)[goes_on], sparse.diags_array(1 / matrix.diagonal())
+        right_side = (costs + chances @ values)[goes_on]
+        scaling = sparse.diags_array(1 / matrix.diagonal())
         solution, failure = bicgstab(matrix, right_side, guess[goes_on], rtol=1e-12, maxiter=2000, M=scaling)
         values[goes_on] = spsolve(matrix.tocsc(), right_side) if failure else solution
     return values

@@ -28,18 +28,20 @@ _WORST_TURNOVER_SAMPLES = 24
 def fit_table(
     scenarios: Sequence[Scenario], objective: Objective, seed: int = 0, steps: int = DEFAULT_STEPS["mdp"]
 ) -> tuple[TableAgent, np.ndarray]:
-    """The agent, and where it had samples enough to decide. Elsewhere it plays a fill-or-age rule."""
+    """The agent, and a mask of the states that had enough samples. In the others it plays a fill-or-age rule."""
     scenarios = [_quick_stand_in(scenario) for scenario in scenarios]
     base_rule = _best_base_rule(scenarios, objective, seed)
     base = base_rule.starts
     typical_worst = _typical_worst_turnovers(scenarios, base_rule, seed)
     simulation = Simulation(scenarios[0], build_source(scenarios))
-    estimate, starts = _Estimate(base.size), base.ravel()
+    estimate = _Estimate(base.size)
+    starts = base.ravel()
     buffer = np.empty(max(steps // len(_EXPLORATION_BY_ROUND), 1), TRANSITION)
     # Overloaded episodes have few decisions, so a round is bounded in episodes too.
     episodes = affordable_episodes(scenarios, len(buffer))
     for round_number, exploration in enumerate(_EXPLORATION_BY_ROUND):
-        stream, count = episode_stream(Purpose.TRAINING, seed, f"mdp round {round_number}"), 0
+        stream = episode_stream(Purpose.TRAINING, seed, f"mdp round {round_number}")
+        count = 0
         for number in range(episodes):
             recipe = number % len(simulation.source.recipes)
             simulation.begin(stream, number, recipe=recipe)
@@ -59,7 +61,7 @@ def _quick_stand_in(scenario: Scenario) -> Scenario:
 
 
 def _best_base_rule(scenarios: Sequence[Scenario], objective: Objective, seed: int) -> TableAgent:
-    """The best of a few fill-or-age rules. Its turnovers set the price of long ones, so it must suit the aim."""
+    """The best of a few fill-or-age rules. It sets the cost of long turnovers, so it must suit the objective."""
     workloads = len(WORKLOAD_EDGES) + 1 if len(scenarios) > 1 else 1
     shape = (workloads, *SHAPE)
     loads = np.array([0.0, *LOAD_EDGES])[:, None, None]
@@ -82,7 +84,8 @@ class _Estimate:
     """Counts of transitions and sums of costs, for waiting (0) and for starting (1)."""
 
     def __init__(self, states: int) -> None:
-        self._samples, self._cost_sums = np.zeros((2, states)), np.zeros((2, states))
+        self._samples = np.zeros((2, states))
+        self._cost_sums = np.zeros((2, states))
         self._moves = [sparse.csr_array((states, states)) for _ in range(2)]
 
     @property
@@ -105,7 +108,8 @@ class _Estimate:
         weights = 1 / (self._samples + _ASSUMED_ENDINGS)
         chances = [sparse.diags_array(weights[action]) @ self._moves[action] for action in range(2)]
         # A state with few samples is valued by the base rule's action, or by the other if only that was seen.
-        fallback = np.where(self._samples[base.astype(int), np.arange(len(base))] > 0, base, ~base)
+        base_was_seen = self._samples[base.astype(int), np.arange(len(base))] > 0
+        fallback = np.where(base_was_seen, base, ~base)
         is_allowed = self.is_known | (np.arange(2)[:, None] == fallback)
         actions, _ = solve_mdp(chances, np.where(is_allowed, self._cost_sums * weights, np.inf))
         return np.where(self.is_known, actions == 1, base)

@@ -20,7 +20,7 @@ WORKLOAD_EDGES = (0.2, 0.35, 0.5, 0.7, 0.95)
 LOAD_EDGES = (0.15, 0.3, 0.4, 0.5, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 1.001, 1.15, 1.35, 1.7, 2.2)  # carts
 AGE_EDGES = (0.15, 0.35, 0.6, 0.9, 1.25, 1.7, 2.4, 3.2, 4.2, 5.5, 7.5)  # solo tours
 RETURN_EDGES = (0.12, 0.25, 0.4, 0.55, 0.7, 0.9, 1.1, 1.35, 1.7)  # solo tours
-# After the bins of the time until another picker is back come two more: one other is idle, and several are.
+# The other pickers' state: the bins of RETURN_EDGES if all are busy, then "one is idle" and "several are idle".
 CREW_BINS = len(RETURN_EDGES) + 3
 LOAD_BINS = len(LOAD_EDGES) + 1
 AGE_BINS = len(AGE_EDGES) + 1
@@ -32,7 +32,9 @@ class TableAgent(Player):
     """`starts` has the shape (workloads, *SHAPE). A table for one scenario has a single workload."""
 
     def __init__(self, starts: np.ndarray, max_wait: float, objective: Objective) -> None:
-        self.starts, self.max_wait, self.objective = np.array(starts, np.bool_, order="C"), float(max_wait), objective
+        self.starts = np.array(starts, np.bool_, order="C")
+        self.max_wait = float(max_wait)
+        self.objective = objective
         self.note = f"aims at {objective.name}"
 
     def __call__(self, state: State) -> float:
@@ -55,16 +57,16 @@ def _bin(value: float, edges: tuple[float, ...]) -> int:
 
 @kernel
 def compact_state(episode: Record, state_count: int) -> int:
-    """The flat index of the present state, in a table of `state_count`."""
+    """The flat index of the present state, in a table of `state_count` states."""
     unit = time_unit(episode)
-    level = _bin(workload(episode), WORKLOAD_EDGES) if state_count > STATES_PER_WORKLOAD else 0
+    workload_bin = _bin(workload(episode), WORKLOAD_EDGES) if state_count > STATES_PER_WORKLOAD else 0
     load = _bin(episode.pending_load / episode.capacity, LOAD_EDGES)
     age = _bin((episode.now - orders_of(episode)[episode.oldest_pending].arrival) / unit, AGE_EDGES)
     if episode.idle_count == 1:
         crew = _bin((next_return(episode) - episode.now) / unit, RETURN_EDGES)
     else:
         crew = len(RETURN_EDGES) + min(episode.idle_count - 1, 2)
-    return ((level * LOAD_BINS + load) * AGE_BINS + age) * CREW_BINS + crew
+    return ((workload_bin * LOAD_BINS + load) * AGE_BINS + age) * CREW_BINS + crew
 
 
 @kernel

@@ -19,7 +19,10 @@ TRANSITION = record(state="i4", action="i4", next_state="i4", cost="f8")
 
 @inlined
 def _expected_excess(turnover: float, typical_worst: np.ndarray) -> float:
-    """A running maximum is not Markov in so small a state. This is what a turnover adds to it, on average."""
+    """What this turnover adds to an episode's max turnover, on average.
+
+    It stands in for the running maximum, which the compact state does not hold.
+    """
     total = 0.0
     for worst in typical_worst:
         total += max(turnover - worst, 0.0)
@@ -28,7 +31,9 @@ def _expected_excess(turnover: float, typical_worst: np.ndarray) -> float:
 
 @kernel
 def _excess_of_all_tours(episode: Record, typical_worst: np.ndarray) -> float:
-    is_counted, total = members_of(episode), 0.0
+    """The sum, over the tours, of the expected excess of each tour's oldest order."""
+    is_counted = members_of(episode)  # Used as scratch space, with a flag for each tour.
+    total = 0.0
     for tour in range(episode.tour_count):
         is_counted[tour] = False
     for order in orders_of(episode)[: episode.arrived]:
@@ -40,7 +45,7 @@ def _excess_of_all_tours(episode: Record, typical_worst: np.ndarray) -> float:
 
 @inlined
 def _visible_completion(episode: Record) -> float:
-    """The time left to work, as far as the compact state shows it. Tours that it hides would bias the estimate."""
+    """The time left to work, counting only what the compact state shows. Other tours would bias the estimate."""
     busy = next_return(episode) - episode.now if episode.idle_count == 1 and episode.pickers > 1 else 0.0
     backlog = (busy * (episode.pickers - 1) + episode.planned_service) / episode.pickers
     return max(busy, backlog, batches_of(episode)[episode.selected].service)
@@ -48,7 +53,7 @@ def _visible_completion(episode: Record) -> float:
 
 @kernel
 def _cost_so_far(episode: Record, excess_of_started: float, typical_worst: np.ndarray) -> float:
-    """The reward's potential, but with two terms in forms that so small a state can predict."""
+    """The reward's potential, with max turnover and completion time in forms that the compact state can predict."""
     cost = update_potential(episode)
     if episode.done:
         cost.max_turnover = _excess_of_all_tours(episode, typical_worst)
@@ -66,10 +71,13 @@ def sample_episode(
 
     Returns how many transitions it wrote.
     """
-    episode, count, excess_of_started = episode_in(memory), 0, 0.0
+    episode = episode_in(memory)
+    count = 0
+    excess_of_started = 0.0
     if episode.done:
         return 0
-    state, cost = compact_state(episode, len(starts)), _cost_so_far(episode, 0.0, typical_worst)
+    state = compact_state(episode, len(starts))
+    cost = _cost_so_far(episode, 0.0, typical_worst)
     while not episode.done and count < len(out):
         draw = as_share(random_bits(key, count))
         is_starting = starts[state]
@@ -80,10 +88,13 @@ def sample_episode(
             turnover = episode.now + batch.service - orders_of(episode)[batch.oldest].arrival
             excess_of_started += _expected_excess(turnover, typical_worst)
         answer(episode, episode.now if is_starting else episode.now + episode.max_wait, episode.selection)
-        transition, cost_before = out[count], cost
-        transition.state, transition.action = state, is_starting
+        transition = out[count]
+        transition.state = state
+        transition.action = is_starting
+        cost_before = cost
         state = NONE if episode.done else compact_state(episode, len(starts))
         cost = _cost_so_far(episode, excess_of_started, typical_worst)
-        transition.next_state, transition.cost = state, cost - cost_before
+        transition.next_state = state
+        transition.cost = cost - cost_before
         count += 1
     return count
