@@ -13,11 +13,13 @@ import numpy as np
 from measuring import print_markdown
 
 LAYOUT = Path(__file__).parents[1] / "examples" / "layout.toml"
-LINES_AN_ORDER, ORDERS_A_DAY = 3, 2000
+LINES_AN_ORDER = 3
+ORDERS_A_DAY = 2000
 
 
 def write_log(path: Path, lines: int) -> None:
-    random, orders = np.random.default_rng(0), np.arange(lines) // LINES_AN_ORDER
+    random = np.random.default_rng(0)
+    orders = np.arange(lines) // LINES_AN_ORDER
     seconds = orders // ORDERS_A_DAY * 86400 + random.integers(8 * 3600, 16 * 3600, lines)[orders]
     stamps = np.datetime64("2024-01-01T00:00:00") + seconds.astype("timedelta64[s]")
     places = zip(orders, stamps, random.integers(1, 7, lines), random.integers(1, 30, lines), strict=True)
@@ -29,7 +31,8 @@ def write_log(path: Path, lines: int) -> None:
 def rows(folder: Path) -> Iterator[tuple[str, ...]]:
     previous = 0.0
     for lines in (100_000, 1_000_000):
-        write_log(log := folder / f"{lines}.csv", lines)
+        log = folder / f"{lines}.csv"
+        write_log(log, lines)
         command = "import", log, "--layout", LAYOUT, "--shift", "08:00-16:00", "--out", folder / str(lines)
         began = time.perf_counter()
         process = subprocess.Popen([sys.executable, "-m", "oobp_env", *command], stdout=subprocess.DEVNULL)

@@ -9,12 +9,13 @@ import pandas as pd
 
 from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
 from oobp_env.agents.validation import Validation, affordable_episodes
+from oobp_env.baselines.start_times import PAPER_RULES
 from oobp_env.evaluation.statistics import paired_gain
 from oobp_env.simulation.scenario import Scenario
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 TEST_SEED = 2024
-"""For every reported result. Nothing is tuned or chosen on it."""
+"""The seed of every reported result. Nothing is tuned or chosen on it."""
 
 
 def seconds_of(work: Callable[[], object]) -> float:
@@ -24,7 +25,7 @@ def seconds_of(work: Callable[[], object]) -> float:
 
 
 def best_seconds(works: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
-    """Each one's quickest round. They take turns, so that a busy spell on the machine hits all alike."""
+    """The shortest time of each function. They take turns, so that other load on the machine slows all alike."""
     times = [{name: seconds_of(work) for name, work in works.items()} for _ in range(rounds)]
     return {name: min(taken[name] for taken in times) for name in works}
 
@@ -39,8 +40,14 @@ def tuned_rules(budget: int = 120_000, **options: Any) -> list[str]:
     """Every rule with its best parameters on validation episodes of `budget` orders in all, the best rule first."""
     scenario = Scenario.from_options(options)
     validation = Validation([scenario], 0, affordable_episodes([scenario], budget))
-    tuned = sorted((tune_rule(name, validation.mean_objective) for name in TUNABLE_RULES), key=lambda pair: pair[1])
-    return [str(rule) for rule, _ in tuned]
+    tuned = [tune_rule(name, validation.mean_objective) for name in TUNABLE_RULES]
+    scores = {str(rule): score for rule, score in tuned}
+    return sorted(scores, key=scores.__getitem__)
+
+
+def best_of_eight(units: pd.DataFrame) -> str:
+    """The paper's rule with the lowest mean."""
+    return units[list(PAPER_RULES)].mean().idxmin()
 
 
 def gain(units: pd.DataFrame, policy: str, rival: str) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from measuring import TEST_SEED, gain, print_markdown
+from measuring import TEST_SEED, best_of_eight, gain, print_markdown
 from oobp_env import evaluate, load_instances
 from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
 from oobp_env.agents.validation import Validation
@@ -27,9 +27,10 @@ CREWS = 1, 3, 5
 
 
 def best_tuned_rules(pickers: int) -> dict[str, str]:
-    """By objective, on generated instances of the paper's design."""
+    """The best tuned rule for each objective, on generated instances of the paper's design."""
     scenarios = [Scenario(**design.options, pickers=pickers, batching="vnd") for design in DESIGNS.values()]
-    validation, played = Validation(scenarios, 0, len(scenarios)), {}
+    validation = Validation(scenarios, 0, len(scenarios))
+    played = {}
 
     def mean_results(rule: Rule) -> pd.Series:
         rows = []
@@ -45,7 +46,8 @@ def best_tuned_rules(pickers: int) -> dict[str, str]:
             weights = Objective.parse(objective).weights(pickers)
             return sum(weights[term] * played[str(rule)][term] for term in PAPER_OBJECTIVES)
 
-        return str(min((tune_rule(name, score) for name in TUNABLE_RULES), key=lambda pair: pair[1])[0])
+        tuned = [tune_rule(name, score) for name in TUNABLE_RULES]
+        return str(min((rule for rule, _ in tuned), key=score))
 
     return {objective: best_for(objective) for objective in OBJECTIVES}
 
@@ -60,11 +62,9 @@ def against_the_paper(results: pd.DataFrame, pickers: int) -> Iterator[tuple]:
 def agents(results: pd.DataFrame, pickers: int, tuned: dict[str, str]) -> Iterator[tuple]:
     for objective in OBJECTIVES:
         units = by_unit(results, "objective" if objective == "balanced" else objective)
-        ppo, mm, best = (
-            f"PPO:objective={objective}",
-            f"MM:objective={objective}",
-            units[list(PAPER_RULES)].mean().idxmin(),
-        )
+        ppo = f"PPO:objective={objective}"
+        mm = f"MM:objective={objective}"
+        best = best_of_eight(units)
         ranks = mean_ranks(units[[*PAPER_RULES, ppo, mm]])
         first_rule = ranks[list(PAPER_RULES)].idxmin()
         gains = (gain(units, agent, rival) for agent in (ppo, mm) for rival in (best, tuned[objective]))

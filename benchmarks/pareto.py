@@ -13,7 +13,7 @@ from oobp_env.evaluation.statistics import paired_gain
 from oobp_env.evaluation.trade_off import draw_policies
 from oobp_env.rendering.plotting import GREY, ORANGE, new_figure, save_figure
 
-AIMS = [f"PPO:picking_time=1,max_turnover={weight:.3g}" for weight in np.geomspace(0.01, 50, 48)]
+CONDITIONED_AGENTS = [f"PPO:picking_time=1,max_turnover={weight:.3g}" for weight in np.geomspace(0.01, 50, 48)]
 FILL_OR_AGE = [
     f"FA:fill={fill},batches={batches},age={age}"
     for fill, batches, age in product(
@@ -32,7 +32,8 @@ def at_turnover(picking: pd.DataFrame, points: pd.DataFrame, turnover: float) ->
     """Each episode's picking time for the mix of two neighbours on a front that has this mean turnover."""
     place = np.interp(turnover, points["max_turnover"], np.arange(len(points)))
     below, above = points.index[int(place)], points.index[int(np.ceil(place))]
-    return (1 - place % 1) * picking[below] + place % 1 * picking[above]
+    share_above = place % 1
+    return (1 - share_above) * picking[below] + share_above * picking[above]
 
 
 def rows(picking: pd.DataFrame, means: pd.DataFrame, agents: pd.DataFrame, tuned: pd.DataFrame) -> Iterator[tuple]:
@@ -45,9 +46,9 @@ def rows(picking: pd.DataFrame, means: pd.DataFrame, agents: pd.DataFrame, tuned
 
 if __name__ == "__main__":
     named = [*PAPER_RULES, "FA", "MM", "PPO", "PPO:objective=max_turnover"]
-    results = evaluate([*named, *AIMS, *FILL_OR_AGE], episodes=3000, seed=TEST_SEED)
+    results = evaluate([*named, *CONDITIONED_AGENTS, *FILL_OR_AGE], episodes=3000, seed=TEST_SEED)
     means = results.groupby("policy")[MEASURES].mean()
-    agents, tuned = front(means, AIMS), front(means, FILL_OR_AGE)
+    agents, tuned = front(means, CONDITIONED_AGENTS), front(means, FILL_OR_AGE)
     header = "rule", "max turnover", "picking time", "the agent's gain at that turnover", "and over FA's front"
     print_markdown(
         header, rows(results.pivot(index="instance", columns="policy", values="picking_time"), means, agents, tuned)

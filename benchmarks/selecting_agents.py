@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from measuring import TEST_SEED, gain, print_markdown, tuned_rules
+from measuring import TEST_SEED, best_of_eight, gain, print_markdown, tuned_rules
 from oobp_env import evaluate
 from oobp_env.agents.run_folder import Run
 from oobp_env.agents.training import train
@@ -24,7 +24,7 @@ def rows(scratch: Path) -> Iterator[tuple[str, ...]]:
             tuned = tuned_rules(objective=objective, selection=selection)[0]
             rivals = evaluate(list(dict.fromkeys([*PAPER_RULES, tuned, "PPO"])), selection=selection, **test)
             units = pd.concat([agent, by_unit(rivals, "objective")], axis=1)
-            best = units[list(PAPER_RULES)].mean().idxmin()
+            best = best_of_eight(units)
             yield objective, selection, *(gain(units, "agent", rival) for rival in (best, tuned, "PPO"))
 
 

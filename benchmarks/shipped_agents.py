@@ -1,11 +1,11 @@
 """PPO and MM against the paper's rules, the best tuned rule and hindsight, on generated episodes."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from measuring import TEST_SEED, gain, print_markdown, tuned_rules
+from measuring import TEST_SEED, best_of_eight, gain, print_markdown, tuned_rules
 from oobp_env import evaluate
 from oobp_env.baselines.start_times import PAPER_RULES
 from oobp_env.evaluation.statistics import by_unit
@@ -22,42 +22,45 @@ UNSEEN: dict[str, dict[str, Any]] = {
 HEADER = "PPO over the best of eight", "PPO over tuned", "MM over the best of eight", "MM over tuned"
 
 
-def compare(episodes: int, *more: str, **options: Any) -> tuple[pd.DataFrame, str, list[str]]:
-    """The results, the best of the eight rules, and the tuned rules, best first."""
+class Comparison(NamedTuple):
+    results: pd.DataFrame
+    best_rule: str  # of the paper's eight
+    best_tuned: str
+    tuned_fa: str
+
+
+def compare(episodes: int, *more: str, **options: Any) -> Comparison:
+    """Evaluate the paper's rules, the best tuned rule, tuned FA, the agents and `more`."""
     tuned = tuned_rules(**options)
-    policies = dict.fromkeys(
-        [*PAPER_RULES, tuned[0], *(rule for rule in tuned if rule[:2] == "FA"), "PPO", "MM", *more]
-    )
+    tuned_fa = next(rule for rule in tuned if rule.startswith("FA"))
+    policies = dict.fromkeys([*PAPER_RULES, tuned[0], tuned_fa, "PPO", "MM", *more])
     results = evaluate(list(policies), episodes=episodes, seed=TEST_SEED, **options)
-    return results, by_unit(results, "objective")[list(PAPER_RULES)].mean().idxmin(), tuned
+    return Comparison(results, best_of_eight(by_unit(results, "objective")), tuned[0], tuned_fa)
 
 
-def cells(results: pd.DataFrame, best: str, tuned: list[str]) -> list[str]:
-    units = by_unit(results, "objective")
-    return [
-        best,
-        f"`{tuned[0]}`",
-        *(gain(units, agent, rival) for agent in ("PPO", "MM") for rival in (best, tuned[0])),
-    ]
+def agent_gains(run: Comparison) -> list[str]:
+    """The cells under HEADER."""
+    units = by_unit(run.results, "objective")
+    return [gain(units, agent, rival) for agent in ("PPO", "MM") for rival in (run.best_rule, run.best_tuned)]
 
 
 def default_scenario() -> None:
     runs = {objective: compare(3000, "HINDSIGHT", objective=objective) for objective in OBJECTIVES}
     print_markdown(
-        ("objective", "best of eight", "best tuned", *HEADER), ((o, *cells(*run)) for o, run in runs.items())
+        ("objective", "best of eight", "best tuned", *HEADER),
+        ((objective, run.best_rule, f"`{run.best_tuned}`", *agent_gains(run)) for objective, run in runs.items()),
     )
     rows = []
-    for objective, (results, best, tuned) in runs.items():
-        units = by_unit(results, "objective")
-        means, tuned_fa = units.mean(), next(rule for rule in tuned if rule[:2] == "FA")
-        closed = (
-            f"{(means[best] - means[one]) / (means[best] - means['HINDSIGHT']):.0%}" for one in ("PPO", "MM", tuned[0])
-        )
-        rows.append((objective, gain(units, "HINDSIGHT", best), *closed, gain(units, "PPO", tuned_fa)))
+    for objective, run in runs.items():
+        units = by_unit(run.results, "objective")
+        means = units.mean()
+        gap = means[run.best_rule] - means["HINDSIGHT"]
+        closed = [f"{(means[run.best_rule] - means[policy]) / gap:.0%}" for policy in ("PPO", "MM", run.best_tuned)]
+        rows.append((objective, gain(units, "HINDSIGHT", run.best_rule), *closed, gain(units, "PPO", run.tuned_fa)))
     header = "HINDSIGHT (clairvoyant) over the best of eight", "gap closed: PPO", "MM", "tuned", "PPO over tuned FA"
     print_markdown(("objective", *header), rows)
     tables = {
-        objective: results.groupby("policy")[list(PAPER_OBJECTIVES)].mean() for objective, (results, *_) in runs.items()
+        objective: run.results.groupby("policy")[list(PAPER_OBJECTIVES)].mean() for objective, run in runs.items()
     }
     means = {rule: tables["balanced"].loc[rule] for rule in PAPER_RULES}
     means |= {f"{agent} for {aim}": tables[aim].loc[agent] for agent in ("PPO", "MM") for aim in OBJECTIVES}
@@ -69,8 +72,8 @@ def default_scenario() -> None:
 def elsewhere(scenarios: dict[str, dict[str, Any]], objectives: tuple[str, ...], episodes: int) -> Iterator[tuple]:
     for name, options in scenarios.items():
         for objective in objectives:
-            best, _, *gains = cells(*compare(episodes, objective=objective, **options))
-            yield name, objective, best, *gains
+            run = compare(episodes, objective=objective, **options)
+            yield name, objective, run.best_rule, *agent_gains(run)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ INSTANCES = "H_abc1_40_29", "A_W1_50_000", "A_W2_150_060", "A_W3_50_030", "A_W4_
 
 
 def largest_proven(instance: Instance, objective: str) -> int:
-    """Going up from 10 orders in twos, until the first count that is not proven."""
+    """The most orders proven optimal, counting up from 10 in twos until a proof fails."""
     for count in range(10, len(instance.orders) + 1, 2):
         if not solve(instance, objective, first=count, time_limit=60).is_optimal:
             return count - 2
@@ -24,12 +24,14 @@ def largest_proven(instance: Instance, objective: str) -> int:
 
 
 def rows(folder: str) -> Iterator[tuple[str, ...]]:
-    instances, theirs = (
-        {one.name: one for one in load_instances(folder)},
-        published("largest_solved").set_index("instance"),
-    )
+    instances = {instance.name: instance for instance in load_instances(folder)}
+    theirs = published("largest_solved").set_index("instance")
     for name in INSTANCES:
-        yield name, *(f"{largest_proven(instances[name], o)} ({theirs[o][name]})" for o in PAPER_OBJECTIVES)
+        cells = [
+            f"{largest_proven(instances[name], objective)} ({theirs[objective][name]})"
+            for objective in PAPER_OBJECTIVES
+        ]
+        yield name, *cells
 
 
 if __name__ == "__main__":

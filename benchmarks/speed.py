@@ -27,13 +27,15 @@ def step_one(env: gym.Env, actions: list[int], episodes: dict[Any, int]) -> None
 
 def step_many(env: gym.vector.VectorEnv, actions: np.ndarray, episodes: dict[Any, int]) -> None:
     env.reset(seed=0)
-    episodes[env] = int(np.sum([env.step(row)[2] for row in actions]))
+    steps = (env.step(row) for row in actions)
+    episodes[env] = int(np.sum([terminated for _, _, terminated, _, _ in steps]))
 
 
 def compare_envs(envs: dict[str, Any], step: Any, actions: Any) -> None:
     episodes: dict[Any, int] = {}
     seconds = best_seconds({name: partial(step, env, actions, episodes) for name, env in envs.items()}, rounds=9)
-    yardstick, steps = next(iter(seconds.values())), np.size(actions)
+    yardstick = next(iter(seconds.values()))  # CartPole comes first.
+    steps = np.size(actions)
     print_markdown(
         ("env", "steps a second", "episodes a second", "against CartPole"),
         (

@@ -1,6 +1,7 @@
 """What each way of training gives with its defaults, and how long it takes."""
 
 import tempfile
+import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -10,7 +11,7 @@ from unittest.mock import patch
 import gymnasium as gym
 from stable_baselines3 import PPO
 
-from measuring import TEST_SEED, gain, print_markdown, seconds_of, tuned_rules
+from measuring import TEST_SEED, best_of_eight, gain, print_markdown, seconds_of, tuned_rules
 from oobp_env import evaluate
 from oobp_env.agents.run_folder import Run
 from oobp_env.agents.training import train
@@ -28,13 +29,15 @@ RUNS = {
 
 
 def timed_training(run: Run) -> tuple[float, float]:
-    """The seconds in all, and those in the env's steps."""
-    in_env, step = [], PoolVecEnv.step
+    """The seconds that training takes, and how many of them go to the env's steps."""
+    in_env = []
+    step = PoolVecEnv.step
 
     def timed_step(env: PoolVecEnv, actions: Any) -> Any:
-        outcome = []
-        in_env.append(seconds_of(lambda: outcome.append(step(env, actions))))
-        return outcome[0]
+        began = time.perf_counter()
+        outcome = step(env, actions)
+        in_env.append(time.perf_counter() - began)
+        return outcome
 
     with patch.object(PoolVecEnv, "step", timed_step):
         return seconds_of(partial(train, run)), sum(in_env)
@@ -46,20 +49,22 @@ def rows(scratch: Path) -> Iterator[tuple[str, ...]]:
         seconds, in_env = timed_training(Run(scratch / name, **settings))
         policies = {rule: rule for rule in (*PAPER_RULES, "FA", tuned)} | {name: scratch / name}
         units = by_unit(evaluate(policies, episodes=1000, seed=TEST_SEED, jobs=1), "objective")
-        gains = (gain(units, name, rival) for rival in (units[list(PAPER_RULES)].mean().idxmin(), "FA", tuned))
+        gains = (gain(units, name, rival) for rival in (best_of_eight(units), "FA", tuned))
         yield name, f"{seconds:.0f}", f"{in_env / seconds:.0%}" if in_env else "", *gains
 
 
-def newcomer() -> None:
+def untuned_ppo() -> None:
     env = gym.make("OOBP-v0")
     model = PPO("MlpPolicy", env, seed=0).learn(100_000)
 
     def objective(seed: int, is_learned: bool) -> float:
-        observation, is_over = env.reset(seed=TEST_SEED + seed)[0], False
+        observation, _ = env.reset(seed=TEST_SEED + seed)
+        is_over = False
         while not is_over:
-            observation, _, is_over, _, info = env.step(
-                model.predict(observation, deterministic=True)[0] if is_learned else 1
-            )
+            action = 1  # NW always starts.
+            if is_learned:
+                action, _ = model.predict(observation, deterministic=True)
+            observation, _, is_over, _, info = env.step(action)
         return info["objective"]
 
     learned, no_wait = ([objective(seed, is_learned) for seed in range(300)] for is_learned in (True, False))
@@ -70,4 +75,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         header = "run", "seconds", "env's share", "over the best of eight", "over FA", "over the best tuned rule"
         print_markdown(header, rows(Path(folder)))
-    newcomer()
+    untuned_ppo()

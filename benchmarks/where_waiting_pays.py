@@ -9,12 +9,14 @@ from oobp_env.rendering.plotting import new_figure, save_figure
 
 ORDERS = 10, 20, 30, 45, 60, 75, 90, 120, 180
 OBJECTIVES = "picking_time", "balanced", "max_turnover", "mean_turnover", "completion_time"
-PANELS = "the best tuned rule", "shipped PPO"
+TUNED = "the best tuned rule"
+SHIPPED = "shipped PPO"
+PANELS = TUNED, SHIPPED
 
 
 def gains(orders: int, objective: str) -> list[Interval]:
     options = {"orders": orders, "objective": objective}
-    policies = {"NW": "NW", PANELS[0]: tuned_rules(500 * orders, **options)[0], PANELS[1]: "PPO"}
+    policies = {"NW": "NW", TUNED: tuned_rules(500 * orders, **options)[0], SHIPPED: "PPO"}
     units = by_unit(evaluate(policies, episodes=2000, seed=TEST_SEED, jobs=1, **options), "objective")
     return [paired_gain(units[panel], units["NW"]) for panel in PANELS]
 
