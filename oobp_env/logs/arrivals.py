@@ -49,7 +49,8 @@ def read_arrivals(table: Table, options: LogOptions, notes: list[str]) -> list[d
         if not (stamp := stamps[cell]):
             return None
         if has_dates and order not in stamp.dates:
-            raise InputError(f"arrival {str(cell)[:40]!r} has no date" + f" in the order {order}" * bool(stamp.dates))
+            missing = f"date in the order {order}" if stamp.dates else "date"
+            raise InputError(f"arrival {str(cell)[:40]!r} has no {missing}")
         day = stamp.dates.get(order, UNDATED.date())
         if stamp.clock is None or not has_times:
             if not options.spread:

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, time
 from pathlib import Path
 from typing import Any
 
@@ -105,22 +105,36 @@ def _instances(
             "No shift is given, so each day's clock starts at its first order, and the horizon is the longest span "
             f"of a day's orders in the log: {longest / 3600:.1f} hours."
         )
-    # A day's own count would tell a policy how many orders are still to come.
-    alike: defaultdict[object, list[float]] = defaultdict(lambda: [0, 0.0])
-    for period, orders in periods.items():
-        alike[period.start.time()][0] += len(orders)
-        alike[period.start.time()][1] += horizons[period]
-    days, alone = [], False
+    rates = _declared_rates({period: len(orders) for period, orders in periods.items()}, horizons, notes)
+    days = []
     for period, logged in periods.items():
-        count, seconds = alike[period.start.time()]
-        rate = (count - len(logged)) / (seconds - horizons[period]) if count > len(logged) else count / seconds
-        alone |= count == len(logged)
-        with located(name := timetable.name_of(period)):
+        name = timetable.name_of(period)
+        with located(name):
             timed = _timed(logged, starts[period], timetable)
-            days.append(Instance(layout.warehouse, layout.picker, timed, horizons[period], rate, name))
-    if alone:
-        notes.append("With no other day to go by, the declared arrival rate is the day's own count over its horizon.")
+            days.append(Instance(layout.warehouse, layout.picker, timed, horizons[period], rates[period], name))
     return days
+
+
+def _declared_rates(
+    counts: Mapping[Period, int], horizons: Mapping[Period, float], notes: list[str]
+) -> dict[Period, float]:
+    """The rate of the same shift on the other days. A day's own would tell a policy how many orders are to come."""
+    orders_by_shift: Counter[time] = Counter()
+    seconds_by_shift: defaultdict[time, float] = defaultdict(float)
+    for period, count in counts.items():
+        orders_by_shift[period.start.time()] += count
+        seconds_by_shift[period.start.time()] += horizons[period]
+    rates, has_a_lone_day = {}, False
+    for period, count in counts.items():
+        other_orders = orders_by_shift[period.start.time()] - count
+        if other_orders:
+            rates[period] = other_orders / (seconds_by_shift[period.start.time()] - horizons[period])
+        else:
+            rates[period] = count / horizons[period]
+            has_a_lone_day = True
+    if has_a_lone_day:
+        notes.append("With no other day to go by, the declared arrival rate is the day's own count over its horizon.")
+    return rates
 
 
 def _timed(logged: list[LoggedOrder], start: datetime, timetable: Timetable) -> list[Order]:

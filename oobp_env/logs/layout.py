@@ -54,7 +54,7 @@ class Layout:
     def position(self, value: float) -> float:
         metres, length = self.position_offset + self.position_scale * value, self.warehouse.aisle_length
         if not -TOLERANCE <= metres <= length + TOLERANCE:
-            scaled = f" ({metres:g} m)" * (metres != value)
+            scaled = "" if metres == value else f" ({metres:g} m)"
             raise InputError(f"position {value:g}{scaled} is outside the aisle, which is {length:g} m long")
         return min(max(metres, 0.0), length)
 

@@ -64,5 +64,6 @@ class NumberReader:
         if self._mark in readings:
             return check_number(name, readings[self._mark])
         if not readings or self._is_stated:
-            raise InputError(f"{name} must be a number{' with that --decimal' * bool(readings)}, not {cell[:40]!r}")
+            expected = "a number with that --decimal" if readings else "a number"
+            raise InputError(f"{name} must be {expected}, not {cell[:40]!r}")
         return check_number(name, next(iter(readings.values())))

@@ -27,7 +27,13 @@ class NumericTimes:
         """`is_time_of_day` says that another column has the date. Without a `unit`, the numbers must show theirs."""
         self._values, self._is_time_of_day = sorted(value_of.values()), is_time_of_day
         has_fractions = not all(value.is_integer() for value in self._values)
-        self._clock_scale = 10_000 if has_fractions else 1 if self._values[-1] > 2400 else 100
+        # What brings a clock reading to the form 83000.
+        if has_fractions:  # 8.30
+            self._clock_scale = 10_000
+        elif self._values[-1] > 2400:
+            self._clock_scale = 1
+        else:  # 830
+            self._clock_scale = 100
         self.unit = unit or self._evident_unit(list(value_of), header)
 
     def moment(self, value: float) -> datetime | time:
@@ -61,7 +67,8 @@ class NumericTimes:
         looks_like_clock = any(re.match(r"0\d", str(cell)) for cell in cells) or (
             is_varied and all(map(self._as_clock, values))
         )
-        if looks_like_days or looks_like_clock or self._is_time_of_day or 0 < middle < 1 > values[-1] or stated:
+        looks_like_parts_of_a_day = middle > 0 and values[-1] < 1
+        if looks_like_days or looks_like_clock or looks_like_parts_of_a_day or self._is_time_of_day or stated:
             raise InputError(
                 f"the column {header!r} has numbers such as {middle:.12g}. Say what they are with --time-unit: "
                 "seconds, excel for Excel's dates and times, or clock for 8:30 written as 830, 83000 or 8.30"

@@ -94,4 +94,6 @@ def _from_template(template: str) -> str:
     for index, piece in enumerate(pieces):
         name, _, width = piece.strip("{}").partition(":")
         parts.append(meanings.get(piece, f"(?P<{name}>.{{{width}}})") if index % 2 else re.escape(piece))
-    return "".join(parts) + ".*" * template.endswith("*")
+    if template.endswith("*"):
+        parts.append(".*")
+    return "".join(parts)

@@ -37,47 +37,77 @@ class LoggedOrder(NamedTuple):
 def gather_orders(
     rows: LogRows, timetable: Timetable, capacity: float, options: LogOptions, notes: list[str]
 ) -> tuple[dict[Period, list[LoggedOrder]], list[Exceptional]]:
-    line_of = rows.table.lines
-    exceptions = [
-        Exceptional(line_of[row], rows.order_ids[row] or "", "skipped", cause)
-        for row, cause in sorted(rows.table.problems.items())
-    ]
-    if exceptions and not options.skip_bad_rows:
-        causes = [f"line {one.line}: {one.reason}" for one in exceptions]
-        raise InputError(_listing("rows cannot be used", causes, "pass --skip-bad-rows to leave them out"))
-    orders, too_heavy, used_ids = [], [], set(rows.order_ids)
+    gathering = _Gathering(rows, capacity, options)
+    gathering.skip_bad_rows()
     for arrival, order_id, members in _rows_by_order(rows, timetable, notes):
-        values = sorted((rows.aisles[r], rows.positions[r], rows.quantities[r], rows.weights[r]) for r in members)
-        lines, load = [Line(*line) for line in values], sum(quantity * weight for _, _, quantity, weight in values)
-        if load <= capacity + TOLERANCE:
-            orders.append(LoggedOrder(arrival, order_id, lines))
-            continue
-        reason = f"order {order_id!r} is heavier than the cart: load {load:g}, capacity {capacity:g}"
-        parts = _cart_loads(lines, capacity) if options.heavy_orders == "split" else None
-        if options.heavy_orders is None or parts == []:
-            reason += f", and does not split into {MAX_PARTS} carts or fewer" * (parts == [])
-            if not (parts == [] and options.skip_bad_rows):
-                shown = ", ".join(str(line_of[row]) for row in sorted(members)[:_PROBLEMS_SHOWN])
-                too_heavy.append(f"line{'s' * (len(members) > 1)} {shown}: {reason}")
-        exceptions += [Exceptional(line_of[row], order_id, "split" if parts else "skipped", reason) for row in members]
-        for number, part in enumerate(parts or (), start=1):
-            part_id = f"{order_id}/{number}"
-            while part_id in used_ids:
+        gathering.add(arrival, order_id, members)
+    gathering.check()
+    return _by_period(gathering.orders, timetable, notes), sorted(gathering.exceptions)
+
+
+class _Gathering:
+    """The orders so far, and the rows that were left out or changed."""
+
+    def __init__(self, rows: LogRows, capacity: float, options: LogOptions) -> None:
+        self._rows, self._capacity, self._options = rows, capacity, options
+        self._used_ids = set(rows.order_ids)
+        self._too_heavy: list[str] = []
+        self.orders: list[LoggedOrder] = []
+        self.exceptions: list[Exceptional] = []
+
+    def skip_bad_rows(self) -> None:
+        table = self._rows.table
+        for row, cause in sorted(table.problems.items()):
+            self.exceptions.append(Exceptional(table.lines[row], self._rows.order_ids[row] or "", "skipped", cause))
+        if self.exceptions and not self._options.skip_bad_rows:
+            causes = [f"line {one.line}: {one.reason}" for one in self.exceptions]
+            raise InputError(_listing("rows cannot be used", causes, "pass --skip-bad-rows to leave them out"))
+
+    def add(self, arrival: datetime, order_id: str, members: list[int]) -> None:
+        """Make an order of the rows `members`."""
+        rows = self._rows
+        values = [(rows.aisles[row], rows.positions[row], rows.quantities[row], rows.weights[row]) for row in members]
+        order = LoggedOrder(arrival, order_id, [Line(*line) for line in sorted(values)])
+        load = sum(line.quantity * line.weight for line in order.lines)
+        if load <= self._capacity + TOLERANCE:
+            self.orders.append(order)
+        else:
+            self._add_heavy(order, load, sorted(rows.table.lines[row] for row in members))
+
+    def _add_heavy(self, order: LoggedOrder, load: float, file_lines: list[int]) -> None:
+        reason = f"order {order.id!r} is heavier than the cart: load {load:g}, capacity {self._capacity:g}"
+        may_skip = self._options.heavy_orders == "skip"
+        parts = []
+        if self._options.heavy_orders == "split":
+            parts = _cart_loads(order.lines, self._capacity)
+            may_skip = self._options.skip_bad_rows
+            if not parts:
+                reason += f", and does not split into {MAX_PARTS} carts or fewer"
+        if not parts and not may_skip:
+            word = "lines" if len(file_lines) > 1 else "line"
+            self._too_heavy.append(f"{word} {', '.join(map(str, file_lines[:_PROBLEMS_SHOWN]))}: {reason}")
+        action = "split" if parts else "skipped"
+        self.exceptions += [Exceptional(line, order.id, action, reason) for line in file_lines]
+        for number, part in enumerate(parts, start=1):
+            part_id = f"{order.id}/{number}"
+            while part_id in self._used_ids:
                 part_id += "'"
-            orders.append(LoggedOrder(arrival, part_id, part))
-    if too_heavy:
-        remedy = "--skip-bad-rows" if options.heavy_orders else "--heavy-orders split or --heavy-orders skip"
-        raise InputError(_listing("orders do not fit the cart", too_heavy, f"pass {remedy}"))
-    if not orders:
-        raise InputError(
-            f"no orders are left. The first row left out is line {exceptions[0].line}: {exceptions[0].reason}"
-        )
-    return _by_period(orders, timetable, notes), sorted(exceptions)
+            self.orders.append(LoggedOrder(order.arrival, part_id, part))
+
+    def check(self) -> None:
+        if self._too_heavy:
+            remedy = "--skip-bad-rows" if self._options.heavy_orders else "--heavy-orders split or --heavy-orders skip"
+            raise InputError(_listing("orders do not fit the cart", self._too_heavy, f"pass {remedy}"))
+        if not self.orders:
+            first = self.exceptions[0]
+            raise InputError(f"no orders are left. The first row left out is line {first.line}: {first.reason}")
 
 
 def _listing(what: str, causes: Sequence[str], remedy: str) -> str:
-    more = [f"and {len(causes) - _PROBLEMS_SHOWN:,} more"] * (len(causes) > _PROBLEMS_SHOWN)
-    return "\n  ".join([f"these {what} ({len(causes):,}). Mend them, or {remedy}:", *causes[:_PROBLEMS_SHOWN], *more])
+    lines = [f"these {what} ({len(causes):,}). Mend them, or {remedy}:", *causes[:_PROBLEMS_SHOWN]]
+    if len(causes) > _PROBLEMS_SHOWN:
+        lines.append(f"and {len(causes) - _PROBLEMS_SHOWN:,} more")
+    return "\n  ".join(lines)
 
 
 def _rows_by_order(rows: LogRows, timetable: Timetable, notes: list[str]) -> list[tuple[datetime, str, list[int]]]:
@@ -126,7 +156,8 @@ def _cart_loads(lines: Sequence[Line], capacity: float) -> list[list[Line]]:
         while left:
             if line.weight > capacity + TOLERANCE / 2 or len(carts) > MAX_PARTS:
                 return []
-            if (units := int(min(left, (room + TOLERANCE / 2) / line.weight))) < 1:
+            units = int(min(left, (room + TOLERANCE / 2) / line.weight))
+            if units < 1:
                 carts.append([])
                 room = capacity
                 continue
@@ -144,7 +175,9 @@ def _by_period(orders: list[LoggedOrder], timetable: Timetable, notes: list[str]
     for period, order in zip(periods, orders, strict=True):
         if order.arrival < period.start:
             early += 1
-            period = worked[following] if (following := bisect_left(worked, period)) < len(worked) else period
+            following = bisect_left(worked, period)
+            if following < len(worked):
+                period = worked[following]
         by_period[period].append(order)
     if early:
         notes.append(f"Orders from outside the shift ({early:,}) arrive as the next one starts, and count from then.")

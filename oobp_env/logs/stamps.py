@@ -52,7 +52,9 @@ def _clock(match: re.Match[str]) -> time:
     if match["half"]:
         if hour > 12:
             raise ValueError
-        hour = hour % 12 + 12 * (match["half"].lower() == "p")
+        hour %= 12
+        if match["half"].lower() == "p":
+            hour += 12
     if match["sign"] or match["utc"]:
         offset = timedelta(hours=int(match["hours"] or 0), minutes=int(match["minutes"] or 0))
         zone = timezone(-offset if match["sign"] == "-" else offset)
@@ -68,7 +70,7 @@ def _dates(text: str) -> dict[str, date]:
         parts = dict(zip(order, match.groups() if match else (), strict=True))
         year, day, month = parts["y"], parts["d"], _month(parts["m"])
         if year.isdigit() and len(year) in (2, 4) and day.isdigit() and len(day) <= 2 and 1 <= month <= 12:
-            full_year = int(year) + 2000 * (len(year) == 2)
+            full_year = 2000 + int(year) if len(year) == 2 else int(year)
             if 1900 <= full_year <= 2200 and 1 <= int(day) <= calendar.monthrange(full_year, month)[1]:
                 dates[order] = date(full_year, month, int(day))
     if match and match[2].isalpha() and "dmy" in dates:  # 05-Mar-24 is how Excel writes it, and never the year 2005.
