@@ -44,6 +44,7 @@ class Run:
     conditioned: bool = switch("train one agent for all weights of the objective")
     tensorboard: bool = switch("write TensorBoard logs into the run folder")
     learner: dict[str, Any] = field(default_factory=dict)  # the settings of PPO or DQN
+    features: list[str] = field(default_factory=list)  # those that the network reads
     command: str = ""
     legs: int = 0  # how often training has been started or resumed
     steps_done: int = 0

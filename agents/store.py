@@ -61,9 +61,9 @@ def load_agent(folder: Path, aim: Objective | None, objective_of_run: Objective)
         max_wait = check_positive("max_wait", description.get("max_wait"))
         features, terms = [], []
         if kind == "network":
-            features = _known_names("features", description.get("features"), FEATURES)
+            features = known_names("features", description.get("features"), FEATURES)
         if is_conditioned:
-            terms = _known_names("terms", description.get("terms", _TERMS_OF_THE_FIRST_RELEASE), TERMS)
+            terms = known_names("terms", description.get("terms", _TERMS_OF_THE_FIRST_RELEASE), TERMS)
     with located(folder / WEIGHTS_FILE):
         if kind == "table" and trained_for:
             return TableAgent(_read_table(folder / WEIGHTS_FILE), max_wait, trained_for)
@@ -81,7 +81,7 @@ def _tuned_rule(description: dict[str, Any]) -> Rule:
     return rule
 
 
-def _known_names(key: str, names: Any, known: Sequence[str]) -> list[str]:
+def known_names(key: str, names: Any, known: Sequence[str]) -> list[str]:
     if not check_list(f'"{key}"', names):
         raise InputError(f'"{key}" is empty')
     for name in names:

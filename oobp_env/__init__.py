@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from oobp_env import _checkout
+from oobp_env import _checkout, _moved
 
 if TYPE_CHECKING:  # Type checkers read these. Programs get the same names from `__getattr__`.
     from oobp_env.baselines.exact.solver import solve as solve
@@ -34,6 +34,7 @@ if TYPE_CHECKING:  # Type checkers read these. Programs get the same names from 
 __version__ = "1.0.0"
 
 _checkout.mount_packages()
+_moved.keep_old_names()
 
 _MODULE_OF = {
     "InputError": "problem.errors",

@@ -1,14 +1,18 @@
 import ast
 import importlib.util
 import inspect
+import pickle
 import re
 import zipfile
 from dataclasses import fields
 
+import gymnasium as gym
 import pytest
+from gymnasium.envs.registration import EnvSpec
 
 import oobp_env
 from cases import ROOT, python
+from oobp_env import Instance, Line, Order, Picker, Warehouse
 from oobp_env.envs.env import OOBPEnv
 from oobp_env.envs.observation import FEATURES
 from oobp_env.envs.options import EnvOptions
@@ -85,3 +89,14 @@ def test_a_type_checker_knows_the_public_names():
     exports = (node for node in ast.walk(top) if isinstance(node, ast.ImportFrom))
     typed = {alias.asname: node.module for node in exports for alias in node.names if alias.asname}
     assert typed == {name: getattr(oobp_env, name).__module__ for name in oobp_env.__all__}
+
+
+def test_an_instance_pickled_by_the_first_release_loads():
+    instance = pickle.loads((ROOT / "tests" / "data" / "v1_instance.pickle").read_bytes())
+    assert instance == Instance(Warehouse([0], 50, 0), Picker(10), [Order("a", 5, [Line(0, 25)])], 1000)
+
+
+def test_an_env_spec_saved_by_the_first_release_makes_the_env():
+    spec = EnvSpec("OOBP-v0", "oobp_env.env:OOBPEnv", vector_entry_point="oobp_env.vector_env:OOBPVectorEnv")
+    assert isinstance(gym.make(spec).unwrapped, OOBPEnv)
+    assert gym.make_vec(spec, 2).reset(seed=0)[0].shape == (2, 26)

@@ -1,17 +1,20 @@
 """PPO and DQN from Stable-Baselines3: making them, and their weights as plain arrays."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 
 import numpy as np
 import torch
 from stable_baselines3 import DQN, PPO
 
-from oobp_env.agents.neural.conditioned_env import ConditionedVecEnv
-from oobp_env.agents.run_folder import Run
+from oobp_env.agents.neural.training_env import TrainingEnv
+from oobp_env.agents.run_folder import RUN_FILE, Run
+from oobp_env.agents.store import known_names
+from oobp_env.envs.observation import FEATURES
 from oobp_env.envs.options import EnvOptions
-from oobp_env.envs.sb3 import PoolVecEnv
+from oobp_env.problem.errors import located
 from oobp_env.simulation.scenario import Scenario
+
+_FEATURES_OF_THE_FIRST_RELEASE = 26
 
 
 def make_learner(run: Run, scenarios: Sequence[Scenario], terms: Sequence[str] = ()) -> PPO | DQN:
@@ -23,8 +26,7 @@ def make_learner(run: Run, scenarios: Sequence[Scenario], terms: Sequence[str] =
     arguments = dict(run.learner)
     n_envs, hidden_widths = arguments.pop("n_envs"), list(arguments.pop("net_arch"))
     options = EnvOptions(run.action_mode, run.reward, run.reward_scale)
-    make_env = partial(ConditionedVecEnv, terms) if terms else PoolVecEnv
-    env = make_env(scenarios, options, n_envs, threads=1, stream_label=f"leg {run.legs}")
+    env = TrainingEnv(features_of(run), terms, scenarios, options, n_envs, threads=1, stream_label=f"leg {run.legs}")
     share_left = 1 - run.steps_done / run.steps
     arguments |= {
         "learning_rate": _falling(arguments["learning_rate"], share_left),
@@ -72,3 +74,12 @@ def restore_checkpoint(learner: PPO | DQN, arrays: Mapping[str, np.ndarray]) -> 
             optimiser["state"].setdefault(int(place[0]), {})[name] = torch.tensor(array)
     learner.policy.load_state_dict(weights)
     learner.policy.optimizer.load_state_dict(optimiser)
+
+
+def features_of(run: Run) -> list[str]:
+    """The features that the run's network reads. They are fixed when it starts, whatever later releases add."""
+    if not run.features:
+        is_from_the_first_release = run.steps_done > 0
+        run.features = list(FEATURES[:_FEATURES_OF_THE_FIRST_RELEASE] if is_from_the_first_release else FEATURES)
+    with located(run.folder / RUN_FILE):
+        return known_names("features", run.features, FEATURES)

@@ -42,7 +42,8 @@ def train_network(
 
     def validate_and_save() -> None:
         run.steps_done = steps_before + learner.num_timesteps
-        agent = NetworkAgent(acting_layers(learner), own.max_wait, aim, terms=terms)
+        layers = _check_finite(acting_layers(learner))
+        agent = NetworkAgent(layers, own.max_wait, aim, run.features, terms)
         objective, start_share = _score(agent, validation)
         if all(objective <= point["objective"] for point in run.curve):
             save_agent(agent, run.folder)
@@ -65,9 +66,19 @@ def train_network(
                 show(steps_before + self.num_timesteps)
                 return not interrupted.is_set()
 
-        learner.learn(run.steps - steps_before, Watcher(), log_interval=1 if run.algo == "ppo" else 5000)
+        try:
+            learner.learn(run.steps - steps_before, Watcher(), log_interval=1 if run.algo == "ppo" else 5000)
+        except ValueError:  # How torch refuses a distribution of NaNs.
+            _check_finite(acting_layers(learner))
+            raise
         validate_and_save()
     return interrupted.is_set()
+
+
+def _check_finite(layers: list[np.ndarray]) -> list[np.ndarray]:
+    if not all(np.isfinite(layer).all() for layer in layers):
+        raise InputError("the network's weights are no longer finite. Lower the learning rate or the loss weights")
+    return layers
 
 
 def _score(agent: NetworkAgent, validation: Validation) -> tuple[float, float]:

@@ -48,8 +48,8 @@ BOUND = 2.0
 _features_in = record_reader(record(**dict.fromkeys(FEATURES, "f4")))
 
 
-def observation_space(more_inputs: int = 0) -> spaces.Box:
-    return spaces.Box(-BOUND, BOUND, (len(FEATURES) + more_inputs,), np.float32)
+def observation_space(size: int = len(FEATURES)) -> spaces.Box:
+    return spaces.Box(-BOUND, BOUND, (size,), np.float32)
 
 
 @inlined

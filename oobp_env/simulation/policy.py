@@ -69,8 +69,6 @@ class UserPolicy(Player):
 
     def __init__(self, target: Callable[..., Any], parameters: dict[str, Any]) -> None:
         self.target, self._parameters = target, parameters
-        if isinstance(target, Policy):
-            self.note, self.is_clairvoyant = target.note, target.is_clairvoyant
         try:
             if inspect.isclass(target):
                 inspect.signature(target).bind(**parameters)
@@ -78,8 +76,12 @@ class UserPolicy(Player):
                 inspect.signature(target).bind(None, **parameters)
         except TypeError as error:
             raise InputError(f"it must take the state, and its parameters by name: {error}") from None
-        if not callable(self._fresh()):
+        fresh = self._fresh()
+        if not callable(fresh):
             raise InputError("a class needs a method __call__(self, state)")
+        for described in (target, fresh):
+            if isinstance(described, Policy):
+                self.note, self.is_clairvoyant = described.note, described.is_clairvoyant
 
     def __call__(self, state: State) -> Answer:
         simulation = simulation_behind(state)

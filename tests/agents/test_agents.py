@@ -157,3 +157,15 @@ def test_the_learners_settings_can_be_set_and_are_recorded(oobp, tmp_path):
     oobp("train --resume --steps 256 --net-arch 8 --out run")
     assert "this run has n_envs = 4" in oobp("train --resume --n-envs 8 --out run", status=2)
     assert "--n-epochs is not a setting of --algo dqn" in oobp("train --algo dqn --n-epochs 2", status=2)
+
+
+def test_a_run_resumes_with_the_features_that_it_began_with(oobp, tmp_path):
+    learner = {"n_envs": 4, "n_steps": 16, "batch_size": 64}
+    training.train(Run(tmp_path / "run", {"orders": 10}, steps=64, learner=learner, features=["oldest_age", "fill"]))
+    oobp("train --resume --steps 64 --out run")
+    assert make_policy(tmp_path / "run").features == ("oldest_age", "fill")
+
+
+def test_a_learner_that_diverges_says_so(oobp):
+    command = "train --steps 64 --orders 10 --n-envs 2 --n-steps 8 --batch-size 16 --ent-coef 1e300"
+    assert "no longer finite" in oobp(command, status=2)

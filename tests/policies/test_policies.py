@@ -3,7 +3,7 @@ import math
 import pytest
 
 from cases import corridor, played
-from oobp_env import InputError, evaluate, make_policy
+from oobp_env import InputError, Policy, evaluate, make_policy
 
 DAY = corridor((0, 2), (30, 3), (60, 4), (200, 5), (230, 6), (260, 6), (900, 1))
 
@@ -86,3 +86,13 @@ def test_a_class_starts_each_episode_afresh():
 def test_bad_answers(policy, message):
     with pytest.raises(InputError, match=message):
         played(policy, DAY)
+
+
+def test_a_subclass_of_policy_keeps_its_note_and_its_mark():
+    class Peeks(Policy):
+        note, is_clairvoyant = "peeks", True
+
+        def __call__(self, state):
+            return state.now
+
+    assert [(one.note, one.is_clairvoyant) for one in map(make_policy, (Peeks, Peeks()))] == [("peeks", True)] * 2
