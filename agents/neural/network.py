@@ -82,11 +82,11 @@ class NetworkAgent(Player):
         return hashlib.sha256(self._weights.tobytes()).hexdigest()
 
     def note_unknown_terms(self, objective: Objective) -> None:
-        """Say in the note which terms of the objective that it is to aim at a conditioned network cannot see."""
+        """If a conditioned network cannot see some terms of `objective`, have its note say what it really aims at."""
         unknown = objective.terms_outside(self.terms) if self.terms else []
         if unknown:
-            self.note += f". It does not know {' or '.join(unknown)}, and aims at "
-            self.note += BALANCED if len(unknown) == len(objective.terms) else "the other terms"
+            known = [term for term in objective.terms if term not in unknown]
+            self.note = f"does not know {' or '.join(unknown)}, so it aims at {' and '.join(known) or BALANCED} alone"
 
     def _activations(self, memory: np.ndarray) -> np.ndarray:
         """Room for every layer's values, with the aim in place. It is made afresh, so threads may share an agent."""

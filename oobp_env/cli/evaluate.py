@@ -49,9 +49,11 @@ def run(arguments: argparse.Namespace) -> None:
         if policy.note:
             print(f"{label}: {policy.note}")
     print(
-        f"Means are seconds. Dev %: mean excess over the best policy on each of {summary['units'][0]:,} episodes or "
-        "instances.\n#Best: how often it was the best. Gain: per cent below the policy named, with its paired 95% "
-        f"interval.\nWritten to {folder}"
+        f"Means are {_units(evaluation.scenario)}. "
+        f"Dev %: mean excess over the best policy on each of {summary['units'][0]:,} episodes or instances.",
+        "#Best: how often it was the best. Gain: per cent below the policy named, with its paired 95% interval.",
+        f"Written to {folder}",
+        sep="\n",
     )
 
 
@@ -87,3 +89,10 @@ def _print_setting(evaluation: "Evaluation", setting: tuple, summary: "pd.DataFr
 
 def _cells(values: "pd.Series", style: str) -> list[str]:
     return ["" if is_missing else format(value, style) for value, is_missing in zip(values, values.isna(), strict=True)]
+
+
+def _units(scenario: Scenario) -> str:
+    """That of the objective, and the tables beside it."""
+    units = {result.name: result.unit for result in scenario.results}
+    own = units.get(scenario.objective.name, "seconds")
+    return own if own == "seconds" else f"seconds, but {scenario.objective.name} counts {own}"

@@ -7,6 +7,7 @@ class Result(NamedTuple):
     """One thing that an episode measures."""
 
     name: str
+    unit: str = "seconds"
     kind: type = float
     is_term: bool = True
     """Whether an objective may weigh it. Lower is then better."""
@@ -21,7 +22,7 @@ RESULTS = (
     Result("completion_time", is_standard=True),
     Result("max_turnover", is_standard=True),
     Result("mean_turnover", is_standard=True),
-    Result("tours", kind=int, is_term=False, is_standard=True),
+    Result("tours", unit="tours", kind=int, is_term=False, is_standard=True),
     Result("objective", is_term=False, is_standard=True),
 )
 

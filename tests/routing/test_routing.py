@@ -82,7 +82,7 @@ def test_reference_lengths(shared, published_instances):
     for row in rows:
         instance = published_instances[row["instance"]]
         lines = [line for index in row["orders"].split() for line in instance.orders[int(index)].lines]
-        for routing in (routing for routing in ROUTINGS if row[routing]):
+        for routing in (routing for routing in ("s_shape", "largest_gap", "combined", "exact") if row[routing]):
             expected = pytest.approx(float(row[routing]), abs=0.01)
             assert charged(instance.warehouse, lines, routing) == expected
             assert route(instance.warehouse, lines, routing).distance == expected
