@@ -24,5 +24,5 @@ def example_log() -> ImportedLog:
         simulation.load(episode_stream(Purpose.TEST, 0, "example"), number)
         days.append(simulation.instance(f"day-{number + 1:03}"))
     lines = sum(len(order.lines) for day in days for order in day.orders)
-    rows = {"data": lines, "used": lines, "skipped": 0, "split": 0, "header_title_or_blank": 0}
-    return ImportedLog("The example", days, {}, rows, [], ["No log is named, so this is a generated example."])
+    rows = {"data": lines, "used": lines, "skipped": 0, "filtered": 0, "split": 0, "header_title_or_blank": 0}
+    return ImportedLog("The example", days, {}, rows, [], ["No log is named, so this is a generated example."], [])

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from oobp_env.cli.log_options import add_layout_flag, add_log_arguments, log_options
-from oobp_env.cli.options import add_output_flags
+from oobp_env.cli.options import add_output_flags, warn
 from oobp_env.storage.files import output_folder
 
 if TYPE_CHECKING:
@@ -44,3 +44,5 @@ def print_account(log: "ImportedLog", folder: Path) -> None:
         print(f"  {folder / EXCEPTIONS_FILE} lists every such line.")
     for note in log.notes:
         print(note)
+    for warning in log.warnings:
+        warn(warning)

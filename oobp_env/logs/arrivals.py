@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from datetime import UTC, date, datetime, time, tzinfo
 from zoneinfo import ZoneInfo
 
 from oobp_env.logs.cells import Cell, as_text
@@ -10,7 +10,8 @@ from oobp_env.logs.headers import says_utc
 from oobp_env.logs.numbers import NumberReader, is_number
 from oobp_env.logs.numeric_times import UNDATED, NumericTimes
 from oobp_env.logs.options import LogOptions
-from oobp_env.logs.stamps import DATE_ORDERS, Stamp, is_compact_date, parse_stamp
+from oobp_env.logs.remarks import Remarks
+from oobp_env.logs.stamps import DATE_ORDERS, Stamp, as_stamp, is_compact_date, only_day_is_a_placeholder
 from oobp_env.logs.table import Table
 from oobp_env.problem.errors import InputError
 
@@ -22,18 +23,19 @@ def time_zone(name: str | None) -> tzinfo | None:
         raise InputError(f"--timezone {name!r} is not known. Write it as in Europe/Madrid or UTC") from None
 
 
-def read_arrivals(table: Table, options: LogOptions, notes: list[str]) -> list[date | None]:
+def read_arrivals(table: Table, options: LogOptions, remarks: Remarks) -> list[date | None]:
     """For each row a local `datetime`, or a `date` where it has no time, or None where it has a problem."""
     fields = [name for name in ("arrival", "date") if name in table.cells]
     cells: Sequence[Cell] = table.cells[fields[0]]
-    stamps = _stamps(table, fields[0], options, notes)
+    stamps = _stamps(table, fields[0], options, remarks)
     if len(fields) == 2 and any(stamp and not stamp.dates for stamp in stamps.values()):
-        clocks, days = stamps, _stamps(table, "date", options, notes)
+        clocks, days = stamps, _stamps(table, "date", options, remarks)
         cells = list(zip(cells, table.cells["date"], strict=True))
         stamps = table.read_distinct(cells, lambda pair: _joined(clocks[pair[0]], days[pair[1]]))
     usable = {cell: stamp for cell, stamp in stamps.items() if stamp}
+    _check_zone_names(table, cells, usable, options)
     order = options.date_order or _date_order(table, cells, usable)
-    zone = time_zone(options.timezone) or _only_offset(table, cells, usable, notes)
+    zone = time_zone(options.timezone) or _only_offset(table, cells, usable, remarks)
     has_dates = any(stamp.dates for stamp in usable.values())
     # A workbook stores a bare date as midnight, and so do many exports.
     has_times = not has_dates or any(
@@ -57,6 +59,8 @@ def read_arrivals(table: Table, options: LogOptions, notes: list[str]) -> list[d
                 raise InputError(f"arrival {str(cell)[:40]!r} has no time of day, and --spread is not given")
             return day
         moment = datetime.combine(day, stamp.clock)
+        if stamp.zone_name:
+            moment = _in_named_zone(moment, stamp.zone_name, zone)
         return moment.astimezone(zone).replace(tzinfo=None) if moment.tzinfo else moment
 
     return table.convert(cells, moment_of)
@@ -70,10 +74,10 @@ def _joined(clock: Stamp | None, day: Stamp | None) -> Stamp | None:
         raise InputError(
             f"its date column says {other}, and its time column {own}. Ignore one, as in --column arrival="
         )
-    return Stamp(clock.dates or day.dates, clock.clock)
+    return clock._replace(dates=clock.dates or day.dates)
 
 
-def _stamps(table: Table, field: str, options: LogOptions, notes: list[str]) -> dict[Cell, Stamp | None]:
+def _stamps(table: Table, field: str, options: LogOptions, remarks: Remarks) -> dict[Cell, Stamp | None]:
     cells, header, has_two_columns = table.cells[field], table.headers[field], {"arrival", "date"} <= table.cells.keys()
     # Beside a column of times, the stated unit is that column's, unless it is Excel's, which serves for both.
     unit = None if has_two_columns and field == "date" and options.time_unit != "excel" else options.time_unit
@@ -85,27 +89,23 @@ def _stamps(table: Table, field: str, options: LogOptions, notes: list[str]) -> 
         numbers = NumberReader(table, [[cell if cell in numeric else "" for cell in cells]], options.decimal)
         values = table.read_distinct(cells, lambda cell: numbers.read("arrival", cell) if cell in numeric else None)
         if value_of := {cell: value for cell, value in values.items() if value is not None}:
-            times = NumericTimes(value_of, header, unit, is_time_of_day=has_two_columns and field == "arrival")
-            notes.append(f"Numbers in the column {header!r} are read as with --time-unit {times.unit}.")
+            is_time_of_day = has_two_columns and field == "arrival"
+            times = NumericTimes(value_of, header, unit, is_time_of_day, table.counts_from_1904)
+            remarks.notes.append(f"Numbers in the column {header!r} are read as with --time-unit {times.unit}.")
     is_in_utc = says_utc(header)
 
     def stamp_of(cell: Cell) -> Stamp:
         if cell in numeric and not (times and cell in value_of):
             raise InputError(f"arrival {cell!r} is a bare number among dates. If it is one, pass --time-unit")
-        dates, clock = _as_stamp(times.moment(value_of[cell]) if times and cell in numeric else cell)
-        return Stamp(dates, clock.replace(tzinfo=clock.tzinfo or UTC) if clock and is_in_utc else clock)
+        stamp = as_stamp(times.moment(value_of[cell]) if times and cell in numeric else cell)
+        if is_in_utc and stamp.clock and not (stamp.clock.tzinfo or stamp.zone_name):
+            return stamp._replace(clock=stamp.clock.replace(tzinfo=UTC))
+        return stamp
 
-    return table.read_distinct(cells, stamp_of)
-
-
-def _as_stamp(cell: Cell) -> Stamp:
-    if isinstance(cell, timedelta):
-        cell = UNDATED + cell
-    if isinstance(cell, datetime):
-        return Stamp(dict.fromkeys(DATE_ORDERS, cell.date()), cell.timetz())
-    if isinstance(cell, date):
-        return Stamp(dict.fromkeys(DATE_ORDERS, cell), None)
-    return Stamp({}, cell) if isinstance(cell, time) else parse_stamp(as_text(cell))
+    stamps = table.read_distinct(cells, stamp_of)
+    if only_day_is_a_placeholder(stamp for stamp in stamps.values() if stamp) and (has_two_columns or not times):
+        return {cell: stamp and stamp._replace(dates={}) for cell, stamp in stamps.items()}
+    return stamps
 
 
 def _date_order(table: Table, cells: Sequence[Cell], stamps: dict[Cell, Stamp]) -> str:
@@ -127,7 +127,7 @@ def _date_order(table: Table, cells: Sequence[Cell], stamps: dict[Cell, Stamp]) 
     return orders[0]
 
 
-def _only_offset(table: Table, cells: Sequence[Cell], stamps: dict[Cell, Stamp], notes: list[str]) -> tzinfo | None:
+def _only_offset(table: Table, cells: Sequence[Cell], stamps: dict[Cell, Stamp], remarks: Remarks) -> tzinfo | None:
     examples = {stamp.clock.tzinfo: cell for cell, stamp in reversed(stamps.items()) if stamp.clock}
     if len(examples) > 1:
         lines = " and ".join(map(str, sorted(table.line_of(cells, cell) for cell in examples.values())[:2]))
@@ -135,5 +135,25 @@ def _only_offset(table: Table, cells: Sequence[Cell], stamps: dict[Cell, Stamp],
             f"lines {lines} are in different time zones. Name the warehouse's own, as in --timezone Europe/Madrid"
         )
     if zone := next(iter(examples), None):
-        notes.append(f"Days and shifts are in {zone}, as the log is. --timezone names another zone.")
+        remarks.notes.append(f"Days and shifts are in {zone}, as the log is. --timezone names another zone.")
     return zone
+
+
+def _check_zone_names(table: Table, cells: Sequence[Cell], stamps: dict[Cell, Stamp], options: LogOptions) -> None:
+    named = next((cell for cell, stamp in stamps.items() if stamp.zone_name), None)
+    if named is not None and not options.timezone:
+        raise InputError(
+            f"line {table.line_of(cells, named)}: the time is in {stamps[named].zone_name!r}. "
+            "Name the warehouse's time zone, as in --timezone America/New_York"
+        )
+
+
+def _in_named_zone(moment: datetime, name: str, warehouse_zone: tzinfo | None) -> datetime:
+    """Letters such as CST stand for several zones, so they must be the warehouse's own at that time."""
+    if "/" in name:
+        return moment.replace(tzinfo=time_zone(name))
+    for fold in (0, 1):  # An hour comes twice when the clocks go back, and the name says which is meant.
+        local = moment.replace(tzinfo=warehouse_zone, fold=fold)
+        if local.tzname() == name:
+            return local
+    raise InputError(f"its time is in {name!r}, but {warehouse_zone} was on {local.tzname()} then")

@@ -3,8 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
-from oobp_env.logs.cells import Cell, as_text
+from oobp_env.logs.cells import Cell, as_text, quoted
 from oobp_env.problem.errors import InputError
 
 SYNONYMS = {
@@ -31,34 +32,50 @@ def spelling(header: Cell) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", as_text(header).casefold())))
 
 
+def bare_spelling(header: Cell) -> str:
+    """Without its unit."""
+    return spelling(_UNIT.sub("", as_text(header)[:200].casefold()))
+
+
+def words_of(header: Cell) -> list[str]:
+    """In lower case and without accents. OrderDate and order_date are two words each."""
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", as_text(header)[:200])
+    return [spelling(word) for word in re.findall(r"[^\W_]+", parted)]
+
+
+class Candidate(NamedTuple):
+    is_synonym: bool  # rather than the field's own name, or exactly what the user typed
+    column: int
+
+
 _FIELD_OF = {spelling(name): field for field, names in SYNONYMS.items() for name in (field, *names.split(","))}
 
 
-def candidates(row: Sequence[Cell], mapped: Mapping[str, str]) -> dict[str, list[int]]:
-    """For each field, the columns that may hold it. The user's word comes first, then the field's own name."""
-    ranked: dict[str, list[tuple[int, int]]] = {}
+def candidates(row: Sequence[Cell], mapped: Mapping[str, str]) -> dict[str, list[Candidate]]:
+    """For each field, the columns that may hold it, the likeliest first."""
+    found: dict[str, list[Candidate]] = {}
     for column, header in enumerate(row):
-        name = spelling(_UNIT.sub("", as_text(header)[:200].casefold()))
-        chosen = [field for field, given in mapped.items() if given and _is_named(header, column, given)]
+        chosen = [field for field, given in mapped.items() if given and is_named(header, column, given)]
         for field in chosen:
-            ranked.setdefault(field, []).append((as_text(header) != mapped[field], column))
+            found.setdefault(field, []).append(Candidate(as_text(header) != mapped[field], column))
+        name = bare_spelling(header)
         if not chosen and name in _FIELD_OF and _FIELD_OF[name] not in mapped:
-            ranked.setdefault(_FIELD_OF[name], []).append((name != spelling(_FIELD_OF[name]), column))
-    return {field: [column for rank, column in found if rank == min(found)[0]] for field, found in ranked.items()}
+            field = _FIELD_OF[name]
+            found.setdefault(field, []).append(Candidate(name != spelling(field), column))
+    return {field: sorted(columns) for field, columns in found.items()}
 
 
-def _is_named(header: Cell, column: int, given: str) -> bool:
+def is_named(header: Cell, column: int, given: str) -> bool:
     return given == f"#{column + 1}" or as_text(header) == given or spelling(header) == spelling(given) != ""
 
 
-def choose(row: Sequence[Cell], found: Mapping[str, list[int]], fields: Sequence[str]) -> dict[str, int]:
-    for field in fields:
-        if len(found[field]) > 1:
-            names = " and ".join(f"{as_text(row[column])!r} (#{column + 1})" for column in found[field])
-            raise InputError(
-                f"{names} could each be {field}. Say which, as in --column '{field}=#{found[field][0] + 1}'"
-            )
-    return {field: found[field][0] for field in fields}
+def choose(row: Sequence[Cell], field: str, found: Sequence[Candidate]) -> int:
+    """The likeliest column, unless several are as likely."""
+    likeliest = [column for is_synonym, column in found if is_synonym == found[0].is_synonym]
+    if len(likeliest) > 1:
+        names = " and ".join(f"{quoted(row[column])} (#{column + 1})" for column in likeliest)
+        raise InputError(f"{names} could each be {field}. Say which, as in --column '{field}=#{likeliest[0] + 1}'")
+    return likeliest[0]
 
 
 def stated_unit(header: str) -> str | None:

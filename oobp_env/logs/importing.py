@@ -11,11 +11,13 @@ from oobp_env.instances.json_format import save_instance
 from oobp_env.logs.arrivals import time_zone
 from oobp_env.logs.layout import Layout
 from oobp_env.logs.options import LogOptions
-from oobp_env.logs.orders import Exceptional, LoggedOrder, gather_orders
-from oobp_env.logs.rows import read_rows
+from oobp_env.logs.orders import LoggedOrder, gather_orders
+from oobp_env.logs.reading import Reading
+from oobp_env.logs.rows import Exceptional, read_rows
 from oobp_env.logs.shifts import Period, Timetable
 from oobp_env.problem.errors import located
 from oobp_env.problem.model import Instance, Order
+from oobp_env.problem.wording import printable
 from oobp_env.storage.documents import read_json
 from oobp_env.storage.files import check_format, write_csv, write_json
 
@@ -35,19 +37,28 @@ class ImportedLog:
     rows: Mapping[str, int]
     exceptions: list[Exceptional]
     notes: list[str]
+    warnings: list[str]
 
     @property
     def account(self) -> str:
         orders = sum(len(day.orders) for day in self.days)
+        filtered = f" --where left out {self.rows['filtered']:,}." if self.rows["filtered"] else ""
         return (
             f"{self.name} has {self.rows['data']:,} order lines: {self.rows['used']:,} used "
-            f"({self.rows['split']:,} of them in split orders) and {self.rows['skipped']:,} skipped. "
+            f"({self.rows['split']:,} of them in split orders) and {self.rows['skipped']:,} skipped.{filtered} "
             f"They make {orders:,} orders in {len(self.days):,} day{'s or shifts' if len(self.days) > 1 else ''}."
         )
 
     def as_json(self) -> dict[str, Any]:
         days = {day.name: len(day.orders) for day in self.days}
-        return {"log": self.name, "columns": self.columns, "rows": self.rows, "notes": self.notes, "orders": days}
+        return {
+            "log": self.name,
+            "columns": self.columns,
+            "rows": self.rows,
+            "notes": self.notes,
+            "warnings": self.warnings,
+            "orders": days,
+        }
 
     def save(self, folder: Path) -> None:
         earlier = _earlier_days(folder)
@@ -76,16 +87,25 @@ def _earlier_days(folder: Path) -> set[str]:
 
 
 def import_log(path: Path, layout: Layout, options: LogOptions) -> ImportedLog:
-    timetable = Timetable(options.shifts, time_zone(options.timezone))
-    notes: list[str] = []
-    with located(path):
-        rows = read_rows(path, layout, options, notes)
-        periods, exceptions = gather_orders(rows, timetable, layout.picker.capacity, options, notes)
-        days = _instances(periods, timetable, layout, bool(options.shifts), notes)
-    actions, data = Counter(exception.action for exception in exceptions), len(rows.table.lines)
-    counts = {"data": data, "used": data - actions["skipped"], "skipped": actions["skipped"], "split": actions["split"]}
-    counts["header_title_or_blank"] = rows.table.rows_without_data
-    return ImportedLog(path.name, days, rows.table.headers, counts, exceptions, notes)
+    timetable = Timetable(options.shifts, time_zone(options.timezone), options.workdays)
+    reading = Reading(options)
+    remarks = reading.remarks
+    with located(path), reading.explaining_errors():
+        rows = read_rows(path, layout, reading)
+        periods, exceptions = gather_orders(rows, timetable, layout.picker.capacity, options, remarks)
+        days = _instances(periods, timetable, layout, bool(options.shifts), remarks.notes)
+    actions = Counter(exception.action for exception in exceptions)
+    counts = {
+        "data": len(rows.table.lines) + actions["filtered"],
+        "used": len(rows.table.lines) - actions["skipped"],
+        "skipped": actions["skipped"],
+        "filtered": actions["filtered"],
+        "split": actions["split"],
+        "header_title_or_blank": rows.table.rows_without_data,
+    }
+    return ImportedLog(
+        printable(path.name), days, rows.table.headers, counts, exceptions, remarks.notes, remarks.warnings
+    )
 
 
 def _instances(
@@ -95,7 +115,9 @@ def _instances(
     has_shifts: bool,
     notes: list[str],
 ) -> list[Instance]:
-    starts = {period: period.start if has_shifts else orders[0].arrival for period, orders in periods.items()}
+    starts = {
+        period: period.start if has_shifts else _first_arrival(period, orders) for period, orders in periods.items()
+    }
     if has_shifts:
         horizons = {period: timetable.seconds(*period) for period in periods}
     else:
@@ -113,6 +135,11 @@ def _instances(
             timed = _timed(logged, starts[period], timetable)
             days.append(Instance(layout.warehouse, layout.picker, timed, horizons[period], rates[period], name))
     return days
+
+
+def _first_arrival(period: Period, orders: list[LoggedOrder]) -> datetime:
+    """Orders held over from a day without work do not start a day's clock."""
+    return next((order.arrival for order in orders if order.arrival >= period.start), period.start)
 
 
 def _declared_rates(

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from oobp_env.instances.json_format import parse_picker, parse_warehouse
-from oobp_env.logs.cells import Cell, as_text
+from oobp_env.logs.cells import Cell, as_text, label_key
 from oobp_env.problem.errors import InputError, check_integer, check_number, located
 from oobp_env.problem.model import MAX_METRES, TOLERANCE, Picker, Warehouse
 from oobp_env.storage.documents import check_keys, check_list, check_nesting
@@ -17,15 +17,6 @@ VERSION = 1
 MAX_LAYOUT_BYTES = 2_000_000
 _GEOMETRY = ("aisle_x", "aisle_length", "depot_x")
 _NAMING = ("aisle_labels", "position_scale", "position_offset")
-
-
-def label_key(label: Cell) -> str:
-    """Letter case does not count, nor what a spreadsheet does to a number: 07, 7 and 7.0 are one label."""
-    text = as_text(label).strip().casefold()
-    whole, mark, fraction = text.replace(",", ".").partition(".")
-    if whole.isdecimal() and not fraction.strip("0") and len(fraction) != 3:
-        return whole.lstrip("0") or "0"
-    return whole + mark + fraction if whole.isdecimal() and fraction.isdecimal() else text
 
 
 @dataclass(frozen=True)

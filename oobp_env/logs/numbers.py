@@ -29,6 +29,13 @@ def is_number(cell: Cell) -> bool:
     return bool(_readings(cell)) if isinstance(cell, str) else type(cell) in (int, float)
 
 
+def rough_value(cell: Cell) -> float | None:
+    """For judging a column: its value, with a lone mark taken as the decimal one. None if it is no number."""
+    if isinstance(cell, str):
+        return min(_readings(cell).values(), key=abs, default=None)
+    return float(cell) if is_number(cell) and abs(cell) < 1e300 else None
+
+
 class NumberReader:
     """Reads 1,5 and 1.5 alike. For 1,500 it goes by the file's other numbers, and asks if they do not tell."""
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 
 from oobp_env.logs.cells import Cell
 from oobp_env.logs.headers import stated_unit
@@ -12,7 +12,7 @@ UNDATED = datetime(1800, 1, 1)
 """The first day of a log that has times but no dates."""
 
 SECONDS_HEADERS = ("s", "sec", "seconds")
-_EXCEL_DAYS = 25_000, 75_000  # 1968 to 2105
+EXCEL_DAYS = 25_000, 75_000  # 1968 to 2105
 _ORIGIN_SECONDS_AND_HIGHEST = {
     "seconds": (UNDATED, 1.0, 1e9),
     "excel": (datetime(1899, 12, 30), 86_400.0, 110_000),
@@ -22,10 +22,18 @@ _ORIGIN_SECONDS_AND_HIGHEST = {
 _FEWEST_TO_LOOK_LIKE_A_CLOCK = 15
 
 
+def is_undated(day: date) -> bool:
+    """Whether it counts from `UNDATED`."""
+    return day.year < 1890
+
+
 class NumericTimes:
-    def __init__(self, value_of: dict[Cell, float], header: str, unit: str | None, is_time_of_day: bool) -> None:
+    def __init__(
+        self, value_of: dict[Cell, float], header: str, unit: str | None, is_time_of_day: bool, counts_from_1904: bool
+    ) -> None:
         """`is_time_of_day` says that another column has the date. Without a `unit`, the numbers must show theirs."""
         self._values, self._is_time_of_day = sorted(value_of.values()), is_time_of_day
+        self._counts_from_1904 = counts_from_1904
         has_fractions = not all(value.is_integer() for value in self._values)
         # What brings a clock reading to the form 83000.
         if has_fractions:  # 8.30
@@ -42,6 +50,8 @@ class NumericTimes:
                 raise InputError(f"arrival {value:.12g} is not a time of day")
             return clock
         origin, seconds, highest = _ORIGIN_SECONDS_AND_HIGHEST[self.unit]
+        if self.unit == "excel" and self._counts_from_1904:
+            origin = datetime(1904, 1, 1)
         is_time_of_day = self._is_time_of_day if self.unit == "seconds" else self.unit == "excel" and value < 1
         elapsed = seconds * check_number("arrival", value, 0, 86_399.999 if is_time_of_day else highest)
         # Excel's days carry noise below the millisecond.
@@ -61,7 +71,7 @@ class NumericTimes:
         if stated in SECONDS_HEADERS:
             return "seconds"
         # Seconds of a day and Excel's days overlap, but only seconds would range over thousands.
-        looks_like_days = _EXCEL_DAYS[0] < middle < _EXCEL_DAYS[1] and values[-1 - tenth] - values[tenth] < 1500
+        looks_like_days = EXCEL_DAYS[0] < middle < EXCEL_DAYS[1] and values[-1 - tenth] - values[tenth] < 1500
         # Round numbers of seconds would pass for a clock, and they show by their last digit.
         is_varied = sum(round(value * self._clock_scale) % 1000 > 0 for value in values) >= _FEWEST_TO_LOOK_LIKE_A_CLOCK
         looks_like_clock = any(re.match(r"0\d", str(cell)) for cell in cells) or (

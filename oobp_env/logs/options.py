@@ -29,7 +29,7 @@ def _check_columns(name: str, columns: Mapping[str, str] | Sequence[str]) -> Map
 class LogOptions:
     columns: Mapping[str, str] = setting(
         (),
-        "which column is order_id, arrival, date, aisle, position, location, sku, quantity or weight. "
+        "which column is order_id, arrival, date, aisle, position, location, sku, quantity, weight or line_weight. "
         "HEADER may be #3 for the third, or nothing to ignore the field. May be repeated",
         _check_columns,
         name="column",
@@ -41,6 +41,14 @@ class LogOptions:
         None, "how to split a location code, such as '*-{aisle}-{position}'", metavar="PATTERN"
     )
     locations: Path | None = setting(None, "a second table, with each SKU's location", type=Path, metavar="FILE")
+    sku_bin: str | None = choice(None, "which row of that table to take for a SKU that has several", ("first", "last"))
+    orders: Path | None = setting(None, "a second table, with each order's time", type=Path, metavar="FILE")
+    where: Sequence[str] = setting(
+        (),
+        "keep only the rows where a column has a value, or with != has not. May be repeated",
+        action="append",
+        metavar="HEADER=VALUE",
+    )
     date_order: str | None = choice(None, "the order of a date's parts, where it is ambiguous", DATE_ORDERS)
     time_unit: str | None = choice(
         None, "what arrivals that are bare numbers count", ("seconds", "clock", "excel", "unix", "unix-ms")
@@ -54,6 +62,7 @@ class LogOptions:
         action="append",
         metavar="06:00-14:00",
     )
+    workdays: str | None = setting(None, "orders from other days wait for the next of these", metavar="mon-fri")
     spread: bool = switch("give orders that have only a date a time in the shift")
     skip_bad_rows: bool = switch("leave out rows that cannot be used, and list them")
     heavy_orders: str | None = choice(None, "what to do with orders that are heavier than the cart", ("skip", "split"))

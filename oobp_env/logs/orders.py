@@ -6,26 +6,20 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from oobp_env.logs.numeric_times import UNDATED
+from oobp_env.logs.numeric_times import UNDATED, is_undated
 from oobp_env.logs.options import LogOptions
-from oobp_env.logs.rows import LogRows
+from oobp_env.logs.remarks import Remarks
+from oobp_env.logs.rows import Exceptional, LogRows
 from oobp_env.logs.shifts import Period, Timetable
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.model import TOLERANCE, Line
+from oobp_env.problem.wording import counted
 
 MAX_PARTS = 1000
 _PROBLEMS_SHOWN = 10
+_SATURDAY = 5
 _DAY = timedelta(days=1)
 _LONGEST_ORDER_ENTRY = timedelta(hours=12)
-
-
-class Exceptional(NamedTuple):
-    """A row that was `skipped`, or whose order was `split`."""
-
-    line: int
-    order_id: str
-    action: str
-    reason: str
 
 
 class LoggedOrder(NamedTuple):
@@ -35,14 +29,18 @@ class LoggedOrder(NamedTuple):
 
 
 def gather_orders(
-    rows: LogRows, timetable: Timetable, capacity: float, options: LogOptions, notes: list[str]
+    rows: LogRows, timetable: Timetable, capacity: float, options: LogOptions, remarks: Remarks
 ) -> tuple[dict[Period, list[LoggedOrder]], list[Exceptional]]:
     gathering = _Gathering(rows, capacity, options)
     gathering.skip_bad_rows()
-    for arrival, order_id, members in _rows_by_order(rows, timetable, notes):
+    if options.workdays and any(arrival and is_undated(arrival) for arrival in rows.arrivals):
+        raise InputError(
+            "--workdays needs dates, and the log has only times. Name their column with --column date=HEADER"
+        )
+    for arrival, order_id, members in _rows_by_order(rows, timetable, remarks.notes):
         gathering.add(arrival, order_id, members)
     gathering.check()
-    return _by_period(gathering.orders, timetable, notes), sorted(gathering.exceptions)
+    return _by_period(gathering.orders, timetable, options, remarks), sorted(gathering.exceptions + rows.filtered)
 
 
 class _Gathering:
@@ -125,7 +123,7 @@ def _rows_by_order(rows: LogRows, timetable: Timetable, notes: list[str]) -> lis
     orders: list[tuple[datetime, str, list[int]]] = []
     staggered = set()
     for order_id, timed in timed_rows.items():
-        for index, (arrival, row) in enumerate(sorted(timed)):
+        for index, (arrival, row) in enumerate(sorted(timed, key=lambda pair: timetable.instant(pair[0]))):
             if index == 0 or _is_another_order(orders[-1][0], arrival, timetable):
                 orders.append((arrival, order_id, []))
             elif arrival != orders[-1][0]:
@@ -166,9 +164,15 @@ def _cart_loads(lines: Sequence[Line], capacity: float) -> list[list[Line]]:
     return carts
 
 
-def _by_period(orders: list[LoggedOrder], timetable: Timetable, notes: list[str]) -> dict[Period, list[LoggedOrder]]:
-    """An order from outside the shifts waits for the next one in which the log shows any work."""
-    orders.sort(key=lambda order: (order.arrival, len(order.id), order.id))  # So the order of the rows does not matter.
+def _by_period(
+    orders: list[LoggedOrder], timetable: Timetable, options: LogOptions, remarks: Remarks
+) -> dict[Period, list[LoggedOrder]]:
+    """An order from outside the shifts waits for the next.
+
+    Unless the working days are stated, that is the next in which the log shows any work.
+    """
+    # So the order of the rows does not matter.
+    orders.sort(key=lambda order: (timetable.instant(order.arrival), len(order.id), order.id))
     periods = [timetable.period_of(order.arrival) for order in orders]
     worked = sorted({period for period, order in zip(periods, orders, strict=True) if order.arrival >= period.start})
     by_period, early = defaultdict(list), 0
@@ -176,9 +180,17 @@ def _by_period(orders: list[LoggedOrder], timetable: Timetable, notes: list[str]
         if order.arrival < period.start:
             early += 1
             following = bisect_left(worked, period)
-            if following < len(worked):
+            if following < len(worked) and not options.workdays:
                 period = worked[following]
         by_period[period].append(order)
     if early:
-        notes.append(f"Orders from outside the shift ({early:,}) arrive as the next one starts, and count from then.")
+        remarks.notes.append(
+            f"Orders from outside the shift ({early:,}) arrive as the next one starts, and count from then."
+        )
+    weekend = {period.start.date() for period in by_period if period.start.weekday() >= _SATURDAY}
+    if weekend and not options.workdays and not is_undated(min(weekend)):
+        remarks.warnings.append(
+            f"The weekend is taken as staffed ({counted(len(weekend), 'day')}). "
+            "If nobody picks then, pass --workdays mon-fri. If they do, pass --workdays mon-sun."
+        )
     return dict(sorted(by_period.items()))

@@ -1,25 +1,39 @@
 """A log's rows as checked order lines."""
 
-import re
-from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 from oobp_env.logs.arrivals import read_arrivals
 from oobp_env.logs.cells import Cell, as_text
-from oobp_env.logs.headers import SYNONYMS
-from oobp_env.logs.layout import Layout, label_key
+from oobp_env.logs.layout import Layout
 from oobp_env.logs.numbers import NumberReader
-from oobp_env.logs.options import LogOptions
-from oobp_env.logs.places import LOCATIONS_FIELDS, log_mapping, place_fields, read_places
-from oobp_env.logs.table import Table, read_table
-from oobp_env.problem.errors import InputError, check_choice, check_integer, check_positive
+from oobp_env.logs.order_ids import read_order_ids
+from oobp_env.logs.order_table import OrderTable
+from oobp_env.logs.places import read_places
+from oobp_env.logs.reading import Reading
+from oobp_env.logs.table import Table
+from oobp_env.problem.errors import InputError, check_integer, check_positive
 from oobp_env.problem.model import MAX_QUANTITY
 
-_ROUNDED_BY_A_SPREADSHEET = re.compile(r"\d[.,]\d+E\+\d+")
-_MISSING_VALUE = re.compile(r"\(?null\)?|none|nan|#?n/a|\\N|-|#(ref|value|name|div/0|num)[!?]", re.IGNORECASE)
-_WHOLE_NUMBER_AS_FLOAT = re.compile(r"(\d+)\.0")
+
+class Exceptional(NamedTuple):
+    """A row that was `skipped`, `filtered` out by --where, or whose order was `split`."""
+
+    line: int
+    order_id: str
+    action: str
+    reason: str
+
+
+class Amounts(NamedTuple):
+    """For each row: its aisle's cell, its position as the log counts it, its quantity, and the weight of one unit."""
+
+    aisles: list[Cell]
+    positions: list[float]
+    quantities: list[int]
+    weights: list[float]
 
 
 @dataclass(frozen=True)
@@ -27,6 +41,7 @@ class LogRows:
     """A list for each column. A row that has one of `table.problems` may hold None."""
 
     table: Table
+    filtered: list[Exceptional]
     order_ids: list[str]
     arrivals: list[date | None]
     aisles: list[int]
@@ -35,53 +50,51 @@ class LogRows:
     weights: list[float]
 
 
-def open_log(path: Path, options: LogOptions, with_orders: bool = True) -> Table:
-    for name in options.columns:
-        check_choice("column", name, (*SYNONYMS, *LOCATIONS_FIELDS))
-    mapped = log_mapping(options)
-
-    def fields_of(found: Collection[str]) -> list[str]:
-        def present(*names: str) -> list[str]:
-            return [name for name in names if name in found or mapped.get(name)]
-
-        when = (present("arrival", "date") or ["arrival"]) if with_orders else []
-        return ["order_id", *when, *place_fields(options), *present("quantity", "weight")]
-
-    return read_table(path, fields_of, mapped, options.sheet)
+class OpenLog(NamedTuple):
+    table: Table  # without the rows that are `filtered`
+    filtered: list[Exceptional]
+    orders: OrderTable | None
 
 
-def read_amounts(table: Table, options: LogOptions) -> tuple[list[Cell], list[float], list[int], list[float]]:
-    """Each row's aisle cell, and its position as the log counts it, its quantity and its unit weight."""
-    aisles, positions, weight_of = read_places(table, options)
-    ones = [1] * len(table.lines)
-    quantities, weights = table.cells.get("quantity", ones), table.cells.get("weight", ones)
-    if weight_of and "weight" not in table.cells:
-        weights = [weight_of.get(label_key(sku), "") for sku in table.cells["sku"]]
-    number = NumberReader(table, (positions, quantities, weights), options.decimal).read
-    return (
-        aisles,
+def open_log(path: Path, reading: Reading, needs_times: bool = True) -> OpenLog:
+    table, left_out = reading.lines(path, needs_times)
+    orders = OrderTable(reading.options.orders, reading) if reading.options.orders else None
+    if orders:
+        left_out = orders.left_out(table) | left_out
+    ids = table.cells["order_id"]
+    filtered = [Exceptional(table.lines[row], as_text(ids[row]), "filtered", why) for row, why in left_out.items()]
+    if len(filtered) == len(ids):
+        raise InputError(f"--where leaves no rows. On line {filtered[0].line}, {filtered[0].reason}")
+    if filtered:
+        table.keep([row for row in range(len(ids)) if row not in left_out])
+    return OpenLog(table, filtered, orders)
+
+
+def read_amounts(table: Table, reading: Reading) -> Amounts:
+    places = read_places(table, reading)
+    reading.filter.check_all_used()
+    positions = [place.position for place in places]
+    quantities = table.cells.get("quantity") or [1] * len(places)
+    weights = table.cells.get("line_weight") or table.cells.get("weight")
+    weights = weights or [1 if place.weight is None else place.weight for place in places]
+    number = NumberReader(table, (positions, quantities, weights), reading.options.decimal).read
+    amounts = Amounts(
+        [place.aisle for place in places],
         table.convert(positions, lambda cell: number("position", cell)),
         table.convert(quantities, lambda cell: check_integer("quantity", number("quantity", cell), 1, MAX_QUANTITY)),
         table.convert(weights, lambda cell: check_positive("weight", number("weight", cell))),
     )
+    if "line_weight" in table.cells:
+        pairs = zip(amounts.weights, amounts.quantities, strict=True)
+        return amounts._replace(weights=[weight and weight / (quantity or 1) for weight, quantity in pairs])
+    return amounts
 
 
-def read_rows(path: Path, layout: Layout, options: LogOptions, notes: list[str]) -> LogRows:
-    table = open_log(path, options)
-    if "quantity" not in table.cells:
-        notes.append("No column is known as quantity, so each row is one unit. --column quantity=HEADER names one.")
-    order_ids = table.convert(table.cells["order_id"], _order_id)
-    arrivals = read_arrivals(table, options, notes)
-    aisles, positions, quantities, weights = read_amounts(table, options)
-    metres = table.convert(positions, lambda value: None if value is None else layout.position(value))
-    return LogRows(table, order_ids, arrivals, table.convert(aisles, layout.aisle), metres, quantities, weights)
-
-
-def _order_id(cell: Cell) -> str:
-    if not (text := as_text(cell)):
-        raise InputError("order_id is empty")
-    if _MISSING_VALUE.fullmatch(text):
-        raise InputError(f"order_id {text!r} stands for a missing value")
-    if _ROUNDED_BY_A_SPREADSHEET.fullmatch(text):
-        raise InputError(f"order_id {text!r} was rounded by a spreadsheet. Export that column as text")
-    return match[1] if (match := _WHOLE_NUMBER_AS_FLOAT.fullmatch(text)) else text
+def read_rows(path: Path, layout: Layout, reading: Reading) -> LogRows:
+    table, filtered, orders = open_log(path, reading)
+    order_ids = read_order_ids(table, reading.remarks)
+    arrivals = orders.arrivals(table) if orders else read_arrivals(table, reading.options, reading.remarks)
+    amounts = read_amounts(table, reading)
+    metres = table.convert(amounts.positions, lambda value: None if value is None else layout.position(value))
+    aisles = table.convert(amounts.aisles, layout.aisle)
+    return LogRows(table, filtered, order_ids, arrivals, aisles, metres, amounts.quantities, amounts.weights)

@@ -7,10 +7,11 @@ from datetime import date, datetime, time, timedelta, tzinfo
 from itertools import pairwise
 from typing import NamedTuple
 
-from oobp_env.logs.numeric_times import UNDATED
+from oobp_env.logs.numeric_times import UNDATED, is_undated
 from oobp_env.problem.errors import InputError
 
 _DAY = timedelta(days=1)
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _SHIFT = re.compile(r"\s*(\d\d?)(?::(\d\d))?\s*[-–]\s*(\d\d?)(?::(\d\d))?\s*")
 
 
@@ -20,9 +21,10 @@ class Period(NamedTuple):
 
 
 class Timetable:
-    def __init__(self, shifts: Sequence[str], zone: tzinfo | None) -> None:
-        """Without `shifts`, each calendar day is one."""
-        self._zone = zone
+    def __init__(self, shifts: Sequence[str], zone: tzinfo | None, workdays: str | None = None) -> None:
+        """Without `shifts`, each calendar day is one. A shift belongs to the day on which it starts."""
+        self._workdays = parse_workdays(workdays) if workdays else set(range(7))
+        self.zone = zone
         self._shifts = sorted(_parse_shift(shift) for shift in shifts or ["0-24"])
         first_again = tuple(since_midnight + _DAY for since_midnight in self._shifts[0])
         if any(later[0] < earlier[1] for earlier, later in pairwise([*self._shifts, first_again])):
@@ -30,9 +32,13 @@ class Timetable:
 
     def period_of(self, moment: datetime) -> Period:
         """The one that holds `moment`, or else the next to begin."""
-        midnight = datetime.combine(moment.date(), time())
-        days = (midnight - _DAY, midnight, midnight + _DAY)
-        return next(Period(day + start, day + end) for day in days for start, end in self._shifts if moment < day + end)
+        day = datetime.combine(moment.date(), time()) - _DAY
+        while True:
+            if day.weekday() in self._workdays:
+                for start, end in self._shifts:
+                    if moment < day + end:
+                        return Period(day + start, day + end)
+            day += _DAY
 
     def spread(self, day: date, order_id: str) -> datetime:
         """A moment in the day's shifts that looks random, and depends on nothing but the day and the order."""
@@ -45,21 +51,44 @@ class Timetable:
             left -= end - start
         return datetime.combine(day, time()) + start + left
 
+    def instant(self, moment: datetime) -> datetime:
+        """A time on the warehouse's clock, on one that never changes. Sort by this."""
+        offset = self.zone.utcoffset(moment) if self.zone else None
+        return moment - offset if offset else moment
+
     def seconds(self, earlier: datetime, later: datetime) -> float:
         """As they really pass, also on a night when the clocks change."""
-        change = self._zone.utcoffset(later) - self._zone.utcoffset(earlier) if self._zone else timedelta()  # type: ignore[operator]
-        return (later - earlier - change).total_seconds()
+        return (self.instant(later) - self.instant(earlier)).total_seconds()
 
     def name_of(self, period: Period) -> str:
         start = period.start
-        day = f"day-{(start.date() - UNDATED.date()).days + 1:03}" if start.year < 1890 else f"{start:%Y-%m-%d}"
+        day = f"day-{(start.date() - UNDATED.date()).days + 1:03}" if is_undated(start) else f"{start:%Y-%m-%d}"
         return f"{day}_{start:%H%M}" if len(self._shifts) > 1 else day
 
 
 def _parse_shift(text: str) -> tuple[timedelta, timedelta]:
     """Its start and end, from the midnight before it."""
-    numbers = [int(part or 0) for part in match.groups()] if (match := _SHIFT.fullmatch(text)) else []
-    if not numbers or numbers[0] > 23 or numbers[2:] > [24, 0] or max(numbers[1::2]) > 59:
-        raise InputError(f"--shift {text!r}: write its start and end as in 06:00-14:00 or 22:00-06:00")
-    start, end = (timedelta(hours=hours, minutes=minutes) for hours, minutes in (numbers[:2], numbers[2:]))
-    return start, end if end > start else end + _DAY
+    match = _SHIFT.fullmatch(text)
+    if match:
+        start_hour, start_minute, end_hour, end_minute = (int(part or 0) for part in match.groups())
+        start, end = timedelta(hours=start_hour, minutes=start_minute), timedelta(hours=end_hour, minutes=end_minute)
+        if start < _DAY and end <= _DAY and max(start_minute, end_minute) < 60:
+            return start, end if end > start else end + _DAY
+    raise InputError(f"--shift {text!r}: write its start and end as in 06:00-14:00 or 22:00-06:00")
+
+
+def parse_workdays(text: str) -> set[int]:
+    """From text such as mon-fri, sun-thu or mon,wed-sat. Monday is 0."""
+    workdays = set()
+    for part in text.split(","):
+        ends = [_weekday(name) for name in re.split("[-–]", part)]
+        if None in ends or len(ends) > 2:
+            raise InputError(f"--workdays {text!r}: write it as in mon-fri or mon,wed-sat")
+        first, last = ends[0] or 0, ends[-1] or 0
+        workdays |= {(first + offset) % 7 for offset in range((last - first) % 7 + 1)}
+    return workdays
+
+
+def _weekday(name: str) -> int | None:
+    start = name.strip().lower()
+    return next((number for number, day in enumerate(_WEEKDAYS) if len(start) > 1 and day.startswith(start)), None)

@@ -6,12 +6,13 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from oobp_env.logs.cells import as_text
-from oobp_env.logs.layout import VERSION, label_key
-from oobp_env.logs.options import LogOptions
+from oobp_env.logs.cells import as_text, label_key
+from oobp_env.logs.layout import VERSION
+from oobp_env.logs.reading import Reading
 from oobp_env.logs.rows import open_log, read_amounts
 from oobp_env.problem.errors import InputError, check_integer, located
 from oobp_env.problem.model import MAX_AISLES, Picker
+from oobp_env.problem.wording import printable
 
 _SPACING = 3.0
 _ORDERS_A_CART = 8
@@ -45,10 +46,10 @@ setup_time = {picker.setup_time:g}
 """
 
 
-def starter_layout(path: Path, options: LogOptions) -> str:
-    with located(path):
-        table = open_log(path, options, with_orders=False)
-        aisles, positions, quantities, weights = read_amounts(table, options)
+def starter_layout(path: Path, reading: Reading) -> str:
+    with located(path), reading.explaining_errors():
+        table = open_log(path, reading, needs_times=False).table
+        aisles, positions, quantities, weights = read_amounts(table, reading)
         rows = [row for row, aisle in enumerate(aisles) if aisle != "" and row not in table.problems]
         if not rows:
             row = min(table.problems, default=0)
@@ -63,7 +64,7 @@ def starter_layout(path: Path, options: LogOptions) -> str:
     low, high = min(positions[row] for row in rows), max(positions[row] for row in rows)
     mean, largest = loads.total() / len(loads), max(loads.values())
     return _TEMPLATE.format(
-        log=json.dumps(path.name),
+        log=json.dumps(printable(path.name)),
         version=VERSION,
         picker=Picker,
         labels=json.dumps(labels, ensure_ascii=False).replace("\x7f", r"\u007f"),

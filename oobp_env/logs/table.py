@@ -1,34 +1,83 @@
-"""Finding the table in a file, and taking the columns that are needed."""
+"""A file's table, as a list of cells for each column that is needed."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
+import re
+import shlex
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from oobp_env.logs.cells import MAX_COLUMNS, Cell, Rows, as_text, clean, readings
-from oobp_env.logs.headers import candidates, choose
-from oobp_env.problem.errors import InputError, check_choice, located
+from oobp_env.logs.cells import UNCOMPUTED, Cell, as_text, clean, quoted
+from oobp_env.logs.finding import Found, Wanted, find_table
+from oobp_env.logs.headers import choose
+from oobp_env.logs.remarks import Remarks
+from oobp_env.problem.errors import InputError, located
+from oobp_env.problem.wording import first_few
 
 MAX_ROWS = 3_000_000
-_ROWS_SEARCHED_FOR_HEADER = 100
-_MOST_ODD_ROWS = 1 / 3
+_SAMPLED_ROWS = 2_000
+_MOST_SHORT_ROWS = 1 / 3
+_RULE = re.compile(r"[-=_+|*:~ \u2500-\u257f]*")
+_SUMMARY = re.compile(
+    r"\b(?:(?:sub|grand )?tota(?:l|ls|le|ux)|sum|suma|summe|\w*summe|gesamt\w*|ergebnis|count|average|page|seite|"
+    r"rows?|records?|printed|generated|end of)\b|^\*+$",
+    re.IGNORECASE,
+)
+_SUMMED_FIELDS = ("order_id", "quantity", "weight", "line_weight")
 
-FieldChooser = Callable[[Collection[str]], Sequence[str]]
-"""From the fields that a header has, those to read. Any that it lacks is reported as missing."""
 
-
-@dataclass
 class Table:
-    """A list of cells for each field, and why some rows cannot be used, by their index in those lists."""
+    """`cells` has a list for each field, and `problems` says why some rows cannot be used, by their index in those.
 
-    headers: dict[str, str]
-    delimiter: str | None
-    cells: dict[str, list[Cell]]
-    lines: list[int] = field(default_factory=list)
-    problems: dict[int, str] = field(default_factory=dict)
-    rows_without_data: int = 0
+    `sample` has the first rows of every column, to judge the columns by. `others` has whole columns that no field took.
+    """
+
+    def __init__(self, found: Found, columns: dict[str, int]) -> None:
+        self.header = found.header.cells
+        self.candidates = found.header.candidates
+        self.delimiter, self.counts_from_1904 = found.delimiter, found.counts_from_1904
+        self.columns = columns
+        self.headers = {field: as_text(self.header[column]) for field, column in columns.items()}
+        self.cells: dict[str, list[Cell]] = {field: [] for field in columns}
+        self.others: dict[int, list[Cell]] = {}
+        self.sample: list[list[Cell]] = []
+        self.lines: list[int] = []
+        self.problems: dict[int, str] = {}
+        self.rows_without_data = 0
+
+    def unused_columns(self) -> list[int]:
+        return [column for column in range(len(self.header)) if column not in self.columns.values()]
+
+    def whole_column(self, column: int) -> list[Cell]:
+        """One that a field took, or one of `others`."""
+        fields = [field for field, own in self.columns.items() if own == column]
+        return self.cells[fields[0]] if fields else self.others[column]
+
+    def name(self, column: int) -> str:
+        """For a message."""
+        return quoted(self.header[column]) if self.header[column] != "" else f"column #{column + 1}"
+
+    def reference(self, column: int) -> str:
+        """How a flag would name the column."""
+        header = as_text(self.header[column])
+        is_plain = header and header.isprintable() and self.header.count(self.header[column]) == 1
+        return header if is_plain else f"#{column + 1}"
+
+    def flag(self, field: str, column: int) -> str:
+        """What to type for `column` to be read as `field`."""
+        return f"--column {shlex.quote(f'{field}={self.reference(column)}')}"
+
+    def adopt(self, field: str, column: int) -> None:
+        """Read one of `others` as `field`."""
+        self.cells[field] = self.others[column]
+        self.columns[field], self.headers[field] = column, as_text(self.header[column])
+
+    def keep(self, rows: Sequence[int]) -> None:
+        """Drop every other row."""
+        self.cells = {field: [cells[row] for row in rows] for field, cells in self.cells.items()}
+        self.others = {column: [cells[row] for row in rows] for column, cells in self.others.items()}
+        self.lines = [self.lines[row] for row in rows]
+        self.problems = {new: self.problems[old] for new, old in enumerate(rows) if old in self.problems}
 
     def convert(self, cells: Sequence[Cell], read: Callable[[Cell], Any]) -> list[Any]:
         """As `read_distinct`, with a value for each row."""
@@ -43,84 +92,126 @@ class Table:
                 values[cell] = read(cell)
             except InputError as error:
                 values[cell], causes[cell] = None, str(error)
-        for row, cell in enumerate(cells) if causes else ():
-            if cell in causes:
-                self.problems.setdefault(row, causes[cell])
+        if causes:
+            for row, cell in enumerate(cells):
+                if cell in causes:
+                    self.problems.setdefault(row, causes[cell])
         return values
 
     def line_of(self, cells: Sequence[Cell], cell: Cell) -> int:
         return self.lines[cells.index(cell)]
 
 
-def read_table(path: Path, fields_of: FieldChooser, mapped: Mapping[str, str], sheet: str | None = None) -> Table:
-    with readings(path) as (is_workbook, ways):
-        if is_workbook and sheet is not None:
-            ways = {(name := check_choice("sheet", sheet, ways)): ways[name]}
-        headers = {name: _likeliest_header(rows(), mapped) for name, rows in ways.items()}
-        complete = [name for name, (_, _, found) in headers.items() if set(fields_of(found)) <= found.keys()]
-        if is_workbook and len(complete) > 1:
-            raise InputError(f"the sheets {', '.join(map(repr, complete))} each hold such a table. Choose with --sheet")
-        if not headers or not any(header for _, header, _ in headers.values()):
-            raise InputError("the file is empty")
-        best = max(complete or headers, key=lambda name: (len(headers[name][2]), len(headers[name][1])))
-        header_line, header, found = headers[best]
-        with located(f"line {header_line}"):
-            if missing := [name for name in fields_of(found) if name not in found]:
-                raise InputError(_missing_column(missing[0], header, mapped))
-            columns = choose(header, found, fields_of(found))
-        names = {name: as_text(header[column]) for name, column in columns.items()}
-        table = Table(names, None if is_workbook else best, {name: [] for name in columns})
-        _fill(table, ways[best](), header_line, header, columns)
+def read_table(path: Path, wanted: Wanted, others_of: Callable[[Table], Iterable[int]], remarks: Remarks) -> Table:
+    """`others_of` is shown the table's sample, and names the further columns to read whole."""
+    with find_table(path, wanted, remarks) as found:
+        header = found.header
+        with located(f"line {header.line}"):
+            fields = wanted.fields_of(header.candidates)
+            table = Table(found, {field: choose(header.cells, field, header.candidates[field]) for field in fields})
+        first_rows = [row for _, row in islice(_DataRows(found, table.columns), _SAMPLED_ROWS)]
+        table.sample = [[_cell(row, column) for row in first_rows] for column in range(len(header.cells))]
+        table.others = {column: [] for column in others_of(table) if column not in table.columns.values()}
+        rows = _DataRows(found, table.columns)
+        _fill(table, rows)
+    if not table.lines:
+        raise InputError(f"there are no rows below the header on line {header.line}")
+    table.rows_without_data = rows.passed_over
+    if rows.summary_lines:
+        remarks.notes.append(
+            f"Totals and footers in {path.name} are passed over: line {first_few(rows.summary_lines)}."
+        )
     return table
 
 
-def _likeliest_header(rows: Rows, mapped: Mapping[str, str]) -> tuple[int, list[Cell], dict[str, list[int]]]:
-    """Title rows may stand above it."""
-    options: list[tuple[int, list[Cell], dict[str, list[int]]]] = [(1, [], {})]
-    with suppress(InputError):  # The wrong delimiter may trip over quotes. With the right one, this comes up again.
-        for line, row in islice(rows, _ROWS_SEARCHED_FOR_HEADER):
-            cells = [clean(cell) for cell in row[:MAX_COLUMNS]]
-            if any(cell != "" for cell in cells):
-                options.append((line, cells, candidates(cells, mapped)))
-    return max(options, key=lambda option: (len(option[2]), len(option[1]) > 1, bool(option[1])))
+def _cell(row: Sequence[Cell], column: int) -> Cell:
+    return clean(row[column]) if column < len(row) else ""
 
 
-def _missing_column(name: str, header: Sequence[Cell], mapped: Mapping[str, str]) -> str:
-    present = ", ".join(repr(as_text(cell)[:40]) for cell in header[:40] if cell != "")
-    if mapped.get(name):
-        return f"there is no column {mapped[name]!r} for {name}. The header has {present}"
-    advice = f"Name it, as in --column {name}=HEADER"
-    if name in ("aisle", "position"):
-        advice += ", split a location code with --location-pattern, or give locations by SKU with --locations"
-    return f"no column is known as {name}. The header has {present}. {advice}"
+class _DataRows:
+    """The rows below the header, without blanks, ruled lines, repeated headers, totals and footers."""
+
+    def __init__(self, found: Found, columns: dict[str, int]) -> None:
+        self._found, self._columns = found, columns
+        self._first_column = next(iter(columns.values()))
+        # A total has no time and no place.
+        self._unsummed = [column for field, column in columns.items() if field not in _SUMMED_FIELDS]
+        self._titles: list[Cell] = []
+        self.passed_over = 0
+        self.summary_lines: list[int] = []
+
+    def __iter__(self) -> Iterator[tuple[int, Sequence[Cell]]]:
+        for line, row in self._found.rows():
+            if line < self._found.header.line:
+                self._titles.append(_without_digits(row))
+            if line <= self._found.header.line or self._is_header(row):
+                self.passed_over += 1
+            elif self._may_hold_data(row):
+                yield line, row
+            elif self._is_blank_or_ruled(row) or _without_digits(row) in self._titles:
+                self.passed_over += 1
+            elif self._is_summary(row):
+                self.passed_over += 1
+                self.summary_lines.append(line)
+            else:
+                yield line, row
+
+    def _is_header(self, row: Sequence[Cell]) -> bool:
+        header = self._found.header.cells
+        if _cell(row, self._first_column) != header[self._first_column]:
+            return False
+        return all(_cell(row, column) == header[column] for column in self._columns.values())
+
+    def _may_hold_data(self, row: Sequence[Cell]) -> bool:
+        for column in self._unsummed:
+            cell = _cell(row, column)
+            if not isinstance(cell, str) or cell[:1].isdigit() or not (_RULE.fullmatch(cell) or _SUMMARY.search(cell)):
+                return True
+        return False
+
+    def _is_blank_or_ruled(self, row: Sequence[Cell]) -> bool:
+        return all(_RULE.fullmatch(as_text(clean(cell))) for cell in row)
+
+    def _is_summary(self, row: Sequence[Cell]) -> bool:
+        has_no_id = _cell(row, self._first_column) == ""
+        texts = [text for text in map(clean, row) if isinstance(text, str) and text != UNCOMPUTED]
+        has_only_numbers = not any(letter.isalpha() for text in texts for letter in text)
+        return (has_no_id and has_only_numbers) or any(_SUMMARY.search(text) for text in texts)
 
 
-def _fill(table: Table, rows: Rows, header_line: int, header: list[Cell], columns: Mapping[str, int]) -> None:
-    targets = [(table.cells[name], column) for name, column in columns.items()]
-    first_column, width = targets[0][1], len(header)
-    named_width = max(column for column, name in enumerate(header, start=1) if name != "")
-    short_rows: dict[int, int] = {}
+def _without_digits(row: Sequence[Cell]) -> str:
+    """A printed list repeats its title on each page, with another page number."""
+    return re.sub(r"[\d\s]", "", "".join(as_text(clean(cell)) for cell in row))
+
+
+def _fill(table: Table, rows: _DataRows) -> None:
+    targets = [(table.cells[field], column) for field, column in table.columns.items()]
+    targets += [(cells, column) for column, cells in table.others.items()]
+    width = len(table.header)
+    named_width = max(column for column, name in enumerate(table.header, start=1) if name != "")
+    short_rows: dict[int, str] = {}
     shared: dict[str, str] = {}  # Most cells repeat, and one copy of each saves most of the memory.
-    for line, row in rows:
-        cells = [clean(row[column]) if column < len(row) else "" for _, column in targets]
-        is_header = cells[0] == header[first_column] and cells == [header[column] for _, column in targets]
-        is_blank = cells[0] == "" and all(clean(cell) == "" for cell in row)
-        if line <= header_line or is_header or is_blank:
-            table.rows_without_data += 1
-            continue
-        if len(table.lines) == MAX_ROWS:
+    for index, (line, row) in enumerate(rows):
+        if index == MAX_ROWS:
             raise InputError(f"line {line:,}: the limit is {MAX_ROWS:,} rows. Import the log in parts")
         if table.delimiter and len(row) > width and any(clean(cell) for cell in row[width:]):
-            table.problems[len(table.lines)] = f"it has {len(row)} cells, and the header has {width}"
+            table.problems[index] = f"it has {len(row)} cells, and the header has {width}"
         elif table.delimiter and len(row) < named_width:
-            short_rows[len(table.lines)] = len(row)
+            short_rows[index] = f"it has {len(row)} cells, and the header has {width}"
         table.lines.append(line)
-        for (target, _), cell in zip(targets, cells, strict=True):
-            target.append(shared.setdefault(cell, cell) if isinstance(cell, str) else cell)
+        for cells, column in targets:
+            cell = clean(row[column]) if column < len(row) else ""
+            cells.append(shared.setdefault(cell, cell) if isinstance(cell, str) else cell)
     # Some exports drop empty cells at the end. Where few rows are short, a cell is more likely lost from the middle.
-    if len(short_rows) <= _MOST_ODD_ROWS * len(table.lines):
-        table.problems |= {
-            row: f"it has {count} cells, and the header has {width}" for row, count in short_rows.items()
-        }
-    if not table.lines:
-        raise InputError(f"there are no rows below the header on line {header_line}")
+    if len(short_rows) <= _MOST_SHORT_ROWS * len(table.lines):
+        table.problems |= short_rows
+    if UNCOMPUTED in shared:
+        _note_uncomputed_formulas(table)
+
+
+def _note_uncomputed_formulas(table: Table) -> None:
+    for field, cells in table.cells.items():
+        for row, cell in enumerate(cells):
+            if cell == UNCOMPUTED:
+                cause = f"{field} is a formula with no stored value. Open the workbook in a spreadsheet, and save it"
+                table.problems.setdefault(row, cause)

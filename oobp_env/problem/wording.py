@@ -1,5 +1,11 @@
 """Wording that several messages and reports share."""
 
+import re
+from collections.abc import Sequence
+
+# Control codes, marks that reorder text, and the stand-ins for a file name's bytes that are not UTF-8.
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
 
 def counted(count: int, thing: str) -> str:
     """Such as "1 picker" and "2 pickers"."""
@@ -9,3 +15,14 @@ def counted(count: int, thing: str) -> str:
 def marked(label: str, is_clairvoyant: bool) -> str:
     """A policy's label, which warns if the policy sees the future."""
     return f"{label} (clairvoyant)" if is_clairvoyant else label
+
+
+def printable(text: object) -> str:
+    """With anything that a terminal would obey, or that UTF-8 cannot hold, spelt out as an escape."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0]).strip("'"), str(text))
+
+
+def first_few(items: Sequence[object], most: int = 5) -> str:
+    """Such as "2, 3, 5 and 40 more"."""
+    shown = ", ".join(map(str, items[:most]))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"

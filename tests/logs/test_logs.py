@@ -8,7 +8,7 @@ import pytest
 
 from cases import LAYOUT
 from oobp_env import Line, load_instances
-from oobp_env.logs import cells
+from oobp_env.logs import finding
 
 HEADER = "order_id,arrival,aisle,position,quantity\n"
 ROWS = [
@@ -104,7 +104,7 @@ def test_files_as_people_save_them(run_import, form):
         ),
         (LOG.replace("order_id", "ticket"), "no column is known as order_id", "--column order_id=Ticket"),
         (LOG.replace("\n", ",1\n").replace("quantity,1", "qty,pcs"), "could each be quantity", "--column quantity=#5"),
-        (LOG + "Total,,,,7\n", "line 6: arrival is empty", "--skip-bad-rows"),
+        (LOG + "d,,,,7\n", "line 6: arrival is empty", "--skip-bad-rows"),
         (LOG + "d,2024-03-14 10:00,1,2,5,1\n", "line 6: it has 6 cells", "--skip-bad-rows"),
         (LOG + "d,2024-03-14 10:00,3,2,1\n", "line 6: aisle '3' is outside", "--skip-bad-rows"),
         (LOG + "d,2024-03-14 10:00,1,21,1\n", "line 6: position 21 is outside", "--skip-bad-rows"),
@@ -150,12 +150,12 @@ def test_a_workbook(run_import, tmp_path):
 
 
 def test_limits(run_import, tmp_path, monkeypatch):
-    monkeypatch.setattr(cells, "MAX_UNPACKED_BYTES", 1_000_000)
+    monkeypatch.setattr("oobp_env.logs.workbook.MAX_UNPACKED_BYTES", 1_000_000)
     with zipfile.ZipFile(tmp_path / "log", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", " " * 2_000_000)
     assert "unpacks to 2 MB" in run_import(None, status=2)
     with (tmp_path / "log").open("wb") as file:
-        file.truncate(cells.MAX_LOG_BYTES + 1)
+        file.truncate(finding.MAX_LOG_BYTES + 1)
     assert "the limit is 300 MB" in run_import(None, status=2)
     assert "nested more than 32" in run_import(LOG, layout="a = " + "[" * 5000, status=2)
 
