@@ -83,7 +83,7 @@ class _BeamSearch:
         for memory in memories:
             for start_time in (_WAIT_FOR_AN_ORDER, _START_NOW):
                 self._present[:] = memory
-                next_level, score = _follow(self._simulation.memory, start_time)
+                next_level, score = self._simulation.run(_follow, start_time)
                 if next_level == level:
                     memories.append(self._present.copy())
                 else:

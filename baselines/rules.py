@@ -40,7 +40,7 @@ class Rule(Player):
         return _ask(memory_behind(state), self._branch, self._values)
 
     def play(self, simulation: Simulation) -> None:
-        _play(simulation.memory, self._branch, self._values)
+        simulation.run(_play, self._branch, self._values)
 
     def fingerprint(self) -> str:
         return hashlib.sha256(str(self).encode()).hexdigest()

@@ -41,7 +41,7 @@ class TableAgent(Player):
         return _ask(memory_behind(state), self.starts.ravel(), self.max_wait)
 
     def play(self, simulation: Simulation) -> None:
-        _play(simulation.memory, self.starts.ravel(), self.max_wait)
+        simulation.run(_play, self.starts.ravel(), self.max_wait)
 
     def fingerprint(self) -> str:
         return hashlib.sha256(self.starts.tobytes()).hexdigest()

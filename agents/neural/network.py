@@ -75,8 +75,8 @@ class NetworkAgent(Player):
 
     def play_and_count(self, simulation: Simulation) -> tuple[int, int]:
         """Returns how often it waited and how often it started."""
-        memory, activations = simulation.memory, self._activations(simulation.memory)
-        return _play(memory, self._feature_indices, self._weights, self._widths, activations, self.max_wait)
+        activations = self._activations(simulation.memory)
+        return simulation.run(_play, self._feature_indices, self._weights, self._widths, activations, self.max_wait)
 
     def fingerprint(self) -> str:
         return hashlib.sha256(self._weights.tobytes()).hexdigest()

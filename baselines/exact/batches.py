@@ -16,7 +16,7 @@ from oobp_env.routing.routers import service_time, tour_length
 
 MAX_ORDERS = 62
 MAX_BATCHES = 20_000_000
-_ROUTES_BETWEEN_CLOCK_CHECKS = 100_000
+_ROUTES_BETWEEN_CLOCK_CHECKS = 5_000
 
 CANDIDATE = record(members="i8", service="f8", end_of_extensions="i8")
 """`members` is a bit set of places. A batch is followed by all that extend it with later places, up to that end."""

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ from oobp_env.routing.route import route
 from oobp_env.simulation.policy import Player
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.simulation import Simulation, Tour
+from oobp_env.simulation.watching import call_watched
 
 _MOST_ORDERS_FOR_BATCHER = {"gvns": 100, "vnd": 1000, "fcfs": math.inf}
 _SHARE_OF_TIME_FOR_POLICIES = 0.2
@@ -136,8 +138,7 @@ class _Problem:
         for policy, simulation in product(policies, simulations):
             if time.monotonic() > deadline:
                 return
-            simulation.begin(0)
-            policy.play(simulation)
+            call_watched(partial(_play, policy, simulation), simulation.memory, deadline)
             value = simulation.results()["objective"]
             if value < self.value:
                 self.value, self.tours = value, simulation.tours()
@@ -203,3 +204,8 @@ class _Problem:
         if self._objective == "max_turnover":  # Only here does the search itself fix the order.
             return listed
         return sorted(listed, key=lambda batch: max(batch.members))
+
+
+def _play(policy: Player, simulation: Simulation) -> None:
+    simulation.begin(0)
+    policy.play(simulation)

@@ -10,7 +10,7 @@ from oobp_env.advice.settings import PROMISED_SHARE
 from oobp_env.agents.validation import Validation
 from oobp_env.problem.choices import SELECTIONS
 from oobp_env.problem.model import TOLERANCE
-from oobp_env.simulation.policy import Player
+from oobp_env.simulation.policy import Player, play_named
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose
 
@@ -74,8 +74,8 @@ class Days:
 
     def trial(self, practice: Practice) -> Trial:
         picking, turnovers = [], []
-        for simulation in self._episodes[practice.selection].episodes():
-            practice.policy.play(simulation)
+        for number, simulation in enumerate(self._episodes[practice.selection].episodes(), start=1):
+            play_named(practice.policy, simulation, practice.label, f"simulated day {number}")
             picking.append(simulation.results()["picking_time"])
             turnovers.append(simulation.turnovers())
         return Trial(np.array(picking), turnovers)

@@ -55,6 +55,9 @@ def cheapest_insertion(episode: Record, noise: float) -> None:
     """Put each order where it adds the least time, each option's time being stretched at random by up to `noise`."""
     batches, blank = batches_of(episode), orders_of(episode)[NONE]
     while episode.first_unplaced != NONE:
+        if episode.hurries:
+            next_fit(episode)
+            return
         order = take_unplaced(episode)
         best, least_seconds = NONE, math.inf
         for index in range(episode.batch_count):

@@ -17,6 +17,8 @@ def descend(episode: Record, with_two_for_one: bool) -> None:
         for changed in batches:
             if not changed.unsettled:
                 continue
+            if episode.hurries:
+                return
             changed.unsettled = False
             for other in batches:
                 # An unsettled batch will have its own turn.

@@ -24,6 +24,8 @@ def iterated_local_search(episode: Record, new_orders: int) -> None:
     save(episode, BEST)
     save(episode, CURRENT)
     for _ in range(_rounds(episode, ILS_ROUNDS, new_orders)):
+        if episode.hurries:
+            break
         _exchange_at_random(episode, 1 + draw_index(episode, 3))
         descend(episode, False)
         found = total_service(episode)
@@ -46,6 +48,8 @@ def variable_neighbourhood_search(episode: Record, new_orders: int) -> None:
     best, shake = total_service(episode), 1
     save(episode, BEST)
     for _ in range(_rounds(episode, GVNS_ROUNDS, new_orders)):
+        if episode.hurries:
+            break
         _exchange_at_random(episode, shake)
         descend(episode, False)
         found = total_service(episode)

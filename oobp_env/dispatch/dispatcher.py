@@ -13,6 +13,7 @@ from oobp_env.simulation.loop import ASK_THE_POLICY, KEEP_WAITING, NOTHING_TO_DE
 from oobp_env.simulation.policy import read_answer
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.state import State
+from oobp_env.simulation.turns import TakesTurns, in_turn
 
 _OPTIONS = ("pickers", "batching", "routing", "selection", "stream_end", "search_seed", "objective", "max_wait")
 
@@ -47,7 +48,7 @@ class Start:
     due_back: float
 
 
-class Dispatcher:
+class Dispatcher(TakesTurns):
     """Runs a policy through one real shift, on the simulator's own code. Times are seconds from the shift's start.
 
     Tell it of every order and every returning picker. Then call `decide` until it answers with a `Wait`.
@@ -75,6 +76,7 @@ class Dispatcher:
         arrival_rate: float,
         **options: Any,
     ) -> None:
+        super().__init__()
         options = {check_choice("option", name, _OPTIONS): value for name, value in options.items()}
         self._scenario = Scenario(**{"stream_end": "cutoff", "horizon": horizon, **options})
         self._warehouse, self._picker = warehouse, picker
@@ -89,6 +91,7 @@ class Dispatcher:
         self._returned_at: dict[int, float] = {}  # Kept until `decide`, since returns may be told in any order.
         self._now = self._latest_arrival = 0.0
 
+    @in_turn
     def order_arrives(self, order: Order, *, is_last: bool = False) -> None:
         """Tell it of an order. Orders must be told in the order of their arrival.
 
@@ -112,6 +115,7 @@ class Dispatcher:
         self._latest_arrival = order.arrival
         self._now = max(self._now, order.arrival)
 
+    @in_turn
     def picker_returns(self, picker: int, at: float) -> None:
         """Tell it that a picker is back at the depot, whether sooner or later than they were due.
 
@@ -130,6 +134,7 @@ class Dispatcher:
         self._returned_at[picker] = at
         self._now = max(self._now, at)
 
+    @in_turn
     def decide(self, now: float) -> Start | Wait:
         """Say what to do. Call it after any event, and again after each `Start`.
 

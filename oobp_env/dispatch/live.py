@@ -35,7 +35,7 @@ class LiveSimulation(Simulation):
         builder.add(scenario, warehouse, picker, scenario.horizon, arrival_rate)
         builder.reserve(MAX_ORDERS, MAX_LINES)  # The system hands out these pages only as they are used.
         super().__init__(scenario, builder.finish())
-        self.load(0)
+        self.load(scenario.search_seed)  # The stream only seeds the policy's random numbers.
         self._ids: list[str] = []
         self._line_count = 0
 

@@ -8,25 +8,26 @@ import numpy as np
 
 from oobp_env.envs.actions import Actions
 from oobp_env.envs.observation import FEATURES, observation_space
-from oobp_env.envs.options import OPTION_NAMES, EnvOptions
+from oobp_env.envs.options import EnvOptions, checked_scenario
 from oobp_env.envs.reward import reward_space, term_indices
+from oobp_env.envs.stalling import cost_of_stalling
 from oobp_env.envs.stepping import OPENING, RUNNING, TERMINATED, TRUNCATED, step
 from oobp_env.kernels.memory import per_result_view
-from oobp_env.problem.choices import SELECT, START, START_FULLEST, START_OLDEST, WAIT, WINDOW
-from oobp_env.problem.errors import InputError, check_choice, check_integer
+from oobp_env.problem.choices import CONTINUOUS, SELECT, START, START_FULLEST, START_OLDEST, WAIT, WINDOW
+from oobp_env.problem.errors import InputError, check_choice, check_integer, suggestion, warn_of_no_effect
 from oobp_env.problem.model import TOLERANCE, Instance
 from oobp_env.simulation.policy import Answer, read_answer
 from oobp_env.simulation.reset import ANY_RECIPE
-from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose, episode_stream
 from oobp_env.simulation.simulation import Simulation, Tour
 from oobp_env.simulation.state import State
+from oobp_env.simulation.turns import TakesTurns, in_turn
 
 _FEATURE_COUNT = len(FEATURES)
 _WHOLE_NUMBERS = frozenset((int, np.int64, np.int32))
 
 
-class OOBPEnv(gymnasium.Env):
+class OOBPEnv(TakesTurns, gymnasium.Env):
     """A picker is idle and orders are pending: start a tour, or wait for orders that make a better one?
 
     Each step is one such decision. Between decisions the env runs on by itself. Lengths are metres, and times are
@@ -39,6 +40,7 @@ class OOBPEnv(gymnasium.Env):
     | `"discrete"` | `Discrete(2)` | 0 waits for the next order or `max_wait` seconds. 1 starts the selected batch |
     | `"select"` | `Discrete(3)` | 0 waits, 1 starts the fullest batch, and 2 the oldest order's |
     | `"window"` | `Box(0, horizon)` | 0 starts. More waits for the next order or that many seconds |
+    | `"continuous"` | `Box(-1, 1)` | up to 0 starts. More waits for the next order or that share of `max_wait` |
 
     ## Observation space
 
@@ -56,7 +58,7 @@ class OOBPEnv(gymnasium.Env):
     ## Episode end
 
     Terminated when every order is picked, with the results in `info`. Truncated after 100,000 steps plus 100 for each
-    order so far, which only tiny waits can reach.
+    order so far, which only tiny waits can reach. That step costs more than any way of finishing would.
 
     ## Arguments
 
@@ -70,6 +72,7 @@ class OOBPEnv(gymnasium.Env):
     | `reward` | `"shaped"` | see above |
     | `reward_scale` | `500.0` | the seconds of the objective that make a reward of −1 |
     | `vector_reward` | `False` | give a reward for each term of the objective, unweighted |
+    | `constant_info` | `False` | give `info` all its keys at every reset and step, with results of 0 until the end |
     | `render_mode` | `None` | `"rgb_array"` or `"ansi"` |
     | `warehouse` | `"W5"` | the generator's preset, `"W1"` to `"W5"` |
     | `storage` | `"abc"` | or `"random"` |
@@ -107,11 +110,14 @@ class OOBPEnv(gymnasium.Env):
         reward: str = EnvOptions.reward,
         reward_scale: float = EnvOptions.reward_scale,
         vector_reward: bool = EnvOptions.vector_reward,
+        constant_info: bool = EnvOptions.constant_info,
         render_mode: str | None = None,
         **scenario: Any,
     ) -> None:
-        self._scenario = Scenario.from_options(scenario, others=OPTION_NAMES)
-        self._options = EnvOptions(action_mode, reward, reward_scale, vector_reward)
+        super().__init__()
+        self._options = EnvOptions(action_mode, reward, reward_scale, vector_reward, constant_info)
+        self._scenario = checked_scenario(scenario, self._options, "render_mode")
+        self._zeros = {result.name: result.kind() for result in self._scenario.results} if constant_info else {}
         self._is_shaped = self._options.is_shaped
         self._actions = Actions(self._options.action_mode, self._scenario)
         self._term_indices = term_indices(self._scenario)
@@ -123,16 +129,18 @@ class OOBPEnv(gymnasium.Env):
             self.reward_space = reward_space(self._scenario)
             self.reward_dim = len(self._scenario.terms)
         self._simulation = Simulation(self._scenario)
+        self._seed = 0
         self._stream: int | None = None
         self._episodes = 0
         self._status: int | None = None
 
+    @in_turn
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, dict]:
         """Begin the next episode of the seed's stream. `options={"instance": name}` picks one of `instances`."""
         super().reset(seed=seed)
         if seed is not None or self._stream is None:
-            stream_seed = int(self.np_random.integers(2**63)) if seed is None else seed
-            self._stream = episode_stream(Purpose.TRAINING, stream_seed)
+            self._seed = int(self.np_random.integers(2**63)) if seed is None else seed
+            self._stream = episode_stream(Purpose.TRAINING, self._seed)
             self._episodes = 0
         recipe = self._recipe_in(options) if options else ANY_RECIPE
         self._simulation.load(self._stream, self._episodes, recipe=recipe)
@@ -140,25 +148,29 @@ class OOBPEnv(gymnasium.Env):
         self._status = RUNNING
         observation = np.empty(_FEATURE_COUNT, np.float32)
         step(self._simulation.memory, OPENING, 0.0, self._is_shaped, observation)
-        return observation, {}
+        return observation, {"elapsed": 0.0, **self._zeros} if self._zeros else {}
 
     def step(self, action: Any) -> tuple[np.ndarray, Any, bool, bool, dict[str, Any]]:
         """Act, and run on to the next decision. `info` has the seconds `elapsed`, and at the end the results."""
-        if self._status != RUNNING:
-            raise gymnasium.error.ResetNeeded("no episode is running: call reset() first")
         actions, options, memory = self._actions, self._options, self._simulation.memory
-        # The usual action skips the whole check, which takes as long as the step.
-        if type(action) not in _WHOLE_NUMBERS or not 0.0 <= (value := float(action)) <= actions.highest:
-            value = actions.check(action, 1).item()
-        observation = np.empty(_FEATURE_COUNT, np.float32)
-        cost: Any
-        cost, elapsed, status = step(memory, actions.mode, value, self._is_shaped, observation)
-        self._status = status
-        info = {"elapsed": elapsed}
-        if status == TERMINATED:
-            info |= self._simulation.results()
-        if options.vector_reward:
-            cost = per_result_view(memory, "costs")[self._term_indices]
+        with self._turn:  # Quicker than `in_turn`.
+            if self._status != RUNNING:
+                raise gymnasium.error.ResetNeeded("no episode is running: call reset() first")
+            # The usual action skips the whole check, which takes as long as the step.
+            if type(action) not in _WHOLE_NUMBERS or not 0.0 <= (value := float(action)) <= actions.highest:
+                value = actions.check(action, 1).item()
+            observation = np.empty(_FEATURE_COUNT, np.float32)
+            cost: Any
+            cost, elapsed, status = step(memory, actions.mode, value, self._is_shaped, observation)
+            self._status = status
+            info = {"elapsed": elapsed, **self._zeros}
+            if options.vector_reward:
+                cost = per_result_view(memory, "costs")[self._term_indices]
+            if status == TERMINATED:
+                info |= self._simulation.results()
+            elif status == TRUNCATED:
+                weighted, per_result = cost_of_stalling(memory, self._is_shaped)
+                cost += per_result[self._term_indices] if options.vector_reward else weighted
         return observation, cost / -options.reward_scale, status == TERMINATED, status == TRUNCATED, info
 
     def render(self) -> Any:
@@ -183,7 +195,7 @@ class OOBPEnv(gymnasium.Env):
     @property
     def instance(self) -> Instance:
         """The whole episode, future orders included: for saving or solving it, never for a policy."""
-        return self._begun().instance(f"episode-{self._episodes - 1}")
+        return self._begun().instance(f"seed-{self._seed}-reset-{self._episodes - 1}")
 
     def action_of(self, policy: Callable[[State], Answer]) -> Any:
         """The action that a policy takes now. A rule with deadlines plays exactly only with `action_mode="window"`.
@@ -206,6 +218,9 @@ class OOBPEnv(gymnasium.Env):
         if selection != self._scenario.selection and mode != SELECT:
             raise InputError(f'the policy chose the {selection} batch, which needs action_mode="select"')
         waits = start_time > state.now + TOLERANCE
+        if mode == CONTINUOUS:
+            share = min((start_time - state.now) / self._scenario.max_wait, 1.0)
+            return np.array([share if waits else -1.0], np.float32)
         if mode == WINDOW:
             return np.array([min(start_time - state.now, self._actions.highest) if waits else 0.0])
         if waits:
@@ -219,7 +234,15 @@ class OOBPEnv(gymnasium.Env):
             raise gymnasium.error.ResetNeeded("no episode has begun: call reset() first")
         return self._simulation
 
+    def _stand_at(self, seed: int, copy_into: Callable[[Simulation], None]) -> None:
+        """For the SB3 adapter: show an episode that is running elsewhere."""
+        copy_into(self._simulation)
+        _, number, _ = self._simulation.episode_key
+        self._seed, self._episodes, self._status = seed, number + 1, RUNNING
+
     def _recipe_in(self, options: dict[str, Any]) -> int:
+        for key in options.keys() - {"instance"}:
+            warn_of_no_effect(f"the reset option {key!r}", f"it is unknown. {suggestion(key, ['instance'])}")
         if "instance" not in options:
             return ANY_RECIPE
         names, chosen = [instance.name for instance in self._scenario.instances], options["instance"]

@@ -1,9 +1,14 @@
 """The env's arguments that are not part of the scenario."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from typing import Any
 
 from oobp_env.problem.choices import ACTION_MODES
+from oobp_env.problem.errors import warn_of_no_effect
 from oobp_env.problem.settings import check_settings, choice, positive_number, switch
+from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.unused import warn_of_unused
 
 REWARDS = ("shaped", "sparse")
 
@@ -16,6 +21,7 @@ class EnvOptions:
     reward: str = choice("shaped", "whether the reward comes along the way or at the end", REWARDS)
     reward_scale: float = positive_number(500.0, "the seconds of the objective that make a reward of -1")
     vector_reward: bool = switch("give a reward for each term of the objective")
+    constant_info: bool = switch("give `info` the same keys at every reset and step")
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -26,3 +32,12 @@ class EnvOptions:
 
 
 OPTION_NAMES = tuple(field.name for field in fields(EnvOptions))
+
+
+def checked_scenario(arguments: Mapping[str, Any], options: EnvOptions, *others: str) -> Scenario:
+    """From an env's remaining arguments. `others` are the names of any that it takes beside the options."""
+    scenario = Scenario.from_options(arguments, others=(*OPTION_NAMES, *others))
+    warn_of_unused(arguments, [scenario])
+    if options.action_mode == "window" and "max_wait" in arguments:
+        warn_of_no_effect("max_wait", 'with action_mode="window", the action says how long to wait')
+    return scenario

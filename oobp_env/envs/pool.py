@@ -1,25 +1,30 @@
 """Many episodes stepped by one compiled call: the engine of the vector env and of its adapter for SB3."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode
 
 from oobp_env.envs.actions import Actions
 from oobp_env.envs.observation import FEATURES
 from oobp_env.envs.options import EnvOptions
 from oobp_env.envs.pool_stepping import CACHE_LINE_WORDS, FIRST_CLAIM, SLOT, Buffers, StepRules, work
 from oobp_env.envs.reward import term_indices
-from oobp_env.envs.stepping import TERMINATED
+from oobp_env.envs.stalling import cost_of_stalling
+from oobp_env.envs.stepping import RUNNING, TERMINATED
 from oobp_env.kernels.machine import usable_cores
-from oobp_env.kernels.memory import allocate
+from oobp_env.kernels.memory import allocate, changing_words, owned, table_view
 from oobp_env.kernels.records import EPISODE
 from oobp_env.problem.errors import InputError, check_integer
 from oobp_env.problem.results import RESULTS
 from oobp_env.simulation.scenario import Scenario
-from oobp_env.simulation.source import build_source
+from oobp_env.simulation.simulation import Simulation
+from oobp_env.simulation.source import Source, build_source
+from oobp_env.simulation.turns import TakesTurns, in_turn
 
 MAX_ENVS = 1_000_000
 MAX_BYTES = 16e9
@@ -37,13 +42,23 @@ class Step(NamedTuple):
     stepped: np.ndarray  # false where the env only reset
     terminated: np.ndarray
     truncated: np.ndarray
+    results: dict[str, np.ndarray]  # 0 but where an episode terminated, and empty if none did
+    final_observations: np.ndarray | None  # if an env was reset within the step, what each showed before that
 
 
-class Pool:
+class Pool(TakesTurns):
     def __init__(
-        self, scenarios: Sequence[Scenario], options: EnvOptions, size: int, threads: int | None, resets_at_once: bool
+        self,
+        scenarios: Sequence[Scenario],
+        options: EnvOptions,
+        size: int,
+        threads: int | None,
+        autoreset: AutoresetMode,
+        max_episode_steps: int | None = None,
     ) -> None:
         """Each episode comes from one of `scenarios`, at random. The first says what the actions and results are."""
+        super().__init__()
+        self._autoreset = autoreset
         self.size = size = check_integer("num_envs", size, 1, MAX_ENVS)
         self.actions = Actions(options.action_mode, scenarios[0])
         self.source = build_source(scenarios)
@@ -53,11 +68,17 @@ class Pool:
             raise InputError(f"{size:,} such envs need {needed:,.0f} GB, and the limit is {limit:.0f} GB")
         if threads is None:
             worthwhile = size // min(_ENVS_WORTH_A_THREAD[scenario.batching] for scenario in scenarios)
-            threads = max(1, min(worthwhile, usable_cores(), _MOST_THREADS_BY_DEFAULT))
+            threads = min(worthwhile, usable_cores(), _MOST_THREADS_BY_DEFAULT) if worthwhile > 1 else 1
         self._threads = min(check_integer("threads", threads, 1, 1024), size)
         parts = self._threads * _PARTS_PER_THREAD if self._threads > 1 else 1
+        has_step_limit = max_episode_steps not in (None, -1)  # Gymnasium writes no limit in both ways.
         self._rules = StepRules(
-            self.actions.mode, options.is_shaped, options.reward_scale, bool(options.vector_reward), resets_at_once
+            self.actions.mode,
+            options.is_shaped,
+            options.reward_scale,
+            bool(options.vector_reward),
+            most_steps=check_integer("max_episode_steps", max_episode_steps, 1, 2**62) if has_step_limit else 0,
+            resets_at_once=autoreset == AutoresetMode.SAME_STEP,
         )
         self._buffers = Buffers(
             memories=allocate(self.source.first_states[0], size),
@@ -69,49 +90,93 @@ class Pool:
             results=np.zeros((len(RESULTS), size)),
         )
         self._term_indices = term_indices(scenarios[0])
-        self._result_indices = {result.name: RESULTS.index(result) for result in scenarios[0].results}
+        self._reported = [(result.name, result.kind, RESULTS.index(result)) for result in scenarios[0].results]
         self._helpers: _Helpers | None = None
 
-    def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_helpers": None}
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_helpers": None}
 
-    def seed(self, env: int, stream: int) -> None:
-        """Have an env's next reset begin the first episode of `stream`."""
-        slot = self._buffers.slots[env]
-        slot["stream"], slot["episodes"] = stream, 0
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self.source = Source(*map(owned, self.source))
+        self._buffers = Buffers(*map(owned, self._buffers))
 
     def recipes(self) -> np.ndarray:
         """Which recipe each env's episode came from."""
         memories = self._buffers.memories
         return np.ndarray(self.size, EPISODE, memories, strides=memories.strides[:1])["recipe"]
 
-    def reset(self) -> np.ndarray:
-        self._buffers.slots["status"] = TERMINATED
-        work(self._buffers, self.source, self._rules, 0, self._threads)  # Without helpers, so that it compiles once.
+    @in_turn
+    def reset(self, streams: Mapping[int, int], mask: np.ndarray | None = None) -> np.ndarray:
+        """Begin the next episode of each env in `mask`, or of all. An env in `streams` begins that stream's first."""
+        slots = self._buffers.slots
+        for env, stream in streams.items():
+            slots[env]["stream"], slots[env]["episodes"] = stream, 0
+        if mask is None:
+            mask = np.ones(self.size, bool)
+        statuses = slots["status"].copy()
+        slots["status"] = np.where(mask, TERMINATED, RUNNING)
+        work(self._buffers, self.source, self._rules._replace(only_resets=True), 0, self._threads)
+        slots["status"][~mask] = statuses[~mask]
         return self._buffers.observations.copy()
 
+    @in_turn
     def step(self, actions: np.ndarray) -> Step:
-        """Take checked actions. An env that has ended ignores its own, and resets."""
-        buffers = self._buffers
+        """Take checked actions. Under next-step autoreset, an env that has ended ignores its own, and resets."""
+        buffers, slots = self._buffers, self._buffers.slots
+        if self._autoreset == AutoresetMode.DISABLED and (slots["status"] != RUNNING).any():
+            ended = np.flatnonzero(slots["status"] != RUNNING)[0]
+            raise ResetNeeded(f'env {ended} has ended: call reset(options={{"reset_mask": mask}}) first')
         buffers.actions[:] = actions
         if self._threads > 1:
             self._call_helpers()
         work(buffers, self.source, self._rules, 0, self._threads)
-        slots = buffers.slots
+        terminated, truncated = slots["terminated"].copy(), slots["truncated"].copy()
+        any_terminated, any_truncated = np.count_nonzero(terminated), np.count_nonzero(truncated)
+        if any_truncated:
+            self._charge_stalled_envs()
         is_vector = self._rules.vector_reward
-        return Step(
+        step = Step(
             observations=buffers.observations.copy(),
             rewards=buffers.rewards.take(self._term_indices, axis=1) if is_vector else buffers.rewards.flatten(),
             elapsed=slots["elapsed"].copy(),
             stepped=slots["stepped"].copy(),
-            terminated=slots["terminated"].copy(),
-            truncated=slots["truncated"].copy(),
+            terminated=terminated,
+            truncated=truncated,
+            results=self.results() if any_terminated else {},
+            final_observations=None,
         )
+        if not self._rules.resets_at_once or not (any_terminated or any_truncated):
+            return step
+        final_observations = step.observations.copy()
+        final_observations[terminated] = 0.0
+        observations = self.reset({}, truncated) if any_truncated else step.observations
+        return step._replace(observations=observations, final_observations=final_observations)
+
+    def _charge_stalled_envs(self) -> None:
+        rules = self._rules
+        for env in np.flatnonzero(self._buffers.slots["stalled"]):
+            weighted, per_result = cost_of_stalling(self._buffers.memories[env], rules.is_shaped)
+            self._buffers.rewards[env] -= (per_result if rules.vector_reward else weighted) / rules.reward_scale
 
     def results(self) -> dict[str, np.ndarray]:
         """By name, each env's result if its episode terminated in the last step, and otherwise 0."""
-        results = self._buffers.results.copy()
-        return {name: results[index] for name, index in self._result_indices.items()}
+        results = self._buffers.results
+        return {name: results[index].astype(kind) for name, kind, index in self._reported}
+
+    @in_turn
+    def copy_into(self, env: int, simulation: Simulation) -> None:
+        """Have a simulation of the same scenario stand at an env's present decision."""
+        slot = self._buffers.slots[env]
+        stream, number = int(slot["stream"]), int(slot["episodes"]) - 1
+        if simulation.episode_key != (stream, number, 0):
+            simulation.load(stream, number)
+        # The pool's own episodes may not keep their lines, so those of the simulation stay.
+        line_ranges = table_view(simulation.memory, "orders")[["first_line", "end_line"]]
+        own_ranges = line_ranges.copy()
+        words = changing_words(simulation.memory)
+        simulation.memory[:words] = self._buffers.memories[env, :words]
+        line_ranges[:] = own_ranges
 
     def close(self) -> None:
         if self._helpers and self._helpers.process == os.getpid():

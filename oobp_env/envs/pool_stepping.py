@@ -4,7 +4,7 @@ A step takes less time than waking a thread does. So helpers stay in compiled co
 watching for the next. The envs are cut into parts, which any thread may claim: a helper that is late holds up no one.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,12 +21,14 @@ from oobp_env.simulation.source import Source
 SLOT = record(
     stream="i8",
     episodes="i8",  # how many it has begun
+    steps="i8",  # in the present episode
     status="i8",
     # What its last step gave. An env that only reset has not stepped.
     elapsed="f8",
     stepped="?",
     terminated="?",
     truncated="?",
+    stalled="?",
 )
 """One env."""
 
@@ -52,13 +54,19 @@ class StepRules(NamedTuple):
     is_shaped: bool
     reward_scale: float
     vector_reward: bool
-    resets_at_once: bool
+    most_steps: int  # in an episode
+    resets_at_once: bool  # but for a truncated episode, whose last observation is still wanted
+    only_resets: bool = False
 
 
 @entry
 def work(buffers: Buffers, source: Source, rules: StepRules, thread: int, threads: int) -> None:
     """Thread 0 begins a step and returns when it is done. Any other helps with each step until they stop coming."""
     counters, envs = buffers.counters, len(buffers.slots)
+    if rules.only_resets:  # Helpers must not join in: they hold the rules for a step.
+        first_env: Any = np.int64(0)  # A plain 0 would have the callee compiled a second time, for that literal.
+        _step_envs(buffers, source, rules, first_env, envs)
+        return
     parts = (len(counters) - FIRST_CLAIM) // CACHE_LINE_WORDS
     step = atomic_add(counters, STEP_NUMBER, 1) + 1 if thread == 0 else atomic_read(counters, STEP_NUMBER)
     while True:
@@ -96,24 +104,30 @@ def _step_envs(buffers: Buffers, source: Source, rules: StepRules, first_env: in
     """Step each running env, and reset each that ended last time, or just now if `resets_at_once`."""
     for env in range(first_env, end_env):
         slot, episode = buffers.slots[env], episode_in(buffers.memories[env])
+        if rules.only_resets and slot.status == RUNNING:
+            continue
         if slot.terminated:
             buffers.results[:, env] = 0.0
         slot.stepped = slot.status == RUNNING
         if slot.stepped:
             slot.elapsed, slot.status = act(episode, rules.mode, buffers.actions[env])
             _write_rewards(episode, rules, buffers.rewards[env])
+            slot.steps += 1
         else:
             slot.elapsed = 0.0
             buffers.rewards[env] = 0.0
         slot.terminated = slot.stepped and slot.status == TERMINATED
-        slot.truncated = slot.stepped and slot.status == TRUNCATED
+        slot.stalled = slot.stepped and slot.status == TRUNCATED
+        slot.truncated = slot.stalled or (slot.stepped and slot.steps == rules.most_steps)
+        if slot.truncated:
+            slot.status = TRUNCATED
         if slot.terminated:
             for index, value in enumerate(as_array(episode.results)):
                 buffers.results[index, env] = value
-        if slot.status != RUNNING and (rules.resets_at_once or not slot.stepped):
+        if not slot.stepped or (rules.resets_at_once and slot.status == TERMINATED):
             load_episode(buffers.memories[env], source, ANY_RECIPE, slot.stream, slot.episodes, 0, False)
             slot.episodes += 1
-            slot.status = RUNNING
+            slot.status, slot.steps = RUNNING, 0
             act(episode, OPENING, 0.0)
             step_cost(episode, rules.is_shaped)  # Rewards count from this potential.
         observe(episode, buffers.observations[env])

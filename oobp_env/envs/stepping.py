@@ -7,7 +7,7 @@ from oobp_env.envs.reward import step_cost
 from oobp_env.kernels.jit import entry, inlined
 from oobp_env.kernels.memory import episode_in
 from oobp_env.kernels.records import Record
-from oobp_env.problem.choices import FULLEST, OLDEST, SELECT, START_FULLEST, WAIT, WINDOW
+from oobp_env.problem.choices import CONTINUOUS, FULLEST, OLDEST, SELECT, START_FULLEST, WAIT, WINDOW
 from oobp_env.simulation.loop import advance, has_stalled, start_selected, wait
 
 OPENING = -1
@@ -31,10 +31,14 @@ def act(episode: Record, mode: int, action: float) -> tuple[float, int]:
 
 @inlined
 def _take(episode: Record, mode: int, action: float) -> None:
-    if mode == WINDOW and action > 0.0:
-        wait(episode, episode.now + action)
-    elif mode != WINDOW and action == WAIT:
-        wait(episode, episode.now + episode.max_wait)
+    if mode == WINDOW:
+        seconds_to_wait = action
+    elif mode == CONTINUOUS:
+        seconds_to_wait = action * episode.max_wait
+    else:
+        seconds_to_wait = episode.max_wait if action == WAIT else 0.0
+    if seconds_to_wait > 0.0:
+        wait(episode, episode.now + seconds_to_wait)
     elif mode == SELECT:
         start_selected(episode, FULLEST if action == START_FULLEST else OLDEST)
     else:

@@ -1,7 +1,7 @@
 """The native vector env, made by `gymnasium.make_vec("OOBP-v0", n)`."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import gymnasium
 import numpy as np
@@ -9,11 +9,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from oobp_env.envs.observation import FEATURES, observation_space
-from oobp_env.envs.options import OPTION_NAMES, EnvOptions
-from oobp_env.envs.pool import Pool
+from oobp_env.envs.options import EnvOptions, checked_scenario
+from oobp_env.envs.pool import Pool, Step
 from oobp_env.envs.reward import reward_space
-from oobp_env.problem.errors import InputError, check_integer
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.problem.errors import InputError, check_choice, check_integer
 from oobp_env.simulation.seeds import Purpose, episode_stream
 
 
@@ -25,13 +24,15 @@ class OOBPVectorEnv(VectorEnv):
     Args:
         num_envs: The number of copies.
         threads: How many threads share each step. By default, as many as pay for the envs and their batcher.
+        autoreset_mode: When an env that has ended begins again: an `AutoresetMode`, or its value as text.
+        max_episode_steps: Truncate an episode after so many steps, as `TimeLimit` does.
         **scenario: These and the other arguments are the single env's.
 
     Raises:
         InputError: If an argument cannot be used, or the envs would need more than 16 GB.
     """
 
-    metadata: ClassVar[dict[str, Any]] = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # type: ignore[misc]
+    metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
     feature_names = FEATURES
 
     def __init__(
@@ -42,15 +43,21 @@ class OOBPVectorEnv(VectorEnv):
         reward: str = EnvOptions.reward,
         reward_scale: float = EnvOptions.reward_scale,
         vector_reward: bool = EnvOptions.vector_reward,
+        constant_info: bool = EnvOptions.constant_info,
         render_mode: None = None,
         threads: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
         **scenario: Any,
     ) -> None:
         if render_mode is not None:
             raise InputError('the native vector env does not render: pass vectorization_mode="sync" for that')
-        checked = Scenario.from_options(scenario, others=(*OPTION_NAMES, "threads"))
-        options = EnvOptions(action_mode, reward, reward_scale, vector_reward)
-        self._pool = Pool([checked], options, num_envs, threads, resets_at_once=False)
+        options = EnvOptions(action_mode, reward, reward_scale, vector_reward, constant_info)
+        checked = checked_scenario(scenario, options, "threads", "autoreset_mode", "max_episode_steps")
+        self.autoreset_mode = _check_autoreset_mode(autoreset_mode)
+        self.metadata = type(self).metadata | {"autoreset_mode": self.autoreset_mode}
+        self._pool = Pool([checked], options, num_envs, threads, self.autoreset_mode, max_episode_steps)
+        self._has_constant_info = constant_info
         self.num_envs = self._pool.size
         self.single_action_space = self._pool.actions.space()
         self.single_observation_space = observation_space()
@@ -59,14 +66,14 @@ class OOBPVectorEnv(VectorEnv):
         if vector_reward:
             self.reward_space = reward_space(checked)
             self.reward_dim = len(checked.terms)
-        self._mask_keys = [f"_{result.name}" for result in checked.results]
+        self._results = checked.results
         self._has_begun = False
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        if options:
-            raise InputError(f"the native vector env takes no reset options, not {', '.join(options)}")
+        """Begin each env's next episode, or with `options={"reset_mask": mask}` only that of those marked."""
+        mask = self._mask_in(options or {})
         if isinstance(seed, Sequence):
             seeds = list(seed)
         else:
@@ -74,22 +81,68 @@ class OOBPVectorEnv(VectorEnv):
             seeds = [None if seed is None else seed + env for env in range(self.num_envs)]
         if len(seeds) != self.num_envs:
             raise InputError(f"expected {self.num_envs} seeds, not {len(seeds)}")
+        streams = {}
         for env, own in enumerate(seeds):
-            if own is not None or not self._has_begun:
+            if (own is not None or not self._has_begun) and mask[env]:
                 chosen = int(self.np_random.integers(2**63)) if own is None else check_integer("seed", own, 0)
-                self._pool.seed(env, episode_stream(Purpose.TRAINING, chosen))
+                streams[env] = episode_stream(Purpose.TRAINING, chosen)
+        observations = self._pool.reset(streams, mask)
         self._has_begun = True
-        return self._pool.reset(), {}
+        info = self._constant_info(np.zeros(self.num_envs), {}, mask) if self._has_constant_info else {}
+        return observations, info
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         if not self._has_begun:
             raise gymnasium.error.ResetNeeded("call reset() first")
         step = self._pool.step(self._pool.actions.check(actions, self.num_envs))
-        info = {"elapsed": step.elapsed, "_elapsed": step.stepped}
-        if np.count_nonzero(step.terminated):
-            info |= self._pool.results()
-            info |= dict.fromkeys(self._mask_keys, step.terminated.copy())
+        if step.final_observations is not None:
+            info = self._info_with_final_steps(step, step.final_observations)
+        else:
+            # With constant keys, an env that only reset has an info too.
+            info = self._info(step, np.ones(self.num_envs, bool) if self._has_constant_info else step.stepped)
         return step.observations, step.rewards, step.terminated, step.truncated, info
+
+    def _info(self, step: Step, mask: np.ndarray) -> dict[str, Any]:
+        if self._has_constant_info:
+            return self._constant_info(step.elapsed, step.results, mask)
+        info = {"elapsed": step.elapsed, "_elapsed": mask}
+        if step.results:
+            info |= step.results | dict.fromkeys((f"_{name}" for name in step.results), step.terminated.copy())
+        return info
+
+    def _constant_info(self, elapsed: np.ndarray, results: dict[str, np.ndarray], mask: np.ndarray) -> dict[str, Any]:
+        zeros: dict[str, np.ndarray] = {result.name: np.zeros(self.num_envs, result.kind) for result in self._results}
+        values = {"elapsed": elapsed} | zeros | results
+        return values | {f"_{name}": mask.copy() for name in values}
+
+    def _info_with_final_steps(self, step: Step, final_observations: np.ndarray) -> dict[str, Any]:
+        """As Gymnasium's own vector envs give it under same-step autoreset."""
+        ended = step.terminated | step.truncated
+        final_obs = np.full(self.num_envs, None, object)
+        for env in np.flatnonzero(ended):
+            final_obs[env] = final_observations[env]
+        of_the_ended = step._replace(elapsed=np.where(ended, step.elapsed, 0.0))
+        of_the_others = step._replace(elapsed=np.where(ended, 0.0, step.elapsed), results={})
+        info = self._info(of_the_others, np.ones(self.num_envs, bool) if self._has_constant_info else ~ended)
+        info |= {"final_obs": final_obs, "_final_obs": ended}
+        return info | {"final_info": self._info(of_the_ended, ended.copy()), "_final_info": ended.copy()}
+
+    def _mask_in(self, options: dict[str, Any]) -> np.ndarray:
+        for key in options.keys() - {"reset_mask"}:
+            raise InputError(f'the native vector env takes only the reset option "reset_mask", not {key!r}')
+        mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs, bool)))
+        if mask.dtype != bool or mask.shape != (self.num_envs,):
+            raise InputError(f"reset_mask must be an array of {self.num_envs} booleans")
+        if not self._has_begun and not mask.all():
+            raise gymnasium.error.ResetNeeded("the first reset must be of all envs")
+        return mask
 
     def close_extras(self, **kwargs: Any) -> None:
         self._pool.close()
+
+
+def _check_autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
+    if isinstance(mode, AutoresetMode):
+        return mode
+    spelling = str(mode).replace("_", "").replace("-", "")
+    return AutoresetMode(check_choice("autoreset_mode", spelling, [known.value for known in AutoresetMode]))

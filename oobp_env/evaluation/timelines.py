@@ -10,9 +10,11 @@ from oobp_env.policies.lookup import Policies, labelled, policy_for
 from oobp_env.problem.errors import InputError, check_integer
 from oobp_env.problem.wording import marked
 from oobp_env.rendering.timeline import draw_timeline
+from oobp_env.simulation.policy import play_named
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose, episode_stream
 from oobp_env.simulation.simulation import Simulation
+from oobp_env.simulation.unused import warn_of_unused
 
 
 def timeline(
@@ -38,6 +40,7 @@ def timeline(
     """
     settings = TimelineSettings(policies, episode, seed)
     checked, sources = Scenario.from_options(scenario), labelled(policies)
+    warn_of_unused(scenario, [checked])
     if len(sources) > MOST_POLICIES_IN_A_TIMELINE:
         raise InputError(f"a timeline has room for {MOST_POLICIES_IN_A_TIMELINE} policies, not {len(sources)}")
     number, name = settings.episode, ""
@@ -49,6 +52,6 @@ def timeline(
     for label, source in sources.items():
         policy, simulation = policy_for(source, checked), Simulation(checked)
         simulation.begin(episode_stream(Purpose.TEST, settings.seed, name), number)
-        policy.play(simulation)
+        play_named(policy, simulation, label, name or f"episode-{number}")
         played[marked(label, policy.is_clairvoyant)] = simulation
     return draw_timeline(played)

@@ -69,9 +69,12 @@ class _LazyCache(NullCache):
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         # Numba's public method first imports all that compiling needs, which would double the time to start.
-        with suppress(OSError):
+        try:
             if self._disk and (overload := self._disk._load_overload(signature, target_context)):
                 return overload
+        except Exception:  # A file that is cut off or damaged can fail in any way. Start this function's cache afresh.
+            with suppress(OSError):
+                self._disk.flush()
         _announce_compilation()
         target_context.refresh()
         return None

@@ -1,7 +1,8 @@
 """What this machine offers."""
 
-import os
-
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Within this process's affinity, and any container's CPU quota."""
+    from joblib import cpu_count  # Only needed where work may be shared.
+
+    return cpu_count()

@@ -138,3 +138,11 @@ members_of = _table_reader("members")
 lines_of = _table_reader("lines")
 bins_of = _table_reader("bins")
 known_routes_of = _table_reader("known_routes")
+
+
+def owned(array: np.ndarray) -> np.ndarray:
+    """`array` if it is plain and writable, or else a copy. Kernels write without asking.
+
+    joblib and Ray hand large arrays to workers as read-only views, on which a write would crash the process.
+    """
+    return array if type(array) is np.ndarray and array.flags.writeable and array.flags.owndata else np.array(array)

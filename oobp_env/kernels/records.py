@@ -116,6 +116,7 @@ EPISODE = record(
     has_shortcut="?",  # tour lengths follow from bit sets: S-shape, with at most MASK_BITS aisles
     # The clock.
     done="?",
+    hurries="?",  # another thread sets this to end the searches at once
     now="f8",
     decisions="i8",
     waits_until="f8",  # when the present wait ends, unless an order arrives first

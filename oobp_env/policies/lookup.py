@@ -69,12 +69,15 @@ def policy_for(source: PolicySource, scenario: Scenario, is_generated: bool | No
     """`is_generated` says whether `scenario` itself describes the episodes. By default, if it has no instances."""
     if isinstance(source, Player):
         return source
-    if callable(source):
+    if not (callable(source) or isinstance(source, str | os.PathLike)):
+        raise InputError(f"a policy is a name, a run folder, a function or a class, not {source!r}")
+    try:
+        if isinstance(source, str | os.PathLike):
+            return _named(source, scenario, not scenario.instances if is_generated is None else is_generated)
         with located(f"policy {_label_of(source)}"):
             return UserPolicy(source, {})
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"a policy is a name, a run folder, a function or a class, not {source!r}")
-    return _named(source, scenario, not scenario.instances if is_generated is None else is_generated)
+    except SystemExit as error:
+        raise InputError(f"policy {_label_of(source)}: it called sys.exit({error.code!r}) as it loaded") from None
 
 
 def _named(source: str | os.PathLike[str], scenario: Scenario, is_generated: bool) -> Player:

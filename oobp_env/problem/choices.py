@@ -12,8 +12,8 @@ FULLEST, OLDEST = range(len(SELECTIONS))
 
 STREAM_ENDS = ("last_order", "cutoff")
 
-ACTION_MODES = ("discrete", "window", "select")
-DISCRETE, WINDOW, SELECT = range(len(ACTION_MODES))
+ACTION_MODES = ("discrete", "window", "select", "continuous")
+DISCRETE, WINDOW, SELECT, CONTINUOUS = range(len(ACTION_MODES))
 
 WAIT, START = DISCRETE_ACTIONS = range(2)
 WAIT, START_FULLEST, START_OLDEST = SELECT_ACTIONS = range(3)

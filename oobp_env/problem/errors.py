@@ -3,6 +3,7 @@
 import difflib
 import math
 import reprlib
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Real
@@ -10,6 +11,25 @@ from numbers import Real
 
 class InputError(ValueError):
     """Input that cannot be used. It is a `ValueError`, whose message names the place and the cause."""
+
+
+class UnknownArgumentError(InputError, TypeError):
+    """Also a `TypeError`, in Python's own words, since libraries such as TorchRL try arguments and look for that."""
+
+
+class NoEffectWarning(UserWarning):
+    """An argument that is accepted, but changes nothing."""
+
+    def __init__(self, name: str, reason: str = "") -> None:
+        super().__init__(name, reason)
+        self.name, self.reason = name, reason
+
+    def __str__(self) -> str:
+        return f"{self.name} has no effect: {self.reason}"
+
+
+def warn_of_no_effect(name: str, reason: str) -> None:
+    warnings.warn(NoEffectWarning(name, reason), stacklevel=3)
 
 
 @contextmanager
@@ -59,9 +79,13 @@ def check_integer(name: str, value: object, low: int, high: float = math.inf) ->
 def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
     """The one of `choices` that `value` spells, in any letter case."""
     by_spelling = {choice.lower(): choice for choice in choices}
-    spelling = str(value).lower()
-    if spelling in by_spelling:
-        return by_spelling[spelling]
-    nearest = difflib.get_close_matches(spelling, by_spelling, n=1, cutoff=0.5)
-    hint = f" Did you mean {by_spelling[nearest[0]]!r}?" if nearest else ""
-    raise InputError(f"unknown {name} {reprlib.repr(value)}.{hint} Choose from: {', '.join(by_spelling.values())}")
+    if str(value).lower() in by_spelling:
+        return by_spelling[str(value).lower()]
+    raise InputError(f"unknown {name} {reprlib.repr(value)}. {suggestion(value, by_spelling.values())}")
+
+
+def suggestion(value: object, choices: Iterable[str]) -> str:
+    by_spelling = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(value).lower(), by_spelling, n=1, cutoff=0.5)
+    hint = f"Did you mean {by_spelling[nearest[0]]!r}? " if nearest else ""
+    return f"{hint}Choose from: {', '.join(by_spelling.values())}"

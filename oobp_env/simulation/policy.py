@@ -110,13 +110,27 @@ class UserPolicy(Player):
         return lambda state: target(state, **self._parameters)
 
 
+def play_named(policy: Player, simulation: Simulation, label: str, episode: str) -> None:
+    """Play, and have any failure say which policy it was, in which episode and when."""
+    try:
+        policy.play(simulation)
+    except (Exception, SystemExit) as error:
+        place = f"policy {label}, {episode}, at {State(simulation).now:g} s"
+        if isinstance(error, SystemExit):
+            raise InputError(f"{place}: it called sys.exit({error.code!r})") from None
+        if isinstance(error, InputError):
+            raise InputError(f"{place}: {error}") from None
+        error.add_note(f"This came from {place}.")  # The error keeps its type, for callers who catch it.
+        raise
+
+
 def play_by_asking(policy: Callable[[State], Answer], simulation: Simulation) -> None:
     state, has_decision = State(simulation), not simulation.is_done
     while has_decision:
         start_time, selection = read_answer(policy(state), state, simulation.scenario.selection)
         has_decision, has_stalled = simulation.answer(start_time, selection)
         if has_decision and has_stalled:
-            raise InputError(f"the policy stalls in tiny waits at {state.now:g} s. Return math.inf to await an order")
+            raise InputError("the policy stalls in tiny waits. Return math.inf to await an order")
 
 
 def read_answer(answer: object, state: State, selection: str) -> tuple[float, str]:

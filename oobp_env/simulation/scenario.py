@@ -8,7 +8,7 @@ from typing import Any
 
 from oobp_env.instances.presets import DEPOTS, PAPER_HORIZON, PRESETS, STORAGES
 from oobp_env.problem.choices import BATCHINGS, DEFAULT_ROUTING, ROUTINGS, SELECTIONS, STREAM_ENDS
-from oobp_env.problem.errors import InputError, check_choice, check_number
+from oobp_env.problem.errors import InputError, UnknownArgumentError, check_number, suggestion
 from oobp_env.problem.model import MAX_ORDERS, MAX_PICKERS, MAX_SECONDS, Instance
 from oobp_env.problem.objective import BALANCED, Objective
 from oobp_env.problem.results import RESULTS, TERMS, Result
@@ -72,8 +72,7 @@ class Scenario:
         """Like `Scenario(**options)`, but a misspelt option is answered with the nearest name, or one of `others`."""
         names = [field.name for field in fields(cls)]
         for name in options.keys() - names:
-            proper_name = check_choice("option", name, [*names, *others])
-            raise InputError(f"write the option {name!r} as {proper_name!r}")
+            raise UnknownArgumentError(f"unexpected keyword argument {name!r}. {suggestion(name, [*names, *others])}")
         return cls(**options)
 
     @property

@@ -1,12 +1,14 @@
 """Running episodes from Python."""
 
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from oobp_env.kernels.jit import entry
-from oobp_env.kernels.memory import allocate, episode_in, episode_view, per_result_view, table_view
+from oobp_env.kernels.memory import allocate, episode_in, episode_view, owned, per_result_view, table_view
 from oobp_env.kernels.records import NONE
 from oobp_env.problem.choices import SELECTIONS
 from oobp_env.problem.errors import InputError
@@ -16,6 +18,11 @@ from oobp_env.simulation.loop import advance, answer, has_stalled, start_orders
 from oobp_env.simulation.reset import ANY_RECIPE, load_episode
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.source import Source, build_source
+from oobp_env.simulation.watching import call_watched
+
+_EFFORT_PER_ORDER = {"fcfs": 1, "vnd": 10, "ils": 100, "gvns": 100}
+_EFFORT_OF_OTHER_ROUTERS = 10
+_EFFORT_OF_A_LONG_EPISODE = 100_000  # It may take a second.
 
 
 class Tour(NamedTuple):
@@ -36,27 +43,50 @@ class Simulation:
         self.source = build_source([scenario]) if source is None else source
         self.memory = allocate(self.source.first_states[0])
         self.episodes_loaded = 0
+        self.episode_key = (0, 0, 0)  # its stream, its number and its replication
+        self._rng: np.random.Generator | None = None
+        effort = len(table_view(self.memory, "tours")) * _EFFORT_PER_ORDER[scenario.batching]
+        if scenario.routing != "s_shape":
+            effort *= _EFFORT_OF_OTHER_ROUTERS
+        self._may_run_long = effort >= _EFFORT_OF_A_LONG_EPISODE
         self._reported = [(result.name, result.kind, RESULTS.index(result)) for result in scenario.results]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, memory=owned(state["memory"]), source=Source(*map(owned, state["source"])))
+
+    def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+        """Call an entry kernel with the memory, in such a way that Ctrl-C is heard even if it takes long."""
+        if self._may_run_long and threading.current_thread() is threading.main_thread():
+            return call_watched(partial(kernel, self.memory, *arguments), self.memory)
+        return kernel(self.memory, *arguments)
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """For the policy. It starts afresh with each episode, and shares nothing with the episode's own draws."""
+        if self._rng is None:
+            self._rng = np.random.default_rng(self.episode_key)
+        return self._rng
 
     def load(self, stream: int, number: int = 0, replication: int = 0, recipe: int = ANY_RECIPE) -> None:
         """Set up an episode at time 0."""
         self.episodes_loaded += 1
+        self.episode_key, self._rng = (stream, number, replication), None
         _load(self.memory, self.source, recipe, stream, number, replication)
 
     def begin(self, stream: int, number: int = 0, replication: int = 0, recipe: int = ANY_RECIPE) -> bool:
         """Set up an episode and run to its first decision. Returns whether there is one."""
         self.load(stream, number, replication, recipe)
-        has_decision, _ = _run_on(self.memory, 0.0, NONE)
+        has_decision, _ = self.run(_run_on, 0.0, NONE)
         return has_decision
 
     def answer(self, start_time: float, selection: str) -> tuple[bool, bool]:
         """Act on a policy's answer. Returns whether another decision follows, and whether the policy has stalled."""
-        return _run_on(self.memory, start_time, SELECTIONS.index(selection))
+        return self.run(_run_on, start_time, SELECTIONS.index(selection))
 
     def start_orders(self, indices: Sequence[int]) -> bool:
         """At a decision, start exactly these orders on one tour. Returns whether another decision follows."""
         self.check_startable(indices)
-        return _start_orders(self.memory, np.array(indices, np.int64))
+        return self.run(_start_orders, np.array(indices, np.int64))
 
     def check_startable(self, indices: Sequence[int]) -> None:
         """Raise `InputError` unless these orders are pending and distinct, and fit the cart."""

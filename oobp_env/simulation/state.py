@@ -152,6 +152,11 @@ class State:
         """The tours started so far. This is slower than the other attributes."""
         return self._simulation.tours()
 
+    @property
+    def rng(self) -> np.random.Generator:
+        """Random numbers of this seed, episode and replication. Each policy gets them afresh."""
+        return self._simulation.rng
+
     def share_that_fits(self, room: float) -> float:
         """The share of the orders so far whose load is at most `room`."""
         return _share_that_fits(self._simulation.memory, float(np.nan_to_num(room)))

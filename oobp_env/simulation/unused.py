@@ -1,0 +1,36 @@
+"""Warning of a scenario's arguments that change nothing."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from oobp_env.problem.errors import warn_of_no_effect
+from oobp_env.simulation.scenario import Scenario
+
+RANDOM_BATCHINGS = ("ils", "gvns")
+_OF_THE_GENERATOR = ("warehouse", "storage", "depot", "orders", "capacity")
+
+
+def warn_of_unused(given: Mapping[str, Any], scenarios: Sequence[Scenario]) -> None:
+    """`scenarios` were made from the arguments `given`, and differ at most in their pickers and strategies."""
+    for name, reason in unused_arguments(scenarios):
+        if given.get(name) is not None:
+            warn_of_no_effect(name, reason)
+
+
+def unused_arguments(scenarios: Sequence[Scenario]) -> Iterator[tuple[str, str]]:
+    if not any(scenario.batching in RANDOM_BATCHINGS for scenario in scenarios):
+        yield "search_seed", f"only {' and '.join(RANDOM_BATCHINGS)} make random choices"
+    scenario = scenarios[0]
+    if not scenario.instances:
+        return
+    for name in _OF_THE_GENERATOR:
+        yield name, "the instances bring their own"
+    if all(instance.horizon != scenario.horizon for instance in scenario.instances):
+        yield "horizon", "the instances bring their own"
+    if not draws_arrivals(scenario):
+        yield "arrival_profile", "the instances' own arrival times are replayed"
+
+
+def draws_arrivals(scenario: Scenario) -> bool:
+    has_own_times = bool(scenario.instances) and all(instance.has_arrivals for instance in scenario.instances)
+    return scenario.resample or scenario.arrivals == "poisson" or not has_own_times
