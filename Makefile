@@ -2,8 +2,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+IS_NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
 
-.PHONY: evaluate train install test lint
+.PHONY: evaluate train install test lint new-venv
 
 evaluate: install
 	$(BIN)/python evaluate.py
@@ -25,13 +26,20 @@ lint: .venv/installed-dev
 	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache .
 	cd build/typed && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
 
-$(BIN)/python:
-	$(PYTHON) -m venv .venv
+# A .venv that is broken, or that an older Python made, is made again.
+.venv/made:
+	@$(BIN)/python -c 'import pip; $(IS_NEW_ENOUGH)' 2>/dev/null || $(MAKE) --no-print-directory new-venv
+	@touch $@
 
-.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+new-venv:
+	@$(PYTHON) -c '$(IS_NEW_ENOUGH)' || { echo "This needs Python 3.11 or later, and $(PYTHON) is not that." \
+		"Name another, as in: make PYTHON=python3.12" >&2; exit 1; }
+	$(PYTHON) -m venv --clear .venv
+
+.venv/installed: pyproject.toml constraints.txt | .venv/made
 	$(INSTALL) --editable .
 	touch $@
 
-.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+.venv/installed-dev: pyproject.toml constraints.txt | .venv/made
 	$(INSTALL) --editable '.[dev]'
 	touch $@ .venv/installed

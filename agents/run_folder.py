@@ -1,24 +1,26 @@
 """A training run's settings and progress, as `run.json` in its folder records them."""
 
-import platform
 from dataclasses import asdict, dataclass, field, fields
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from oobp_env import __version__
 from oobp_env.agents.neural.settings import SETTINGS_OF_ALGO
 from oobp_env.envs.options import EnvOptions
-from oobp_env.problem.errors import InputError, check_integer, located
+from oobp_env.problem.errors import InputError, check_integer, check_number, located
 from oobp_env.problem.settings import check_settings, choice, flag_of, same_as, switch, whole_number
-from oobp_env.storage.documents import read_json
+from oobp_env.storage.documents import check_keys, check_list, read_json
 from oobp_env.storage.files import check_format, write_json
+from oobp_env.storage.versions import library_versions
 
 FORMAT = "oobp-training"
 VERSION = 1
 RUN_FILE = "run.json"
+CHECKPOINT_FILE = "checkpoint.npz"
+CURVE_FILES = ("curve.csv", "curve.png")
+FILES_OF_SOME_RUNS = ("weights.npz", CHECKPOINT_FILE, *CURVE_FILES, "tensorboard", "regions.png", "tuned.csv")
 DEFAULT_STEPS = {"ppo": 6_000_000, "dqn": 3_000_000, "mdp": 4_000_000, "tune": 0}
 _STEPS_IN_WORDS = ", ".join(f"{algo}: {steps:,}" for algo, steps in DEFAULT_STEPS.items() if steps)
+_OF_THE_FIRST_RELEASE: dict[str, Any] = {"has_own_episodes": False}
 _LIBRARIES = ("numpy", "numba", "gymnasium", "stable-baselines3", "torch", "scipy")
 
 
@@ -49,6 +51,8 @@ class Run:
     legs: int = 0  # how often training has been started or resumed
     steps_done: int = 0
     curve: list[dict[str, float]] = field(default_factory=list)
+    first_kept_point: int = 0  # The agent is the curve's best from here on. Any earlier one was lost.
+    has_own_episodes: bool = True  # In the first release, neighbouring seeds shared nearly all their episodes.
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -56,6 +60,8 @@ class Run:
         self.learner = self._all_learner_settings()
         self.legs = check_integer("legs", self.legs, 0)
         self.steps_done = check_integer("steps_done", self.steps_done, 0)
+        self.curve = [_check_point(index, point) for index, point in enumerate(check_list("curve", self.curve))]
+        self.first_kept_point = check_integer("first_kept_point", self.first_kept_point, 0, len(self.curve))
         if not self.is_network and (self.conditioned or self.tensorboard or self.action_mode == "select"):
             raise InputError("--conditioned, --tensorboard and --action-mode select need --algo ppo or dqn")
         if self.mix and self.scenario.get("instances"):
@@ -74,18 +80,29 @@ class Run:
     def is_network(self) -> bool:
         return self.algo in SETTINGS_OF_ALGO
 
+    @property
+    def best_point(self) -> dict[str, float] | None:
+        """That of the saved agent."""
+        return min(reversed(self.curve[self.first_kept_point :]), key=lambda point: point["objective"], default=None)
+
     @classmethod
     def load(cls, folder: Path) -> "Run":
         with located(folder / RUN_FILE):
             document = read_json(folder / RUN_FILE)
             check_format(document, FORMAT, VERSION)
             try:
-                return cls(folder, **document["run"])
+                return cls(folder, **(_OF_THE_FIRST_RELEASE | document["run"]))
             except (KeyError, TypeError, AttributeError) as error:
                 raise InputError(f'its "run" is damaged ({error})') from None
 
-    def save(self) -> None:
-        versions = {"oobp-env": __version__, "python": platform.python_version()}
-        versions |= {library: metadata.version(library) for library in _LIBRARIES}
+    def save(self, folder: Path) -> None:
+        versions = library_versions(*_LIBRARIES)
         run = {name: value for name, value in asdict(self).items() if name != "folder"}
-        write_json(self.folder / RUN_FILE, {"format": FORMAT, "version": VERSION, "versions": versions, "run": run})
+        write_json(folder / RUN_FILE, {"format": FORMAT, "version": VERSION, "versions": versions, "run": run})
+
+
+def _check_point(index: int, point: Any) -> dict[str, float]:
+    with located(f"curve[{index}]"):
+        for name, value in check_keys(point, ("steps", "objective", "start_share")).items():
+            check_number(name, value)
+    return point

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from importlib.util import find_spec
+from pathlib import Path
 
 import pandas as pd
 
@@ -25,19 +26,15 @@ from oobp_env.baselines.start_times import PAPER_RULES
 from oobp_env.problem.errors import InputError
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.storage.files import write_csv
+from oobp_env.storage.publishing import publishing
 
 _VALIDATION_ORDERS = 120_000
 _VALIDATION_ORDERS_OF_A_MIX = 900_000
 _EMPHASIS_ON_OVERLOAD = 3.0  # Beside their long turnovers, the cost of a needless wait would be too faint to learn.
 _COLLAPSED_SHARE = 0.002
 _STORED_ORDERS_OF_A_MIX = 200_000
-_NETWORK_FILES = ("weights.npz", "checkpoint.npz", "curve.csv", "curve.png")
-_FILES_BY_ALGO = {
-    "ppo": _NETWORK_FILES,
-    "dqn": _NETWORK_FILES,
-    "mdp": ("weights.npz", "regions.png"),
-    "tune": ("tuned.csv",),
-}
+_MOST_WAITS_IN_A_HORIZON = 100_000  # An agent that only waited would count as stalled.
+_MANY_WAITS_IN_A_HORIZON = 5_000
 
 Show = Callable[[int, int], None]
 """Is told how much is done, and of how much."""
@@ -65,17 +62,30 @@ def train(run: Run, show: Show = lambda done, total: None) -> Outcome:
     outcome = Outcome(validation.count, rule_scores)
     if run.is_network:
         _train_network(run, own, scenarios, validation, outcome, show)
-    elif run.algo == "mdp":
-        agent, is_known = fit_table(scenarios, own.objective, run.seed, run.steps)
-        save_agent(agent, run.folder)
-        draw_regions(agent, is_known, run.folder / "regions.png")
-        outcome.trained = {"MM": validation.mean_objective(agent)}
-    else:
-        _tune(run, validation, outcome, show)
-    run.save()
-    for stale in {name for names in _FILES_BY_ALGO.values() for name in names} - set(_FILES_BY_ALGO[run.algo]):
-        (run.folder / stale).unlink(missing_ok=True)  # Left by an overwritten run, it would pass for this one's.
+        return outcome
+    with publishing(run.folder) as new:
+        if run.algo == "mdp":
+            agent, is_known = fit_table(scenarios, own.objective, run.seed, run.steps)
+            save_agent(agent, new)
+            draw_regions(agent, is_known, new / "regions.png")
+            outcome.trained = {"MM": validation.mean_objective(agent)}
+        else:
+            _tune(new, validation, outcome, show)
+        run.save(new)
     return outcome
+
+
+def check_episode_length(run: Run, scenario: Scenario) -> str:
+    """Refuse episodes of so many decisions that training would never get on. Returns any warning."""
+    horizon = max((instance.horizon for instance in scenario.instances), default=scenario.horizon)
+    waits = horizon / scenario.max_wait
+    if run.algo == "tune" or waits <= _MANY_WAITS_IN_A_HORIZON:
+        return ""
+    cause = f"a horizon of {horizon:g} s holds {waits:,.0f} waits of {scenario.max_wait:g} s"
+    remedy = "Shorten --horizon, or raise --max-wait"
+    if waits > _MOST_WAITS_IN_A_HORIZON:
+        raise InputError(f"{cause}, and the limit for training is {_MOST_WAITS_IN_A_HORIZON:,}. {remedy}")
+    return f"{cause}, so training will be slow. {remedy}"
 
 
 def _scenarios_of(run: Run, own: Scenario) -> list[Scenario]:
@@ -105,10 +115,13 @@ def _train_network(
 
     scenarios = scenarios if len(scenarios) > 1 else on_one_scale(scenarios)
     outcome.was_interrupted = train_network(run, own, scenarios, validation, lambda done: show(done, run.steps))
+    best = run.best_point
+    if outcome.was_interrupted or best is None:
+        return
     curve = pd.DataFrame(run.curve)
-    write_csv(run.folder / "curve.csv", curve)
-    draw_learning_curve(curve, outcome.rules, run.algo.upper(), run.folder / "curve.png")
-    best = min(reversed(run.curve), key=lambda point: point["objective"])
+    with publishing(run.folder) as new:
+        write_csv(new / "curve.csv", curve)
+        draw_learning_curve(curve, outcome.rules, run.algo.upper(), new / "curve.png")
     outcome.trained = {run.algo.upper(): best["objective"]}
     if not _COLLAPSED_SHARE < best["start_share"] < 1 - _COLLAPSED_SHARE:
         outcome.warning = (
@@ -117,7 +130,7 @@ def _train_network(
         )
 
 
-def _tune(run: Run, validation: Validation, outcome: Outcome, show: Show) -> None:
+def _tune(folder: Path, validation: Validation, outcome: Outcome, show: Show) -> None:
     scores = {Rule("NW"): outcome.rules["NW"]}
     for done, name in enumerate(TUNABLE_RULES, start=1):
         rule, score = tune_rule(name, validation.mean_objective)
@@ -125,5 +138,5 @@ def _tune(run: Run, validation: Validation, outcome: Outcome, show: Show) -> Non
         show(done, len(TUNABLE_RULES))
     ranked = sorted(scores, key=scores.__getitem__)
     outcome.trained = {str(rule): scores[rule] for rule in ranked}
-    save_agent(ranked[0], run.folder)
-    write_csv(run.folder / "tuned.csv", pd.DataFrame(outcome.trained.items(), columns=["policy", "objective"]))
+    save_agent(ranked[0], folder)
+    write_csv(folder / "tuned.csv", pd.DataFrame(outcome.trained.items(), columns=["policy", "objective"]))

@@ -3,6 +3,8 @@ import importlib.util
 import inspect
 import pickle
 import re
+import shutil
+import subprocess
 import zipfile
 from dataclasses import fields
 
@@ -100,3 +102,12 @@ def test_an_env_spec_saved_by_the_first_release_makes_the_env():
     spec = EnvSpec("OOBP-v0", "oobp_env.env:OOBPEnv", vector_entry_point="oobp_env.vector_env:OOBPVectorEnv")
     assert isinstance(gym.make(spec).unwrapped, OOBPEnv)
     assert gym.make_vec(spec, 2).reset(seed=0)[0].shape == (2, 26)
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="it needs make")
+def test_make_checks_pythons_version_before_it_makes_anything(tmp_path):
+    for name in ("Makefile", "pyproject.toml", "constraints.txt"):
+        shutil.copy(ROOT / name, tmp_path)
+    made = subprocess.run(["make", "install", "PYTHON=false"], cwd=tmp_path, capture_output=True, text=True)
+    assert "needs Python 3.11 or later" in made.stderr
+    assert not (tmp_path / ".venv").exists()

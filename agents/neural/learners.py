@@ -26,7 +26,9 @@ def make_learner(run: Run, scenarios: Sequence[Scenario], terms: Sequence[str] =
     arguments = dict(run.learner)
     n_envs, hidden_widths = arguments.pop("n_envs"), list(arguments.pop("net_arch"))
     options = EnvOptions(run.action_mode, run.reward, run.reward_scale)
-    env = TrainingEnv(features_of(run), terms, scenarios, options, n_envs, threads=1, stream_label=f"leg {run.legs}")
+    # Env i takes the seed s + i, so without the run's seed in the label, neighbouring seeds would share episodes.
+    label = f"seed {run.seed}, leg {run.legs}" if run.has_own_episodes else f"leg {run.legs}"
+    env = TrainingEnv(features_of(run), terms, scenarios, options, n_envs, threads=1, stream_label=label)
     share_left = 1 - run.steps_done / run.steps
     arguments |= {
         "learning_rate": _falling(arguments["learning_rate"], share_left),

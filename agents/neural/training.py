@@ -10,14 +10,14 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from oobp_env.agents.neural.learners import acting_layers, checkpoint_of, make_learner, restore_checkpoint
 from oobp_env.agents.neural.network import NetworkAgent
-from oobp_env.agents.run_folder import Run
+from oobp_env.agents.run_folder import CHECKPOINT_FILE, CURVE_FILES, Run
 from oobp_env.agents.store import save_agent
 from oobp_env.agents.validation import Validation
 from oobp_env.problem.errors import InputError, located
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.storage.arrays import read_arrays, write_arrays
+from oobp_env.storage.publishing import publishing
 
-CHECKPOINT_FILE = "checkpoint.npz"
 _VALIDATIONS_PER_RUN = 40
 _FEWEST_STEPS_BETWEEN_VALIDATIONS = 32_768
 
@@ -40,17 +40,19 @@ def train_network(
     run.legs += 1
     steps_before = run.steps_done
 
-    def validate_and_save() -> None:
+    def save(validates: bool) -> None:
         run.steps_done = steps_before + learner.num_timesteps
-        layers = _check_finite(acting_layers(learner))
-        agent = NetworkAgent(layers, own.max_wait, aim, run.features, terms)
-        objective, start_share = _score(agent, validation)
-        if all(objective <= point["objective"] for point in run.curve):
-            save_agent(agent, run.folder)
-        run.curve.append({"steps": run.steps_done, "objective": objective, "start_share": start_share})
-        write_arrays(run.folder / CHECKPOINT_FILE, checkpoint_of(learner))
-        run.save()
-        if run.tensorboard:
+        agent = NetworkAgent(_check_finite(acting_layers(learner)), own.max_wait, aim, run.features, terms)
+        if validates:
+            objective, start_share = _score(agent, validation)
+            run.curve.append({"steps": run.steps_done, "objective": objective, "start_share": start_share})
+        is_best = run.best_point is None or (validates and run.best_point is run.curve[-1])
+        with publishing(run.folder, stale=CURVE_FILES) as new:
+            if is_best:
+                save_agent(agent, new)
+            write_arrays(new / CHECKPOINT_FILE, checkpoint_of(learner))
+            run.save(new)
+        if run.tensorboard and validates:
             learner.logger.record("validation/objective", objective)
             learner.logger.dump(run.steps_done)
 
@@ -60,7 +62,7 @@ def train_network(
         class Watcher(BaseCallback):
             def _on_rollout_start(self) -> None:
                 if steps_before + self.num_timesteps >= run.steps_done + interval:
-                    validate_and_save()
+                    save(validates=not interrupted.is_set())
 
             def _on_step(self) -> bool:
                 show(steps_before + self.num_timesteps)
@@ -71,8 +73,9 @@ def train_network(
         except ValueError:  # How torch refuses a distribution of NaNs.
             _check_finite(acting_layers(learner))
             raise
-        validate_and_save()
-    return interrupted.is_set()
+        is_finished = not interrupted.is_set()
+        save(validates=is_finished)  # Ctrl-C does not wait for a validation.
+    return not is_finished
 
 
 def _check_finite(layers: list[np.ndarray]) -> list[np.ndarray]:

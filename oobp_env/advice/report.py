@@ -15,11 +15,12 @@ from oobp_env.agents.mdp.table import TableAgent
 from oobp_env.agents.store import save_agent
 from oobp_env.evaluation.statistics import Interval, mean_interval
 from oobp_env.instances.profile import fit_arrival_profile
-from oobp_env.logs.importing import ImportedLog
+from oobp_env.logs.importing import EXCEPTIONS_FILE, ImportedLog
 from oobp_env.problem.wording import counted
 from oobp_env.rendering.pages import write_page
 from oobp_env.rendering.plotting import as_data_url
 from oobp_env.storage.files import write_json
+from oobp_env.storage.publishing import publishing
 
 FORMAT = "oobp-advice"
 VERSION = 1
@@ -161,6 +162,10 @@ class Report:
         ]
 
     def save(self, folder: Path) -> None:
+        with publishing(folder, stale=[EXCEPTIONS_FILE]) as new:
+            self._write(new)
+
+    def _write(self, folder: Path) -> None:
         advice, agent = self._advice, self._advice.computed["agent"].practice.policy
         assert isinstance(agent, TableAgent)
         save_agent(agent, folder / "agent")

@@ -11,6 +11,8 @@ import sys
 from collections.abc import Sequence
 
 from oobp_env import __version__
+from oobp_env.cli.interrupts import INTERRUPTED, stopping_on_ctrl_c
+from oobp_env.cli.messages import complain, warnings_about_flags
 from oobp_env.problem.errors import InputError
 
 _MODULE_OF_COMMAND = {
@@ -41,14 +43,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else list(argv)
     arguments = parser.parse_args(words)
     arguments.typed = shlex.join(["oobp", *words])
+    name = f"oobp {arguments.command}"
     try:
-        arguments.run(arguments)
+        with stopping_on_ctrl_c(f"{name}: interrupted"), warnings_about_flags():
+            arguments.run(arguments)
     except BrokenPipeError:  # The reader, such as `head`, has had enough.
         return 141
     except (InputError, OSError) as error:
-        print(f"oobp {arguments.command}: error: {error}", file=sys.stderr)
+        complain(f"{name}: error: {error}", *getattr(error, "__notes__", ()))
         return 2
-    except KeyboardInterrupt:
-        print(f"oobp {arguments.command}: interrupted", file=sys.stderr)
-        return 130
+    except KeyboardInterrupt as error:
+        complain(f"{name}: interrupted", *getattr(error, "__notes__", ()))
+        return INTERRUPTED
     return 0

@@ -4,13 +4,19 @@ It tunes on the log's earlier days and tests on the later ones. With no log, it 
 """
 
 import argparse
+from typing import TYPE_CHECKING
 
 from oobp_env.advice.settings import AdviceSettings
 from oobp_env.cli.import_log import print_account
 from oobp_env.cli.log_options import add_layout_flag, add_log_arguments, log_options
+from oobp_env.cli.messages import say
 from oobp_env.cli.options import add_flags, add_output_flags, given
-from oobp_env.problem.errors import InputError
-from oobp_env.storage.files import output_folder
+from oobp_env.logs.options import LogOptions
+from oobp_env.problem.errors import InputError, warn_of_no_effect
+from oobp_env.storage.folders import output_folder
+
+if TYPE_CHECKING:
+    from oobp_env.logs.importing import ImportedLog
 
 _DEFAULT_OUT = "results/advice"
 
@@ -24,31 +30,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from oobp_env.advice.analysis import advise
-    from oobp_env.advice.example import EXAMPLE_PICKERS, example_log
+    from oobp_env.advice.example import EXAMPLE_PICKERS
     from oobp_env.advice.report import Report
     from oobp_env.cli.console import print_table, progress
-    from oobp_env.logs.importing import import_log
-    from oobp_env.logs.layout import read_layout
 
-    folder = output_folder(arguments.out, _DEFAULT_OUT, arguments.overwrite)
     typed = given(arguments, AdviceSettings)
     typed.setdefault("pickers", EXAMPLE_PICKERS)
     settings = AdviceSettings(**typed)
+    with output_folder(arguments.out, _DEFAULT_OUT, arguments.overwrite) as folder:
+        log = _log_of(arguments)
+        with progress("trying rules") as show:
+            report = Report(advise(log.days, settings, show), log)
+        report.save(folder)
+    print_account(log, folder)
+    say("", *report.lead)
+    for title, (header, *rows) in report.tables.items():
+        print_table(title, header, rows)
+    say("", *report.remarks, f"The report is {folder / 'report.html'}")
+
+
+def _log_of(arguments: argparse.Namespace) -> "ImportedLog":
+    from oobp_env.advice.example import example_log
+    from oobp_env.logs.importing import import_log
+    from oobp_env.logs.layout import read_layout
+
     if arguments.log:
         if not arguments.layout or arguments.pickers is None:
             raise InputError(
                 f"a log needs --layout and --pickers. `oobp layout {arguments.log}` writes a starter layout"
             )
-        log = import_log(arguments.log, read_layout(arguments.layout), log_options(arguments))
-    elif arguments.layout:
+        return import_log(arguments.log, read_layout(arguments.layout), log_options(arguments))
+    if arguments.layout:
         raise InputError("--layout describes a log, and none is named")
-    else:
-        log = example_log()
-    with progress("trying rules") as show:
-        report = Report(advise(log.days, settings, show), log)
-    report.save(folder)
-    print_account(log, folder)
-    print("", *report.lead, sep="\n")
-    for title, (header, *rows) in report.tables.items():
-        print_table(title, header, rows)
-    print("", *report.remarks, f"The report is {folder / 'report.html'}", sep="\n")
+    for name in given(arguments, LogOptions):
+        warn_of_no_effect(name.removesuffix("s") if name in ("columns", "shifts") else name, "no log is named")
+    return example_log()

@@ -4,18 +4,23 @@ With no arguments: the paper's eight rules, FA and the shipped agents, on the de
 """
 
 import argparse
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from oobp_env.cli.options import add_flags, add_output_flags, add_scenario_flags, given, warn_of_unused_flags
+from oobp_env.cli.messages import say
+from oobp_env.cli.options import add_flags, add_output_flags, add_scenario_flags, given
 from oobp_env.evaluation.settings import COMPARED, EvaluationSettings, WorkerSettings
+from oobp_env.problem.errors import InputError
+from oobp_env.problem.settings import flag_of
 from oobp_env.problem.wording import marked
 from oobp_env.simulation.scenario import Scenario
-from oobp_env.storage.files import check_same_kind, output_folder
+from oobp_env.storage.folders import output_folder
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from oobp_env.evaluation.evaluation import Evaluation
+    from oobp_env.evaluation.rerun import Rerun
 
 _DEFAULT_OUT = "results/evaluation"
 _PAPER_PROTOCOL = {"pickers": 1, "arrivals": "poisson", "batching": "gvns"}
@@ -24,37 +29,53 @@ _PAPER_PROTOCOL = {"pickers": 1, "arrivals": "poisson", "batching": "gvns"}
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_flags(parser, EvaluationSettings)
     parser.add_argument("--paper", action="store_true", help="the paper's protocol: one picker, Poisson arrivals, gvns")
+    parser.add_argument(
+        "--rerun", type=Path, metavar="RUN.JSON", help="run an earlier evaluation again, or say what has changed"
+    )
     add_flags(parser, WorkerSettings)
     add_output_flags(parser, _DEFAULT_OUT)
     add_scenario_flags(parser, several=COMPARED)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    folder = output_folder(arguments.out, _DEFAULT_OUT, arguments.overwrite)
+    workers = WorkerSettings(**given(arguments, WorkerSettings))
+    with output_folder(arguments.out, _DEFAULT_OUT, arguments.overwrite) as folder:
+        from oobp_env.cli.console import progress
 
-    from oobp_env.cli.console import progress
-    from oobp_env.evaluation.evaluation import FORMAT, Evaluation
-
-    check_same_kind(folder, FORMAT)
-    options = (_PAPER_PROTOCOL if arguments.paper else {}) | given(arguments, Scenario)
-    evaluation = Evaluation(EvaluationSettings(**given(arguments, EvaluationSettings)), options)
-    warn_of_unused_flags(arguments, evaluation.scenario)
-    with progress("evaluating") as show:
-        evaluation.run(WorkerSettings(**given(arguments, WorkerSettings)), show)
-    summary = evaluation.save(folder)
-    for setting, part in summary.groupby(list(COMPARED), sort=False):
+        rerun = _rerun(arguments) if arguments.rerun else None
+        evaluation = rerun.evaluation if rerun else _new(arguments)
+        with progress("evaluating") as show:
+            evaluation.run(workers, show, folder)
+    for setting, part in evaluation.summary.groupby(list(COMPARED), sort=False):
         _print_setting(evaluation, setting, part, arguments.paper)
-    print()
-    for label, policy in evaluation.policies.items():
-        if policy.note:
-            print(f"{label}: {policy.note}")
-    print(
+    say(
+        "",
+        *(f"{label}: {policy.note}" for label, policy in evaluation.policies.items() if policy.note),
         f"Means are {_units(evaluation.scenario)}. "
-        f"Dev %: mean excess over the best policy on each of {summary['units'][0]:,} episodes or instances.",
+        f"Dev %: mean excess over the best policy on each of {evaluation.summary['units'][0]:,} episodes or instances.",
         "#Best: how often it was the best. Gain: per cent below the policy named, with its paired 95% interval.",
         f"Written to {folder}",
-        sep="\n",
     )
+    if rerun:
+        say(rerun.outcome())
+
+
+def _new(arguments: argparse.Namespace) -> "Evaluation":
+    from oobp_env.evaluation.evaluation import Evaluation
+
+    options = (_PAPER_PROTOCOL if arguments.paper else {}) | given(arguments, Scenario)
+    evaluation = Evaluation(EvaluationSettings(**given(arguments, EvaluationSettings)), options)
+    evaluation.warn_of_unused()
+    return evaluation
+
+
+def _rerun(arguments: argparse.Namespace) -> "Rerun":
+    from oobp_env.evaluation.rerun import Rerun
+
+    others = [*given(arguments, EvaluationSettings, Scenario), *(["paper"] if arguments.paper else [])]
+    if others:
+        raise InputError(f"--rerun takes every setting from its run.json, so it does not go with {flag_of(others[0])}")
+    return Rerun(arguments.rerun)
 
 
 def _print_setting(evaluation: "Evaluation", setting: tuple, summary: "pd.DataFrame", with_paper: bool) -> None:
@@ -84,7 +105,7 @@ def _print_setting(evaluation: "Evaluation", setting: tuple, summary: "pd.DataFr
         shown = {header: list(cells) for header, cells in columns.items() if any(cells)}
         print_table(f"{name} ({describe_setting(setting)})", list(shown), zip(*shown.values(), strict=True))
     if with_paper and not published:
-        print("\nThe paper has no means for these instances in this setting.")
+        say("\nThe paper has no means for these instances in this setting.")
 
 
 def _cells(values: "pd.Series", style: str) -> list[str]:

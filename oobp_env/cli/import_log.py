@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from oobp_env.cli.log_options import add_layout_flag, add_log_arguments, log_options
-from oobp_env.cli.options import add_output_flags, warn
-from oobp_env.storage.files import output_folder
+from oobp_env.cli.messages import say, warn
+from oobp_env.cli.options import add_output_flags
+from oobp_env.storage.folders import output_folder
 
 if TYPE_CHECKING:
     from oobp_env.logs.importing import ImportedLog
@@ -25,24 +26,24 @@ def run(arguments: argparse.Namespace) -> None:
     from oobp_env.logs.importing import import_log
     from oobp_env.logs.layout import read_layout
 
-    folder = output_folder(arguments.out, _DEFAULT_OUT, arguments.overwrite)
-    log = import_log(arguments.log, read_layout(arguments.layout), log_options(arguments))
-    log.save(folder)
+    with output_folder(arguments.out, _DEFAULT_OUT, arguments.overwrite) as folder:
+        log = import_log(arguments.log, read_layout(arguments.layout), log_options(arguments))
+        log.save(folder)
     print_account(log, folder)
-    print(f"Written to {folder}")
+    say(f"Written to {folder}")
 
 
 def print_account(log: "ImportedLog", folder: Path) -> None:
     from oobp_env.logs.importing import EXCEPTIONS_FILE
 
-    print(log.account)
+    say(log.account)
     if log.columns:
-        print(f"Columns: {', '.join(f'{name} = {header!r}' for name, header in log.columns.items())}.")
+        say(f"Columns: {', '.join(f'{name} = {header!r}' for name, header in log.columns.items())}.")
     for line, _, action, reason in log.exceptions[:_EXCEPTIONS_SHOWN]:
-        print(f"  line {line} {action}: {reason}")
+        say(f"  line {line} {action}: {reason}")
     if log.exceptions:
-        print(f"  {folder / EXCEPTIONS_FILE} lists every such line.")
+        say(f"  {folder / EXCEPTIONS_FILE} lists every such line.")
     for note in log.notes:
-        print(note)
+        say(note)
     for warning in log.warnings:
         warn(warning)

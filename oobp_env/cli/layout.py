@@ -4,7 +4,8 @@ import argparse
 from pathlib import Path
 
 from oobp_env.cli.log_options import add_log_arguments, log_options
-from oobp_env.cli.options import add_output_file_flags, warn
+from oobp_env.cli.messages import say, warn
+from oobp_env.cli.options import add_output_file_flags
 from oobp_env.storage.files import check_free, write_text
 
 
@@ -19,7 +20,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     check_free(arguments.out, arguments.overwrite)
     reading = Reading(log_options(arguments))
-    write_text(arguments.out, starter_layout(arguments.log, reading))
+    write_text(arguments.out, starter_layout(arguments.log, reading), arguments.overwrite)
     for warning in reading.remarks.warnings:
         warn(warning)
-    print(f"Written to {arguments.out}. Replace each value marked GUESS: the advice is only as good as these.")
+    say(f"Written to {arguments.out}. Replace each value marked GUESS: the advice is only as good as these.")

@@ -1,7 +1,6 @@
 """Flags, made from the classes that declare the settings."""
 
 import argparse
-import sys
 from collections.abc import Collection, Sequence
 from dataclasses import Field, fields
 from pathlib import Path
@@ -64,21 +63,3 @@ def add_output_file_flags(parser: argparse.ArgumentParser, meaning: str, default
     meaning = f"{meaning} (default: {default})" if default else meaning
     parser.add_argument("--out", type=Path, default=default, metavar="FILE", help=meaning)
     parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
-
-
-def warn(message: str) -> None:
-    print(f"warning: {message}", file=sys.stderr)
-
-
-def warn_of_unused_flags(arguments: argparse.Namespace, scenario: Scenario) -> None:
-    if not scenario.instances:
-        return
-    unused = ["warehouse", "storage", "depot", "orders", "capacity"]
-    if all(instance.horizon != scenario.horizon for instance in scenario.instances):
-        unused.append("horizon")
-    draws_arrivals = scenario.resample or scenario.arrivals == "poisson"
-    if not draws_arrivals and all(instance.has_arrivals for instance in scenario.instances):
-        unused.append("arrival_profile")
-    for name in unused:
-        if name in given(arguments, Scenario):
-            warn(f"the instance files bring their own, so {flag_of(name)} has no effect")

@@ -7,9 +7,11 @@ one with more replications or more policies.
 import argparse
 from pathlib import Path
 
+from oobp_env.cli.messages import say
 from oobp_env.cli.options import add_flags, given
 from oobp_env.evaluation.settings import WorkerSettings
 from oobp_env.paper.settings import ReproductionSettings
+from oobp_env.storage.folders import check_same_kind, finish, output_folder, working_folder
 
 _DEFAULT_OUT = "results/reproduction"
 
@@ -23,24 +25,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help=f"where to write (default: {_DEFAULT_OUT}, with -generated and -quick where they apply)",
     )
-    parser.add_argument("--overwrite", action="store_true", help="discard the episodes that DIR already holds")
+    parser.add_argument("--overwrite", action="store_true", help="start afresh, and replace the run in DIR at the end")
 
 
 def run(arguments: argparse.Namespace) -> None:
     from oobp_env.cli.console import print_table, progress
-    from oobp_env.paper.report import write_report
+    from oobp_env.paper.journal import FORMAT
+    from oobp_env.paper.report import report_files_in, write_report
     from oobp_env.paper.reproduction import reproduce
 
     settings = ReproductionSettings(**given(arguments, ReproductionSettings))
     workers = WorkerSettings(**given(arguments, WorkerSettings))
-    folder = arguments.out or _default_folder(settings)
     if not settings.data:
-        print("No --data: running generated instances of the paper's design, not its files.", flush=True)
-    with progress("reproducing") as show:
-        reproduction = reproduce(folder, settings, workers, arguments.overwrite, show)
-    verdicts = write_report(reproduction, folder)
+        say("No --data: running generated instances of the paper's design, not its files.")
+    with output_folder(arguments.out or _default_folder(settings), "", overwrite=True) as folder:
+        check_same_kind(folder, FORMAT)
+        working = working_folder(folder, starts_afresh=arguments.overwrite)
+        with progress("reproducing") as show:
+            reproduction = reproduce(working, settings, workers, show)
+        verdicts = write_report(reproduction, working)
+        finish(folder, working, stale=report_files_in(folder))
     print_table("The paper's conclusions", ("conclusion", "verdict"), verdicts[["conclusion", "verdict"]].to_numpy())
-    print("", *reproduction.notes, f"The tables, figures and evidence are in {folder / 'report.html'}", sep="\n")
+    say("", *reproduction.notes, f"The tables, figures and evidence are in {folder / 'report.html'}")
 
 
 def _default_folder(settings: ReproductionSettings) -> Path:

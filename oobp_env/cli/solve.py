@@ -5,8 +5,9 @@ from dataclasses import asdict
 from pathlib import Path
 
 from oobp_env.baselines.exact.settings import SolverSettings
+from oobp_env.cli.messages import say
 from oobp_env.cli.options import add_flags, add_output_file_flags, given
-from oobp_env.problem.errors import InputError
+from oobp_env.problem.errors import InputError, warn_of_no_effect
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.storage.files import check_free, write_json
 
@@ -33,11 +34,17 @@ def run(arguments: argparse.Namespace) -> None:
     instance, *others = load_instances(arguments.instance, horizon=horizon)
     if others:
         raise InputError(f"{arguments.instance}: this folder has {1 + len(others)} instances. Name one file")
+    if instance.horizon != horizon and arguments.horizon is not None:
+        warn_of_no_effect("horizon", "the instance brings its own")
     settings = given(arguments, SolverSettings)
     solution = solve(instance, **settings)
     if arguments.out:
         document = {"format": FORMAT, "version": VERSION, "instance": instance.name, "settings": settings}
-        write_json(arguments.out, document | asdict(solution) | {"tours": [tour._asdict() for tour in solution.tours]})
+        write_json(
+            arguments.out,
+            document | asdict(solution) | {"tours": [tour._asdict() for tour in solution.tours]},
+            arguments.overwrite,
+        )
     rows = [
         (str(picker), f"{start:,.1f}", f"{end:,.1f}", f"{distance:,.1f}", " ".join(orders))
         for picker, start, end, distance, orders in solution.tours[:_MOST_TOURS_SHOWN]
@@ -47,7 +54,5 @@ def run(arguments: argparse.Namespace) -> None:
         f"{instance.name}: {len(solution.tours):,} tours{shown}", ("picker", "start", "end", "metres", "orders"), rows
     )
     gap = 1 - solution.lower_bound / solution.value if solution.value else 0.0
-    print(
-        f"\n{solution.objective}: {solution.value:,.2f} s\nlower bound: {solution.lower_bound:,.2f} s (gap {gap:.2%})"
-    )
-    print(f"status: {solution.status}")
+    say(f"\n{solution.objective}: {solution.value:,.2f} s\nlower bound: {solution.lower_bound:,.2f} s (gap {gap:.2%})")
+    say(f"status: {solution.status}")

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from oobp_env.cli.messages import say
 from oobp_env.cli.options import add_flags, add_output_file_flags, add_scenario_flags, given
 from oobp_env.evaluation.settings import TimelineSettings
 from oobp_env.problem.errors import check_choice
@@ -22,5 +23,5 @@ def run(arguments: argparse.Namespace) -> None:
 
     check_choice("file type", arguments.out.suffix, (".png", ".svg", ".pdf"))
     check_free(arguments.out, arguments.overwrite)
-    save_figure(timeline(**given(arguments, TimelineSettings, Scenario)), arguments.out)
-    print(f"Written to {arguments.out}")
+    save_figure(timeline(**given(arguments, TimelineSettings, Scenario)), arguments.out, arguments.overwrite)
+    say(f"Written to {arguments.out}")

@@ -9,7 +9,8 @@ from dataclasses import Field
 from pathlib import Path
 
 from oobp_env.agents.neural.settings import SETTINGS_OF_ALGO
-from oobp_env.agents.run_folder import DEFAULT_STEPS, FORMAT, RUN_FILE, Run
+from oobp_env.agents.run_folder import DEFAULT_STEPS, FILES_OF_SOME_RUNS, FORMAT, RUN_FILE, Run
+from oobp_env.cli.messages import say, warn
 from oobp_env.cli.options import (
     add_flag,
     add_flags,
@@ -18,11 +19,11 @@ from oobp_env.cli.options import (
     declared_settings,
     default_in_words,
     given,
-    warn,
 )
-from oobp_env.problem.errors import InputError
+from oobp_env.problem.errors import InputError, warn_of_no_effect
 from oobp_env.simulation.scenario import Scenario
-from oobp_env.storage.files import check_same_kind, output_folder
+from oobp_env.simulation.unused import warn_of_unused
+from oobp_env.storage.folders import UNFINISHED, check_same_kind, finish, output_folder, working_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,15 +47,35 @@ def _add_learner_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from oobp_env.agents.training import train
-    from oobp_env.cli.console import print_table, progress
-
     if arguments.steps is not None and arguments.steps < 1:
         raise InputError(f"steps must be at least 1, not {arguments.steps}")
-    training = _resumed(arguments) if arguments.resume else _new(arguments)
-    print(f"Training ({training.algo}) into {training.folder}", flush=True)
+    if arguments.resume:
+        with output_folder(arguments.out or _latest_run(), "", overwrite=True) as folder:
+            _train(_resumed(working_folder(folder, starts_afresh=False), arguments), folder, arguments)
+        return
+    training = _new(arguments)
+    with output_folder(arguments.out, f"runs/{training.algo}", arguments.overwrite) as folder:
+        check_same_kind(folder, FORMAT)
+        training.folder = working_folder(folder, starts_afresh=True)
+        _train(training, folder, arguments)
+
+
+def _train(training: Run, folder: Path, arguments: argparse.Namespace) -> None:
+    from oobp_env.agents.training import check_episode_length, train
+    from oobp_env.cli.console import print_table, progress
+
+    scenario = Scenario.from_options(training.scenario)
+    if warning := check_episode_length(training, scenario):
+        warn(warning)
+    _warn_of_unused(training, scenario, arguments)
+    say(f"Training ({training.algo}) into {folder}")
     with progress("training") as show:
         outcome = train(training, show)
+    typed_folder = shlex.quote(str(folder))
+    if outcome.was_interrupted:
+        say(f"Saved after {training.steps_done:,} steps. To go on: oobp train --resume --out {typed_folder}")
+        raise KeyboardInterrupt
+    finish(folder, training.folder, stale=FILES_OF_SOME_RUNS)
     best_rule = min(outcome.rules, key=outcome.rules.__getitem__)
     scores = sorted((outcome.rules | outcome.trained).items(), key=lambda item: item[1])
     print_table(
@@ -64,11 +85,23 @@ def run(arguments: argparse.Namespace) -> None:
     )
     if outcome.warning:
         warn(outcome.warning)
-    folder = shlex.quote(str(training.folder))
-    if outcome.was_interrupted:
-        print(f"\nSaved after {training.steps_done:,} steps. To go on: oobp train --resume --out {folder}")
-        raise KeyboardInterrupt
-    print(f"\nSaved in {folder}. To test it, give the same scenario to: oobp evaluate --policies M1 FA {folder}")
+    say(
+        "",
+        f"Saved in {typed_folder}. To test it, give the same scenario to:",
+        f"  oobp evaluate --policies M1 FA {typed_folder}",
+    )
+
+
+def _warn_of_unused(training: Run, scenario: Scenario, arguments: argparse.Namespace) -> None:
+    typed = given(arguments, Run, Scenario)
+    if not training.mix:
+        warn_of_unused(typed, [scenario])
+    unused = [] if training.is_network else ["reward", "reward_scale"]
+    if training.algo == "tune":
+        unused += ["steps", "max_wait"]
+    for name in unused:
+        if name in typed:
+            warn_of_no_effect(name, f"--algo {training.algo} does not use it")
 
 
 def _scenario_of(arguments: argparse.Namespace) -> dict:
@@ -83,27 +116,32 @@ def _new(arguments: argparse.Namespace) -> Run:
     scenario = _scenario_of(arguments)
     defaults = {name: value for name, value in Scenario().as_json().items() if name not in scenario}
     learner = given(arguments, *SETTINGS_OF_ALGO.values())
-    training = Run(Path(), defaults | scenario, learner=learner, command=arguments.typed, **given(arguments, Run))
-    training.folder = output_folder(arguments.out, f"runs/{training.algo}", arguments.overwrite)
-    check_same_kind(training.folder, FORMAT)
-    return training
+    return Run(Path(), defaults | scenario, learner=learner, command=arguments.typed, **given(arguments, Run))
 
 
-def _resumed(arguments: argparse.Namespace) -> Run:
-    training = Run.load(arguments.out or _latest_run())
+def _resumed(folder: Path, arguments: argparse.Namespace) -> Run:
+    from oobp_env.agents.store import load_agent
+
+    training = Run.load(folder)
     if not training.is_network:
         raise InputError(f"{training.folder}: a run of {training.algo} has nothing to resume")
     _check_unchanged(training, arguments)
+    try:
+        load_agent(folder, None, Scenario.objective)
+    except InputError as error:
+        warn(f"{error}. The best agent so far is lost, so the best from now on takes its place")
+        training.first_kept_point = len(training.curve)
     if arguments.steps or training.steps_done >= training.steps:
         training.steps = training.steps_done + (arguments.steps or DEFAULT_STEPS[training.algo])
     return training
 
 
 def _latest_run() -> Path:
-    files = list(Path("runs").glob(f"*/{RUN_FILE}"))
+    files = [*Path("runs").glob(f"*/{RUN_FILE}"), *Path("runs").glob(f"*/{UNFINISHED}/{RUN_FILE}")]
     if not files:
         raise InputError("there is no run to resume in runs/. Name its folder with --out")
-    return max(files, key=lambda file: file.stat().st_mtime).parent
+    latest = max(files, key=lambda file: file.stat().st_mtime).parent
+    return latest.parent if latest.name == UNFINISHED else latest
 
 
 def _check_unchanged(training: Run, arguments: argparse.Namespace) -> None:

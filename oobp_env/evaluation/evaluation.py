@@ -4,6 +4,7 @@ import hashlib
 import math
 import os
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -13,21 +14,29 @@ import numpy as np
 import pandas as pd
 
 from oobp_env import __version__
-from oobp_env.evaluation.jobs import TOUR_COLUMNS, Job, Rows, result_columns
+from oobp_env.evaluation.jobs import KEYS, TOUR_COLUMNS, Job, result_columns
+from oobp_env.evaluation.partial_csv import PartialCsv
 from oobp_env.evaluation.settings import COMPARED, DEFAULT_EPISODES, EvaluationSettings, WorkerSettings
 from oobp_env.evaluation.statistics import summarise
 from oobp_env.evaluation.workers import run_jobs
-from oobp_env.policies.lookup import Policies, labelled, policy_for
-from oobp_env.problem.errors import InputError
+from oobp_env.instances.fingerprint import whole_fingerprint
+from oobp_env.policies.lookup import Policies, as_typed, labelled, policy_for
+from oobp_env.problem.errors import InputError, warn_of_no_effect
 from oobp_env.problem.model import Instance
-from oobp_env.simulation.policy import Player
+from oobp_env.simulation.policy import Player, UserPolicy
 from oobp_env.simulation.scenario import Scenario
-from oobp_env.storage.files import check_same_kind, output_folder, write_csv, write_json
+from oobp_env.simulation.unused import RANDOM_BATCHINGS, draws_arrivals, warn_of_unused
+from oobp_env.storage.files import relative_path, write_csv, write_json
+from oobp_env.storage.folders import check_same_kind, output_folder
+from oobp_env.storage.publishing import publishing
+from oobp_env.storage.versions import library_versions
 
 FORMAT = "oobp-evaluation"
 VERSION = 1
 MAX_ROWS = 20_000_000
 _JOBS_PER_SETTING = 100
+_MOST_ROWS_OF_A_JOB = 2000
+_FILES_OF_SOME_RUNS = ("tours.csv", "tours.partial.csv")
 
 
 def evaluate(
@@ -65,19 +74,19 @@ def evaluate(
     """
     if tours and out is None:
         raise InputError("tours are written to a file, so tours=True needs out=")
-    folder = None if out is None else output_folder(Path(out), "", overwrite)
-    if folder:
-        check_same_kind(folder, FORMAT)
-    evaluation = Evaluation(EvaluationSettings(policies, episodes, replications, seed, tours), scenario)
-    evaluation.run(WorkerSettings(jobs, scheduler))
-    if folder:
-        evaluation.save(folder)
+    workers = WorkerSettings(jobs, scheduler)
+    with nullcontext() if out is None else output_folder(out, "", overwrite) as folder:
+        evaluation = Evaluation(EvaluationSettings(policies, episodes, replications, seed, tours), scenario)
+        evaluation.warn_of_unused()
+        evaluation.run(workers, folder=folder)
     return evaluation.results
 
 
 class Evaluation:
     results: pd.DataFrame
-    tours: pd.DataFrame
+    # After a run with a folder:
+    summary: pd.DataFrame
+    results_hash: str
 
     def __init__(self, settings: EvaluationSettings, options: Mapping[str, Any]) -> None:
         """`options` are the scenario's arguments, where those in `COMPARED` may be lists."""
@@ -92,7 +101,7 @@ class Evaluation:
         if self._replays and settings.episodes is not None:
             raise InputError("episodes counts generated episodes. To play instances more often, use replications")
         self.episodes = len(self.scenario.instances) if self._replays else settings.episodes or DEFAULT_EPISODES
-        sources = labelled(settings.policies)
+        self._sources = sources = labelled(settings.policies)
         rows = self.episodes * settings.replications * len(self._scenarios) * len(sources)
         if rows > MAX_ROWS:
             raise InputError(f"this would play {rows:,} episodes, and the limit for one run is {MAX_ROWS:,}")
@@ -114,33 +123,65 @@ class Evaluation:
     def policies(self) -> dict[str, Player]:
         return self._policies_by_setting[0]
 
-    def run(self, workers: WorkerSettings, show: Callable[[int, int], None] = lambda done, total: None) -> None:
-        jobs, finished = list(self._jobs()), {}
-        for index, rows in run_jobs(jobs, workers):
-            finished[index] = rows
-            show(len(finished), len(jobs))
-        results: Rows = []
-        tours: Rows = []
-        for _, (own_results, own_tours) in sorted(finished.items()):
-            results += own_results
-            tours += own_tours
-        self.results = pd.DataFrame(results, columns=result_columns(self.scenario))
-        self.tours = pd.DataFrame(tours, columns=TOUR_COLUMNS)
+    def warn_of_unused(self) -> None:
+        warn_of_unused(self._options, self._scenarios)
+        searches_at_random = any(batching in RANDOM_BATCHINGS for batching in self._compared["batching"])
+        may_draw = any(isinstance(policy, UserPolicy) for policy in self.policies.values())
+        if self._settings.replications > 1 and not (draws_arrivals(self.scenario) or searches_at_random or may_draw):
+            warn_of_no_effect("replications", "each plays the same episode again, which makes the intervals too narrow")
 
-    def save(self, folder: Path) -> pd.DataFrame:
-        """Returns the summary that it wrote."""
+    def run(
+        self,
+        workers: WorkerSettings,
+        show: Callable[[int, int], None] = lambda done, total: None,
+        folder: Path | None = None,
+    ) -> None:
+        """With a `folder`, rows are written as they come, and the final files together at the end."""
+        columns = result_columns(self.scenario)
+        result_file = tour_file = None
+        if folder:
+            check_same_kind(folder, FORMAT)
+            result_file = PartialCsv(folder, "results.csv", columns)
+            tour_file = PartialCsv(folder, "tours.csv", TOUR_COLUMNS) if self._settings.tours else None
+        jobs = list(self._jobs())
+        parts: dict[int, np.ndarray] = {}
+        try:
+            for index, (results, tours) in run_jobs(jobs, workers):
+                parts[index] = np.array([row[len(KEYS) :] for row in results])
+                if result_file:
+                    result_file.add(index, results)
+                if tour_file:
+                    tour_file.add(index, tours)
+                show(len(parts), len(jobs))
+            self.results = self._table(jobs, np.concatenate([parts[index] for index in range(len(jobs))]))
+            if folder:
+                self._save(folder, [file for file in (result_file, tour_file) if file])
+        except BaseException as error:
+            if result_file and parts:
+                error.add_note(f"The episodes that finished are in {result_file.path}")
+            raise
+
+    def _table(self, jobs: list[Job], numbers: np.ndarray) -> pd.DataFrame:
+        """The summary needs every episode's numbers, so they are kept, as compactly as can be, until now."""
+        keys = pd.DataFrame([key for job in jobs for key in job.row_keys()], columns=KEYS)
+        results = self.scenario.results
+        return keys.assign(
+            **{one.name: column.astype(one.kind) for one, column in zip(results, numbers.T, strict=True)}
+        )
+
+    def _save(self, folder: Path, files: list[PartialCsv]) -> None:
         from oobp_env.evaluation.trade_off import draw_trade_off  # Matplotlib is slow to import.
 
-        write_csv(folder / "results.csv", self.results)
-        write_json(folder / "run.json", self._description())
-        if self._settings.tours:
-            write_csv(folder / "tours.csv", self.tours)
-        else:
-            (folder / "tours.csv").unlink(missing_ok=True)  # That of an overwritten run would pass for this one's.
-        summary = summarise(self.results, self.policies)
-        write_csv(folder / "summary.csv", summary)
-        draw_trade_off(summary, self.policies, folder / "trade_off.png")
-        return summary
+        self.summary = summarise(self.results, self.policies)
+        with publishing(folder, stale=[*_FILES_OF_SOME_RUNS, *(file.path.name for file in files)]) as new:
+            for file in files:
+                file.copy_to(new)
+            write_csv(new / "summary.csv", self.summary)
+            draw_trade_off(self.summary, self.policies, new / "trade_off.png")
+            with (new / "results.csv").open("rb") as written:
+                self.results_hash = hashlib.file_digest(written, "sha256").hexdigest()
+            where = {"working_folder": relative_path(Path(), folder), "results_sha256": self.results_hash}
+            write_json(new / "run.json", self.description() | where)
 
     def _jobs(self) -> Iterator[Job]:
         settings = self._settings
@@ -150,11 +191,12 @@ class Evaluation:
             if self._replays:
                 by_name = {instance.name: replace(scenario, instances=[instance]) for instance in scenario.instances}
             size = math.ceil(len(episodes) * len(by_name) / _JOBS_PER_SETTING)
+            size = min(size, math.ceil(_MOST_ROWS_OF_A_JOB / len(policies)))
             for name, own in by_name.items():
                 for first in range(0, len(episodes), size):
                     yield Job(own, policies, settings.seed, episodes[first : first + size], name, settings.tours)
 
-    def _description(self) -> dict[str, Any]:
+    def description(self) -> dict[str, Any]:
         sources = _as_list("instances", self._options["instances"]) if self.scenario.instances else []
         return {
             "format": FORMAT,
@@ -167,6 +209,13 @@ class Evaluation:
             "tours": self._settings.tours,
             "scenario": self.scenario.as_json() | self._compared,
             "instance_paths": [str(source) for source in sources if not isinstance(source, Instance)],
+            "instance_sha256": {instance.name: whole_fingerprint(instance) for instance in self.scenario.instances},
+            "objective_weights": dict(self.scenario.objective.weighted_terms),
+            "sources": {
+                label: {"source": as_typed(source), "sha256": self._fingerprint(label)}
+                for label, source in self._sources.items()
+            },
+            "versions": library_versions("numpy", "numba", "scipy"),
             "agents": {
                 label: {"note": policy.note, "sha256": self._fingerprint(label)}
                 for label, policy in self.policies.items()

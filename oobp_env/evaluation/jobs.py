@@ -7,6 +7,7 @@ import sys
 import sysconfig
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from types import ModuleType
 from typing import Any
 
@@ -15,7 +16,7 @@ import cloudpickle
 from oobp_env import __version__
 from oobp_env.evaluation.settings import COMPARED
 from oobp_env.problem.errors import InputError
-from oobp_env.simulation.policy import Player, UserPolicy
+from oobp_env.simulation.policy import Player, UserPolicy, play_named
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose, episode_stream
 from oobp_env.simulation.simulation import Simulation, Tour
@@ -41,26 +42,34 @@ class Job:
     name: str = ""
     with_tours: bool = False
 
+    def row_keys(self) -> Rows:
+        """The `KEYS` of each row that `run` gives."""
+        setting = [getattr(self.scenario, name) for name in COMPARED]
+        return [
+            (self.name or f"episode-{number}", replication, label, *setting)
+            for number, replication in self.episodes
+            for label in self.policies
+        ]
+
     def run(self) -> tuple[Rows, Rows]:
         """Rows of `result_columns` and of `TOUR_COLUMNS`."""
         simulation = Simulation(self.scenario)
         stream = episode_stream(Purpose.TEST, self.seed, self.name)
-        settings = [getattr(self.scenario, setting) for setting in COMPARED]
         results: Rows = []
         tours: Rows = []
-        for number, replication in self.episodes:
-            instance = self.name or f"episode-{number}"
-            for label, policy in self.policies.items():
-                simulation.begin(stream, number, replication)
-                try:
-                    policy.play(simulation)
-                except InputError as error:
-                    raise InputError(f"policy {label}, {instance}: {error}") from None
-                keys = instance, replication, label, *settings
-                results.append((*keys, *simulation.results().values()))
-                if self.with_tours:
-                    tours += [(*keys, *_tour_row(tour)) for tour in simulation.tours()]
+        plays = product(self.episodes, self.policies.items())
+        for keys, ((number, replication), (label, policy)) in zip(self.row_keys(), plays, strict=True):
+            simulation.begin(stream, number, replication)
+            episode = self.name or f"episode-{number}"
+            play_named(policy, simulation, label, f"{episode}, replication {replication}" if replication else episode)
+            results.append((*keys, *simulation.results().values()))
+            if self.with_tours:
+                tours += [(*keys, *_tour_row(tour)) for tour in simulation.tours()]
         return results, tours
+
+    def __str__(self) -> str:
+        (first, _), (last, _) = self.episodes[0], self.episodes[-1]
+        return f"{', '.join(self.policies)} on {self.name or f'episodes {first} to {last}'}"
 
     def packed(self) -> bytes:
         """With the code of the user's own policies inside, since a worker may not have their files."""
@@ -81,9 +90,17 @@ def _tour_row(tour: Tour) -> tuple[Any, ...]:
     return tour.picker, tour.start, tour.end, tour.distance, json.dumps(tour.orders, ensure_ascii=False)
 
 
-def run_packed(job: bytes, version: str) -> tuple[Rows, Rows]:
-    if version != __version__:
-        raise InputError(f"a worker has oobp-env {__version__}, and this machine {version}. Results could differ")
+def versions_that_must_match() -> dict[str, str]:
+    """A job carries Python's bytecode, which another version of Python would misread."""
+    return {"oobp-env": __version__, "Python": "{}.{}".format(*sys.version_info)}
+
+
+def run_packed(job: bytes, senders_versions: dict[str, str]) -> tuple[Rows, Rows]:
+    for name, version in versions_that_must_match().items():
+        if senders_versions[name] != version:
+            raise InputError(
+                f"a worker has {name} {version}, and this machine {senders_versions[name]}. They must match"
+            )
     return pickle.loads(job).run()
 
 

@@ -1,13 +1,14 @@
 """Running jobs here, on all cores, or on a Dask cluster. A job's result is the same wherever it runs."""
 
 import logging
+import os
 import sys
+import threading
 import time
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
-from oobp_env import __version__
-from oobp_env.evaluation.jobs import Job, Rows, run_packed
+from oobp_env.evaluation.jobs import Job, Rows, run_packed, versions_that_must_match
 from oobp_env.evaluation.settings import WorkerSettings
 from oobp_env.kernels.machine import usable_cores
 from oobp_env.problem.errors import InputError
@@ -15,6 +16,8 @@ from oobp_env.problem.errors import InputError
 _SECONDS_WORTH_WORKERS = 4.0
 _SECONDS_TO_CONNECT = 5
 _JOBS_IN_FLIGHT = 2000
+_SECONDS_BETWEEN_LOOKS_AT_THE_PARENT = 0.2
+_WHY_WORKERS_DIE = "It may have run out of memory, or a policy may have crashed it."
 
 Finished = Iterator[tuple[int, tuple[Rows, Rows]]]
 
@@ -41,19 +44,38 @@ def _on_this_machine(jobs: Sequence[Job], processes: int) -> Finished:
 
 
 def _in_processes(jobs: Sequence[Job], first: int, processes: int) -> Finished:
-    from joblib import Parallel, delayed
+    from joblib import Parallel, delayed, parallel_config
+    from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-    calls = (delayed(_run_numbered)(index, jobs[index].packed(), __version__) for index in range(first, len(jobs)))
-    yield from Parallel(processes, return_as="generator_unordered", batch_size=1)(calls)
+    versions = versions_that_must_match()
+    calls = (delayed(_run_numbered)(index, jobs[index].packed(), versions) for index in range(first, len(jobs)))
+    with parallel_config("loky", initializer=_end_with_parent, initargs=(os.getpid(),)):
+        parallel = Parallel(processes, return_as="generator_unordered", batch_size=1)
+    try:
+        yield from parallel(calls)
+    except TerminatedWorkerError:
+        raise InputError(f"a worker process died. {_WHY_WORKERS_DIE} Run it with --jobs 1 to see where") from None
 
 
-def _run_numbered(index: int, job: bytes, version: str) -> tuple[int, tuple[Rows, Rows]]:
-    return index, run_packed(job, version)
+def _end_with_parent(parent: int) -> None:
+    """In a worker. A parent that is killed cannot stop its workers, so they watch for that."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_SECONDS_BETWEEN_LOOKS_AT_THE_PARENT)
+        os._exit(1)
+
+    if os.name == "posix":  # Elsewhere the parent's id outlives it.
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _run_numbered(index: int, job: bytes, versions: dict[str, str]) -> tuple[int, tuple[Rows, Rows]]:
+    return index, run_packed(job, versions)
 
 
 def _on_cluster(jobs: Sequence[Job], address: str) -> Finished:
     try:
-        from distributed import Client, as_completed
+        from distributed import Client, KilledWorker, as_completed
     except ImportError:
         raise InputError("--scheduler needs an extra: pip install 'oobp-env[cluster]'") from None
     try:
@@ -65,12 +87,12 @@ def _on_cluster(jobs: Sequence[Job], address: str) -> Finished:
         if not client.nthreads():
             print(f"oobp: the scheduler at {address} has no workers yet. Waiting for one.", file=sys.stderr)
         unsent, running = iter(enumerate(jobs)), as_completed(loop=client.loop)
-        awaited: set[object] = set()
+        awaited: dict[object, Job] = {}
 
         def send(count: int) -> None:
             for index, job in islice(unsent, count):
-                future = client.submit(_run_numbered, index, job.packed(), __version__, pure=False)
-                awaited.add(future.key)
+                future = client.submit(_run_numbered, index, job.packed(), versions_that_must_match(), pure=False)
+                awaited[future.key] = job
                 running.add(future)
 
         send(_JOBS_IN_FLIGHT)
@@ -78,6 +100,10 @@ def _on_cluster(jobs: Sequence[Job], address: str) -> Finished:
             if future.cancelled():
                 raise InputError(f"the scheduler at {address} was lost, or it cancelled the run")
             if future.key in awaited:
-                awaited.remove(future.key)
-                yield future.result()
+                job = awaited.pop(future.key)
+                try:
+                    finished = future.result()
+                except KilledWorker:
+                    raise InputError(f"each worker that played {job} died. {_WHY_WORKERS_DIE}") from None
+                yield finished
                 send(1)

@@ -1,6 +1,7 @@
 """A hash of an instance's warehouse, picker and order lines, which stays the same from release to release."""
 
 import hashlib
+import json
 
 from oobp_env.problem.model import Instance, Line, Order
 
@@ -27,3 +28,10 @@ def _order_text(order: Order) -> str:
 
 def _line_text(line: Line) -> str:
     return f"Line(aisle={line.aisle}, position={line.position}, quantity={line.quantity}, weight={line.weight})"
+
+
+def whole_fingerprint(instance: Instance) -> str:
+    """With the orders' ids and times too. It does not depend on how the instance's file was saved."""
+    times = [(order.id, order.arrival) for order in instance.orders]
+    parts = fingerprint(instance), times, instance.horizon, instance.arrival_rate, instance.has_arrivals
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()

@@ -90,7 +90,7 @@ def save_instance(instance: Instance, path: str | os.PathLike[str], *, overwrite
     }
     members = "".join(f' "{key}": {json.dumps(value)},\n' for key, value in head.items())
     orders = ",\n  ".join(json.dumps(_order_as_json(order)) for order in instance.orders)
-    write_text(Path(path), f'{{\n{members} "orders": [\n  {orders}\n ]\n}}\n')
+    write_text(Path(path), f'{{\n{members} "orders": [\n  {orders}\n ]\n}}\n', overwrite)
 
 
 def _order_as_json(order: Order) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from oobp_env.problem.model import Instance, Order
 from oobp_env.problem.wording import printable
 from oobp_env.storage.documents import read_json
 from oobp_env.storage.files import check_format, write_csv, write_json
+from oobp_env.storage.publishing import publishing
 
 FORMAT = "oobp-import"
 VERSION = 1
@@ -61,21 +62,19 @@ class ImportedLog:
         }
 
     def save(self, folder: Path) -> None:
-        earlier = _earlier_days(folder)
-        for day in self.days:
-            save_instance(day, folder / f"{day.name}.json", overwrite=True)
-        for stale in earlier - {day.name for day in self.days}:  # Or it would pass for a day of this log.
-            (folder / f"{Path(stale).name}.json").unlink(missing_ok=True)
-        self.save_exceptions(folder)
-        write_json(folder / "import.json", {"format": FORMAT, "version": VERSION} | self.as_json())
+        # An earlier import's days would pass for this log's.
+        earlier_days = [f"{Path(name).name}.json" for name in _earlier_days(folder)]
+        with publishing(folder, stale=[*earlier_days, EXCEPTIONS_FILE]) as new:
+            for day in self.days:
+                save_instance(day, new / f"{day.name}.json")
+            self.save_exceptions(new)
+            write_json(new / "import.json", {"format": FORMAT, "version": VERSION} | self.as_json())
 
     def save_exceptions(self, folder: Path) -> None:
         if self.exceptions:
             import pandas as pd  # A clean log imports sooner without it.
 
             write_csv(folder / EXCEPTIONS_FILE, pd.DataFrame(self.exceptions))
-        else:
-            (folder / EXCEPTIONS_FILE).unlink(missing_ok=True)
 
 
 def _earlier_days(folder: Path) -> set[str]:

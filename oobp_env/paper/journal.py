@@ -10,7 +10,8 @@ from oobp_env import __version__
 from oobp_env.evaluation.jobs import KEYS, Rows
 from oobp_env.problem.errors import InputError, located
 from oobp_env.storage.documents import read_json
-from oobp_env.storage.files import check_format, check_same_kind, output_folder, write_json
+from oobp_env.storage.files import check_format, write_json
+from oobp_env.storage.folders import check_empty
 
 FORMAT = "oobp-reproduction"
 VERSION = 1
@@ -21,24 +22,22 @@ COLUMNS = (*KEYS, "picking_time", "completion_time", "max_turnover", "mean_turno
 class Journal:
     """`run.json` says what the episodes depend on, and `episodes.jsonl` has a line of rows for each job."""
 
-    def __init__(self, folder: Path, basis: Mapping[str, Any], hashes: Mapping[str, str], overwrite: bool) -> None:
+    def __init__(self, folder: Path, basis: Mapping[str, Any], hashes: Mapping[str, str]) -> None:
         """`basis` and the instances' `hashes` must match those of any earlier run in `folder`."""
         self._run_file = folder / "run.json"
         self._file = folder / "episodes.jsonl"
         self.rows: dict[tuple[Any, ...], tuple[Any, ...]] = {}
-        if self._run_file.is_file() and not overwrite:
+        if self._run_file.is_file():
             hashes = {**self._check_earlier_run(basis, hashes), **hashes}
             self._read()
         else:
-            output_folder(folder, "", overwrite)
-            check_same_kind(folder, FORMAT)
-            self._file.unlink(missing_ok=True)
+            check_empty(folder)
         # The package's version is only a record: any later one may go on with the run.
         head = {"format": FORMAT, "version": VERSION, "package_version": __version__}
         write_json(self._run_file, {**head, **basis, "sha256": hashes})
 
     def add(self, rows: Rows) -> None:
-        with self._file.open("a", encoding="utf-8") as file:
+        with self._file.open("a", encoding="utf-8", newline="\n") as file:
             file.write(json.dumps(rows) + "\n")
             file.flush()
             os.fsync(file.fileno())

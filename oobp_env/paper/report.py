@@ -1,5 +1,6 @@
 """A reproduction's CSV files, figures and page."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -11,9 +12,23 @@ from oobp_env.paper.verdicts import judge
 from oobp_env.rendering.pages import write_page
 from oobp_env.rendering.plotting import as_data_url, save_figure
 from oobp_env.storage.files import write_csv
+from oobp_env.storage.publishing import publishing
+
+_OWN_FILE = re.compile(r"table_[A-F]?\d\.csv|figure_\d\.png")
+
+
+def report_files_in(folder: Path) -> list[str]:
+    """Those that only some runs have."""
+    return [path.name for path in folder.iterdir() if _OWN_FILE.fullmatch(path.name)]
 
 
 def write_report(run: Reproduction, folder: Path) -> pd.DataFrame:
+    """Returns the verdicts."""
+    with publishing(folder, stale=report_files_in(folder)) as new:
+        return _write_report(run, new)
+
+
+def _write_report(run: Reproduction, folder: Path) -> pd.DataFrame:
     """Write the tables, the figures and the page into `folder`, and return the verdicts."""
     write_csv(folder / "results.csv", run.results)
     means = mean_tables(run)

@@ -1,5 +1,6 @@
 """From a policy as the user names it to one that plays."""
 
+import inspect
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -16,6 +17,7 @@ from oobp_env.problem.objective import Objective
 from oobp_env.problem.results import TERMS
 from oobp_env.simulation.policy import Player, Policy, UserPolicy
 from oobp_env.simulation.scenario import Scenario
+from oobp_env.storage.files import relative_path
 from oobp_env.storage.users_code import find_users_code
 
 PolicySource: TypeAlias = str | os.PathLike[str] | Callable[..., Any]
@@ -63,6 +65,19 @@ def _label_of(source: PolicySource) -> str:
     if isinstance(source, str | os.PathLike | Rule):
         return str(source)
     return getattr(source, "__name__", type(source).__name__)
+
+
+def as_typed(source: PolicySource) -> str | None:
+    """What `--policies` would take for it. None for an object that exists only in this program."""
+    if isinstance(source, str | Rule):
+        return str(source)
+    if isinstance(source, os.PathLike):
+        return os.path.join(os.curdir, source)  # So that a folder named PPO stays a folder.
+    module, name = inspect.getmodule(source), getattr(source, "__qualname__", "<object>")
+    file = getattr(module, "__file__", None)
+    if not (module and file) or module.__name__ == "__main__" or "<" in name or inspect.ismethod(source):
+        return None
+    return f"{module.__name__}:{name}" if module.__package__ else f"{relative_path(Path(file), Path())}:{name}"
 
 
 def policy_for(source: PolicySource, scenario: Scenario, is_generated: bool | None = None) -> Player:

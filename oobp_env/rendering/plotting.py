@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
+from oobp_env.problem.wording import printable
 from oobp_env.storage.files import replacing
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -32,7 +33,7 @@ def new_figure(width: float, height: float) -> Figure:
 
 def literal(text: object) -> str:
     """`text` with its dollar signs escaped, so that Matplotlib does not read a formula between them."""
-    return str(text).replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
 
 
 def label_points(axes: Axes, points: Mapping[str, tuple[float, float]]) -> None:
@@ -69,8 +70,8 @@ def _clashes(box: Bbox, taken: list[Bbox], frame: Bbox) -> int:
     return box.count_overlaps(taken) + (2 if leaves_frame else 0)
 
 
-def save_figure(figure: Figure, path: Path) -> None:
-    with replacing(path) as scratch:
+def save_figure(figure: Figure, path: Path, overwrite: bool = True) -> None:
+    with replacing(path, overwrite) as scratch:
         _tidied(figure).savefig(scratch)
 
 

@@ -1,11 +1,10 @@
 """Writing files so that nothing is lost, and reading the project's own versioned JSON."""
 
-import atexit
 import json
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,77 +17,53 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, overwrite: bool = True) -> Iterator[Path]:
     """Give a scratch path with the same suffix, which takes the place of `path` only once it is whole."""
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
     try:
         yield scratch
-        os.replace(scratch, path)
+        if overwrite:
+            os.replace(scratch, path)
+        else:
+            _move_unless_taken(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str) -> None:
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+def _move_unless_taken(scratch: Path, path: Path) -> None:
+    """Another run may have written `path` since it was found free."""
+    try:
+        os.link(scratch, path)
+    except OSError:  # It is taken, or the file system has no links.
+        check_free(path, overwrite=False)
+        os.replace(scratch, path)
 
 
-def write_json(path: Path, document: Any) -> None:
-    write_text(path, json.dumps(document, indent=2, allow_nan=False) + "\n")
+def write_text(path: Path, text: str, overwrite: bool = True) -> None:
+    with replacing(path, overwrite) as scratch:
+        scratch.write_bytes(encoded(text))
+
+
+def encoded(text: str) -> bytes:
+    """As UTF-8. A file name that is not UTF-8 may have put bytes into it that are then spelt out."""
+    return text.encode(errors="backslashreplace")
+
+
+def write_json(path: Path, document: Any, overwrite: bool = True) -> None:
+    write_text(path, json.dumps(document, indent=2, allow_nan=False) + "\n", overwrite)
 
 
 def write_csv(path: Path, table: "pd.DataFrame") -> None:
-    """Write `table`, with an apostrophe before any text that a spreadsheet would run as a formula."""
-    defused = table.rename(columns=_as_text)
-    for column in defused.select_dtypes(exclude="number"):
-        defused[column] = defused[column].map(_as_text)
-    with replacing(path) as scratch:
-        defused.to_csv(scratch, index=False)
+    safe = table.rename(columns=defused)
+    for column in safe.select_dtypes(exclude="number"):
+        safe[column] = safe[column].map(defused)
+    write_text(path, safe.to_csv(index=False, lineterminator="\n"))
 
 
-def _as_text(cell: object) -> object:
+def defused(cell: object) -> object:
+    """With an apostrophe before any text that a spreadsheet would run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
-
-
-def output_folder(requested: str | Path | None, default: str, overwrite: bool = False) -> Path:
-    """The folder to write to: `requested` if it is free, or else the first free `default-N`."""
-    if requested is None:
-        return _claim_numbered(default)
-    folder = Path(requested)
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not nearest.is_dir():
-        raise InputError(f"{nearest}: this is a file, and the output needs a folder")
-    if not os.access(nearest, os.W_OK):
-        raise InputError(f"{nearest}: this folder cannot be written to")
-    if folder.exists() and any(folder.iterdir()) and not overwrite:
-        raise InputError(f"{folder}: this folder is not empty. Name another with --out, or pass --overwrite")
-    return folder
-
-
-def _claim_numbered(stem: str) -> Path:
-    """Created at once, so that two runs at the same time never share one. It goes again if nothing is written."""
-    Path(stem).parent.mkdir(parents=True, exist_ok=True)
-    number = 1
-    while True:
-        try:
-            (folder := Path(f"{stem}-{number}")).mkdir()
-        except FileExistsError:
-            number += 1
-        else:
-            atexit.register(_remove_if_empty, folder.absolute())
-            return folder
-
-
-def _remove_if_empty(folder: Path) -> None:
-    with suppress(OSError):
-        folder.rmdir()
-
-
-def check_same_kind(folder: Path, format_name: str) -> None:
-    """Even with --overwrite, one command never replaces the `run.json` of another."""
-    if (run_file := folder / "run.json").is_file() and f'"{format_name}"'.encode() not in run_file.read_bytes():
-        raise InputError(f"{run_file}: this is not a run of the same command, so it stays. Name another folder")
 
 
 def check_free(path: Path, overwrite: bool) -> None:
@@ -107,3 +82,11 @@ def check_format(document: Any, format_name: str, newest_version: int) -> None:
         raise InputError(
             f"{format_name} version {version} is newer than this release reads ({newest_version}). Upgrade oobp-env"
         )
+
+
+def relative_path(path: Path, start: Path) -> str:
+    """So that a record still holds when both have moved together."""
+    try:
+        return Path(os.path.relpath(path.resolve(), start.resolve())).as_posix()
+    except ValueError:  # They are on different drives.
+        return str(path.resolve())

@@ -1,5 +1,6 @@
 import json
 import math
+from functools import partial
 from itertools import pairwise, permutations
 
 import gymnasium as gym
@@ -10,9 +11,13 @@ from hypothesis import strategies as st
 from cases import corridor, instances
 from oobp_env import evaluate, route, save_instance, solve
 from oobp_env.baselines.exact import solver
+from oobp_env.baselines.rules import Rule
 from oobp_env.baselines.start_times import RULES
 from oobp_env.problem.choices import BATCHINGS, ROUTINGS
 from oobp_env.problem.results import PAPER_OBJECTIVES
+from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.simulation import Simulation
+from oobp_env.simulation.watching import call_watched
 
 
 def partitions(orders):
@@ -107,3 +112,10 @@ def test_command(oobp, tmp_path):
     solution = json.loads((tmp_path / "best.json").read_text())
     assert (solution["value"], [tour["orders"] for tour in solution["tours"]]) == (200, [["0"], ["1", "2"]])
     assert "first must be at most 4" in oobp("solve day.json --first 5", status=2)
+
+
+def test_the_searches_for_a_first_schedule_end_at_the_deadline():
+    """Searching on would take hours."""
+    simulation = Simulation(Scenario(warehouse="W3", orders=5000, batching="gvns", routing="exact"))
+    call_watched(partial(solver._play, Rule("ALL"), simulation), simulation.memory, deadline=0.0)
+    assert sum(len(tour.orders) for tour in simulation.tours()) == 5000

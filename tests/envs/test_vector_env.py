@@ -5,6 +5,7 @@ import time
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.vector import AutoresetMode
 
 
 @pytest.mark.parametrize(
@@ -13,6 +14,7 @@ import pytest
         {},
         {"batching": "gvns", "routing": "exact", "orders": 15, "action_mode": "select"},
         {"action_mode": "window", "stream_end": "cutoff", "reward": "sparse", "orders": 10},
+        {"action_mode": "continuous", "orders": 10},
         {"orders": 1},
     ],
 )
@@ -55,3 +57,47 @@ def test_worker_processes(context):
     workers = gym.make_vec("oobp_env:OOBP-v0", 2, vectorization_mode="async", vector_kwargs={"context": context})
     assert np.array_equal((workers.reset(seed=5)[0], workers.step([1, 0])[0]), expected)
     workers.close()
+
+
+def assert_same_info(ours, theirs):
+    """Where their masks say that they have a value."""
+    assert theirs.keys() <= ours.keys()
+    for key in (key for key in ours if not key.startswith("_")):
+        mask = theirs.get(f"_{key}", np.zeros(len(ours[f"_{key}"]), bool))
+        assert np.array_equal(ours[f"_{key}"], mask)
+        if key == "final_info":
+            assert_same_info(ours[key], theirs[key])
+        elif mask.any():
+            assert ours[key].dtype == theirs[key].dtype
+            assert np.array_equal(np.stack(ours[key][mask]), np.stack(theirs[key][mask]))
+
+
+@pytest.mark.parametrize("constant_info", [False, True])
+@pytest.mark.parametrize("most_steps", [None, 9])
+@pytest.mark.parametrize("mode", AutoresetMode)
+def test_each_autoreset_mode_equals_gymnasiums_own(mode, most_steps, constant_info):
+    options = {"orders": 5, "horizon": 900, "constant_info": constant_info, "max_episode_steps": most_steps}
+    native = gym.make_vec("OOBP-v0", 4, autoreset_mode=mode, threads=2, **options)
+    plain = gym.vector.SyncVectorEnv([lambda: gym.make("OOBP-v0", **options)] * 4, autoreset_mode=mode)
+    assert native.metadata["autoreset_mode"] == mode
+    assert np.array_equal(native.reset(seed=7)[0], plain.reset(seed=7)[0])
+    truncations = 0
+    for step, actions in enumerate(np.random.default_rng(0).integers(2, size=(150, 4))):
+        (*ours, our_info), (*theirs, their_info) = native.step(actions), plain.step(actions)
+        assert all(np.array_equal(*pair) for pair in zip(ours, theirs, strict=True))
+        assert_same_info(our_info, their_info)
+        truncations += ours[3].sum()
+        mask = ours[2] | ours[3] if mode == AutoresetMode.DISABLED else np.arange(4) == step % 20
+        if mask.any():
+            ours, theirs = (env.reset(options={"reset_mask": mask.copy()}) for env in (native, plain))
+            assert np.array_equal(ours[0], theirs[0])
+            assert_same_info(ours[1], theirs[1])
+    assert (truncations > 0) == (most_steps is not None)
+
+
+def test_without_autoreset_an_ended_env_must_be_reset():
+    envs = gym.make_vec("OOBP-v0", 2, orders=1, autoreset_mode="Disabled")
+    envs.reset(seed=0)
+    envs.step([1, 1])
+    with pytest.raises(gym.error.ResetNeeded, match="reset_mask"):
+        envs.step([1, 1])

@@ -1,3 +1,4 @@
+import os
 import socket
 import subprocess
 import sys
@@ -5,7 +6,7 @@ import sys
 import pandas as pd
 import pytest
 
-from oobp_env import evaluate
+from oobp_env import InputError, evaluate
 from oobp_env.evaluation import workers
 from oobp_env.evaluation.evaluation import Evaluation
 from oobp_env.evaluation.settings import EvaluationSettings, WorkerSettings
@@ -71,3 +72,11 @@ def test_an_unreachable_scheduler(oobp, monkeypatch, command):
     monkeypatch.setattr(workers, "_SECONDS_TO_CONNECT", 0.5)
     address = f"tcp://127.0.0.1:{free_port()}"
     assert f"no Dask scheduler answers at {address}" in oobp(f"{command} --scheduler {address}", status=2)
+
+
+def test_a_job_that_kills_its_workers_is_named(cluster):
+    def crash(state):
+        os._exit(1)
+
+    with pytest.raises(InputError, match="each worker that played crash on episodes 0 to 0 died"):
+        evaluate(crash, episodes=1, scheduler=cluster[0])

@@ -10,6 +10,7 @@ from numba.core.dispatcher import Dispatcher as Kernel
 import oobp_env
 from oobp_env import Dispatcher, Line, Start, evaluate, make_policy, route, solve
 from oobp_env.agents.mdp.fitting import fit_table
+from oobp_env.envs.stalling import cost_of_stalling
 from oobp_env.problem.choices import BATCHINGS, ROUTINGS
 from oobp_env.problem.results import PAPER_OBJECTIVES
 from oobp_env.simulation.scenario import Scenario
@@ -47,6 +48,12 @@ def run_envs():
         for _ in range(200):
             envs.step(envs.action_space.sample())
         envs.close()
+
+
+def run_a_stall():
+    simulation = Simulation(Scenario(**SMALL))
+    simulation.begin(0)
+    cost_of_stalling(simulation.memory, True)
 
 
 def run_chosen_orders():
@@ -87,6 +94,7 @@ def entries_not_run():
 if __name__ == "__main__":
     run_searches_and_rules()
     run_envs()
+    run_a_stall()
     run_chosen_orders()
     run_solver_and_routes()
     run_a_live_shift()

@@ -1,6 +1,7 @@
 import pytest
 
 from cases import python
+from oobp_env.kernels.machine import usable_cores
 
 CALLEE = "from oobp_env.kernels.jit import kernel\n@kernel\ndef value():\n    return {}\n"
 MIDDLE = "from oobp_env.kernels.jit import kernel\n{}\n@kernel\ndef middle():\n    return {}()\n"
@@ -29,3 +30,18 @@ def test_a_change_in_a_callees_file_recompiles_its_caller(tmp_path, statement, n
     assert value_and_cache_hits(1) == ["1", "0"]
     assert value_and_cache_hits(1) == ["1", "1"]
     assert value_and_cache_hits(2) == ["2", "0"]
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_cache_file_that_is_cut_off_is_compiled_again(tmp_path, suffix):
+    (tmp_path / "alone.py").write_text("from oobp_env.kernels.jit import entry\n@entry\ndef call():\n    return 7\n")
+    run = RUN.replace("parts.caller", "alone")
+    python("-c", run, cwd=tmp_path)
+    (file,) = tmp_path.glob(f"__pycache__/*.{suffix}")
+    file.write_bytes(file.read_bytes()[:60])
+    assert [python("-c", run, cwd=tmp_path).split() for _ in range(2)] == [["7", "0"], ["7", "1"]]
+
+
+def test_the_count_of_cores_is_joblibs_which_knows_of_quotas(monkeypatch):
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    assert usable_cores() == 1

@@ -1,8 +1,10 @@
 """Logs in the shapes that real systems export. All the data is made up."""
 
 import json
+import os
 import shlex
 import shutil
+import sys
 from datetime import datetime
 from pathlib import Path
 
@@ -279,3 +281,13 @@ def test_advice_repeats_the_warnings_at_the_top(read, oobp, monkeypatch):
     oobp(f"advise cancelled.csv --layout layout.toml --pickers 1 --promise 1h30m {SHIFT} --out advice")
     page = Path("advice/report.html").read_text()
     assert page.index("Cancelled") < page.index('<div class="lead">')
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_a_file_name_that_is_not_utf_8(read, oobp, monkeypatch):
+    monkeypatch.setattr("oobp_env.advice.analysis._TUNING_ORDERS", 100)
+    monkeypatch.setattr("oobp_env.advice.candidates._AGENT_STEPS", 2000)
+    name = os.fsdecode(b"auftr\xe4ge.csv")
+    Path(name).write_text(CLEAN)
+    oobp("advise --layout layout.toml --pickers 1 --out advice", name)
+    assert "auftr" in Path("advice/report.html").read_text(encoding="utf-8")

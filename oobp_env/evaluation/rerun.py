@@ -1,0 +1,88 @@
+"""Running an evaluation again from its `run.json`, or saying what has changed since."""
+
+import hashlib
+import json
+from contextlib import chdir, suppress
+from pathlib import Path
+from typing import Any
+
+from oobp_env.evaluation.evaluation import FORMAT, VERSION, Evaluation
+from oobp_env.evaluation.settings import EvaluationSettings
+from oobp_env.problem.errors import InputError, located
+from oobp_env.storage.documents import read_json
+from oobp_env.storage.files import check_format
+
+
+class Rerun:
+    """`evaluation` is ready to run, and its instances and policies are known to be those of the earlier run."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path / "run.json" if path.is_dir() else path
+        with located(self._path):
+            self._record = read_json(self._path)
+            check_format(self._record, FORMAT, VERSION)
+            try:
+                self.evaluation = self._evaluation_where_it_ran()
+                changes = self._changes()
+            except (KeyError, TypeError, AttributeError) as error:
+                raise InputError(f"it is damaged ({type(error).__name__}: {error})") from None
+            if changes:
+                raise InputError("\n  ".join(["it would not give the same results:", *changes]))
+        self._expected_hash = self._record.get("results_sha256") or self._hash_of_stored_results()
+
+    def outcome(self) -> str:
+        """After the run. Raises `InputError` if its results differ."""
+        if self._expected_hash is None:
+            return f"There is no results.csv beside {self._path} to compare with."
+        if self.evaluation.results_hash == self._expected_hash:
+            return "results.csv is the same as the earlier run's."
+        then = self._record.get("versions") or {"oobp-env": self._record.get("package_version")}
+        now = self.evaluation.description()["versions"]
+        causes = [
+            f"{name} was {then[name]} and is {now[name]}" for name in now if then.get(name, now[name]) != now[name]
+        ]
+        if "sources" not in self._record:
+            causes.append("that run.json has only the policies' labels, and no hashes of its instances")
+        cause = "; ".join(causes) or "a policy may draw random numbers without state.rng, or read a file that changed"
+        raise InputError(f"the results differ from the earlier run's: {cause}")
+
+    def _evaluation_where_it_ran(self) -> Evaluation:
+        """Paths count from the earlier run's working folder. If they lead nowhere from there, from the present one."""
+        if "working_folder" in self._record:
+            with suppress(InputError, OSError), chdir(self._path.parent / self._record["working_folder"]):
+                return self._evaluation()
+        return self._evaluation()
+
+    def _evaluation(self) -> Evaluation:
+        record = self._record
+        sources = record.get("sources") or {label: {"source": label} for label in record["policies"]}
+        policies = {label: recorded["source"] for label, recorded in sources.items()}
+        for label, source in policies.items():
+            if source is None:
+                raise InputError(f"the policy {label!r} was an object in a Python program. Run that program again")
+        scenario = record["scenario"] | {"instances": record["instance_paths"]}
+        if record["scenario"]["instances"] and not record["instance_paths"]:
+            raise InputError("its instances were objects in a Python program. Run that program again")
+        if "=" in scenario["objective"]:  # The name has the weights rounded.
+            scenario["objective"] = record.get("objective_weights", scenario["objective"])
+        counts = {name: record[name] for name in ("episodes", "replications", "seed", "tours")}
+        return Evaluation(EvaluationSettings(policies, **counts), scenario)
+
+    def _changes(self) -> list[str]:
+        then, now = self._record, json.loads(json.dumps(self.evaluation.description()))
+        names_then, names_now = then["scenario"]["instances"], now["scenario"]["instances"]
+        changes = [f"the instance {name!r} is missing" for name in names_then if name not in names_now]
+        changes += [f"the instance {name!r} is new" for name in names_now if name not in names_then]
+        for name, sha256 in then.get("instance_sha256", {}).items():
+            if now["instance_sha256"].get(name, sha256) != sha256:
+                changes.append(f"the instance {name!r} has changed")
+        recorded: dict[str, Any] = then.get("sources") or then["agents"]
+        for label, policy in recorded.items():
+            if now["sources"][label]["sha256"] != policy["sha256"]:
+                changes.append(f"the policy {label!r} ({now['sources'][label]['source']}) has changed")
+        return changes
+
+    def _hash_of_stored_results(self) -> str | None:
+        """The first release recorded none. On Windows it also ended its lines otherwise."""
+        stored = self._path.with_name("results.csv")
+        return hashlib.sha256(stored.read_bytes().replace(b"\r\n", b"\n")).hexdigest() if stored.is_file() else None
