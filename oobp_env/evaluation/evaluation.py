@@ -91,6 +91,7 @@ class Evaluation:
     def __init__(self, settings: EvaluationSettings, options: Mapping[str, Any]) -> None:
         """`options` are the scenario's arguments, where those in `COMPARED` may be lists."""
         self._settings, self._options = settings, options
+        self._working_folder = Path.cwd()  # Its paths count from here.
         self.scenario = Scenario.from_options({name: value for name, value in options.items() if name not in COMPARED})
         self._compared = {name: self._values_of(name) for name in COMPARED}
         self._scenarios = [
@@ -180,7 +181,7 @@ class Evaluation:
             draw_trade_off(self.summary, self.policies, new / "trade_off.png")
             with (new / "results.csv").open("rb") as written:
                 self.results_hash = hashlib.file_digest(written, "sha256").hexdigest()
-            where = {"working_folder": relative_path(Path(), folder), "results_sha256": self.results_hash}
+            where = {"working_folder": relative_path(self._working_folder, folder), "results_sha256": self.results_hash}
             write_json(new / "run.json", self.description() | where)
 
     def _jobs(self) -> Iterator[Job]:

@@ -6,7 +6,9 @@ import sys
 import threading
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
+from typing import Any
 
 from oobp_env.evaluation.jobs import Job, Rows, run_packed, versions_that_must_match
 from oobp_env.evaluation.settings import WorkerSettings
@@ -16,6 +18,7 @@ from oobp_env.problem.errors import InputError
 _SECONDS_WORTH_WORKERS = 4.0
 _SECONDS_TO_CONNECT = 5
 _JOBS_IN_FLIGHT = 2000
+_SECONDS_BETWEEN_LOOKS_AT_THE_JOBS, _SECONDS_BEFORE_COUNTING_WORKERS = 0.01, 2.0
 _SECONDS_BETWEEN_LOOKS_AT_THE_PARENT = 0.2
 _WHY_WORKERS_DIE = "It may have run out of memory, or a policy may have crashed it."
 
@@ -84,8 +87,6 @@ def _on_cluster(jobs: Sequence[Job], address: str) -> Finished:
         raise InputError(f"no Dask scheduler answers at {address} ({error})") from None
     logging.getLogger("distributed.client").setLevel(logging.ERROR)
     with client:
-        if not client.nthreads():
-            print(f"oobp: the scheduler at {address} has no workers yet. Waiting for one.", file=sys.stderr)
         unsent, running = iter(enumerate(jobs)), as_completed(loop=client.loop)
         awaited: dict[object, Job] = {}
 
@@ -96,7 +97,9 @@ def _on_cluster(jobs: Sequence[Job], address: str) -> Finished:
                 running.add(future)
 
         send(_JOBS_IN_FLIGHT)
-        for future in running:  # Dask itself runs again whatever a lost worker held.
+        while awaited:  # Dask itself runs again whatever a lost worker held.
+            _wait_for_one(running, client, address)
+            future = next(running)
             if future.cancelled():
                 raise InputError(f"the scheduler at {address} was lost, or it cancelled the run")
             if future.key in awaited:
@@ -107,3 +110,16 @@ def _on_cluster(jobs: Sequence[Job], address: str) -> Finished:
                     raise InputError(f"each worker that played {job} died. {_WHY_WORKERS_DIE}") from None
                 yield finished
                 send(1)
+
+
+def _wait_for_one(running: Any, client: Any, address: str) -> None:
+    """Say so if that would be for ever, as when a job has killed every worker."""
+    count_at = time.monotonic() + _SECONDS_BEFORE_COUNTING_WORKERS
+    while not running.has_ready():
+        time.sleep(_SECONDS_BETWEEN_LOOKS_AT_THE_JOBS)
+        if time.monotonic() > count_at and client.status == "running":
+            count_at = time.monotonic() + _SECONDS_BEFORE_COUNTING_WORKERS
+            with suppress(OSError):  # A lost scheduler cancels the jobs.
+                if not client.nthreads():
+                    print(f"oobp: the scheduler at {address} has no workers. Waiting for one.", file=sys.stderr)
+                    return

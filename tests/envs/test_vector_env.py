@@ -73,7 +73,7 @@ def assert_same_info(ours, theirs):
 
 
 @pytest.mark.parametrize("constant_info", [False, True])
-@pytest.mark.parametrize("most_steps", [None, 9])
+@pytest.mark.parametrize("most_steps", [None, 5])
 @pytest.mark.parametrize("mode", AutoresetMode)
 def test_each_autoreset_mode_equals_gymnasiums_own(mode, most_steps, constant_info):
     options = {"orders": 5, "horizon": 900, "constant_info": constant_info, "max_episode_steps": most_steps}

@@ -36,7 +36,10 @@ def cluster(tmp_path_factory):
 
     def start(*words):
         local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        return subprocess.Popen([sys.executable, "-m", "dask", *words, *local], cwd=folder, stderr=subprocess.DEVNULL)
+        variables = os.environ | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1"}
+        return subprocess.Popen(
+            [sys.executable, "-m", "dask", *words, *local], cwd=folder, env=variables, stderr=subprocess.DEVNULL
+        )
 
     processes = [start("scheduler", "--port", str(port))]
     processes += [start("worker", address, "--no-nanny", "--nthreads", "1") for _ in range(2)]

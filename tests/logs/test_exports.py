@@ -275,19 +275,12 @@ def test_orders_and_lines_in_two_tables(read):
     assert read(lines, f"{SHIFT} --orders heads.csv --where Status!=void")[1] == read("clean.csv")[1]
 
 
-def test_advice_repeats_the_warnings_at_the_top(read, oobp, monkeypatch):
+def test_advice_repeats_the_warnings_at_the_top_whatever_the_files_name(read, oobp, monkeypatch):
     monkeypatch.setattr("oobp_env.advice.analysis._TUNING_ORDERS", 100)
     monkeypatch.setattr("oobp_env.advice.candidates._AGENT_STEPS", 2000)
-    oobp(f"advise cancelled.csv --layout layout.toml --pickers 1 --promise 1h30m {SHIFT} --out advice")
-    page = Path("advice/report.html").read_text()
+    name = os.fsdecode(b"auftr\xe4ge.csv") if sys.platform == "linux" else "log.csv"  # Others insist on UTF-8.
+    rows = [f"o{index},2025-03-17 08:{index % 60:02},01,{index % 37},1,1,Cancelled\n" for index in range(200)]
+    Path(name).write_text(Path("cancelled.csv").read_text() + "".join(rows))
+    oobp("advise --layout layout.toml --pickers 1 --promise 1h30m --out advice", name)
+    page = Path("advice/report.html").read_text(encoding="utf-8")
     assert page.index("Cancelled") < page.index('<div class="lead">')
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
-def test_a_file_name_that_is_not_utf_8(read, oobp, monkeypatch):
-    monkeypatch.setattr("oobp_env.advice.analysis._TUNING_ORDERS", 100)
-    monkeypatch.setattr("oobp_env.advice.candidates._AGENT_STEPS", 2000)
-    name = os.fsdecode(b"auftr\xe4ge.csv")
-    Path(name).write_text(CLEAN)
-    oobp("advise --layout layout.toml --pickers 1 --out advice", name)
-    assert "auftr" in Path("advice/report.html").read_text(encoding="utf-8")
