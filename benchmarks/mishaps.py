@@ -28,6 +28,7 @@ SECONDS_BEFORE_CTRL_C = 12
 
 def start(command: str, folder: str) -> subprocess.Popen:
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # In the background, children would ignore it.
     return subprocess.Popen([sys.executable, "-m", "oobp_env", *command.split()], cwd=folder, **quiet)
 
 
