@@ -17,7 +17,7 @@ from oobp_env.problem.wording import first_few
 MAX_ROWS = 3_000_000
 _SAMPLED_ROWS = 2_000
 _MOST_SHORT_ROWS = 1 / 3
-_RULE = re.compile(r"[-=_+|*:~ \u2500-\u257f]*")
+_RULE = re.compile(r"[-=_+|*:~` \u2500-\u257f]*")
 _SUMMARY = re.compile(
     r"\b(?:(?:sub|grand )?tota(?:l|ls|le|ux)|sum|suma|summe|\w*summe|gesamt\w*|ergebnis|count|average|page|seite|"
     r"rows?|records?|printed|generated|end of)\b|^\*+$",
@@ -136,6 +136,7 @@ class _DataRows:
         self._first_column = next(iter(columns.values()))
         # A total has no time and no place.
         self._unsummed = [column for field, column in columns.items() if field not in _SUMMED_FIELDS]
+        self._times = [column for field, column in columns.items() if field in ("arrival", "date")]
         self._titles: list[Cell] = []
         self.passed_over = 0
         self.summary_lines: list[int] = []
@@ -163,6 +164,9 @@ class _DataRows:
         return all(_cell(row, column) == header[column] for column in self._columns.values())
 
     def _may_hold_data(self, row: Sequence[Cell]) -> bool:
+        has_no_time = self._times and all(_cell(row, column) == "" for column in self._times)
+        if has_no_time and _SUMMARY.fullmatch(as_text(_cell(row, self._first_column)).rstrip(":")):
+            return False  # Some totals add up every column of numbers, even the aisles.
         for column in self._unsummed:
             cell = _cell(row, column)
             if not isinstance(cell, str) or cell[:1].isdigit() or not (_RULE.fullmatch(cell) or _SUMMARY.search(cell)):

@@ -72,6 +72,7 @@ SAME = {
     "epoch": timed("Date,Time", lambda day, clock: f"{day},1970-01-01T{clock}"),
     "Uhr": timed("Created", lambda day, clock: f"{day} {clock[:5]} Uhr"),
     "subtotals": CLEAN.replace("\nA2", "\nA1 Total,,,,6,\nA2") + ",,,,18,\n(8 rows affected)\n",
+    "a total of every column": CLEAN + "Total,,19,160,18,14.5\n",
     "Markdown": "|" + CLEAN.replace(",", "|").replace("\n", "|\n|").replace("\n", "\n|---|:--|---|---|---|---|\n", 1),
     "a line's total beside it": with_column("Total Weight", [float(row[4]) * float(row[5]) for row in ROWS]),
     "an equal rival": with_column("Position", [row[3] for row in ROWS]),
