@@ -17,7 +17,7 @@ from oobp_env.agents.mix import (
     overloaded_mix,
     with_random_objectives,
 )
-from oobp_env.agents.run_folder import Run
+from oobp_env.agents.run_folder import FILES_OF_SOME_RUNS, Run
 from oobp_env.agents.store import save_agent
 from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
 from oobp_env.agents.validation import Validation, affordable_episodes
@@ -63,7 +63,7 @@ def train(run: Run, show: Show = lambda done, total: None) -> Outcome:
     if run.is_network:
         _train_network(run, own, scenarios, validation, outcome, show)
         return outcome
-    with publishing(run.folder) as new:
+    with publishing(run.folder, stale=FILES_OF_SOME_RUNS) as new:
         if run.algo == "mdp":
             agent, is_known = fit_table(scenarios, own.objective, run.seed, run.steps)
             save_agent(agent, new)

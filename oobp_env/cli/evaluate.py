@@ -4,6 +4,7 @@ With no arguments: the paper's eight rules, FA and the shipped agents, on the de
 """
 
 import argparse
+from contextlib import chdir
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -42,10 +43,11 @@ def run(arguments: argparse.Namespace) -> None:
     with output_folder(arguments.out, _DEFAULT_OUT, arguments.overwrite) as folder:
         from oobp_env.cli.console import progress
 
-        rerun = _rerun(arguments) if arguments.rerun else None
+        rerun = _rerun(arguments, folder) if arguments.rerun else None
         evaluation = rerun.evaluation if rerun else _new(arguments)
-        with progress("evaluating") as show:
-            evaluation.run(workers, show, folder)
+        target = folder.absolute() if rerun else folder
+        with progress("evaluating") as show, chdir(evaluation.working_folder):  # A policy may open files as it plays.
+            evaluation.run(workers, show, target)
     for setting, part in evaluation.summary.groupby(list(COMPARED), sort=False):
         _print_setting(evaluation, setting, part, arguments.paper)
     say(
@@ -69,13 +71,13 @@ def _new(arguments: argparse.Namespace) -> "Evaluation":
     return evaluation
 
 
-def _rerun(arguments: argparse.Namespace) -> "Rerun":
+def _rerun(arguments: argparse.Namespace, folder: Path) -> "Rerun":
     from oobp_env.evaluation.rerun import Rerun
 
     others = [*given(arguments, EvaluationSettings, Scenario), *(["paper"] if arguments.paper else [])]
     if others:
         raise InputError(f"--rerun takes every setting from its run.json, so it does not go with {flag_of(others[0])}")
-    return Rerun(arguments.rerun)
+    return Rerun(arguments.rerun, folder)
 
 
 def _print_setting(evaluation: "Evaluation", setting: tuple, summary: "pd.DataFrame", with_paper: bool) -> None:

@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> None:
         check_same_kind(folder, FORMAT)
         working = working_folder(folder, starts_afresh=arguments.overwrite)
         with progress("reproducing") as show:
-            reproduction = reproduce(working, settings, workers, show)
+            reproduction = reproduce(working, settings, workers, arguments.overwrite, show)
         verdicts = write_report(reproduction, working)
         finish(folder, working, stale=report_files_in(folder))
     print_table("The paper's conclusions", ("conclusion", "verdict"), verdicts[["conclusion", "verdict"]].to_numpy())

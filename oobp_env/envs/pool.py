@@ -1,6 +1,7 @@
 """Many episodes stepped by one compiled call: the engine of the vector env and of its adapter for SB3."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -31,6 +32,10 @@ MAX_BYTES = 16e9
 _PARTS_PER_THREAD = 8
 _MOST_THREADS_BY_DEFAULT = 8
 _ENVS_WORTH_A_THREAD = {"fcfs": 128, "vnd": 128, "ils": 8, "gvns": 8}
+_SPARSE_AND_CUT_SHORT = (
+    'with reward="sparse", an episode that max_episode_steps cuts short costs nothing, '
+    'so an agent may learn to dawdle. Use reward="shaped"'
+)
 
 
 class Step(NamedTuple):
@@ -72,6 +77,8 @@ class Pool(TakesTurns):
         self._threads = min(check_integer("threads", threads, 1, 1024), size)
         parts = self._threads * _PARTS_PER_THREAD if self._threads > 1 else 1
         has_step_limit = max_episode_steps not in (None, -1)  # Gymnasium writes no limit in both ways.
+        if has_step_limit and not options.is_shaped:
+            warnings.warn(_SPARSE_AND_CUT_SHORT, stacklevel=2)
         self._rules = StepRules(
             self.actions.mode,
             options.is_shaped,

@@ -113,6 +113,9 @@ class PoolVecEnv(VecEnv):
     def get_images(self) -> list[Any]:
         return self.env_method("render")
 
+    def has_attr(self, attr_name: str) -> bool:
+        return hasattr(OOBPEnv, attr_name) or super().has_attr(attr_name)
+
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         if attr_name in ("num_envs", "observation_space", "action_space"):
             return [getattr(self, attr_name) for _ in self._get_indices(indices)]

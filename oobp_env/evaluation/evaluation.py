@@ -91,7 +91,7 @@ class Evaluation:
     def __init__(self, settings: EvaluationSettings, options: Mapping[str, Any]) -> None:
         """`options` are the scenario's arguments, where those in `COMPARED` may be lists."""
         self._settings, self._options = settings, options
-        self._working_folder = Path.cwd()  # Its paths count from here.
+        self.working_folder = Path.cwd()  # Its paths count from here.
         self.scenario = Scenario.from_options({name: value for name, value in options.items() if name not in COMPARED})
         self._compared = {name: self._values_of(name) for name in COMPARED}
         self._scenarios = [
@@ -109,6 +109,7 @@ class Evaluation:
         self._policies_by_setting = [
             {label: policy_for(source, scenario) for label, source in sources.items()} for scenario in self._scenarios
         ]
+        self._hashes = {label: self._fingerprint(label) for label in sources}  # Now, before anyone edits a file.
 
     def _values_of(self, name: str) -> list[Any]:
         """The checked values of one compared argument."""
@@ -181,7 +182,7 @@ class Evaluation:
             draw_trade_off(self.summary, self.policies, new / "trade_off.png")
             with (new / "results.csv").open("rb") as written:
                 self.results_hash = hashlib.file_digest(written, "sha256").hexdigest()
-            where = {"working_folder": relative_path(self._working_folder, folder), "results_sha256": self.results_hash}
+            where = {"working_folder": relative_path(self.working_folder, folder), "results_sha256": self.results_hash}
             write_json(new / "run.json", self.description() | where)
 
     def _jobs(self) -> Iterator[Job]:
@@ -213,12 +214,12 @@ class Evaluation:
             "instance_sha256": {instance.name: whole_fingerprint(instance) for instance in self.scenario.instances},
             "objective_weights": dict(self.scenario.objective.weighted_terms),
             "sources": {
-                label: {"source": as_typed(source), "sha256": self._fingerprint(label)}
+                label: {"source": as_typed(source), "sha256": self._hashes[label]}
                 for label, source in self._sources.items()
             },
             "versions": library_versions("numpy", "numba", "scipy"),
             "agents": {
-                label: {"note": policy.note, "sha256": self._fingerprint(label)}
+                label: {"note": policy.note, "sha256": self._hashes[label]}
                 for label, policy in self.policies.items()
                 if policy.note
             },

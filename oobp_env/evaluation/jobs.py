@@ -5,6 +5,7 @@ import json
 import pickle
 import sys
 import sysconfig
+import traceback
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -101,7 +102,14 @@ def run_packed(job: bytes, senders_versions: dict[str, str]) -> tuple[Rows, Rows
             raise InputError(
                 f"a worker has {name} {version}, and this machine {senders_versions[name]}. They must match"
             )
-    return pickle.loads(job).run()
+    try:
+        return pickle.loads(job).run()
+    except Exception as error:
+        try:
+            pickle.loads(cloudpickle.dumps(error))
+        except Exception:  # It could not travel back, and the run would end without a word of it.
+            raise RuntimeError("".join(traceback.format_exception_only(error))) from error
+        raise
 
 
 def _users_modules_behind(objects: Sequence[Any]) -> list[ModuleType]:

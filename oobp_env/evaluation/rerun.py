@@ -16,8 +16,10 @@ from oobp_env.storage.files import check_format
 class Rerun:
     """`evaluation` is ready to run, and its instances and policies are known to be those of the earlier run."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, out: Path) -> None:
         self._path = path / "run.json" if path.is_dir() else path
+        if out.resolve() == self._path.parent.resolve():
+            raise InputError(f"{out}: a rerun must not replace the run that it checks. Name another with --out")
         with located(self._path):
             self._record = read_json(self._path)
             check_format(self._record, FORMAT, VERSION)

@@ -91,6 +91,11 @@ def _stamps(table: Table, field: str, options: LogOptions, remarks: Remarks) -> 
         if value_of := {cell: value for cell, value in values.items() if value is not None}:
             is_time_of_day = has_two_columns and field == "arrival"
             times = NumericTimes(value_of, header, unit, is_time_of_day, table.counts_from_1904)
+            if has_two_columns and field == "date" and times.unit == "seconds" and len(value_of) > 1:
+                raise InputError(
+                    f"the column {header!r} has numbers such as {next(iter(value_of))}, which are not whole dates. "
+                    "Export the year, month and day as one date"
+                )
             remarks.notes.append(f"Numbers in the column {header!r} are read as with --time-unit {times.unit}.")
     is_in_utc = says_utc(header)
 

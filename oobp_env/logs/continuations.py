@@ -1,9 +1,14 @@
 """Exports that write an order's id, time and status only on its first row."""
 
+import re
+
 from oobp_env.logs.cells import Cell
+from oobp_env.logs.headers import spelling
 from oobp_env.logs.remarks import Remarks
 from oobp_env.logs.table import Table
 from oobp_env.problem.wording import counted
+
+_OF_A_LINE = re.compile(r"line|item|pos|zeile|ligne|linea")
 
 
 def fill_continuation_rows(table: Table, remarks: Remarks) -> None:
@@ -12,7 +17,14 @@ def fill_continuation_rows(table: Table, remarks: Remarks) -> None:
     if not any("" in cells for cells in (ids, *times)):
         return
     first_rows = _first_rows(ids, times)
-    statuses = [cells for column, cells in table.others.items() if column not in table.columns.values()]
+    # Only a column that is the whole order's: one that no further row fills, and that is not named after the line.
+    statuses = [
+        cells
+        for column, cells in table.others.items()
+        if column not in table.columns.values()
+        and not _OF_A_LINE.search(spelling(table.header[column]))
+        and all(cells[row] == "" for row in first_rows)
+    ]
     for row, first in first_rows.items():
         for cells in (ids, *times, *statuses):
             if cells[row] == "":

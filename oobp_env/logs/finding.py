@@ -29,6 +29,7 @@ class Wanted(NamedTuple):
     mapped: Mapping[str, str]
     """The user's header for some fields."""
     sheet: str | None = None
+    expects_other_tables: bool = False
 
 
 class Header(NamedTuple):
@@ -75,7 +76,7 @@ def _in_workbook(workbook: Workbook, wanted: Wanted, remarks: Remarks) -> Found:
     _check_complete(headers[sheet], wanted, hint)
     if sheet in workbook.hidden and wanted.sheet is None:
         remarks.warnings.append(f"The sheet that is read, {sheet!r}, is hidden. Confirm it with --sheet.")
-    if others:
+    if others and not wanted.expects_other_tables:
         remarks.warnings.append(f"The sheet {sheet!r} is read, and not {first_few(others)}. --sheet settles which.")
     return Found(headers[sheet], workbook.sheets[sheet], None, workbook.counts_from_1904)
 

@@ -5,12 +5,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from oobp_env.logs.continuations import fill_continuation_rows
-from oobp_env.logs.filters import Filter, status_columns
+from oobp_env.logs.filters import Filter
 from oobp_env.logs.finding import Wanted
 from oobp_env.logs.headers import SYNONYMS
 from oobp_env.logs.options import LogOptions
 from oobp_env.logs.remarks import Remarks
 from oobp_env.logs.rivals import adopt_quantity, check_columns, likely_quantities
+from oobp_env.logs.statuses import status_columns
 from oobp_env.logs.table import Table, read_table
 from oobp_env.logs.time_columns import check_time_columns, other_dates
 from oobp_env.problem.errors import InputError, check_choice
@@ -24,11 +25,11 @@ class Reading:
     """Each method returns a table with its columns checked, and why --where leaves some of its rows out."""
 
     def __init__(self, options: LogOptions) -> None:
-        known = (*SYNONYMS, "line_weight", *_FIELDS_OF_OTHER_TABLES)
+        known = (*SYNONYMS, "line_weight", "status", *_FIELDS_OF_OTHER_TABLES)
         self.options = options
         self.remarks = Remarks()
-        self.filter = Filter(options.where)
         self._named = {check_choice("column", field, known): header for field, header in options.columns.items()}
+        self.filter = Filter(options.where, warns_of_statuses=self._named.pop("status", None) != "")
         if self._named.get("line_weight"):
             self._named["weight"] = ""
 
@@ -78,7 +79,7 @@ class Reading:
         wanted = Wanted(lambda found: ["sku", *self._place_fields(), *_present(["weight"], found, named)], named)
         table = self._read_with_shared_key(path, wanted, "sku")
         check_columns(table, [*named, *self._named], self.remarks)
-        return table, self.filter.apply(table, self.remarks, has_statuses=False)
+        return table, self.filter.apply(table, self.remarks, is_of_orders=False)
 
     def _place_fields(self) -> list[str]:
         return ["location"] if self.options.location_pattern else ["aisle", "position"]
@@ -100,7 +101,8 @@ class Reading:
             raise InputError(str(error).replace(f"--column {key}=", f"--column {own_name}=")) from None
 
     def _read(self, path: Path, wanted: Wanted) -> Table:
-        return read_table(path, wanted, self._others_of, self.remarks)
+        is_one_of_several = path in (self.options.orders, self.options.locations)
+        return read_table(path, wanted._replace(expects_other_tables=is_one_of_several), self._others_of, self.remarks)
 
     def _others_of(self, table: Table) -> Iterator[int]:
         yield from self.filter.columns_in(table)

@@ -18,9 +18,10 @@ from oobp_env.problem.errors import InputError
 from oobp_env.problem.wording import first_few
 
 _QUANTITY = re.compile(r"qty|quant|menge|anzahl|cantidad|aantal|\b(?:pcs|pieces|units|stuck|qte|qta)\b")
-_ANOTHER_QUANTITY = re.compile(
-    r"total|stock|hand|avail|cancel|return|refund|back|remain|open|fulfillable|short|bestand|gesamt|price|"
-    r"\b(?:per|pack|case|box|min|max|sum)\b"
+_WORDS_OF_A_LINES_QUANTITY = re.compile(
+    r"qty|quantity|quantite|menge|anzahl|cantidad|aantal|pcs|pieces|units|stuck|qte|qta|line|item|product|uom|base|"
+    r"order(?:ed|s)?|pick(?:ed)?|requested|req|shipped|delivered|sales|demand|done|bestell|liefer|auftrags|pedida|"
+    r"commandee|of|to|\s"
 )
 _WEIGHT = re.compile(r"weight|gewicht|peso|poids|\b(?:kg|lbs?|grams?|wt|mass)\b")
 _USUAL_NAMES_OF_A_LINE_NUMBER = ("pos", "position", "posicion")
@@ -41,9 +42,9 @@ def _numeric_columns_named(table: Table, pattern: re.Pattern[str]) -> list[int]:
 
 
 def likely_quantities(table: Table) -> list[int]:
-    """Columns of numbers with a header such as `Lineitem quantity`."""
-    others = _numeric_columns_named(table, _ANOTHER_QUANTITY)
-    return [column for column in _numeric_columns_named(table, _QUANTITY) if column not in others]
+    """Columns of numbers with a header such as `Lineitem quantity`, but not such as `Inventory quantity`."""
+    columns = _numeric_columns_named(table, _QUANTITY)
+    return [column for column in columns if not _WORDS_OF_A_LINES_QUANTITY.sub("", bare_spelling(table.header[column]))]
 
 
 def adopt_quantity(table: Table, remarks: Remarks) -> None:
@@ -51,7 +52,10 @@ def adopt_quantity(table: Table, remarks: Remarks) -> None:
     columns = likely_quantities(table)
     if any(table.others[column] != table.others[columns[0]] for column in columns):
         names = " and ".join(map(table.name, columns))
-        raise InputError(f"{names} could each be quantity. Say which, as in {table.flag('quantity', columns[0])}")
+        raise InputError(
+            f"{names} could each be quantity. "
+            f"Say which, as in {table.flag('quantity', columns[0])}, or pass --column quantity="
+        )
     doubtful = _numeric_columns_named(table, _QUANTITY)
     if columns:
         table.adopt("quantity", columns[0])
@@ -108,8 +112,6 @@ def _check_position(table: Table, rivals: list[int], remarks: Remarks) -> None:
     if not by_order:
         return
     first = min(min(values) for values in by_order.values())
-    if first not in (0, 1, 10, 100, 1000, 10_000):
-        return
     # Deleted lines leave gaps in a few orders.
     counting = [values for values in by_order.values() if _counts_from(first, values)]
     share, with_several_lines = len(counting) / len(by_order), sum(len(values) > 1 for values in counting)
@@ -121,9 +123,15 @@ def _check_position(table: Table, rivals: list[int], remarks: Remarks) -> None:
         f"{table.name(own)} counts up from {first:g} within each order, like a line's number. "
         f"Name the column of the place in the aisle{also}, as in {place}, or confirm {table.flag('position', own)}"
     )
+    if first not in (0, 1, 10, 100, 1000, 10_000):
+        return
     if share >= _CERTAIN_SHARE and (with_several_lines > 1 or (with_several_lines and is_usual_name and others)):
         raise InputError(message)
-    if share >= _DOUBTFUL_SHARE and (with_several_lines or (is_usual_name and others)):
+    # Split picks repeat a number, deleted lines leave gaps, and some systems count on through all orders.
+    starting_share = sum(min(values) == first for values in by_order.values()) / len(by_order)
+    counts_on = _counts_from(first, [value for values in by_order.values() for value in values])
+    is_doubtful = is_usual_name and others and (starting_share >= _DOUBTFUL_SHARE or counts_on)
+    if is_doubtful or (share >= _DOUBTFUL_SHARE and with_several_lines):
         remarks.warnings.append(f"{message}.")
 
 
@@ -138,7 +146,11 @@ def _check_weight(table: Table, rivals: list[int], remarks: Remarks) -> list[int
     weights, quantities = numbers_in(table.sample[own]), numbers_in(table.sample[table.columns["quantity"]])
     if not weights or not quantities:
         return rivals
-    for other in dict.fromkeys(rivals + _numeric_columns_named(table, _WEIGHT)):
+    differing = [
+        column for column in _numeric_columns_named(table, _WEIGHT) if numbers_in(table.sample[column]) != weights
+    ]
+    rivals = list(dict.fromkeys(rivals + differing))
+    for other in rivals:
         values = numbers_in(table.sample[other])
         if values and _is_product(weights, values, quantities):
             raise InputError(

@@ -72,7 +72,7 @@ def open_log(path: Path, reading: Reading, needs_times: bool = True) -> OpenLog:
 
 def read_amounts(table: Table, reading: Reading) -> Amounts:
     places = read_places(table, reading)
-    reading.filter.check_all_used()
+    reading.filter.check_all_used(reading.remarks)
     positions = [place.position for place in places]
     quantities = table.cells.get("quantity") or [1] * len(places)
     weights = table.cells.get("line_weight") or table.cells.get("weight")

@@ -13,9 +13,11 @@ from oobp_env.logs.numeric_times import UNDATED
 from oobp_env.problem.errors import InputError
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
-_MONTHS = (
-    *("january", "february", "march", "april", "may", "june"),
-    *("july", "august", "september", "october", "november", "december"),
+_MONTHS_BY_LANGUAGE = (
+    "january february march april may june july august september october november december",
+    "januar februar märz april mai juni juli august september oktober november dezember",
+    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
 )
 _CLOCK = re.compile(
     r"(?:^|(?<=\d)T|,?\s+(?:at\s+)?)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
@@ -24,7 +26,7 @@ _CLOCK = re.compile(
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T ]?(\d\d)(\d\d)(\d\d)?(Z?))?")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", re.IGNORECASE)
-_DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})[-/. ]+(\d{1,2}|[a-z]{3,9})[-/., ]+(\d{1,4})\.?")
+_DATE = re.compile(r"(\d{1,4}|[a-zäéû]{3,10})[-/. ]+(\d{1,2}|[a-zäéû]{3,10})[-/., ]+(\d{1,4})\.?")
 
 _ZONE_NAME = re.compile(r"(?<=[\dMm])\s+\(?(?!AM|PM|UTC|GMT)([A-Z]{3,5}|[A-Z]\w+/[\w/+-]+)\)?$")
 _ENDING_WITHOUT_MEANING = re.compile(r"(?<=\d)(?:\s*(?:Uhr|hrs?|h)|\[[\w/+-]+\]|\s+\([\w ]+ Time\))$")
@@ -143,4 +145,6 @@ def _date(parts: dict[str, str]) -> date | None:
 def _month(word: str) -> int:
     if word.isdigit():
         return int(word) if len(word) <= 2 else 0
-    return next((number for number, name in enumerate(_MONTHS, start=1) if name.startswith(word)), 0)
+    names = (pair for language in _MONTHS_BY_LANGUAGE for pair in enumerate(language.split(), start=1))
+    fitting = {number for number, name in names if name.startswith(word)}
+    return fitting.pop() if len(fitting) == 1 else 0

@@ -1,13 +1,13 @@
 """A file's table, as a list of cells for each column that is needed."""
 
-import re
 import shlex
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from oobp_env.logs.cells import UNCOMPUTED, Cell, as_text, clean, quoted
+from oobp_env.logs.data_rows import DataRows, cell_at
 from oobp_env.logs.finding import Found, Wanted, find_table
 from oobp_env.logs.headers import choose
 from oobp_env.logs.remarks import Remarks
@@ -17,13 +17,6 @@ from oobp_env.problem.wording import first_few
 MAX_ROWS = 3_000_000
 _SAMPLED_ROWS = 2_000
 _MOST_SHORT_ROWS = 1 / 3
-_RULE = re.compile(r"[-=_+|*:~` \u2500-\u257f]*")
-_SUMMARY = re.compile(
-    r"\b(?:(?:sub|grand )?tota(?:l|ls|le|ux)|sum|suma|summe|\w*summe|gesamt\w*|ergebnis|count|average|page|seite|"
-    r"rows?|records?|printed|generated|end of)\b|^\*+$",
-    re.IGNORECASE,
-)
-_SUMMED_FIELDS = ("order_id", "quantity", "weight", "line_weight")
 
 
 class Table:
@@ -109,10 +102,10 @@ def read_table(path: Path, wanted: Wanted, others_of: Callable[[Table], Iterable
         with located(f"line {header.line}"):
             fields = wanted.fields_of(header.candidates)
             table = Table(found, {field: choose(header.cells, field, header.candidates[field]) for field in fields})
-        first_rows = [row for _, row in islice(_DataRows(found, table.columns), _SAMPLED_ROWS)]
-        table.sample = [[_cell(row, column) for row in first_rows] for column in range(len(header.cells))]
+        first_rows = [row for _, row in islice(DataRows(found, table.columns), _SAMPLED_ROWS)]
+        table.sample = [[cell_at(row, column) for row in first_rows] for column in range(len(header.cells))]
         table.others = {column: [] for column in others_of(table) if column not in table.columns.values()}
-        rows = _DataRows(found, table.columns)
+        rows = DataRows(found, table.columns)
         _fill(table, rows)
     if not table.lines:
         raise InputError(f"there are no rows below the header on line {header.line}")
@@ -124,71 +117,7 @@ def read_table(path: Path, wanted: Wanted, others_of: Callable[[Table], Iterable
     return table
 
 
-def _cell(row: Sequence[Cell], column: int) -> Cell:
-    return clean(row[column]) if column < len(row) else ""
-
-
-class _DataRows:
-    """The rows below the header, without blanks, ruled lines, repeated headers, totals and footers."""
-
-    def __init__(self, found: Found, columns: dict[str, int]) -> None:
-        self._found, self._columns = found, columns
-        self._first_column = next(iter(columns.values()))
-        # A total has no time and no place.
-        self._unsummed = [column for field, column in columns.items() if field not in _SUMMED_FIELDS]
-        self._times = [column for field, column in columns.items() if field in ("arrival", "date")]
-        self._titles: list[Cell] = []
-        self.passed_over = 0
-        self.summary_lines: list[int] = []
-
-    def __iter__(self) -> Iterator[tuple[int, Sequence[Cell]]]:
-        for line, row in self._found.rows():
-            if line < self._found.header.line:
-                self._titles.append(_without_digits(row))
-            if line <= self._found.header.line or self._is_header(row):
-                self.passed_over += 1
-            elif self._may_hold_data(row):
-                yield line, row
-            elif self._is_blank_or_ruled(row) or _without_digits(row) in self._titles:
-                self.passed_over += 1
-            elif self._is_summary(row):
-                self.passed_over += 1
-                self.summary_lines.append(line)
-            else:
-                yield line, row
-
-    def _is_header(self, row: Sequence[Cell]) -> bool:
-        header = self._found.header.cells
-        if _cell(row, self._first_column) != header[self._first_column]:
-            return False
-        return all(_cell(row, column) == header[column] for column in self._columns.values())
-
-    def _may_hold_data(self, row: Sequence[Cell]) -> bool:
-        has_no_time = self._times and all(_cell(row, column) == "" for column in self._times)
-        if has_no_time and _SUMMARY.fullmatch(as_text(_cell(row, self._first_column)).rstrip(":")):
-            return False  # Some totals add up every column of numbers, even the aisles.
-        for column in self._unsummed:
-            cell = _cell(row, column)
-            if not isinstance(cell, str) or cell[:1].isdigit() or not (_RULE.fullmatch(cell) or _SUMMARY.search(cell)):
-                return True
-        return False
-
-    def _is_blank_or_ruled(self, row: Sequence[Cell]) -> bool:
-        return all(_RULE.fullmatch(as_text(clean(cell))) for cell in row)
-
-    def _is_summary(self, row: Sequence[Cell]) -> bool:
-        has_no_id = _cell(row, self._first_column) == ""
-        texts = [text for text in map(clean, row) if isinstance(text, str) and text != UNCOMPUTED]
-        has_only_numbers = not any(letter.isalpha() for text in texts for letter in text)
-        return (has_no_id and has_only_numbers) or any(_SUMMARY.search(text) for text in texts)
-
-
-def _without_digits(row: Sequence[Cell]) -> str:
-    """A printed list repeats its title on each page, with another page number."""
-    return re.sub(r"[\d\s]", "", "".join(as_text(clean(cell)) for cell in row))
-
-
-def _fill(table: Table, rows: _DataRows) -> None:
+def _fill(table: Table, rows: DataRows) -> None:
     targets = [(table.cells[field], column) for field, column in table.columns.items()]
     targets += [(cells, column) for column, cells in table.others.items()]
     width = len(table.header)

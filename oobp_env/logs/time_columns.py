@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
-from datetime import time
+from datetime import time, timedelta
 
 from oobp_env.logs.cells import Cell
 from oobp_env.logs.headers import bare_spelling, words_of
@@ -14,8 +14,15 @@ from oobp_env.logs.table import Table
 from oobp_env.problem.errors import InputError
 
 _DATE_OR_TIME_WORD = re.compile(r"^(?:on|at|am|um|dt|tm|le|a|de)$|(?:uhr)?zeit|datum|date|time|fecha|hora|heure|day")
-_DATE_WORD = re.compile(r"date|datum|fecha|\b(?:day|tag|dt|on|am)\b")
-_LATER_EVENT = re.compile(r"ship|due|deliver|promis|requir|request|expir|best|birth|liefer|versand|entrega|livraison")
+_DATE_WORD = re.compile(r"date|datum|fecha|dat\b|\b(?:day|tag|jour|dia|dt|on|am|month|monat)\b")
+_DAY_AND_MONTH_NAME = re.compile(r"\d\d?\W+(?:de )?[^\W\d]{3,10}\.?(?:\W+(?:de )?\d{2,4})?")
+_MONTH_START = re.compile(
+    r"\b(?:jan|ene|gen|f[eé][bv]|m[aä][riyg]|mrz|a[pbv]r|ju[nli]|a[ugo]|sep|o[ckt]t|nov|d[eéi][cz])", re.I
+)
+_LONGEST_WAY_TO_THE_WAREHOUSE = timedelta(days=14)
+_LATER_EVENT = re.compile(
+    r"ship|due|deliver|promis|requir|request|expir|best|birth|mhd|bbd|lot|since|liefer|versand|entrega|livraison"
+)
 _BARE_TIME_HEADERS = ("time", "ordertime", "uhrzeit", "zeit", "hora", "heure")
 _SECONDS_IN_A_CLOCK_READING = 240_000  # 23:59:59 is 235959.
 
@@ -56,12 +63,14 @@ def _is_undated(table: Table) -> bool:
 
 
 def _holds_dates(table: Table, column: int) -> bool:
-    cells = table.sample[column]
-    if _has_dates(cells):
-        return True
+    """Even in a form that cannot be read."""
+    cells = [cell for cell in table.sample[column] if cell != ""]
+    if not cells or _has_dates(cells):
+        return bool(cells)
     is_named_so = _DATE_WORD.search(" ".join(words_of(table.header[column])))
-    values = [value for value in numbers_in(cells) or () if value is not None] if is_named_so else []
-    return bool(values) and all(EXCEL_DAYS[0] < value < EXCEL_DAYS[1] for value in values)
+    if is_named_so and not _stamps_in(cells):
+        return all(any(map(str.isdigit, str(cell))) for cell in cells)
+    return all(_DAY_AND_MONTH_NAME.fullmatch(str(cell)) and _MONTH_START.search(str(cell)) for cell in cells)
 
 
 def other_dates(table: Table) -> list[int]:
@@ -74,9 +83,10 @@ def other_dates(table: Table) -> list[int]:
 def check_time_columns(table: Table, named_by_user: Collection[str], remarks: Remarks) -> None:
     if "date" not in named_by_user and _is_undated(table):
         _find_the_date(table, remarks)
-    elif not named_by_user:
+        return
+    if not named_by_user:
         _check_for_a_time(table, remarks)
-        _compare_with_other_times(table, remarks)
+    _compare_with_other_times(table, named_by_user, remarks)
 
 
 def _stem(header: Cell) -> list[str]:
@@ -90,13 +100,15 @@ def _find_the_date(table: Table, remarks: Remarks) -> None:
     varying = [
         column for column in other_dates(table) if len({_day_of(cell) for cell in set(table.others[column]) - {""}}) > 1
     ]
-    if not varying:
-        return
     own = table.columns.get("arrival", table.columns.get("date", 0))
     stem = _stem(table.header[own])
-    partners = [column for column in varying if stem and _stem(table.header[column]) == stem]
-    if len(partners) == 1 and "date" not in table.columns:
+    partners = [column for column in other_dates(table) if stem and _stem(table.header[column]) == stem]
+    is_paired = len(partners) == 1 and "date" not in table.columns
+    # A single day needs no date, so one that would raise a question is left alone.
+    if is_paired and (partners[0] in varying or len(set(_day_of(table.others[partners[0]][0]))) == 1):
         table.adopt("date", partners[0])
+        return
+    if not varying:
         return
     likely = [column for column in varying if not _LATER_EVENT.search(bare_spelling(table.header[column]))]
     flags = " or ".join(table.flag("date", column) for column in likely or varying)
@@ -111,9 +123,9 @@ def _find_the_date(table: Table, remarks: Remarks) -> None:
     remarks.warnings.append(f"{message}.")
 
 
-def _day_of(cell: Cell) -> object:
+def _day_of(cell: Cell) -> tuple[object, ...]:
     stamp = stamp_or_none(cell)
-    return tuple(stamp.dates.values()) if stamp else cell
+    return tuple(stamp.dates.values()) if stamp else (cell, None)
 
 
 def _check_for_a_time(table: Table, remarks: Remarks) -> None:
@@ -130,10 +142,12 @@ def _check_for_a_time(table: Table, remarks: Remarks) -> None:
             return
 
 
-def _compare_with_other_times(table: Table, remarks: Remarks) -> None:
+def _compare_with_other_times(table: Table, named_by_user: Collection[str], remarks: Remarks) -> None:
     """An order arrives before anything else happens to it, so an earlier time is a rival."""
     has_own_dates = "arrival" in table.columns and _has_dates(table.sample[table.columns["arrival"]])
     dated_field = "arrival" if has_own_dates or "date" not in table.columns else "date"
+    if dated_field in named_by_user:
+        return
     own = table.columns[dated_field]
     stamps = _stamps_in(table.sample[own]) or [None] * len(table.sample[own])
     known = {field: lesser_rivals(table, field) for field in table.columns.keys() & {"arrival", "date"}}
@@ -146,9 +160,11 @@ def _compare_with_other_times(table: Table, remarks: Remarks) -> None:
                 f"{table.name(own)} is later than {table.name(column)}, so it may be when orders were picked or sent. "
                 f"Say which is their arrival: {table.flag('date', column)} or {table.flag('date', own)}"
             )
-        if column == table.columns.get("date") and earlier + later:
+        if column == table.columns.get("date") and earlier + later and "date" not in named_by_user:
             _settle_two_dates(table, stamps, others or (), remarks)
-        elif is_known or (earlier > later and column not in table.columns.values()):
+        elif is_known or (
+            earlier > later and column not in table.columns.values() and _is_soon_before(others or (), stamps)
+        ):
             warn_of_rival(table, dated_field, column, remarks)
     if dated_field == "date":
         for column in known.get("arrival", ()):
@@ -192,3 +208,14 @@ def _sign(stamp: Stamp, reference: Stamp, order: str) -> int:
         one = one[0], time(stamp.clock.hour, stamp.clock.minute)
         other = other[0], time(reference.clock.hour, reference.clock.minute)
     return (one > other) - (one < other)
+
+
+def _is_soon_before(stamps: Stamps, references: Stamps) -> bool:
+    """Mostly by days, and not by months, as a lot's date or a customer's would be."""
+    pairs = [(one.dates, other.dates) for one, other in zip(stamps, references, strict=True) if one and other]
+    leads = [
+        min(abs(other[order] - one[order]) for order in one.keys() & other.keys())
+        for one, other in pairs
+        if one.keys() & other.keys()
+    ]
+    return 2 * sum(lead <= _LONGEST_WAY_TO_THE_WAREHOUSE for lead in leads) > len(leads)

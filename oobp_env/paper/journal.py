@@ -22,12 +22,14 @@ COLUMNS = (*KEYS, "picking_time", "completion_time", "max_turnover", "mean_turno
 class Journal:
     """`run.json` says what the episodes depend on, and `episodes.jsonl` has a line of rows for each job."""
 
-    def __init__(self, folder: Path, basis: Mapping[str, Any], hashes: Mapping[str, str]) -> None:
+    def __init__(self, folder: Path, basis: Mapping[str, Any], hashes: Mapping[str, str], starts_afresh: bool) -> None:
         """`basis` and the instances' `hashes` must match those of any earlier run in `folder`."""
         self._run_file = folder / "run.json"
         self._file = folder / "episodes.jsonl"
         self.rows: dict[tuple[Any, ...], tuple[Any, ...]] = {}
-        if self._run_file.is_file():
+        if starts_afresh:
+            self._file.unlink(missing_ok=True)
+        elif self._run_file.is_file():
             hashes = {**self._check_earlier_run(basis, hashes), **hashes}
             self._read()
         else:

@@ -41,12 +41,13 @@ def reproduce(
     folder: Path,
     settings: ReproductionSettings,
     workers: WorkerSettings,
+    starts_afresh: bool = False,
     show: Callable[[int, int], None] = lambda done, total: None,
 ) -> Reproduction:
     study = _Study(settings)
     basis = {"seed": settings.seed, "instances": "files" if study.files else "generated"}
     hashes = {name: fingerprint(study.files[name]) for name in study.names if study.files}
-    journal = Journal(folder, basis, hashes)
+    journal = Journal(folder, basis, hashes, starts_afresh)
     wanted, jobs = study.keys_and_jobs(journal)
     done = len(wanted) - sum(len(job.policies) for job in jobs)
     for _, (rows, _) in run_jobs(jobs, workers):

@@ -57,7 +57,6 @@ def working_folder(folder: Path, starts_afresh: bool) -> Path:
     unfinished = folder / UNFINISHED
     if not starts_afresh:
         return unfinished if (unfinished / "run.json").is_file() else folder
-    shutil.rmtree(unfinished, ignore_errors=True)
     return unfinished if holds_files(folder) else folder
 
 

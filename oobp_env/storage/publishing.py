@@ -31,26 +31,35 @@ def publishing(folder: Path, stale: Collection[str] = ()) -> Iterator[Path]:
 
 
 def _swap(folder: Path, stale: Collection[str]) -> None:
-    incoming = sorted((path.name for path in (folder / _NEW).iterdir()), key=lambda name: name in _RECORDS)
-    outgoing = [name for name in dict.fromkeys([*reversed(incoming), *stale]) if os.path.lexists(folder / name)]
-    (folder / _OLD).mkdir()
+    """File by file, so that whatever else a user keeps in a subfolder stays."""
+    incoming = sorted(_files_in(folder / _NEW), key=lambda name: name in _RECORDS)
+    outgoing = [name for name in dict.fromkeys([*reversed(incoming), *stale]) if (folder / name).is_file()]
     write_json(folder / _INCOMING, incoming)
     for name in outgoing:
-        os.replace(folder / name, folder / _OLD / name)
+        _move(folder / name, folder / _OLD / name)
     for name in incoming:
-        os.replace(folder / _NEW / name, folder / name)
+        _move(folder / _NEW / name, folder / name)
     (folder / _INCOMING).unlink()
+
+
+def _files_in(folder: Path) -> list[str]:
+    return [path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()]
+
+
+def _move(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    os.replace(source, target)
 
 
 def undo_unfinished(folder: Path) -> None:
     """Put back the old files if a swap has begun and not ended, and clear away what is left of it."""
     if (folder / _INCOMING).is_file():
-        for listed in json.loads((folder / _INCOMING).read_bytes()):
-            name = Path(listed).name
-            if not os.path.lexists(folder / _NEW / name) and os.path.lexists(folder / name):
-                os.replace(folder / name, folder / _NEW / name)
-        for old in (folder / _OLD).iterdir():
-            os.replace(old, folder / old.name)
+        for name in json.loads((folder / _INCOMING).read_bytes()):
+            is_inside = not Path(name).is_absolute() and ".." not in Path(name).parts
+            if is_inside and (folder / name).is_file() and not (folder / _NEW / name).exists():
+                _move(folder / name, folder / _NEW / name)
+        for name in _files_in(folder / _OLD):
+            _move(folder / _OLD / name, folder / name)
         (folder / _INCOMING).unlink()
     for name in (_NEW, _OLD):
         shutil.rmtree(folder / name, ignore_errors=True)

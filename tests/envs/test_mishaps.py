@@ -124,3 +124,8 @@ def test_the_envs_episode_is_not_named_like_an_evaluations():
     env = gym.make("OOBP-v0")
     env.reset(seed=3)
     assert env.unwrapped.instance.name == "seed-3-reset-0" != evaluate("NW", episodes=1)["instance"][0]
+
+
+def test_a_step_limit_with_a_sparse_reward_is_warned_of():
+    with pytest.warns(UserWarning, match="costs nothing"):
+        gym.make_vec("OOBP-v0", 1, reward="sparse", max_episode_steps=10)

@@ -36,7 +36,7 @@ def test_returns_are_logged_and_evaluated_unscaled():
 def test_each_envs_attributes_and_methods():
     adapter, env, rule = make_sb3_env(2, orders=8), gym.make("OOBP-v0", orders=8).unwrapped, make_policy("M1")
     assert adapter.get_attr("feature_names") == [env.feature_names] * 2
-    assert not adapter.has_attr("action_masks")
+    assert [adapter.has_attr(name) for name in ("action_masks", "step", "state")] == [False, True, True]
     adapter.seed(4)
     adapter.reset()
     env.reset(seed=5)

@@ -13,8 +13,9 @@ import psutil
 import pytest
 
 from cases import ROOT, corridor
-from oobp_env import InputError, evaluate, save_instance
+from oobp_env import InputError, evaluate, make_policy, save_instance
 from oobp_env.evaluation import evaluation, jobs
+from oobp_env.simulation.scenario import Scenario
 
 PATIENCE = 60  # Only so that a failing test ends. benchmarks/mishaps.py measures the time.
 posix_only = pytest.mark.skipif(os.name != "posix", reason="it sends signals")
@@ -146,3 +147,16 @@ def test_no_worker_outlives_a_killed_parent(tmp_path):
     while any(map(is_alive, workers)) and time.monotonic() < deadline:
         time.sleep(0.1)
     assert not any(map(is_alive, workers))
+
+
+def test_an_error_that_cannot_be_pickled_still_comes_back_from_a_worker():
+    class Odd(Exception):
+        def __init__(self, one, other):
+            super().__init__(f"{one} {other}")
+
+    def policy(state):
+        raise Odd("went", "wrong")
+
+    job = jobs.Job(Scenario(), {"mine": make_policy(policy)}, 0, [(0, 0)])
+    with pytest.raises(RuntimeError, match="went wrong\nThis came from policy mine, episode-0"):
+        jobs.run_packed(job.packed(), jobs.versions_that_must_match())

@@ -56,3 +56,7 @@ def test_a_run_of_the_first_release(oobp):
     stored = json.loads((ROOT / "tests/guard/v1/stored/outputs/evaluation/run.json").read_text())
     Path("first/run.json").write_text(json.dumps({key: record[key] for key in stored}))
     assert "is the same" in oobp("evaluate --rerun first")
+
+
+def test_a_rerun_never_replaces_the_run_that_it_checks(first, oobp):
+    assert "must not replace" in oobp("evaluate --rerun first --out first --overwrite", status=2)

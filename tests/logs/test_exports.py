@@ -73,6 +73,9 @@ SAME = {
     "Uhr": timed("Created", lambda day, clock: f"{day} {clock[:5]} Uhr"),
     "subtotals": CLEAN.replace("\nA2", "\nA1 Total,,,,6,\nA2") + ",,,,18,\n(8 rows affected)\n",
     "a total of every column": CLEAN + "Total,,19,160,18,14.5\n",
+    "German months": timed("Created On,Created At", lambda day, clock: f"{day[-2:]}. Mär 2025,{clock}"),
+    "an old date": with_column("Customer Since", ["2019-03-21"] * 8),
+    "a stock": with_column("Inventory Qty", [40] * 8),
     "Markdown": "|" + CLEAN.replace(",", "|").replace("\n", "|\n|").replace("\n", "\n|---|:--|---|---|---|---|\n", 1),
     "a line's total beside it": with_column("Total Weight", [float(row[4]) * float(row[5]) for row in ROWS]),
     "an equal rival": with_column("Position", [row[3] for row in ROWS]),
@@ -116,8 +119,10 @@ def test_it_stops_and_names_the_flag_that_settles_it(read, log, flag):
 
 WARNS = [
     (with_column("Qty", [1] * 8).replace("Qty,", "Quantity,"), "--column quantity=Quantity"),
+    (with_column("Net Weight", [0.3] * 8), "--column 'weight=Unit Weight'"),
+    (with_column("Status", ["Partly picked", "Open"] * 4), "--column status="),
     (with_column("Lane", [9] * 8), "--column aisle=Aisle"),
-    (with_column("Placed", ["2025-03-01 10:00"] * 8), "--column arrival=Created"),
+    (with_column("Placed", ["2025-03-16 10:00"] * 8), "--column arrival=Created"),
     (with_column("Date", ["2025-03-25"] * 8), "--column date="),
 ]
 
@@ -237,7 +242,7 @@ def test_a_cancellation_on_an_orders_first_row_holds_for_all_its_rows(read):
 def test_conditions_that_cannot_be_meant(read):
     assert "no row has that value" in read("cancelled.csv", "--where Status!=Canceled")[0]
     assert "there is no column 'Stage'" in read("cancelled.csv", "--where Stage=x", status=2)[0]
-    assert "leaves no rows" in read("cancelled.csv", "--where Status=x", status=2)[0]
+    assert "no row has that value" in read("cancelled.csv", "--where Status=x", status=2)[0]
     assert "write it as in" in read("cancelled.csv", "--where 'Qty>=2'", status=2)[0]
 
 
@@ -285,3 +290,49 @@ def test_advice_repeats_the_warnings_at_the_top_whatever_the_files_name(read, oo
     oobp("advise --layout layout.toml --pickers 1 --promise 1h30m --out advice", name)
     page = Path("advice/report.html").read_text(encoding="utf-8")
     assert page.index("Cancelled") < page.index('<div class="lead">')
+
+
+@pytest.mark.parametrize("row", ["A5,,,,2,Vitamins 60 Count", ",,,,2,100777"])
+def test_a_line_without_a_place_is_no_total(read, row):
+    assert "line 10:" in read(f"{CLEAN}{row}\n", status=2)[0]
+
+
+def test_a_sku_named_like_a_total_is_a_line(read):
+    Path("bins.csv").write_text("SKU,Aisle,Bay\nTOTAL-5W30,01,5\nPAGE A4,02,5\n")
+    Path("heads.csv").write_text("Order,Created\nA1,2025-03-17 08:00\n")
+    (day,) = read("Order,SKU,Qty\nA1,TOTAL-5W30,2\nA1,PAGE A4,1\n", "--orders heads.csv --locations bins.csv")[1]
+    assert day.orders[0].items == 3
+
+
+@pytest.mark.parametrize(("header", "form"), [("ERDAT", "2503{}"), ("Booked", "{}-Mar"), ("Day", "{}")])
+def test_days_are_never_stacked_because_their_column_cannot_be_read(read, header, form):
+    assert header in read(timed(f"{header},Time", lambda day, clock: f"{form.format(day[-2:])},{clock}"), status=2)[0]
+
+
+def test_another_quantity_is_not_taken_for_the_lines(read):
+    printed, days = read(CLEAN.replace("Qty", "Inventory Qty"))
+    assert {line.quantity for day in days for order in day.orders for line in order.lines} == {1}
+    assert "--column 'quantity=Inventory Qty'" in printed.partition("warning:")[2]
+
+
+def test_line_numbers_with_gaps_are_warned_of(read):
+    log = with_column("Pos", [10, 20, 40, 20, 10, 30, 10, 10]).replace("Bay", "Regalplatz")
+    assert "--column position=Regalplatz" in read(log)[0].partition("warning:")[2]
+
+
+def test_naming_the_time_leaves_the_dates_checked(read):
+    log = timed("Order Date,Date,Time", lambda day, clock: f"{day},2025-03-25,{clock}")
+    assert "'Date' is later" in read(log, "--column arrival=Time", status=2)[0]
+
+
+def test_a_lines_status_is_not_its_orders(read):
+    log = "Order,Created,Aisle,Bay,Line Status\nA1,2025-03-17 08:00,01,35,Cancelled\nA1,,02,9,\n"
+    assert read(log, "--where 'Line Status!=Cancelled'")[1][0].orders[0].lines == (Line(1, 9),)
+
+
+def test_a_condition_reaches_the_table_that_has_its_value(read):
+    Path("heads.csv").write_text("Order,Created,Status\na,2025-03-17 08:00,Shipped\nb,2025-03-17 09:00,Cancelled\n")
+    printed, days = read(
+        "Order,Aisle,Bay,Status\na,01,5,Open\nb,01,7,Open\n", "--orders heads.csv --where Status!=Cancelled"
+    )
+    assert (arrivals(days), "warning" in printed) == ({"2025-03-17": {"a": 0}}, False)

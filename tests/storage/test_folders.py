@@ -97,3 +97,17 @@ def test_a_file_that_appeared_meanwhile_is_not_replaced(folder):
     with pytest.raises(InputError, match="this file exists"):
         write_text(Path(folder / "a.csv"), "new", overwrite=False)
     assert contents(folder) == OLD
+
+
+def test_a_users_files_in_a_subfolder_stay(tmp_path):
+    write_text(tmp_path / "agent" / "mine.py", "mine")
+    with publishing(tmp_path, stale=["agent"]) as new:
+        write_text(new / "agent" / "agent.json", "new")
+    assert contents(tmp_path / "agent") == {"mine.py": "mine", "agent.json": "new"}
+
+
+@pytest.mark.parametrize("command", ["train --pickers 0", "reproduce --data typo"])
+def test_a_refused_command_leaves_an_unfinished_run(oobp, command):
+    write_text(Path("out/unfinished-run/episodes.jsonl"), "kept")
+    oobp(f"{command} --out out --overwrite", status=2)
+    assert contents(Path("out/unfinished-run")) == {"episodes.jsonl": "kept"}
