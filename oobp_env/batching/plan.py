@@ -8,6 +8,7 @@ from oobp_env.batching.partition import close_empty_batches, empty, move, open_b
 from oobp_env.batching.search import iterated_local_search, variable_neighbourhood_search
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, orders_of
+from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import Record
 from oobp_env.problem.choices import FCFS, FULLEST, GVNS, ILS
 from oobp_env.problem.model import TOLERANCE
@@ -20,20 +21,11 @@ def plan(episode: Record) -> None:
     """Partition all pending orders and select a batch. If nothing has changed, the plan stays as it is."""
     if episode.plan_is_current:
         return
-    batches, new_orders = batches_of(episode), episode.pending
-    for batch in batches[: episode.batch_count]:
-        new_orders -= batch.size
-    if episode.batching == FCFS or episode.batching == ILS:
+    if episode.batching == FCFS:
         next_fit(episode)
     else:
-        cheapest_insertion(episode, GVNS_CONSTRUCTION_NOISE if episode.batching == GVNS else 0.0)
-    if episode.batching != FCFS and episode.batch_count > 1:
-        descend(episode, episode.batching != ILS)
-        if episode.batching == ILS:
-            iterated_local_search(episode, new_orders)
-        elif episode.batching == GVNS:
-            variable_neighbourhood_search(episode, new_orders)
-        close_empty_batches(episode)
+        _search(episode)
+    batches = batches_of(episode)
     episode.fullest = 0
     for index in range(1, episode.batch_count):
         if _is_fuller(batches[index], batches[episode.fullest]):
@@ -41,6 +33,24 @@ def plan(episode: Record) -> None:
     episode.selected = batch_chosen_by(episode, episode.selection)
     episode.planned_service = total_service(episode)
     episode.plan_is_current = True
+
+
+@on_demand
+def _search(episode: Record) -> None:
+    new_orders = episode.pending
+    for batch in batches_of(episode)[: episode.batch_count]:
+        new_orders -= batch.size
+    if episode.batching == ILS:
+        next_fit(episode)
+    else:
+        cheapest_insertion(episode, GVNS_CONSTRUCTION_NOISE if episode.batching == GVNS else 0.0)
+    if episode.batch_count > 1:
+        descend(episode, episode.batching != ILS)
+        if episode.batching == ILS:
+            iterated_local_search(episode, new_orders)
+        elif episode.batching == GVNS:
+            variable_neighbourhood_search(episode, new_orders)
+        close_empty_batches(episode)
 
 
 @inlined

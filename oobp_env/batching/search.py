@@ -6,6 +6,7 @@ from oobp_env.batching.partition import fits, move, open_batch, refresh, total_s
 from oobp_env.batching.snapshots import BEST, CURRENT, restore, save, unsettle_changes
 from oobp_env.kernels.jit import kernel
 from oobp_env.kernels.memory import batches_of, orders_of
+from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.model import TOLERANCE
 
@@ -16,7 +17,7 @@ GVNS_ROUNDS = 6
 GVNS_LARGEST_SHAKE = 3
 
 
-@kernel
+@on_demand
 def iterated_local_search(episode: Record, new_orders: int) -> None:
     """After Henn et al. (2010): perturb and descend, and after a stall go on from a slightly worse partition."""
     best = total_service(episode)
@@ -42,7 +43,7 @@ def iterated_local_search(episode: Record, new_orders: int) -> None:
     restore(episode, BEST)
 
 
-@kernel
+@on_demand
 def variable_neighbourhood_search(episode: Record, new_orders: int) -> None:
     """After Gil-Borrás et al. (2020): shake and descend, with a larger shake after each round that gains nothing."""
     best, shake = total_service(episode), 1

@@ -6,15 +6,15 @@ From left to right, each aisle is walked through or entered and left, whichever 
 import math
 from collections.abc import Sequence
 
-from oobp_env.kernels.jit import kernel
 from oobp_env.kernels.memory import stops_of
+from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import Record
 from oobp_env.problem.model import Warehouse
 from oobp_env.routing.stops import gather_stops
 from oobp_env.routing.walks import FRONT, Point, Stop, visit_in_turn, walk_between
 
 
-@kernel
+@on_demand
 def length(episode: Record, member_count: int) -> float:
     stop_count = gather_stops(episode, member_count, False)
     stops = stops_of(episode)[:stop_count]

@@ -8,8 +8,9 @@ picks are left out: no shortest way between two picks leads through one.
 import math
 from typing import TypeAlias
 
-from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.jit import inlined
 from oobp_env.kernels.memory import stops_of
+from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import Record
 from oobp_env.routing.stops import gather_stops
 
@@ -61,7 +62,7 @@ def _touch_depot(costs: Costs, metres: float) -> Costs:
     return serve(cross(costs, metres), math.inf, 0.0, math.inf, math.inf, math.inf)
 
 
-@kernel
+@on_demand
 def length(episode: Record, member_count: int) -> float:
     stop_count = gather_stops(episode, member_count, True)
     stops = stops_of(episode)[:stop_count]

@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
-from oobp_env.kernels.jit import kernel
 from oobp_env.kernels.memory import stops_of
+from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import Record
 from oobp_env.problem.model import Warehouse
 from oobp_env.routing.stops import gather_stops
 from oobp_env.routing.walks import FRONT, Point, Stop, split_at_largest_gap, visit, walk_between
 
 
-@kernel
+@on_demand
 def length(episode: Record, member_count: int) -> float:
     stop_count = gather_stops(episode, member_count, True)
     stops = stops_of(episode)[:stop_count]

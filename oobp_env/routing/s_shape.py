@@ -5,15 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from oobp_env.kernels.bits import count_bits, highest_bit, lowest_bit
-from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.jit import inlined
 from oobp_env.kernels.memory import aisles_of, stops_of
+from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import Record
 from oobp_env.problem.model import Warehouse
 from oobp_env.routing.stops import gather_stops
 from oobp_env.routing.walks import FRONT, Point, Stop, cross_aisle_walk, visit_in_turn, walk_between
 
 
-@kernel
+@on_demand
 def length(episode: Record, member_count: int) -> float:
     stop_count = gather_stops(episode, member_count, False)
     stops = stops_of(episode)[:stop_count]
