@@ -1,10 +1,11 @@
 """`PPO` and `MM`: agents that work at once, for any scenario. None has seen anything but generated episodes."""
 
+import copy
 import functools
 from dataclasses import replace
 from pathlib import Path
 
-from oobp_env.agents.mdp.fitting import fit_table
+from oobp_env.agents.mdp.fitting import TERMS_UNKNOWN_TO_MM, fit_table, note_on_aim
 from oobp_env.agents.mix import mix_for_crew, on_one_scale
 from oobp_env.agents.store import load_agent
 from oobp_env.problem.objective import Objective
@@ -22,12 +23,14 @@ def shipped_ppo(objective: Objective) -> Player:
 
 
 def solved_mm(scenario: Scenario, objective: Objective, is_generated: bool) -> Player:
-    """VTW_MM for `scenario` itself if its episodes are generated, and otherwise for its crew in any warehouse."""
-    if is_generated:
-        return _solve(replace(scenario, objective=objective), is_generated=True)
-    shared = ("pickers", "selection", "stream_end", "max_wait")
-    general = Scenario(objective=objective, **{name: getattr(scenario, name) for name in shared})
-    return _solve(general, is_generated=False)
+    """VTW_MM for `scenario` itself if its episodes are generated, and otherwise for its pickers anywhere."""
+    aim = objective.without(TERMS_UNKNOWN_TO_MM)
+    if not is_generated:
+        shared = ("pickers", "selection", "stream_end", "max_wait")
+        scenario = Scenario(**{name: getattr(scenario, name) for name in shared})
+    agent = copy.copy(_solve(replace(scenario, objective=aim), is_generated))
+    agent.note = note_on_aim(objective)
+    return agent
 
 
 @functools.lru_cache(maxsize=64)

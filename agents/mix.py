@@ -10,6 +10,7 @@ from oobp_env.agents.validation import worst_turnovers
 from oobp_env.baselines.rules import Rule
 from oobp_env.instances.presets import DEPOTS, PAPER_HORIZON, STORAGES
 from oobp_env.problem.objective import Objective
+from oobp_env.problem.results import RESULTS
 from oobp_env.simulation.scenario import Scenario
 
 MIX_SIZE = 2000
@@ -23,6 +24,7 @@ _CHANCE_OF_OWN_SCENARIO = 0.3
 _LIGHTEST_WEIGHT = 0.02
 _CHANCE_OF_TERM = {"picking_time": 0.8, "completion_time": 0.45, "max_turnover": 0.8, "mean_turnover": 0.25}
 _CHANCE_OF_ANY_OTHER_TERM = 0.5
+_OTHER_TIMES = [result.name for result in RESULTS if result.unit == "seconds" and result.name != "picking_time"]
 _COMMON_TURNOVER = 5000.0  # Objectives are scaled as if each scenario had this max turnover under NW.
 
 
@@ -116,8 +118,8 @@ def on_one_scale(scenarios: Sequence[Scenario], emphasis: float = 1.0) -> list[S
     scaled = []
     for scenario, turnover in zip(scenarios, turnovers, strict=True):
         weights = scenario.objective.weights(scenario.pickers)
-        other_weights = sum(weight for term, weight in weights.items() if term != "picking_time")
-        total = weights["picking_time"] * scenario.pickers + other_weights
+        other_weights = sum(weight for term, weight in weights.items() if term in _OTHER_TIMES)
+        total = weights["picking_time"] * scenario.pickers + other_weights or sum(weights.values()) * turnover
         weights = {
             term: float(weight / total * emphasis * _COMMON_TURNOVER / max(turnover, 1.0))
             for term, weight in weights.items()

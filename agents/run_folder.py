@@ -7,7 +7,7 @@ from typing import Any
 from oobp_env.agents.neural.settings import SETTINGS_OF_ALGO
 from oobp_env.envs.options import EnvOptions
 from oobp_env.problem.errors import InputError, check_integer, check_number, located
-from oobp_env.problem.settings import check_settings, choice, flag_of, same_as, switch, whole_number
+from oobp_env.problem.settings import check_settings, choice, flag_of, same_as, setting, switch, whole_number
 from oobp_env.storage.documents import check_keys, check_list, read_json
 from oobp_env.storage.files import check_format, write_json
 from oobp_env.storage.versions import library_versions
@@ -43,6 +43,9 @@ class Run:
         nargs="?",
         const="broad",
     )
+    rules: list[str] | None = setting(
+        None, "which rules --algo tune tunes (default: all that suit the scenario)", nargs="+", metavar="RULE"
+    )
     conditioned: bool = switch("train one agent for all weights of the objective")
     tensorboard: bool = switch("write TensorBoard logs into the run folder")
     learner: dict[str, Any] = field(default_factory=dict)  # the settings of PPO or DQN
@@ -64,6 +67,8 @@ class Run:
         self.first_kept_point = check_integer("first_kept_point", self.first_kept_point, 0, len(self.curve))
         if not self.is_network and (self.conditioned or self.tensorboard or self.action_mode == "select"):
             raise InputError("--conditioned, --tensorboard and --action-mode select need --algo ppo or dqn")
+        if self.rules and self.algo != "tune":
+            raise InputError("--rules needs --algo tune")
         if self.mix and self.scenario.get("instances"):
             raise InputError("--mix trains on generated episodes, so it does not go with --instances")
 

@@ -10,7 +10,7 @@ import numpy as np
 from oobp_env.agents.mdp.table import SHAPE, WORKLOAD_EDGES, TableAgent
 from oobp_env.agents.neural.network import NetworkAgent
 from oobp_env.baselines.rules import Rule
-from oobp_env.envs.observation import FEATURES
+from oobp_env.envs.observation import ALL_FEATURES
 from oobp_env.problem.choices import DISCRETE_ACTIONS, SELECT_ACTIONS
 from oobp_env.problem.errors import InputError, check_choice, check_positive, located
 from oobp_env.problem.objective import Objective
@@ -61,7 +61,7 @@ def load_agent(folder: Path, aim: Objective | None, objective_of_run: Objective)
         max_wait = check_positive("max_wait", description.get("max_wait"))
         features, terms = [], []
         if kind == "network":
-            features = known_names("features", description.get("features"), FEATURES)
+            features = known_names("features", description.get("features"), ALL_FEATURES)
         if is_conditioned:
             terms = known_names("terms", description.get("terms", _TERMS_OF_THE_FIRST_RELEASE), TERMS)
     with located(folder / WEIGHTS_FILE):

@@ -1,14 +1,14 @@
 """One training run, of any algorithm, from its settings to its finished folder."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
 
 from oobp_env.agents.figures import draw_learning_curve, draw_regions
-from oobp_env.agents.mdp.fitting import fit_table
+from oobp_env.agents.mdp.fitting import TERMS_UNKNOWN_TO_MM, fit_table, note_on_aim
 from oobp_env.agents.mix import (
     MIX_SIZE,
     TABLE_MIX_SIZE,
@@ -19,7 +19,7 @@ from oobp_env.agents.mix import (
 )
 from oobp_env.agents.run_folder import FILES_OF_SOME_RUNS, Run
 from oobp_env.agents.store import save_agent
-from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
+from oobp_env.agents.tuning import default_rules_to_tune, tune_rule
 from oobp_env.agents.validation import Validation, affordable_episodes
 from oobp_env.baselines.rules import Rule
 from oobp_env.baselines.start_times import PAPER_RULES
@@ -58,19 +58,24 @@ def train(run: Run, show: Show = lambda done, total: None) -> Outcome:
     scenarios = _scenarios_of(run, own)
     orders = _VALIDATION_ORDERS if len(scenarios) == 1 else _VALIDATION_ORDERS_OF_A_MIX
     validation = Validation(scenarios, run.seed, affordable_episodes(scenarios, orders))
-    rule_scores = {name: validation.mean_objective(Rule(name)) for name in (*PAPER_RULES, "FA")}
+    rivals = (*PAPER_RULES, "FA", "POOL") if own.parts else (*PAPER_RULES, "FA")
+    rule_scores = {name: validation.mean_objective(Rule(name)) for name in rivals}
     outcome = Outcome(validation.count, rule_scores)
     if run.is_network:
         _train_network(run, own, scenarios, validation, outcome, show)
         return outcome
     with publishing(run.folder, stale=FILES_OF_SOME_RUNS) as new:
         if run.algo == "mdp":
-            agent, is_known = fit_table(scenarios, own.objective, run.seed, run.steps)
+            aim = own.objective.without(TERMS_UNKNOWN_TO_MM)
+            if aim != own.objective:
+                outcome.warning = f"MM {note_on_aim(own.objective)}"
+                scenarios = [replace(scenario, objective=aim) for scenario in scenarios]
+            agent, is_known = fit_table(scenarios, aim, run.seed, run.steps)
             save_agent(agent, new)
             draw_regions(agent, is_known, new / "regions.png")
             outcome.trained = {"MM": validation.mean_objective(agent)}
         else:
-            _tune(new, validation, outcome, show)
+            _tune(new, run.rules or default_rules_to_tune(own), validation, outcome, show)
         run.save(new)
     return outcome
 
@@ -90,6 +95,8 @@ def check_episode_length(run: Run, scenario: Scenario) -> str:
 
 def _scenarios_of(run: Run, own: Scenario) -> list[Scenario]:
     """What the run trains on: its own scenario, or many that derive from it."""
+    if run.mix and (own.parts or own.tour_noise):
+        raise InputError("--mix draws the paper's warehouses, so it does not go with due times, a crew or tour noise")
     if run.mix:
         scenarios = broad_mix(own, MIX_SIZE if run.is_network else TABLE_MIX_SIZE)
     elif run.conditioned:
@@ -130,12 +137,12 @@ def _train_network(
         )
 
 
-def _tune(folder: Path, validation: Validation, outcome: Outcome, show: Show) -> None:
+def _tune(folder: Path, names: Sequence[str], validation: Validation, outcome: Outcome, show: Show) -> None:
     scores = {Rule("NW"): outcome.rules["NW"]}
-    for done, name in enumerate(TUNABLE_RULES, start=1):
+    for done, name in enumerate(names, start=1):
         rule, score = tune_rule(name, validation.mean_objective)
         scores[rule] = score
-        show(done, len(TUNABLE_RULES))
+        show(done, len(names))
     ranked = sorted(scores, key=scores.__getitem__)
     outcome.trained = {str(rule): scores[rule] for rule in ranked}
     save_agent(ranked[0], folder)

@@ -31,10 +31,10 @@ class Validation:
         self._stream = episode_stream(purpose, seed)
 
     def episodes(self) -> Iterator[Simulation]:
-        """The simulation, with each episode begun in turn."""
+        """The simulation, with each episode loaded in turn."""
         recipes = len(self._simulation.source.recipes)
         for number in range(self.count):
-            self._simulation.begin(self._stream, number, recipe=number * recipes // self.count)
+            self._simulation.load(self._stream, number, recipe=number * recipes // self.count)
             yield self._simulation
 
     def results(self, policy: Player, name: str) -> np.ndarray:

@@ -13,6 +13,7 @@ import numpy as np
 
 from oobp_env.baselines.rules import Rule
 from oobp_env.baselines.start_times import PAPER_RULES
+from oobp_env.batching.partition import bulk
 from oobp_env.envs.reward import update_potential
 from oobp_env.kernels.jit import entry
 from oobp_env.kernels.memory import changing_words, episode_in, episode_view, orders_of
@@ -67,6 +68,7 @@ class _BeamSearch:
         self._beams: defaultdict[int, list[_Candidate]] = defaultdict(list)
 
     def run(self) -> None:
+        self._simulation.open()
         first = self._present.copy()
         for name in (*PAPER_RULES, "FA"):  # So that no rule ever beats it.
             self._present[:] = first
@@ -111,8 +113,10 @@ def _follow(memory: np.ndarray, start_time: float) -> tuple[int, float]:
         return _FINISHED, episode.results.objective
     estimate = update_potential(episode)
     # A partly filled cart will share its setup and its walk with orders still to come.
-    room = episode.batch_count - episode.pending_load / episode.capacity
-    estimate.picking_time -= 0.5 * room * episode.capacity * episode.arrived_overhead / episode.arrived_load
+    room = episode.batch_count - bulk(episode, episode.pending_load, episode.pending) / episode.capacity
+    estimate.picking_time -= (
+        0.5 * room * episode.capacity * episode.arrived_overhead / bulk(episode, episode.arrived_load, episode.arrived)
+    )
     # Work left to do and orders left waiting threaten the maxima to come.
     backlog = episode.now + (busy_seconds_left(episode) + episode.planned_service) / episode.pickers
     pressure = _PRESSURE_WEIGHT * (2.0 * backlog - orders_of(episode)[episode.oldest_pending].arrival)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from oobp_env.kernels.memory import record_reader
 from oobp_env.kernels.records import record
 from oobp_env.problem.errors import check_integer, check_number
-from oobp_env.problem.model import MAX_SECONDS
+from oobp_env.problem.limits import MAX_SECONDS
 
 
 class Parameter(NamedTuple):
@@ -30,6 +30,8 @@ PARAMETERS = {
     "seconds": Parameter(_SECONDS),
     "age": Parameter(_SECONDS),
     "every": Parameter([seconds for seconds in _SECONDS if seconds >= 60], low=1),
+    "pool": Parameter((1, 2, 3, 4, 6, 10, 15, 20, 30, 45, 60), low=1, is_whole=True),
+    "margin": Parameter((0, 150, 300, 450, 600, 900, 1200, 1800, 2700)),
     "offset": Parameter(()),
 }
 

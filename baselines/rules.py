@@ -7,20 +7,23 @@ from typing import Any
 import numpy as np
 
 from oobp_env.baselines.parameters import PARAMETERS, check_parameter, parameters_in
-from oobp_env.baselines.start_times import RULES, start_time
+from oobp_env.baselines.pool_rule import ask_pool, play_pool
+from oobp_env.baselines.start_times import POOL, RULES, start_time
 from oobp_env.kernels.jit import entry
 from oobp_env.kernels.memory import episode_in
+from oobp_env.kernels.records import NONE
 from oobp_env.problem.errors import InputError, check_choice
-from oobp_env.simulation.loop import answer
-from oobp_env.simulation.policy import Player
+from oobp_env.simulation.loop import advance, answer
+from oobp_env.simulation.policy import Answer, Player
 from oobp_env.simulation.simulation import Simulation
-from oobp_env.simulation.state import State, memory_behind
+from oobp_env.simulation.state import State, ids_in_batch, memory_behind
 
 
 class Rule(Player):
     def __init__(self, name: str, parameters: Mapping[str, Any] | None = None) -> None:
         self.name = check_choice("rule", name, RULES)
         self._branch, defaults = RULES[self.name]
+        self.chooses_orders = self._branch == POOL
         if parameters and not defaults:
             raise InputError(f"{self.name} has no parameters")
         self.parameters = dict(defaults)
@@ -36,11 +39,17 @@ class Rule(Player):
         values = ",".join(f"{parameter}={value:.10g}" for parameter, value in self.parameters.items())
         return f"{self.name}:{values}"
 
-    def __call__(self, state: State) -> float:
+    def __call__(self, state: State) -> Answer:
+        if self.chooses_orders:
+            batch, until = ask_pool(memory_behind(state), self._values)
+            return until if batch == NONE else ids_in_batch(state, batch)
         return _ask(memory_behind(state), self._branch, self._values)
 
     def play(self, simulation: Simulation) -> None:
-        simulation.run(_play, self._branch, self._values)
+        if self.chooses_orders:
+            simulation.run(play_pool, self._values)
+        else:
+            simulation.run(_play, self._branch, self._values)
 
     def fingerprint(self) -> str:
         return hashlib.sha256(str(self).encode()).hexdigest()
@@ -54,5 +63,6 @@ def _ask(memory: np.ndarray, rule: int, parameters: np.ndarray) -> float:
 @entry
 def _play(memory: np.ndarray, rule: int, parameters: np.ndarray) -> None:
     episode = episode_in(memory)
+    advance(episode)
     while not episode.done:
         answer(episode, start_time(episode, rule, parameters_in(parameters)), episode.selection)

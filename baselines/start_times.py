@@ -3,14 +3,15 @@
 import math
 from typing import NamedTuple
 
+from oobp_env.batching.partition import bulk
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, orders_of
 from oobp_env.kernels.records import NONE, Record
-from oobp_env.problem.model import TOLERANCE
+from oobp_env.problem.limits import TOLERANCE
 from oobp_env.simulation.crew import longest_idle
-from oobp_env.simulation.loads import share_that_fits
+from oobp_env.simulation.loads import share_that_could_join
 
-NO_WAIT, BATCHES, ZH, ZH_FILL, HE, M1, M2, M2_ITEM, CT, QO, WAVE, FA, ALL = range(13)
+NO_WAIT, BATCHES, ZH, ZH_FILL, HE, M1, M2, M2_ITEM, CT, QO, WAVE, FA, ALL, POOL = range(14)
 
 
 class Definition(NamedTuple):
@@ -36,6 +37,7 @@ RULES = {
     "WAVE": Definition(WAVE, {"every": 1800, "offset": 0}),
     "FA": Definition(FA, {"fill": 0.85, "batches": 1, "age": 1000}),
     "ALL": Definition(ALL, {}),
+    "POOL": Definition(POOL, {"pool": 20, "margin": 900, "age": 1800}),  # It names orders, so it is in pool_rule.py.
 }
 PAPER_RULES = ("NW", "ZH", "B1", "B2", "B3", "HE", "M1", "M2")
 
@@ -71,7 +73,7 @@ def start_time(episode: Record, rule: int, parameters: Record) -> float:
         wave = math.ceil((oldest_arrival - parameters.offset - TOLERANCE) / parameters.every)
         return parameters.offset + wave * parameters.every
     if rule == FA:
-        is_full = batch.load >= parameters.fill * episode.capacity - TOLERANCE
+        is_full = bulk(episode, batch.load, batch.size) >= parameters.fill * episode.capacity - TOLERANCE
         return now if is_full or episode.batch_count > parameters.batches else oldest_arrival + parameters.age
     if rule == ALL:
         return NEXT_ORDER
@@ -82,7 +84,7 @@ def start_time(episode: Record, rule: int, parameters: Record) -> float:
 def _zhang(episode: Record, beta: float, time_to_fill: bool) -> float:
     if episode.tour_count == 0:
         return episode.now
-    orders_per_cart = episode.capacity / (episode.arrived_load / episode.arrived)
+    orders_per_cart = min(episode.capacity / (episode.arrived_load / episode.arrived), episode.max_orders)
     if time_to_fill:
         return episode.previous_start + beta * orders_per_cart / episode.arrival_rate
     minutes = orders_per_cart * (episode.arrival_rate * 60.0) * beta
@@ -105,7 +107,7 @@ def _henn(episode: Record, batch: Record, alpha: float) -> float:
 
 @inlined
 def _is_unlikely_to_grow(episode: Record, batch: Record, threshold: float) -> bool:
-    return episode.batch_count > 1 or share_that_fits(episode, episode.capacity - batch.load) < threshold - TOLERANCE
+    return episode.batch_count > 1 or share_that_could_join(episode, batch) < threshold - TOLERANCE
 
 
 @inlined

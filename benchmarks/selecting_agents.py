@@ -12,7 +12,7 @@ from oobp_env.agents.run_folder import Run
 from oobp_env.agents.training import train
 from oobp_env.baselines.start_times import PAPER_RULES
 from oobp_env.evaluation.statistics import by_unit
-from oobp_env.problem.choices import SELECTIONS
+from oobp_env.problem.choices import SELECTIONS_WITHOUT_DUE_TIMES
 
 
 def rows(scratch: Path) -> Iterator[tuple[str, ...]]:
@@ -20,7 +20,7 @@ def rows(scratch: Path) -> Iterator[tuple[str, ...]]:
         train(Run(scratch / objective, {"objective": objective}, action_mode="select"))
         test = {"episodes": 3000, "seed": TEST_SEED, "objective": objective, "jobs": 1}
         agent = by_unit(evaluate({"agent": scratch / objective}, **test), "objective")
-        for selection in SELECTIONS:
+        for selection in SELECTIONS_WITHOUT_DUE_TIMES:
             tuned = tuned_rules(objective=objective, selection=selection)[0]
             rivals = evaluate(list(dict.fromkeys([*PAPER_RULES, tuned, "PPO"])), selection=selection, **test)
             units = pd.concat([agent, by_unit(rivals, "objective")], axis=1)

@@ -38,7 +38,7 @@ def played(policy, instance=None, number=0, **options):
     """A finished simulation."""
     scenario = Scenario(instances=[instance] if instance else (), **options)
     simulation = Simulation(scenario)
-    simulation.begin(0, number)
+    simulation.load(0, number)
     policy_for(policy, scenario).play(simulation)
     return simulation
 

@@ -66,7 +66,7 @@ def test_a_public_name_documents_its_parameters(name):
 
 def test_the_envs_docstring_has_each_argument_with_its_default():
     documented = dict(re.findall(r"\| `(\w+)` \| `(.*?)` \|", OOBPEnv.__doc__))
-    declared = {field.name: field.default for field in (*fields(Scenario), *fields(EnvOptions))}
+    declared = {field.name: field.default for field in (*fields(Scenario), *fields(EnvOptions)) if field.metadata}
     declared |= {"objective": declared["objective"].name, "render_mode": None}
     assert {name: ast.literal_eval(default) for name, default in documented.items()} == declared
 

@@ -13,6 +13,7 @@ from oobp_env.agents.run_folder import DEFAULT_STEPS
 from oobp_env.agents.validation import Validation, affordable_episodes, worst_turnovers
 from oobp_env.kernels.records import NONE
 from oobp_env.problem.objective import Objective
+from oobp_env.problem.results import RESULTS
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose, episode_stream
 from oobp_env.simulation.simulation import Simulation
@@ -20,6 +21,8 @@ from oobp_env.simulation.source import build_source
 
 _EXPLORATION_BY_ROUND = (0.5, 0.2, 0.2, 0.1)
 _BASE_FILLS_AND_AGES = (0.6, 0.15), (0.7, 0.6), (0.8, 0.9), (0.8, 1.25), (0.85, 1.7), (0.9, 3.2), (0.95, 5.5)
+TERMS_UNKNOWN_TO_MM = tuple(result.name for result in RESULTS if result.needs)
+"""Its state shows no due times and no hours."""
 _FEWEST_SAMPLES = 100
 _ASSUMED_ENDINGS = 0.01  # For each state and action, so that the process ends under every policy.
 _WORST_TURNOVER_SAMPLES = 24
@@ -53,6 +56,12 @@ def fit_table(
         starts = estimate.best_starts(base.ravel())
     agent = TableAgent(starts.reshape(base.shape), scenarios[0].max_wait, objective)
     return agent, estimate.is_known.reshape(base.shape)
+
+
+def note_on_aim(objective: Objective) -> str:
+    unknown = [term for term in objective.terms if term in TERMS_UNKNOWN_TO_MM]
+    aim = objective.without(unknown)
+    return f"does not know {' or '.join(unknown)}, so it aims at {aim} alone" if unknown else f"aims at {aim}"
 
 
 def _quick_stand_in(scenario: Scenario) -> Scenario:

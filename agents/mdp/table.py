@@ -4,13 +4,15 @@ import hashlib
 
 import numpy as np
 
-from oobp_env.envs.observation import time_unit, workload
+from oobp_env.batching.partition import bulk
+from oobp_env.envs.observation import workload
+from oobp_env.envs.scales import time_unit
 from oobp_env.kernels.jit import entry, inlined, kernel
 from oobp_env.kernels.memory import episode_in, orders_of
 from oobp_env.kernels.records import Record
 from oobp_env.problem.objective import Objective
 from oobp_env.simulation.crew import next_return
-from oobp_env.simulation.loop import answer, has_stalled
+from oobp_env.simulation.loop import advance, answer, has_stalled
 from oobp_env.simulation.policy import Player
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.state import State, memory_behind
@@ -60,7 +62,7 @@ def compact_state(episode: Record, state_count: int) -> int:
     """The flat index of the present state, in a table of `state_count` states."""
     unit = time_unit(episode)
     workload_bin = _bin(workload(episode), WORKLOAD_EDGES) if state_count > STATES_PER_WORKLOAD else 0
-    load = _bin(episode.pending_load / episode.capacity, LOAD_EDGES)
+    load = _bin(bulk(episode, episode.pending_load, episode.pending) / episode.capacity, LOAD_EDGES)
     age = _bin((episode.now - orders_of(episode)[episode.oldest_pending].arrival) / unit, AGE_EDGES)
     if episode.idle_count == 1:
         crew = _bin((next_return(episode) - episode.now) / unit, RETURN_EDGES)
@@ -83,5 +85,6 @@ def _ask(memory: np.ndarray, starts: np.ndarray, max_wait: float) -> float:
 @entry
 def _play(memory: np.ndarray, starts: np.ndarray, max_wait: float) -> None:
     episode = episode_in(memory)
+    advance(episode)
     while not episode.done:
         answer(episode, _start_time(episode, starts, max_wait), episode.selection)

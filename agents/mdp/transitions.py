@@ -46,7 +46,7 @@ def _excess_of_all_tours(episode: Record, typical_worst: np.ndarray) -> float:
 @inlined
 def _visible_completion(episode: Record) -> float:
     """The time left to work, counting only what the compact state shows. Other tours would bias the estimate."""
-    busy = next_return(episode) - episode.now if episode.idle_count == 1 and episode.pickers > 1 else 0.0
+    busy = next_return(episode) - episode.now if episode.idle_count == 1 and episode.busy_count else 0.0
     backlog = (busy * (episode.pickers - 1) + episode.planned_service) / episode.pickers
     return max(busy, backlog, batches_of(episode)[episode.selected].service)
 

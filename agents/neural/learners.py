@@ -9,7 +9,7 @@ from stable_baselines3 import DQN, PPO
 from oobp_env.agents.neural.training_env import TrainingEnv
 from oobp_env.agents.run_folder import RUN_FILE, Run
 from oobp_env.agents.store import known_names
-from oobp_env.envs.observation import FEATURES
+from oobp_env.envs.observation import feature_names
 from oobp_env.envs.options import EnvOptions
 from oobp_env.problem.errors import located
 from oobp_env.simulation.scenario import Scenario
@@ -28,7 +28,7 @@ def make_learner(run: Run, scenarios: Sequence[Scenario], terms: Sequence[str] =
     options = EnvOptions(run.action_mode, run.reward, run.reward_scale)
     # Env i takes the seed s + i, so without the run's seed in the label, neighbouring seeds would share episodes.
     label = f"seed {run.seed}, leg {run.legs}" if run.has_own_episodes else f"leg {run.legs}"
-    env = TrainingEnv(features_of(run), terms, scenarios, options, n_envs, threads=1, stream_label=label)
+    env = TrainingEnv(features_of(run, scenarios[0]), terms, scenarios, options, n_envs, threads=1, stream_label=label)
     share_left = 1 - run.steps_done / run.steps
     arguments |= {
         "learning_rate": _falling(arguments["learning_rate"], share_left),
@@ -78,10 +78,11 @@ def restore_checkpoint(learner: PPO | DQN, arrays: Mapping[str, np.ndarray]) -> 
     learner.policy.optimizer.load_state_dict(optimiser)
 
 
-def features_of(run: Run) -> list[str]:
+def features_of(run: Run, scenario: Scenario) -> list[str]:
     """The features that the run's network reads. They are fixed when it starts, whatever later releases add."""
+    available = feature_names(scenario)
     if not run.features:
         is_from_the_first_release = run.steps_done > 0
-        run.features = list(FEATURES[:_FEATURES_OF_THE_FIRST_RELEASE] if is_from_the_first_release else FEATURES)
+        run.features = list(available[:_FEATURES_OF_THE_FIRST_RELEASE] if is_from_the_first_release else available)
     with located(run.folder / RUN_FILE):
-        return known_names("features", run.features, FEATURES)
+        return known_names("features", run.features, available)

@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from oobp_env.envs.observation import FEATURES, observe
+from oobp_env.envs.observation import ALL_FEATURES, FEATURES, write_features
 from oobp_env.kernels.jit import entry, inlined, kernel
 from oobp_env.kernels.memory import episode_in, episode_view
 from oobp_env.kernels.records import Record
 from oobp_env.problem.choices import FULLEST, OLDEST, SELECT_ACTIONS, START_FULLEST, WAIT
 from oobp_env.problem.objective import BALANCED, Objective
-from oobp_env.simulation.loop import answer, has_stalled
+from oobp_env.simulation.loop import advance, answer, has_stalled
 from oobp_env.simulation.policy import Answer, Player
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.state import State, memory_behind
 
 _SELECT_ACTION_COUNT = len(SELECT_ACTIONS)
-_FIRST_INPUT = len(FEATURES)  # The activations begin with the whole observation, of which the inputs are a choice.
+_STANDARD_FEATURE_COUNT = len(FEATURES)
+_FIRST_INPUT = len(ALL_FEATURES)  # The activations begin with the whole observation, of which the inputs are a choice.
 
 
 def aim_inputs(weights: Any, terms: Sequence[str], pickers: np.ndarray | int) -> np.ndarray:
@@ -50,7 +51,7 @@ class NetworkAgent(Player):
         self.layers = [np.asarray(layer, np.float32) for layer in layers]
         self.max_wait, self.objective = float(max_wait), objective
         self.features, self.terms = tuple(features), tuple(terms)
-        self._feature_indices = np.array([FEATURES.index(feature) for feature in features], np.int64)
+        self._feature_indices = np.array([ALL_FEATURES.index(feature) for feature in features], np.int64)
         self._weights = np.concatenate([layer.ravel() for layer in self.layers])
         self._widths = np.array([len(features) + len(terms), *(layer.shape[1] for layer in self.layers)], np.int64)
         self._activation_count = _FIRST_INPUT + int(self._widths.sum())
@@ -108,7 +109,10 @@ class NetworkAgent(Player):
 def _decide(
     episode: Record, feature_indices: np.ndarray, weights: np.ndarray, widths: np.ndarray, activations: np.ndarray
 ) -> int:
-    observe(episode, activations)
+    reads_optional_features = False
+    for feature in feature_indices:
+        reads_optional_features |= feature >= _STANDARD_FEATURE_COUNT
+    write_features(episode, activations, reads_optional_features, reads_optional_features)
     for place, feature in enumerate(feature_indices):
         activations[_FIRST_INPUT + place] = activations[feature]
     first_input, first_weight = _FIRST_INPUT, 0
@@ -156,6 +160,7 @@ def _play(
     max_wait: float,
 ) -> tuple[int, int]:
     episode, waits, starts = episode_in(memory), 0, 0
+    advance(episode)
     while not episode.done:
         action = _decide(episode, feature_indices, weights, widths, activations)
         selection = episode.selection

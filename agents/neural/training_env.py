@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from oobp_env.agents.neural.network import aim_inputs
-from oobp_env.envs.observation import FEATURES, observation_space
+from oobp_env.envs.observation import observation_space
 from oobp_env.envs.sb3 import PoolVecEnv
 
 
@@ -16,7 +16,7 @@ class TrainingEnv(PoolVecEnv):
     def __init__(self, features: Sequence[str], terms: Sequence[str], *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         first_states = self._pool.source.first_states
-        self._feature_indices = [FEATURES.index(feature) for feature in features]
+        self._feature_indices = [self._pool.feature_names.index(feature) for feature in features]
         self._aims = aim_inputs(first_states["weights"], terms, first_states["pickers"]) if terms else None
         self.observation_space = observation_space(len(features) + len(terms))
 

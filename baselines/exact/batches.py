@@ -11,8 +11,8 @@ from oobp_env.kernels.bits import highest_bit, lowest_bit, without_lowest_bit
 from oobp_env.kernels.jit import entry
 from oobp_env.kernels.memory import episode_in, episode_view, members_of, orders_of, table_view
 from oobp_env.kernels.records import record
-from oobp_env.problem.model import TOLERANCE
-from oobp_env.routing.routers import service_time, tour_length
+from oobp_env.problem.limits import TOLERANCE
+from oobp_env.routing.routers import line_count, service_time, tour_length
 
 MAX_ORDERS = 62
 MAX_BATCHES = 20_000_000
@@ -26,12 +26,13 @@ def enumerate_batches(memory: np.ndarray, order_at: np.ndarray, deadline: float)
     """`order_at[place]` is an order's index in the episode. Returns None if there are too many, or time runs out."""
     order_loads = table_view(memory, "orders")["load"][order_at]
     room = episode_view(memory)["capacity"] + TOLERANCE
+    totes = episode_view(memory)["max_orders"]
     loads, path = np.zeros(len(order_at) + 1), np.zeros(len(order_at) + 1, np.int64)
-    count = _list_batches(order_loads, room, loads, path, np.empty(0, CANDIDATE))
+    count = _list_batches(order_loads, room, totes, loads, path, np.empty(0, CANDIDATE))
     if count > MAX_BATCHES:
         return None
     batches = np.empty(count, CANDIDATE)
-    _list_batches(order_loads, room, loads, path, batches)
+    _list_batches(order_loads, room, totes, loads, path, batches)
     for first in range(0, count, _ROUTES_BETWEEN_CLOCK_CHECKS):
         if time.monotonic() > deadline:
             return None
@@ -40,7 +41,9 @@ def enumerate_batches(memory: np.ndarray, order_at: np.ndarray, deadline: float)
 
 
 @entry
-def _list_batches(order_loads: np.ndarray, room: float, loads: np.ndarray, path: np.ndarray, out: np.ndarray) -> int:
+def _list_batches(
+    order_loads: np.ndarray, room: float, totes: int, loads: np.ndarray, path: np.ndarray, out: np.ndarray
+) -> int:
     """Depth first. With an empty `out` it only counts, and stops once past the limit."""
     members, size, place, count = 0, 0, 0, 0
     while count <= MAX_BATCHES and (size or place < len(order_loads)):
@@ -50,7 +53,7 @@ def _list_batches(order_loads: np.ndarray, room: float, loads: np.ndarray, path:
                 out[path[size]].end_of_extensions = count
             place = highest_bit(np.uint64(members))
             members ^= 1 << place
-        elif loads[size] + order_loads[place] <= room:
+        elif loads[size] + order_loads[place] <= room and size < totes:
             members |= 1 << place
             path[size], loads[size + 1] = count, loads[size] + order_loads[place]
             if len(out):
@@ -64,11 +67,12 @@ def _list_batches(order_loads: np.ndarray, room: float, loads: np.ndarray, path:
 def _route(memory: np.ndarray, order_at: np.ndarray, batches: np.ndarray) -> None:
     episode = episode_in(memory)
     for batch in batches:
-        places, size, items = batch.members, 0, 0.0
+        places, size, items, lines = batch.members, 0, 0.0, 0
         while places:
             order = orders_of(episode)[order_at[lowest_bit(np.uint64(places))]]
             places = without_lowest_bit(places)
             members_of(episode)[size] = order.index
             size += 1
             items += order.items
-        batch.service = service_time(episode, tour_length(episode, size), items)
+            lines += line_count(order)
+        batch.service = service_time(episode, tour_length(episode, size), items, lines)

@@ -8,15 +8,16 @@ from scipy.optimize import linprog
 
 from oobp_env.kernels.bits import lowest_bit, without_lowest_bit
 from oobp_env.kernels.jit import entry
-from oobp_env.problem.model import TOLERANCE
+from oobp_env.problem.limits import TOLERANCE
+from oobp_env.problem.model import Picker
 
 _COLUMNS_PER_ROUND = 400
 
 
-def share_prices(orders: np.ndarray, capacity: float, pick_time: float) -> np.ndarray:
+def share_prices(orders: np.ndarray, picker: Picker) -> np.ndarray:
     """Each order's picks, and its cart share of its own setup and walk. Valid since no added pick shortens a route."""
-    picks = pick_time * orders["items"]
-    return picks + orders["load"] / (capacity + TOLERANCE) * (orders["solo_service"] - picks)
+    picks = picker.pick_time * orders["items"] + picker.line_time * (orders["end_line"] - orders["first_line"])
+    return picks + orders["load"] / (picker.capacity + TOLERANCE) * (orders["solo_service"] - picks)
 
 
 def best_prices(batches: np.ndarray, valid_prices: np.ndarray, deadline: float) -> np.ndarray:

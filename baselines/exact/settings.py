@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from oobp_env.problem.model import MAX_PICKERS
+from oobp_env.problem.limits import MAX_PICKERS
 from oobp_env.problem.results import PAPER_OBJECTIVES
 from oobp_env.problem.settings import check_settings, choice, positive_number, same_as, whole_number
 from oobp_env.simulation.scenario import Scenario

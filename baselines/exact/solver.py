@@ -19,9 +19,10 @@ from oobp_env.baselines.hindsight import Hindsight
 from oobp_env.baselines.rules import Rule
 from oobp_env.baselines.start_times import PAPER_RULES
 from oobp_env.kernels.memory import table_view
-from oobp_env.problem.choices import SELECTIONS
+from oobp_env.problem.choices import SELECTIONS_WITHOUT_DUE_TIMES
 from oobp_env.problem.errors import InputError, check_integer
-from oobp_env.problem.model import TOLERANCE, Instance
+from oobp_env.problem.limits import TOLERANCE
+from oobp_env.problem.model import Instance
 from oobp_env.problem.objective import Objective
 from oobp_env.routing.route import route
 from oobp_env.simulation.policy import Player
@@ -81,7 +82,7 @@ def solve(
         A `Solution`, with `value`, `lower_bound`, `is_optimal`, `status` and `tours`.
 
     Raises:
-        InputError: If an argument cannot be used, or the instance has no arrival times.
+        InputError: If an argument cannot be used, or the instance has due times, a crew, or no arrival times.
     """
     settings = SolverSettings(objective, pickers, routing, first, time_limit)
     if not isinstance(instance, Instance):
@@ -90,10 +91,16 @@ def solve(
         instance = replace(instance, orders=instance.orders[: check_integer("first", first, 1, len(instance.orders))])
     if not instance.has_arrivals:
         raise InputError(f"{instance.name} has no arrival times: its file in ArrivalTimes/ is missing")
+    if instance.crew:
+        raise InputError(
+            f"{instance.name} has a crew, and solve cannot honour working hours. Remove the crew, or try HINDSIGHT"
+        )
+    if instance.has_due_times:
+        raise InputError(f"{instance.name} has due times, and solve cannot honour them. Remove them, or try HINDSIGHT")
     aim = Objective.parse(settings.objective)
     scenario = Scenario(instances=[instance], pickers=settings.pickers, routing=settings.routing, objective=aim)
     simulation = Simulation(scenario)
-    simulation.begin(0)
+    simulation.load(0)
     Rule("NW").play(simulation)  # This also works out each order's solo service time, and compiles before the clock.
     began, problem = time.monotonic(), _Problem(scenario, simulation)
     problem.try_policies(began + _SHARE_OF_TIME_FOR_POLICIES * settings.time_limit)
@@ -115,7 +122,7 @@ class _Problem:
         self._scenario, self._instance, self._objective = scenario, scenario.instances[0], scenario.objective.name
         self._memory = played.memory
         self._orders = table_view(played.memory, "orders")[: len(self._instance.orders)]
-        self._prices = share_prices(self._orders, self._instance.picker.capacity, self._instance.picker.pick_time)
+        self._prices = share_prices(self._orders, self._instance.picker)
         self.value, self.tours = played.results()["objective"], played.tours()
         self.bound = lower_bound(self._objective, self._orders, self._prices, scenario.pickers)
         # Read backwards in time, completion time has deadlines but no releases, which leaves far less to search.
@@ -134,7 +141,10 @@ class _Problem:
             policies = [Hindsight(8)]
         else:
             policies = [Rule(name) for name in ("FA", *PAPER_RULES)]
-        simulations = [Simulation(replace(self._scenario, batching=batching, selection=one)) for one in SELECTIONS]
+        simulations = [
+            Simulation(replace(self._scenario, batching=batching, selection=one))
+            for one in SELECTIONS_WITHOUT_DUE_TIMES
+        ]
         for policy, simulation in product(policies, simulations):
             if time.monotonic() > deadline:
                 return
@@ -207,5 +217,5 @@ class _Problem:
 
 
 def _play(policy: Player, simulation: Simulation) -> None:
-    simulation.begin(0)
+    simulation.load(0)
     policy.play(simulation)

@@ -13,7 +13,8 @@ from oobp_env.agents.validation import affordable_episodes
 from oobp_env.evaluation.statistics import Interval, mean_interval
 from oobp_env.policies.lookup import policy_for
 from oobp_env.problem.errors import InputError
-from oobp_env.problem.model import MAX_PICKERS, TOLERANCE, Instance
+from oobp_env.problem.limits import MAX_PICKERS, TOLERANCE
+from oobp_env.problem.model import Instance
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose
 

@@ -8,7 +8,7 @@ import numpy as np
 from oobp_env.advice.trials import Practice
 from oobp_env.agents.mdp.fitting import fit_table
 from oobp_env.baselines.rules import Rule
-from oobp_env.problem.choices import SELECTIONS
+from oobp_env.problem.choices import SELECTIONS_WITHOUT_DUE_TIMES
 from oobp_env.problem.objective import Objective
 from oobp_env.problem.wording import counted
 from oobp_env.simulation.scenario import Scenario
@@ -41,13 +41,13 @@ def rule_practices(limit: float) -> list[Practice]:
         *(Rule("HE", {"alpha": alpha}) for alpha in (0.5, 1, 2, 4)),
         *(Rule("ZH-fill", {"beta": beta}) for beta in (0.02, 0.05, 0.1, 0.25, 0.5, 0.75, 1)),
     ]
-    return [Practice(str(rule), rule, selection) for rule, selection in product(rules, SELECTIONS)]
+    return [Practice(str(rule), rule, selection) for rule, selection in product(rules, SELECTIONS_WITHOUT_DUE_TIMES)]
 
 
 def agent_practices(resampled: Scenario, seed: int) -> list[Practice]:
     """VTW_MM, solved for several trade-offs."""
     practices = []
-    for (term, worth), selection in product(_AGENT_AIMS, SELECTIONS):
+    for (term, worth), selection in product(_AGENT_AIMS, SELECTIONS_WITHOUT_DUE_TIMES):
         objective = Objective.parse({"picking_time": 1, term: round(worth * resampled.mean_orders, 3)})
         scenario = replace(resampled, objective=objective, selection=selection)
         agent, _ = fit_table([scenario], objective, seed, _AGENT_STEPS)

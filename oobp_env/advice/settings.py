@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from oobp_env.problem.choices import SELECTIONS
 from oobp_env.problem.durations import check_duration
-from oobp_env.problem.model import MAX_PICKERS
+from oobp_env.problem.limits import MAX_PICKERS
 from oobp_env.problem.settings import check_settings, choice, same_as, setting, whole_number
 from oobp_env.simulation.scenario import Scenario
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from oobp_env.advice.settings import PROMISED_SHARE
 from oobp_env.agents.validation import Validation
-from oobp_env.problem.choices import SELECTIONS
-from oobp_env.problem.model import TOLERANCE
+from oobp_env.problem.choices import SELECTIONS_WITHOUT_DUE_TIMES
+from oobp_env.problem.limits import TOLERANCE
 from oobp_env.simulation.policy import Player, play_named
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose
@@ -69,7 +69,7 @@ class Days:
     def __init__(self, scenario: Scenario, count: int, purpose: Purpose, seed: int) -> None:
         self._episodes = {
             selection: Validation([replace(scenario, selection=selection)], seed, count, purpose)
-            for selection in SELECTIONS
+            for selection in SELECTIONS_WITHOUT_DUE_TIMES
         }
 
     def trial(self, practice: Practice) -> Trial:

@@ -2,11 +2,20 @@
 
 import math
 
-from oobp_env.batching.partition import attach, distance_after, empty, fits, open_batch, refresh, take_unplaced
+from oobp_env.batching.partition import (
+    attach,
+    can_take,
+    distance_after,
+    empty,
+    open_batch,
+    refresh,
+    take_unplaced,
+)
 from oobp_env.kernels.bits import as_index, as_share, random_bits
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, orders_of
 from oobp_env.kernels.records import NONE, Record
+from oobp_env.routing.routers import seconds_at_the_shelves
 
 
 @inlined
@@ -29,7 +38,7 @@ def next_fit(episode: Record) -> None:
     first_changed = max(episode.batch_count - 1, 0)
     while episode.first_unplaced != NONE:
         order = take_unplaced(episode)
-        if episode.batch_count == 0 or not fits(episode, batches[episode.batch_count - 1].load + order.load):
+        if episode.batch_count == 0 or not can_take(episode, batches[episode.batch_count - 1], order):
             open_batch(episode)
         attach(episode, order, episode.batch_count - 1)
     for batch in batches[first_changed : episode.batch_count]:
@@ -62,13 +71,13 @@ def cheapest_insertion(episode: Record, noise: float) -> None:
         best, least_seconds = NONE, math.inf
         for index in range(episode.batch_count):
             batch = batches[index]
-            if batch.size and fits(episode, batch.load + order.load):
+            if batch.size and can_take(episode, batch, order):
                 seconds = (distance_after(episode, batch, blank, blank, order, blank) - batch.distance) / episode.speed
                 if noise:
                     seconds *= 1.0 + noise * _draw_share(episode)
                 if seconds < least_seconds:
                     best, least_seconds = index, seconds
-        seconds_alone = order.solo_service - episode.pick_time * order.items
+        seconds_alone = order.solo_service - seconds_at_the_shelves(episode, order)
         if least_seconds > seconds_alone:
             best = open_batch(episode)
         attach(episode, order, best)

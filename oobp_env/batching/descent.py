@@ -1,10 +1,10 @@
 """Local descent on the total service time. Only batches that changed are compared with the others."""
 
-from oobp_env.batching.partition import distance_after, fits, move, refresh
+from oobp_env.batching.partition import distance_after, fits, has_a_tote, move, refresh
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, orders_of
 from oobp_env.kernels.records import NONE, Record
-from oobp_env.problem.model import TOLERANCE
+from oobp_env.problem.limits import TOLERANCE
 
 
 @kernel
@@ -59,6 +59,8 @@ def _exchange_if_shorter(
 
 @kernel
 def _shift(episode: Record, giver: Record, taker: Record) -> bool:
+    if not has_a_tote(episode, taker):
+        return False
     orders = orders_of(episode)
     blank = orders[NONE]
     current = giver.first
@@ -98,6 +100,8 @@ def _swap(episode: Record, giver: Record, taker: Record) -> bool:
 
 @kernel
 def _swap_two_for_one(episode: Record, giver: Record, taker: Record) -> bool:
+    if not has_a_tote(episode, taker):
+        return False
     orders, first = orders_of(episode), giver.first
     while first != NONE:
         second = orders[first].next

@@ -5,8 +5,8 @@ import numpy as np
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, known_routes_of, members_of, orders_of
 from oobp_env.kernels.records import NONE, Record
-from oobp_env.problem.model import TOLERANCE
-from oobp_env.routing.routers import service_time, tour_length
+from oobp_env.problem.limits import TOLERANCE
+from oobp_env.routing.routers import line_count, service_time, tour_length
 from oobp_env.routing.s_shape import shortcut_length
 
 _EVERY_SNAPSHOT = 0b11
@@ -15,6 +15,22 @@ _EVERY_SNAPSHOT = 0b11
 @inlined
 def fits(episode: Record, load: float) -> bool:
     return load <= episode.capacity + TOLERANCE
+
+
+@inlined
+def has_a_tote(episode: Record, batch: Record) -> bool:
+    return batch.size < episode.max_orders
+
+
+@inlined
+def can_take(episode: Record, batch: Record, order: Record) -> bool:
+    return fits(episode, batch.load + order.load) and has_a_tote(episode, batch)
+
+
+@inlined
+def bulk(episode: Record, load: float, orders: int) -> float:
+    """The fill times the capacity: the load, or what the totes in use stand for if that is more."""
+    return max(load, orders * episode.tote_load)
 
 
 @inlined
@@ -67,7 +83,7 @@ def move(episode: Record, order: Record, batch_index: int) -> None:
 @kernel
 def refresh(episode: Record, batch: Record) -> None:
     """Work out a batch's totals and route afresh, and mark it as changed."""
-    load, items, oldest = 0.0, 0.0, episode.arrived
+    load, items, lines, oldest = 0.0, 0.0, 0, episode.arrived
     once = twice = thrice = signature = np.uint64(0)
     farthest = second = third = 0.0
     current = batch.first
@@ -75,6 +91,7 @@ def refresh(episode: Record, batch: Record) -> None:
         order = orders_of(episode)[current]
         load += order.load
         items += order.items
+        lines += line_count(order)
         oldest = min(oldest, current)
         signature ^= order.signature
         thrice |= twice & order.aisles
@@ -92,7 +109,7 @@ def refresh(episode: Record, batch: Record) -> None:
     if batch.size:
         blank = orders_of(episode)[NONE]
         batch.distance = distance_after(episode, batch, blank, blank, blank, blank)
-        batch.service = service_time(episode, batch.distance, items)
+        batch.service = service_time(episode, batch.distance, items, lines)
 
 
 @inlined

@@ -1,17 +1,19 @@
 """Keeping the partition and the selected batch up to date, with the episode's batcher."""
 
+import math
+
 import numpy as np
 
 from oobp_env.batching.construction import cheapest_insertion, dissolve_from, next_fit
 from oobp_env.batching.descent import descend
-from oobp_env.batching.partition import close_empty_batches, empty, move, open_batch, refresh, total_service
+from oobp_env.batching.partition import bulk, close_empty_batches, empty, move, open_batch, refresh, total_service
 from oobp_env.batching.search import iterated_local_search, variable_neighbourhood_search
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, orders_of
 from oobp_env.kernels.on_demand import on_demand
-from oobp_env.kernels.records import Record
-from oobp_env.problem.choices import FCFS, FULLEST, GVNS, ILS
-from oobp_env.problem.model import TOLERANCE
+from oobp_env.kernels.records import NONE, Record
+from oobp_env.problem.choices import FCFS, FULLEST, GVNS, ILS, OLDEST
+from oobp_env.problem.limits import TOLERANCE
 
 GVNS_CONSTRUCTION_NOISE = 0.5
 
@@ -28,8 +30,11 @@ def plan(episode: Record) -> None:
     batches = batches_of(episode)
     episode.fullest = 0
     for index in range(1, episode.batch_count):
-        if _is_fuller(batches[index], batches[episode.fullest]):
+        if _is_fuller(episode, batches[index], batches[episode.fullest]):
             episode.fullest = index
+    episode.most_urgent = episode.oldest_pending
+    if episode.has_due_times:
+        _note_due_times(episode)
     episode.selected = batch_chosen_by(episode, episode.selection)
     episode.planned_service = total_service(episode)
     episode.plan_is_current = True
@@ -53,10 +58,25 @@ def _search(episode: Record) -> None:
         close_empty_batches(episode)
 
 
+@on_demand
+def _note_due_times(episode: Record) -> None:
+    """Find each batch's due time, and the order that is due first. Ties go to the oldest."""
+    orders = orders_of(episode)
+    for batch in batches_of(episode)[: episode.batch_count]:
+        batch.due, current = math.inf, batch.first
+        while current != NONE:
+            due, least = orders[current].due, orders[episode.most_urgent].due
+            batch.due = min(batch.due, due)
+            if due < least - TOLERANCE or (due <= least + TOLERANCE and current < episode.most_urgent):
+                episode.most_urgent = current
+            current = orders[current].next
+
+
 @inlined
-def _is_fuller(batch: Record, rival: Record) -> bool:
-    if abs(batch.load - rival.load) > TOLERANCE:
-        return batch.load > rival.load
+def _is_fuller(episode: Record, batch: Record, rival: Record) -> bool:
+    excess = bulk(episode, batch.load, batch.size) - bulk(episode, rival.load, rival.size)
+    if abs(excess) > TOLERANCE:
+        return excess > 0.0
     if abs(batch.distance - rival.distance) > TOLERANCE:
         return batch.distance < rival.distance
     return batch.oldest < rival.oldest
@@ -65,7 +85,19 @@ def _is_fuller(batch: Record, rival: Record) -> bool:
 @inlined
 def batch_chosen_by(episode: Record, selection: int) -> int:
     """The index of the batch that a selection names in the present plan."""
-    return episode.fullest if selection == FULLEST else orders_of(episode)[episode.oldest_pending].batch
+    if selection == FULLEST:
+        return episode.fullest
+    return orders_of(episode)[episode.oldest_pending if selection == OLDEST else episode.most_urgent].batch
+
+
+@kernel
+def planned_batch_of(episode: Record, order_indices: np.ndarray) -> int:
+    """The batch of the present plan that holds exactly these orders, or NONE."""
+    batch = orders_of(episode)[order_indices[0]].batch
+    for index in order_indices:
+        if orders_of(episode)[index].batch != batch:
+            return NONE
+    return batch if batches_of(episode)[batch].size == len(order_indices) else NONE
 
 
 @kernel

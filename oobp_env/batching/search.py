@@ -8,7 +8,7 @@ from oobp_env.kernels.jit import kernel
 from oobp_env.kernels.memory import batches_of, orders_of
 from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import NONE, Record
-from oobp_env.problem.model import TOLERANCE
+from oobp_env.problem.limits import TOLERANCE
 
 ILS_ROUNDS = 5
 ILS_STALL = 3  # rounds without a gain, after which a worse partition is accepted

@@ -52,6 +52,7 @@ def run(arguments: argparse.Namespace) -> None:
         _print_setting(evaluation, setting, part, arguments.paper)
     say(
         "",
+        *evaluation.notes,
         *(f"{label}: {policy.note}" for label, policy in evaluation.policies.items() if policy.note),
         f"Means are {_units(evaluation.scenario)}. "
         f"Dev %: mean excess over the best policy on each of {evaluation.summary['units'][0]:,} episodes or instances.",
@@ -89,7 +90,8 @@ def _print_setting(evaluation: "Evaluation", setting: tuple, summary: "pd.DataFr
 
     objective = evaluation.scenario.objective.name
     published = means_for([day.name for day in evaluation.scenario.instances], *setting) if with_paper else {}
-    for measure in ("objective", *(term for term in PAPER_OBJECTIVES if term != objective)):
+    terms = [*PAPER_OBJECTIVES, *(result.name for result in evaluation.scenario.results if result.needs)]
+    for measure in ("objective", *(term for term in terms if term != objective)):
         rows = summary[summary["measure"] == measure].sort_values("mean", kind="stable")
         name, rival = objective if measure == "objective" else measure, rows["rival"].iloc[0]
         gains = zip(rows["policy"], rows["gain_percent"], rows["gain_low"], rows["gain_high"], strict=True)
@@ -115,7 +117,5 @@ def _cells(values: "pd.Series", style: str) -> list[str]:
 
 
 def _units(scenario: Scenario) -> str:
-    """That of the objective, and the tables beside it."""
-    units = {result.name: result.unit for result in scenario.results}
-    own = units.get(scenario.objective.name, "seconds")
-    return own if own == "seconds" else f"seconds, but {scenario.objective.name} counts {own}"
+    others = [f"{one.name} counts {one.unit}" for one in scenario.results if one.is_term and one.unit != "seconds"]
+    return f"seconds, but {' and '.join(others)}" if others else "seconds"

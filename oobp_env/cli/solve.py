@@ -9,6 +9,7 @@ from oobp_env.cli.messages import say
 from oobp_env.cli.options import add_flags, add_output_file_flags, given
 from oobp_env.problem.errors import InputError, warn_of_no_effect
 from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.unused import notes_on
 from oobp_env.storage.files import check_free, write_json
 
 FORMAT = "oobp-solution"
@@ -55,4 +56,5 @@ def run(arguments: argparse.Namespace) -> None:
     )
     gap = 1 - solution.lower_bound / solution.value if solution.value else 0.0
     say(f"\n{solution.objective}: {solution.value:,.2f} s\nlower bound: {solution.lower_bound:,.2f} s (gap {gap:.2%})")
-    say(f"status: {solution.status}")
+    routing = SolverSettings(**settings).routing
+    say(f"status: {solution.status}", *notes_on([Scenario(instances=[instance], routing=routing)]))

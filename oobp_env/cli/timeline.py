@@ -8,6 +8,7 @@ from oobp_env.cli.options import add_flags, add_output_file_flags, add_scenario_
 from oobp_env.evaluation.settings import TimelineSettings
 from oobp_env.problem.errors import check_choice
 from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.unused import notes_on
 from oobp_env.storage.files import check_free
 
 
@@ -24,4 +25,4 @@ def run(arguments: argparse.Namespace) -> None:
     check_choice("file type", arguments.out.suffix, (".png", ".svg", ".pdf"))
     check_free(arguments.out, arguments.overwrite)
     save_figure(timeline(**given(arguments, TimelineSettings, Scenario)), arguments.out, arguments.overwrite)
-    say(f"Written to {arguments.out}")
+    say(*notes_on([Scenario.from_options(given(arguments, Scenario))]), f"Written to {arguments.out}")

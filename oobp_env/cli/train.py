@@ -22,8 +22,10 @@ from oobp_env.cli.options import (
 )
 from oobp_env.problem.errors import InputError, warn_of_no_effect
 from oobp_env.simulation.scenario import Scenario
-from oobp_env.simulation.unused import warn_of_unused
+from oobp_env.simulation.unused import notes_on, warn_of_unused
 from oobp_env.storage.folders import UNFINISHED, check_same_kind, finish, output_folder, working_folder
+
+_KEPT_AS_TYPED = ("instances", "objective")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -68,7 +70,7 @@ def _train(training: Run, folder: Path, arguments: argparse.Namespace) -> None:
     if warning := check_episode_length(training, scenario):
         warn(warning)
     _warn_of_unused(training, scenario, arguments)
-    say(f"Training ({training.algo}) into {folder}")
+    say(*notes_on([scenario]), f"Training ({training.algo}) into {folder}")
     with progress("training") as show:
         outcome = train(training, show)
     typed_folder = shlex.quote(str(folder))
@@ -113,10 +115,11 @@ def _scenario_of(arguments: argparse.Namespace) -> dict:
 
 
 def _new(arguments: argparse.Namespace) -> Run:
-    scenario = _scenario_of(arguments)
-    defaults = {name: value for name, value in Scenario().as_json().items() if name not in scenario}
+    typed = _scenario_of(arguments)
+    # With every default and the task spelt out, so that a later release resumes the same scenario.
+    scenario = Scenario.from_options(typed).as_json() | {name: typed[name] for name in typed if name in _KEPT_AS_TYPED}
     learner = given(arguments, *SETTINGS_OF_ALGO.values())
-    return Run(Path(), defaults | scenario, learner=learner, command=arguments.typed, **given(arguments, Run))
+    return Run(Path(), scenario, learner=learner, command=arguments.typed, **given(arguments, Run))
 
 
 def _resumed(folder: Path, arguments: argparse.Namespace) -> Run:
@@ -147,11 +150,14 @@ def _latest_run() -> Path:
 def _check_unchanged(training: Run, arguments: argparse.Namespace) -> None:
     """Flags may repeat what the run has, but only --steps may differ."""
     stored = training.scenario | vars(training) | training.learner
-    typed = _scenario_of(arguments) | given(arguments, Run, *SETTINGS_OF_ALGO.values())
+    scenario = _scenario_of(arguments)
+    checked = Scenario.from_options(training.scenario | scenario).as_json()
+    typed = {name: value if name in _KEPT_AS_TYPED else checked[name] for name, value in scenario.items()}
+    typed |= given(arguments, Run, *SETTINGS_OF_ALGO.values())
     typed.pop("steps", None)
     if arguments.resample is None:
         typed.pop("resample", None)
     for name, value in typed.items():
-        own = stored.get(name)
+        own = stored.get(name, getattr(Scenario, name, None))
         if value != (list(own) if isinstance(own, tuple) else own):
             raise InputError(f"{training.folder}: this run has {name} = {own}, and --resume cannot make it {value}")

@@ -5,17 +5,34 @@ from dataclasses import dataclass
 from typing import Any
 
 from oobp_env.dispatch.live import LiveSimulation, StartedTour
+from oobp_env.kernels.memory import episode_view
 from oobp_env.policies.lookup import PolicySource, policy_for
 from oobp_env.problem.errors import InputError, check_choice, check_integer, check_number, check_positive
-from oobp_env.problem.model import MAX_SECONDS, TOLERANCE, Line, Order, Picker, Warehouse
+from oobp_env.problem.limits import MAX_SECONDS, TOLERANCE
+from oobp_env.problem.model import Line, Order, Picker, Warehouse
+from oobp_env.problem.results import DUE_TIMES
+from oobp_env.routing.choosing import check_routing
 from oobp_env.routing.route import Route, route
 from oobp_env.simulation.loop import ASK_THE_POLICY, KEEP_WAITING, NOTHING_TO_DECIDE
-from oobp_env.simulation.policy import read_answer
+from oobp_env.simulation.policy import Choice, read_answer
 from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.source import Day
 from oobp_env.simulation.state import State
 from oobp_env.simulation.turns import TakesTurns, in_turn
 
-_OPTIONS = ("pickers", "batching", "routing", "selection", "stream_end", "search_seed", "objective", "max_wait")
+_OPTIONS = (
+    "pickers",
+    "batching",
+    "routing",
+    "selection",
+    "stream_end",
+    "search_seed",
+    "objective",
+    "max_wait",
+    "departures",
+    "lead",
+    "crew",
+)
 
 
 @dataclass(frozen=True)
@@ -59,8 +76,8 @@ class Dispatcher(TakesTurns):
         picker: What every picker can carry, and how fast they work.
         horizon: The shift's length.
         arrival_rate: How many orders a second to expect.
-        **options: The env's `pickers`, `batching`, `routing`, `selection`, `search_seed`, `objective`, `max_wait`
-            and `stream_end`, which here is `"cutoff"` by default.
+        **options: The env's `pickers`, `batching`, `routing`, `selection`, `search_seed`, `objective`, `max_wait`,
+            `departures`, `lead`, `crew` and `stream_end`, which here is `"cutoff"` by default.
 
     Raises:
         InputError: If an argument cannot be used, or the policy is clairvoyant.
@@ -78,13 +95,21 @@ class Dispatcher(TakesTurns):
     ) -> None:
         super().__init__()
         options = {check_choice("option", name, _OPTIONS): value for name, value in options.items()}
-        self._scenario = Scenario(**{"stream_end": "cutoff", "horizon": horizon, **options})
+        # Any order may come with a due time.
+        defaults: dict[str, Any] = {"stream_end": "cutoff", "horizon": horizon, "parts": frozenset([DUE_TIMES])}
+        self._scenario = scenario = Scenario(**(defaults | options))
+        if "pickers" in options:
+            scenario.check_pickers(options["pickers"])
+        check_routing(warehouse, scenario.routing)
         self._warehouse, self._picker = warehouse, picker
         self._policy = policy_for(policy, self._scenario, is_generated=False)
         if self._policy.is_clairvoyant:
             raise InputError("a clairvoyant policy cannot run live")
         arrival_rate = check_positive("arrival_rate", arrival_rate)
-        self._simulation = LiveSimulation(self._scenario, warehouse, picker, arrival_rate)
+        self._simulation = LiveSimulation(
+            scenario, Day(warehouse, picker, scenario.horizon, arrival_rate, scenario.departures, scenario.lead)
+        )
+        episode_view(self._simulation.memory)["asks_to_the_end"] = self._policy.chooses_orders
         self._state = State(self._simulation)
         self._known_ids: set[str] = set()
         self._left_at: dict[int, float] = {}
@@ -157,13 +182,13 @@ class Dispatcher(TakesTurns):
 
         move = self._simulation.next_move(now)
         if move == NOTHING_TO_DECIDE:
-            return Wait(math.inf)
+            return Wait(self._simulation.next_roster_change if self._state.pending_count else math.inf)
         if move == KEEP_WAITING:
             return Wait(self._simulation.waits_until)
-        start_time, selection = now, self._scenario.selection
+        choice = Choice(now, self._scenario.selection)
         if move == ASK_THE_POLICY:
-            start_time, selection = read_answer(self._policy(self._state), self._state, selection)
-        tour = self._simulation.start_or_wait(start_time, selection)
+            choice = read_answer(self._policy(self._state), self._state, choice.selection)
+        tour = self._simulation.start_or_wait(choice)
         if tour is None:
             return Wait(self._simulation.waits_until)
         self._left_at[tour.picker] = now

@@ -1,5 +1,6 @@
 """A simulation whose orders and returning pickers are told to it, as they come."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,13 +10,25 @@ from oobp_env.kernels.jit import entry
 from oobp_env.kernels.memory import episode_in, episode_view, orders_of, table_view
 from oobp_env.problem.choices import SELECTIONS
 from oobp_env.problem.errors import InputError
-from oobp_env.problem.model import Order, Picker, Warehouse
+from oobp_env.problem.limits import TOLERANCE
+from oobp_env.problem.model import Order
 from oobp_env.routing.orders import line_row, set_order
 from oobp_env.simulation.crew import bring_back
-from oobp_env.simulation.loop import admit_next, begin_wait, end_stream, means_start, next_move, start_selected
+from oobp_env.simulation.deadlines import departure_for
+from oobp_env.simulation.loop import (
+    admit_next,
+    begin_wait,
+    end_stream,
+    means_start,
+    next_move,
+    start_orders,
+    start_selected,
+)
+from oobp_env.simulation.policy import Choice
+from oobp_env.simulation.roster import update_crew
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.simulation import Simulation
-from oobp_env.simulation.source import SourceBuilder
+from oobp_env.simulation.source import Day, SourceBuilder
 
 MAX_ORDERS = 200_000
 MAX_LINES = 4_000_000
@@ -30,13 +43,12 @@ class StartedTour(NamedTuple):
 class LiveSimulation(Simulation):
     """It takes the event loop's steps one at a time, since here the caller moves the clock."""
 
-    def __init__(self, scenario: Scenario, warehouse: Warehouse, picker: Picker, arrival_rate: float) -> None:
+    def __init__(self, scenario: Scenario, day: Day) -> None:
         builder = SourceBuilder()
-        builder.add(scenario, warehouse, picker, scenario.horizon, arrival_rate)
+        builder.add(scenario, day, is_live=True)
         builder.reserve(MAX_ORDERS, MAX_LINES)  # The system hands out these pages only as they are used.
         super().__init__(scenario, builder.finish())
         self.load(scenario.search_seed)  # The stream only seeds the policy's random numbers.
-        self._ids: list[str] = []
         self._line_count = 0
 
     def order_ids(self) -> Sequence[str]:
@@ -47,25 +59,40 @@ class LiveSimulation(Simulation):
         if len(self._ids) == MAX_ORDERS or end_line > MAX_LINES:
             raise InputError(f"a shift may have {MAX_ORDERS:,} orders and {MAX_LINES:,} lines. Begin another")
         table_view(self.memory, "lines")[first_line:end_line] = [line_row(line) for line in order.lines]
-        _admit(self.memory, order.arrival, first_line, end_line, bool(is_last))
+        _admit(
+            self.memory,
+            order.arrival,
+            math.inf if order.due is None else order.due,
+            first_line,
+            end_line,
+            bool(is_last),
+        )
         self._ids.append(order.id)
         self._line_count = end_line
 
     def bring_back(self, picker: int, at: float) -> None:
-        _bring_back(self.memory, self.busy_pickers().index(picker), at)
+        episode = episode_view(self.memory)
+        if episode["tracks_pickers"]:
+            table_view(self.memory, "crew")["back_at"][picker] = at
+            episode["next_crew_event"] = 0.0
+        else:
+            _bring_back(self.memory, self.busy_pickers().index(picker), at)
 
     def busy_pickers(self) -> list[int]:
         episode = episode_view(self.memory)
-        busy_count = episode["pickers"] - episode["idle_count"]
+        busy_count = episode["busy_count"]
         return table_view(self.memory, "busy_pickers")["index"][:busy_count].tolist()
 
     def next_move(self, now: float) -> int:
         """Set the clock, and return the event loop's `next_move`."""
         return _next_move(self.memory, now)
 
-    def start_or_wait(self, start_time: float, selection: str) -> StartedTour | None:
+    def start_or_wait(self, choice: Choice) -> StartedTour | None:
         """Act on a policy's answer. Returns the tour, or None if a wait began."""
-        if not _start_or_wait(self.memory, start_time, SELECTIONS.index(selection)):
+        if choice.orders is not None:
+            self.check_startable(choice.orders)
+            _start_named(self.memory, np.array(choice.orders, np.int64))
+        elif not _start_or_wait(self.memory, choice.start_time, SELECTIONS.index(choice.selection)):
             return None
         number = episode_view(self.memory)["tour_count"] - 1
         tour = table_view(self.memory, "tours")[number]
@@ -74,15 +101,20 @@ class LiveSimulation(Simulation):
         return StartedTour(int(tour["picker"]), float(tour["end"]), self.orders(members))
 
     @property
+    def next_roster_change(self) -> float:
+        return float(episode_view(self.memory)["next_roster_change"])
+
+    @property
     def waits_until(self) -> float:
         return float(episode_view(self.memory)["waits_until"])
 
 
 @entry
-def _admit(memory: np.ndarray, arrival: float, first_line: int, end_line: int, is_last: bool) -> None:
+def _admit(memory: np.ndarray, arrival: float, due: float, first_line: int, end_line: int, is_last: bool) -> None:
     episode = episode_in(memory)
     orders_of(episode)[episode.arrived].arrival = arrival
     set_order(episode, episode.arrived, first_line, end_line)
+    orders_of(episode)[episode.arrived].due = due if due < math.inf else departure_for(episode, arrival)
     episode.order_count += 1
     admit_next(episode)
     if is_last:
@@ -98,6 +130,8 @@ def _bring_back(memory: np.ndarray, heap_place: int, at: float) -> None:
 def _next_move(memory: np.ndarray, now: float) -> int:
     episode = episode_in(memory)
     episode.now = now
+    if episode.tracks_pickers and episode.next_crew_event <= now + TOLERANCE:
+        update_crew(episode)
     return next_move(episode)
 
 
@@ -110,3 +144,8 @@ def _start_or_wait(memory: np.ndarray, start_time: float, selection: int) -> boo
         return True
     begin_wait(episode, start_time)
     return False
+
+
+@entry
+def _start_named(memory: np.ndarray, order_indices: np.ndarray) -> None:
+    start_orders(episode_in(memory), order_indices)

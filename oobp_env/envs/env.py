@@ -7,15 +7,25 @@ import gymnasium
 import numpy as np
 
 from oobp_env.envs.actions import Actions
-from oobp_env.envs.observation import FEATURES, observation_space
+from oobp_env.envs.observation import FEATURES, feature_names, observation_space
 from oobp_env.envs.options import EnvOptions, checked_scenario
 from oobp_env.envs.reward import reward_space, term_indices
 from oobp_env.envs.stalling import cost_of_stalling
 from oobp_env.envs.stepping import OPENING, RUNNING, TERMINATED, TRUNCATED, step
 from oobp_env.kernels.memory import per_result_view
-from oobp_env.problem.choices import CONTINUOUS, SELECT, START, START_FULLEST, START_OLDEST, WAIT, WINDOW
+from oobp_env.problem.choices import (
+    CONTINUOUS,
+    SELECT,
+    SELECTIONS_WITHOUT_DUE_TIMES,
+    START,
+    START_FULLEST,
+    START_OLDEST,
+    WAIT,
+    WINDOW,
+)
 from oobp_env.problem.errors import InputError, check_choice, check_integer, suggestion, warn_of_no_effect
-from oobp_env.problem.model import TOLERANCE, Instance
+from oobp_env.problem.limits import TOLERANCE
+from oobp_env.problem.model import Instance
 from oobp_env.simulation.policy import Answer, read_answer
 from oobp_env.simulation.reset import ANY_RECIPE
 from oobp_env.simulation.seeds import Purpose, episode_stream
@@ -23,7 +33,6 @@ from oobp_env.simulation.simulation import Simulation, Tour
 from oobp_env.simulation.state import State
 from oobp_env.simulation.turns import TakesTurns, in_turn
 
-_FEATURE_COUNT = len(FEATURES)
 _WHOLE_NUMBERS = frozenset((int, np.int64, np.int32))
 
 
@@ -44,7 +53,7 @@ class OOBPEnv(TakesTurns, gymnasium.Env):
 
     ## Observation space
 
-    The float32 features that `feature_names` lists, each within ±2.
+    The float32 features that `feature_names` lists, each within ±2. Due times add 8 to the 26, and a crew 4.
 
     ## Rewards
 
@@ -74,20 +83,28 @@ class OOBPEnv(TakesTurns, gymnasium.Env):
     | `vector_reward` | `False` | give a reward for each term of the objective, unweighted |
     | `constant_info` | `False` | give `info` all its keys at every reset and step, with results of 0 until the end |
     | `render_mode` | `None` | `"rgb_array"` or `"ansi"` |
-    | `warehouse` | `"W5"` | the generator's preset, `"W1"` to `"W5"` |
+    | `task` | `None` | a whole scenario by name, such as `"trucks"`, which the others override |
+    | `warehouse` | `"W5"` | the generator's preset, `"W1"` to `"W5"`, or a `Warehouse` |
     | `storage` | `"abc"` | or `"random"` |
     | `depot` | `"centre"` | or `"corner"` |
     | `orders` | `60` | orders in a generated episode |
     | `capacity` | `None` | the cart's capacity, if not the preset's |
     | `horizon` | `14400.0` | the time over which orders arrive |
     | `arrival_profile` | `None` | relative rates for equal parts of the horizon |
+    | `picker` | `None` | the generator's `Picker`, if not the preset's |
+    | `order_lines` | `None` | the shares of generated orders with 1, 2, 3 and more lines |
+    | `backlog` | `0` | generated orders that wait at time 0, on top of `orders` |
+    | `departures` | `()` | when the trucks of a generated episode leave |
+    | `lead` | `0.0` | how long before a truck an order must arrive to be due at it |
     | `instances` | `()` | paths or `Instance` objects, in place of the generator |
     | `arrivals` | `None` | `"poisson"` draws new arrival times for an instance; `"file"` insists on its own |
     | `resample` | `False` | draw new episodes from the instances' orders |
     | `pickers` | `2` | the number of pickers |
+    | `crew` | `None` | each picker's periods, as in `[{"hours": [[0, 7200], [9000, 14400]]}]` |
+    | `tour_noise` | `0.0` | the coefficient of variation of a tour's time |
     | `batching` | `"fcfs"` | or `"vnd"`, `"ils"`, `"gvns"` |
-    | `routing` | `"s_shape"` | or `"largest_gap"`, `"combined"`, `"exact"` |
-    | `selection` | `"fullest"` | or `"oldest"` |
+    | `routing` | `"s_shape"` | or `"largest_gap"`, `"combined"`, `"exact"`, `"sequence"` |
+    | `selection` | `"fullest"` | or `"oldest"`, `"earliest_due"` |
     | `stream_end` | `"last_order"` | or `"cutoff"`, which ends all waiting at the horizon |
     | `search_seed` | `0` | the seed of the random choices in `ils` and `gvns` |
     | `objective` | `"balanced"` | a term's name, or a dict of weights by term |
@@ -101,7 +118,7 @@ class OOBPEnv(TakesTurns, gymnasium.Env):
     """
 
     metadata: ClassVar[dict[str, Any]] = {"render_modes": ["rgb_array", "ansi"], "render_fps": 4}  # type: ignore[misc]
-    feature_names = FEATURES
+    feature_names: tuple[str, ...] = FEATURES
 
     def __init__(
         self,
@@ -124,7 +141,9 @@ class OOBPEnv(TakesTurns, gymnasium.Env):
         if render_mode:
             self.render_mode = check_choice("render_mode", render_mode, self.metadata["render_modes"])
         self.action_space = self._actions.space()
-        self.observation_space = observation_space()
+        self.feature_names = feature_names(self._scenario)
+        self._feature_count = len(self.feature_names)
+        self.observation_space = observation_space(self._feature_count)
         if vector_reward:
             self.reward_space = reward_space(self._scenario)
             self.reward_dim = len(self._scenario.terms)
@@ -146,7 +165,7 @@ class OOBPEnv(TakesTurns, gymnasium.Env):
         self._simulation.load(self._stream, self._episodes, recipe=recipe)
         self._episodes += 1
         self._status = RUNNING
-        observation = np.empty(_FEATURE_COUNT, np.float32)
+        observation = np.empty(self._feature_count, np.float32)
         step(self._simulation.memory, OPENING, 0.0, self._is_shaped, observation)
         return observation, {"elapsed": 0.0, **self._zeros} if self._zeros else {}
 
@@ -159,7 +178,7 @@ class OOBPEnv(TakesTurns, gymnasium.Env):
             # The usual action skips the whole check, which takes as long as the step.
             if type(action) not in _WHOLE_NUMBERS or not 0.0 <= (value := float(action)) <= actions.highest:
                 value = actions.check(action, 1).item()
-            observation = np.empty(_FEATURE_COUNT, np.float32)
+            observation = np.empty(self._feature_count, np.float32)
             cost: Any
             cost, elapsed, status = step(memory, actions.mode, value, self._is_shaped, observation)
             self._status = status
@@ -214,9 +233,14 @@ class OOBPEnv(TakesTurns, gymnasium.Env):
         state, mode = self.state, self._actions.mode
         start_time, selection = state.now, self._scenario.selection
         if not self._simulation.is_done:
-            start_time, selection = read_answer(policy(state), state, selection)
-        if selection != self._scenario.selection and mode != SELECT:
-            raise InputError(f'the policy chose the {selection} batch, which needs action_mode="select"')
+            start_time, selection, orders = read_answer(policy(state), state, selection)
+            if orders is not None:
+                raise InputError("the policy named orders, which no action of this env can do. Use evaluate")
+        if selection not in (SELECTIONS_WITHOUT_DUE_TIMES if mode == SELECT else [self._scenario.selection]):
+            needs = (
+                'action_mode="select"' if selection != "earliest_due" else f"selection={selection!r} and another mode"
+            )
+            raise InputError(f"the policy chose the {selection} batch, which needs {needs}")
         waits = start_time > state.now + TOLERANCE
         if mode == CONTINUOUS:
             share = min((start_time - state.now) / self._scenario.max_wait, 1.0)

@@ -7,13 +7,19 @@ Stored agents know the features by name, so a name keeps its meaning for good.
 import numpy as np
 from gymnasium import spaces
 
+from oobp_env.batching.partition import bulk
+from oobp_env.envs.optional_features import CREW_FEATURES, DUE_FEATURES, observe_crew, observe_due_times
+from oobp_env.envs.scales import BOUND, squash, time_unit
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, orders_of, record_reader
 from oobp_env.kernels.records import Record, record
-from oobp_env.problem.choices import FCFS, OLDEST
-from oobp_env.problem.model import TOLERANCE
+from oobp_env.problem.choices import FCFS, FULLEST
+from oobp_env.problem.limits import TOLERANCE
+from oobp_env.problem.results import CREW, DUE_TIMES
 from oobp_env.simulation.crew import next_return
-from oobp_env.simulation.loads import share_that_fits
+from oobp_env.simulation.deadlines import shelf_seconds_so_far
+from oobp_env.simulation.loads import share_that_could_join
+from oobp_env.simulation.scenario import Scenario
 
 FEATURES = (
     "fill",
@@ -43,7 +49,8 @@ FEATURES = (
     "selects_oldest",
     "rebatches",
 )
-BOUND = 2.0
+ALL_FEATURES = (*FEATURES, *DUE_FEATURES, *CREW_FEATURES)
+_FEATURE_COUNT, _DUE_FEATURE_COUNT = len(FEATURES), len(DUE_FEATURES)
 
 _features_in = record_reader(record(**dict.fromkeys(FEATURES, "f4")))
 
@@ -52,21 +59,16 @@ def observation_space(size: int = len(FEATURES)) -> spaces.Box:
     return spaces.Box(-BOUND, BOUND, (size,), np.float32)
 
 
-@inlined
-def _squash(value: float) -> float:
-    return BOUND * value / (BOUND + abs(value))
-
-
-@inlined
-def time_unit(episode: Record) -> float:
-    """A solo tour: the mean time that the orders so far would take if each were picked alone."""
-    return max(episode.arrived_solo_service / episode.arrived, TOLERANCE)
+def feature_names(scenario: Scenario) -> tuple[str, ...]:
+    due = DUE_FEATURES if DUE_TIMES in scenario.parts else ()
+    crew = CREW_FEATURES if CREW in scenario.parts else ()
+    return (*FEATURES, *due, *crew)
 
 
 @inlined
 def workload(episode: Record) -> float:
     """Roughly the share of their time that the pickers would work if carts left full."""
-    seconds_per_order = (episode.arrived_overhead + episode.pick_time * episode.arrived_items) / episode.arrived
+    seconds_per_order = (episode.arrived_overhead + shelf_seconds_so_far(episode)) / episode.arrived
     return episode.arrival_rate * seconds_per_order / episode.pickers
 
 
@@ -76,13 +78,24 @@ def oldest_turnover_if_started(episode: Record) -> float:
     return episode.now - oldest.arrival + batches_of(episode)[oldest.batch].service
 
 
-@kernel
+@inlined
 def observe(episode: Record, observation: np.ndarray) -> None:
-    """Write `FEATURES` at the start of `observation`. After the episode's end they are all 0."""
+    """Write the `feature_names` of the episode's scenario. After the episode's end they are all 0."""
     if episode.done:
-        for index in range(len(FEATURES)):
+        for index in range(len(observation)):
             observation[index] = 0.0
-        return
+    else:
+        write_features(episode, observation, episode.has_due_times, episode.has_crew)
+
+
+@kernel
+def write_features(episode: Record, observation: np.ndarray, with_due_times: bool, with_crew: bool) -> None:
+    first_optional = _FEATURE_COUNT
+    if with_due_times:
+        observe_due_times(episode, observation[first_optional:])
+        first_optional += _DUE_FEATURE_COUNT
+    if with_crew:
+        observe_crew(episode, observation[first_optional:])
     features, per_solo_tour = _features_in(observation), 1.0 / time_unit(episode)
     _observe_batches(episode, features, per_solo_tour)
     _observe_turnover(episode, features, per_solo_tour)
@@ -94,49 +107,52 @@ def observe(episode: Record, observation: np.ndarray) -> None:
 def _observe_batches(episode: Record, features: Record, per_solo_tour: float) -> None:
     batch, per_cart = batches_of(episode)[episode.selected], 1.0 / episode.capacity
     service = max(batch.service, TOLERANCE)
-    features.fill = min(batch.load * per_cart, 1.0)
-    features.room_fits = share_that_fits(episode, episode.capacity - batch.load)
-    features.extra_batches = _squash(episode.batch_count - 1.0)
-    features.pending_load = _squash(episode.pending_load * per_cart)
-    features.pending_orders = _squash(episode.pending / 4.0)
-    features.service_time = _squash(service * per_solo_tour)
+    features.fill = min(bulk(episode, batch.load, batch.size) * per_cart, 1.0)
+    features.room_fits = share_that_could_join(episode, batch)
+    features.extra_batches = squash(episode.batch_count - 1.0)
+    features.pending_load = squash(bulk(episode, episode.pending_load, episode.pending) * per_cart)
+    features.pending_orders = squash(episode.pending / 4.0)
+    features.service_time = squash(service * per_solo_tour)
     features.travel_share = batch.distance / (episode.speed * service)
     features.time_per_item = 0.0
     if episode.results.picking_time > 0.0:
         against_earlier_tours = service * episode.started_items / (batch.items * episode.results.picking_time)
-        features.time_per_item = _squash(against_earlier_tours - 1.0)
+        features.time_per_item = squash(against_earlier_tours - 1.0)
 
 
 @inlined
 def _observe_turnover(episode: Record, features: Record, per_solo_tour: float) -> None:
     oldest, worst = orders_of(episode)[episode.oldest_pending], episode.results.max_turnover
-    features.oldest_age = _squash((episode.now - oldest.arrival) * per_solo_tour)
+    features.oldest_age = squash((episode.now - oldest.arrival) * per_solo_tour)
     features.oldest_is_selected = oldest.batch == episode.selected
-    features.oldest_batch_fill = min(batches_of(episode)[oldest.batch].load * (1.0 / episode.capacity), 1.0)
-    features.worst_turnover = _squash(worst * per_solo_tour / 2.0)
+    own = batches_of(episode)[oldest.batch]
+    features.oldest_batch_fill = min(bulk(episode, own.load, own.size) * (1.0 / episode.capacity), 1.0)
+    features.worst_turnover = squash(worst * per_solo_tour / 2.0)
     features.turnover_margin = 0.0
     if episode.results.picking_time > 0.0:
-        features.turnover_margin = _squash((worst - oldest_turnover_if_started(episode)) * per_solo_tour)
+        features.turnover_margin = squash((worst - oldest_turnover_if_started(episode)) * per_solo_tour)
 
 
 @inlined
 def _observe_pickers(episode: Record, features: Record, per_solo_tour: float) -> None:
     features.picker_share = 1.0 / episode.pickers
     features.idle_share = episode.idle_count / episode.pickers
-    features.other_idle_pickers = _squash(episode.idle_count - 1.0)
+    features.other_idle_pickers = squash(episode.idle_count - 1.0)
     features.next_return, features.last_return = 0.0, 0.0
-    if episode.idle_count < episode.pickers:
-        features.next_return = _squash((next_return(episode) - episode.now) * per_solo_tour)
-        features.last_return = _squash((episode.results.completion_time - episode.now) * per_solo_tour)
+    if episode.busy_count:
+        features.next_return = squash(max(next_return(episode) - episode.now, 0.0) * per_solo_tour)
+        features.last_return = squash(max(episode.results.completion_time - episode.now, 0.0) * per_solo_tour)
 
 
 @inlined
 def _observe_scenario(episode: Record, features: Record, per_solo_tour: float) -> None:
     features.horizon_gone = min(episode.now / episode.horizon, BOUND)
-    features.horizon_left = _squash((episode.horizon - episode.now) * per_solo_tour / 2.0)
-    features.workload = _squash(min(workload(episode), 1e9))
-    features.arrival_rate = _squash(min(episode.arrival_rate / per_solo_tour / 4.0, 1e9))
-    features.mean_load = min(episode.arrived_load * (1.0 / episode.capacity) / episode.arrived, 1.0)
+    features.horizon_left = squash((episode.horizon - episode.now) * per_solo_tour / 2.0)
+    features.workload = squash(min(workload(episode), 1e9))
+    features.arrival_rate = squash(min(episode.arrival_rate / per_solo_tour / 4.0, 1e9))
+    features.mean_load = min(
+        bulk(episode, episode.arrived_load, episode.arrived) * (1.0 / episode.capacity) / episode.arrived, 1.0
+    )
     features.cutoff = episode.cutoff
-    features.selects_oldest = episode.selection == OLDEST
+    features.selects_oldest = episode.selection != FULLEST
     features.rebatches = episode.batching != FCFS

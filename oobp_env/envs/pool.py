@@ -11,7 +11,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode
 
 from oobp_env.envs.actions import Actions
-from oobp_env.envs.observation import FEATURES
+from oobp_env.envs.observation import feature_names
 from oobp_env.envs.options import EnvOptions
 from oobp_env.envs.pool_stepping import CACHE_LINE_WORDS, FIRST_CLAIM, SLOT, Buffers, StepRules, work
 from oobp_env.envs.reward import term_indices
@@ -65,6 +65,7 @@ class Pool(TakesTurns):
         super().__init__()
         self._autoreset = autoreset
         self.size = size = check_integer("num_envs", size, 1, MAX_ENVS)
+        self.feature_names = feature_names(scenarios[0])
         self.actions = Actions(options.action_mode, scenarios[0])
         self.source = build_source(scenarios)
         needed_bytes = allocate(self.source.first_states[0]).nbytes * size
@@ -92,7 +93,7 @@ class Pool(TakesTurns):
             slots=np.zeros(size, SLOT),
             actions=np.zeros(size),
             counters=np.zeros(FIRST_CLAIM + parts * CACHE_LINE_WORDS, np.int64),
-            observations=np.zeros((size, len(FEATURES)), np.float32),
+            observations=np.zeros((size, len(self.feature_names)), np.float32),
             rewards=np.zeros((size, len(RESULTS) if options.vector_reward else 1)),
             results=np.zeros((len(RESULTS), size)),
         )

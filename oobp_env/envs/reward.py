@@ -4,15 +4,21 @@ The potential counts planned work as well as started work, or waiting would look
 the orders so far is subtracted from it. That removes most of the noise, and favours no action.
 """
 
+import math
+
 import numpy as np
 from gymnasium import spaces
 
 from oobp_env.envs.observation import oldest_turnover_if_started
 from oobp_env.kernels.jit import inlined, kernel
-from oobp_env.kernels.memory import as_array, batches_of, orders_of
-from oobp_env.kernels.records import Record
+from oobp_env.kernels.memory import as_array, batches_of, copy_results, orders_of
+from oobp_env.kernels.on_demand import on_demand
+from oobp_env.kernels.records import NONE, Record
+from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.results import RESULT_NAMES
 from oobp_env.simulation.crew import busy_seconds_left
+from oobp_env.simulation.deadlines import crew_seconds_for, next_due_time, planned_work_due_by, shelf_seconds_so_far
+from oobp_env.simulation.hours import crew_seconds_until
 from oobp_env.simulation.measures import weighted
 from oobp_env.simulation.scenario import Scenario
 
@@ -37,7 +43,7 @@ def update_potential(episode: Record) -> Record:
     A term that is not named here has its result so far as its potential.
     """
     potential, results = episode.potential, episode.results
-    _copy(results, potential)
+    copy_results(results, potential)
     expected_orders = max(episode.arrival_rate * episode.horizon, 1.0)
     if episode.done:
         stream_end = episode.horizon if episode.cutoff else orders_of(episode)[episode.arrived - 1].arrival
@@ -49,10 +55,44 @@ def update_potential(episode: Record) -> Record:
         potential.picking_time += episode.planned_service
         potential.completion_time = max(results.completion_time - episode.now, service, backlog)
         potential.max_turnover = max(results.max_turnover, oldest_turnover_if_started(episode))
-        potential.mean_turnover = (episode.turnover_sum + pending_turnovers) / expected_orders
-    potential.picking_time -= episode.pick_time * episode.arrived_items + episode.arrived_overhead
+        potential.mean_turnover = (results.mean_turnover + pending_turnovers) / expected_orders
+        if episode.has_due_times or episode.has_crew:
+            _add_what_deadlines_threaten(episode)
+    potential.picking_time -= shelf_seconds_so_far(episode) + episode.arrived_overhead
     potential.mean_turnover -= _TYPICAL_TURNOVER_IN_SOLO_TOURS * episode.arrived_solo_service / expected_orders
     return potential
+
+
+@on_demand
+def _add_what_deadlines_threaten(episode: Record) -> None:
+    """The lateness and the overtime that the pending orders would have if the crew worked them off from now on."""
+    potential, orders, batches = episode.potential, orders_of(episode), batches_of(episode)
+    certainly_late = 0
+    for order in orders[episode.oldest_pending : episode.arrived]:
+        seconds_late = episode.now + batches[order.batch].service - order.due if order.tour == NONE else 0.0
+        if seconds_late > TOLERANCE:
+            certainly_late += 1
+            potential.tardiness += seconds_late
+    crowded_out, excess_at_worst = 0.0, 0.0  # By work that does not fit before its due time.
+    due = next_due_time(episode, -math.inf)
+    while due < math.inf:
+        work = planned_work_due_by(episode, due)
+        excess = work - crew_seconds_for(episode, due)
+        if excess > excess_at_worst:
+            crowded_out, excess_at_worst = _orders_due_by(episode, due) * excess / work, excess
+        due = next_due_time(episode, due)
+    potential.late_orders += max(certainly_late, crowded_out)
+    potential.tardiness += crowded_out * excess_at_worst / (2.0 * episode.pickers)
+    if episode.crew_ends_at < math.inf:
+        potential.overtime += max(episode.planned_service - crew_seconds_until(episode, episode.crew_ends_at), 0.0)
+
+
+@inlined
+def _orders_due_by(episode: Record, due: float) -> int:
+    count = 0
+    for order in orders_of(episode)[episode.oldest_pending : episode.arrived]:
+        count += order.tour == NONE and order.due <= due
+    return count
 
 
 @inlined
@@ -65,11 +105,5 @@ def step_cost(episode: Record, is_shaped: bool) -> float:
             costs[index] = now[index] - before[index]
             before[index] = now[index]
     elif episode.done:  # Until then the costs stay at 0.
-        _copy(episode.results, episode.costs)
+        copy_results(episode.results, episode.costs)
     return weighted(episode, episode.costs)
-
-
-@inlined
-def _copy(source: Record, target: Record) -> None:
-    for index, value in enumerate(as_array(source)):
-        as_array(target)[index] = value

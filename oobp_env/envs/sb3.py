@@ -74,7 +74,7 @@ class PoolVecEnv(VecEnv):
         self._views = EnvViews(self._pool, scenarios[0], options, render_mode)
         self._returns, self._lengths = np.zeros(self._pool.size), np.zeros(self._pool.size, int)
         self._made_at = time.time()
-        super().__init__(self._pool.size, observation_space(), self._pool.actions.space())
+        super().__init__(self._pool.size, observation_space(len(self._pool.feature_names)), self._pool.actions.space())
         self.metadata = dict(OOBPEnv.metadata)
         self.seed(secrets.randbits(31))
 

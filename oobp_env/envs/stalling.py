@@ -1,15 +1,18 @@
 """What a stalled episode costs: more than any way of finishing it. Or an agent would learn to stall."""
 
+import math
+
 import numpy as np
 
 from oobp_env.envs.reward import step_cost
 from oobp_env.kernels.jit import entry, kernel
-from oobp_env.kernels.memory import aisles_of, batches_of, episode_in, orders_of, per_result_view, tours_of
+from oobp_env.kernels.memory import aisles_of, episode_in, orders_of, per_result_view, tours_of
 from oobp_env.kernels.records import NONE, Record
-from oobp_env.routing.routers import service_time
+from oobp_env.routing.routers import line_count, service_time
 from oobp_env.routing.walks import cross_aisle_walk
 from oobp_env.simulation.loop import admit_next
 from oobp_env.simulation.measures import measure_episode, measure_order, measure_tour
+from oobp_env.simulation.roster import bring_all_back
 
 
 def cost_of_stalling(memory: np.ndarray, is_shaped: bool) -> tuple[float, np.ndarray]:
@@ -26,17 +29,20 @@ def _finish_at_worst(memory: np.ndarray, is_shaped: bool) -> float:
         admit_next(episode)
     orders = orders_of(episode)[: episode.order_count]
     end = max(episode.now, episode.horizon, orders[-1].arrival, episode.results.completion_time)
+    if episode.crew_ends_at < math.inf:
+        end = max(end, episode.crew_ends_at)
+    if episode.tour_noise:
+        bring_all_back(episode)
     for order in orders:
         if order.tour == NONE:
-            end += service_time(episode, _longest_walk(episode, order), order.items)
-    tour, batch = tours_of(episode)[episode.tour_count], batches_of(episode)[0]
+            end += service_time(episode, _longest_walk(episode, order), order.items, line_count(order))
+    tour = tours_of(episode)[episode.tour_count]
     for order in orders:
         if order.tour == NONE:
-            batch.load, batch.items, batch.size = order.load, order.items, 1
-            batch.distance = _longest_walk(episode, order)
-            batch.service = service_time(episode, batch.distance, order.items)
-            tour.picker, tour.start, tour.end, tour.distance = 0, end - batch.service, end, batch.distance
-            measure_tour(episode, tour, batch)
+            tour.distance = _longest_walk(episode, order)
+            tour.service = service_time(episode, tour.distance, order.items, line_count(order))
+            tour.picker, tour.start, tour.end = 0, end - tour.service, end
+            measure_tour(episode, tour)
             measure_order(episode, tour, order)
     episode.done = True
     measure_episode(episode)
@@ -48,4 +54,4 @@ def _longest_walk(episode: Record, order: Record) -> float:
     """An order adds no more than this to any tour: the warehouse's whole width, and each line's aisle, both ways."""
     aisles = aisles_of(episode)
     width_and_back = cross_aisle_walk(aisles[0].x, aisles[episode.aisle_count - 1].x, episode.depot_x)
-    return width_and_back + 2.0 * episode.aisle_length * (order.end_line - order.first_line)
+    return width_and_back + 2.0 * episode.aisle_length * line_count(order)

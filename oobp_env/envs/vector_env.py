@@ -33,7 +33,7 @@ class OOBPVectorEnv(VectorEnv):
     """
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
-    feature_names = FEATURES
+    feature_names: tuple[str, ...] = FEATURES
 
     def __init__(
         self,
@@ -60,7 +60,8 @@ class OOBPVectorEnv(VectorEnv):
         self._has_constant_info = constant_info
         self.num_envs = self._pool.size
         self.single_action_space = self._pool.actions.space()
-        self.single_observation_space = observation_space()
+        self.feature_names = self._pool.feature_names
+        self.single_observation_space = observation_space(len(self.feature_names))
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         if vector_reward:

@@ -1,7 +1,7 @@
 """A single env that stands in for each of a pool's, for callers who want its attributes and methods."""
 
 import warnings
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -9,9 +9,9 @@ from oobp_env.envs.env import OOBPEnv
 from oobp_env.envs.options import OPTION_NAMES, EnvOptions
 from oobp_env.envs.pool import Pool
 from oobp_env.problem.errors import InputError, NoEffectWarning
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.scenario import ARGUMENT_NAMES, Scenario
 
-_SETTINGS = (*OPTION_NAMES, *(field.name for field in fields(Scenario)))
+_SETTINGS = (*OPTION_NAMES, *ARGUMENT_NAMES)
 
 
 class EnvViews:
@@ -19,7 +19,7 @@ class EnvViews:
 
     def __init__(self, pool: Pool, scenario: Scenario, options: EnvOptions, render_mode: str | None) -> None:
         self._pool = pool
-        self._arguments: dict[str, Any] = vars(scenario) | asdict(options) | {"render_mode": render_mode}
+        self._arguments: dict[str, Any] = scenario.as_options() | asdict(options) | {"render_mode": render_mode}
         self._views: dict[int, OOBPEnv] = {}
         self.seeds: dict[int, int] = {}  # Empty until the first reset.
 
@@ -28,8 +28,8 @@ class EnvViews:
             return self._arguments[name]
         if name in ("step", "reset"):
             raise InputError(f"these envs {name} together: call the VecEnv's own {name}()")
-        if name in ("metadata", "feature_names"):
-            return getattr(OOBPEnv, name)
+        if name == "feature_names":
+            return self._pool.feature_names
         if name == "set_wrapper_attr":
             return partial(self.set, env)
         return getattr(self._view(env), name)

@@ -25,7 +25,7 @@ from oobp_env.problem.errors import InputError, warn_of_no_effect
 from oobp_env.problem.model import Instance
 from oobp_env.simulation.policy import Player, UserPolicy
 from oobp_env.simulation.scenario import Scenario
-from oobp_env.simulation.unused import RANDOM_BATCHINGS, draws_arrivals, warn_of_unused
+from oobp_env.simulation.unused import RANDOM_BATCHINGS, draws_arrivals, notes_on, warn_of_unused
 from oobp_env.storage.files import relative_path, write_csv, write_json
 from oobp_env.storage.folders import check_same_kind, output_folder
 from oobp_env.storage.publishing import publishing
@@ -35,6 +35,7 @@ FORMAT = "oobp-evaluation"
 VERSION = 1
 MAX_ROWS = 20_000_000
 _JOBS_PER_SETTING = 100
+_PICKERS_COLUMN = KEYS.index("pickers")
 _MOST_ROWS_OF_A_JOB = 2000
 _FILES_OF_SOME_RUNS = ("tours.csv", "tours.partial.csv")
 
@@ -92,7 +93,10 @@ class Evaluation:
         """`options` are the scenario's arguments, where those in `COMPARED` may be lists."""
         self._settings, self._options = settings, options
         self.working_folder = Path.cwd()  # Its paths count from here.
-        self.scenario = Scenario.from_options({name: value for name, value in options.items() if name not in COMPARED})
+        first_values = {name: _as_list(name, options[name])[0] for name in COMPARED if options.get(name) is not None}
+        self.scenario = Scenario.from_options(
+            {name: options[name] for name in options.keys() - COMPARED} | first_values
+        )
         self._compared = {name: self._values_of(name) for name in COMPARED}
         self._scenarios = [
             replace(self.scenario, **dict(zip(COMPARED, values, strict=True)))
@@ -114,12 +118,20 @@ class Evaluation:
     def _values_of(self, name: str) -> list[Any]:
         """The checked values of one compared argument."""
         values = []
-        for given in _as_list(name, self._options.get(name, getattr(self.scenario, name))):
+        for given in _as_list(
+            name, getattr(self.scenario, name) if self._options.get(name) is None else self._options[name]
+        ):
+            if name == "pickers" and self._options.get(name) is not None:
+                self.scenario.check_pickers(given)
             value = getattr(replace(self.scenario, **{name: given}), name)
             if value in values:
                 raise InputError(f"{name} lists {value} twice")
             values.append(value)
         return values
+
+    @property
+    def notes(self) -> list[str]:
+        return notes_on(self._scenarios)
 
     @property
     def policies(self) -> dict[str, Player]:
@@ -129,7 +141,9 @@ class Evaluation:
         warn_of_unused(self._options, self._scenarios)
         searches_at_random = any(batching in RANDOM_BATCHINGS for batching in self._compared["batching"])
         may_draw = any(isinstance(policy, UserPolicy) for policy in self.policies.values())
-        if self._settings.replications > 1 and not (draws_arrivals(self.scenario) or searches_at_random or may_draw):
+        if self._settings.replications > 1 and not (
+            draws_arrivals(self.scenario) or searches_at_random or may_draw or self.scenario.tour_noise
+        ):
             warn_of_no_effect("replications", "each plays the same episode again, which makes the intervals too narrow")
 
     def run(
@@ -149,7 +163,7 @@ class Evaluation:
         parts: dict[int, np.ndarray] = {}
         try:
             for index, (results, tours) in run_jobs(jobs, workers):
-                parts[index] = np.array([row[len(KEYS) :] for row in results])
+                parts[index] = np.array([(row[_PICKERS_COLUMN], *row[len(KEYS) :]) for row in results])
                 if result_file:
                     result_file.add(index, results)
                 if tour_file:
@@ -166,10 +180,10 @@ class Evaluation:
     def _table(self, jobs: list[Job], numbers: np.ndarray) -> pd.DataFrame:
         """The summary needs every episode's numbers, so they are kept, as compactly as can be, until now."""
         keys = pd.DataFrame([key for job in jobs for key in job.row_keys()], columns=KEYS)
+        pickers, *columns = numbers.T
+        keys["pickers"] = pickers.astype(int)
         results = self.scenario.results
-        return keys.assign(
-            **{one.name: column.astype(one.kind) for one, column in zip(results, numbers.T, strict=True)}
-        )
+        return keys.assign(**{one.name: column.astype(one.kind) for one, column in zip(results, columns, strict=True)})
 
     def _save(self, folder: Path, files: list[PartialCsv]) -> None:
         from oobp_env.evaluation.trade_off import draw_trade_off  # Matplotlib is slow to import.
@@ -199,6 +213,7 @@ class Evaluation:
                     yield Job(own, policies, settings.seed, episodes[first : first + size], name, settings.tours)
 
     def description(self) -> dict[str, Any]:
+        pickers_of_the_crews = {} if self._scenarios[0].has_one_number_of_pickers else {"pickers": None}
         sources = _as_list("instances", self._options["instances"]) if self.scenario.instances else []
         return {
             "format": FORMAT,
@@ -209,7 +224,7 @@ class Evaluation:
             "replications": self._settings.replications,
             "seed": self._settings.seed,
             "tours": self._settings.tours,
-            "scenario": self.scenario.as_json() | self._compared,
+            "scenario": self.scenario.as_json() | self._compared | pickers_of_the_crews,
             "instance_paths": [str(source) for source in sources if not isinstance(source, Instance)],
             "instance_sha256": {instance.name: whole_fingerprint(instance) for instance in self.scenario.instances},
             "objective_weights": dict(self.scenario.objective.weighted_terms),

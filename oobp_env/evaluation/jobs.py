@@ -8,7 +8,6 @@ import sysconfig
 import traceback
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
 from types import ModuleType
 from typing import Any
 
@@ -21,6 +20,7 @@ from oobp_env.simulation.policy import Player, UserPolicy, play_named
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose, episode_stream
 from oobp_env.simulation.simulation import Simulation, Tour
+from oobp_env.simulation.state import State
 
 KEYS = ("instance", "replication", "policy", *COMPARED)
 TOUR_COLUMNS = (*KEYS, "picker", "start", "end", "distance", "orders")
@@ -44,7 +44,7 @@ class Job:
     with_tours: bool = False
 
     def row_keys(self) -> Rows:
-        """The `KEYS` of each row that `run` gives."""
+        """The `KEYS` of each row that `run` gives, but with the scenario's number of pickers."""
         setting = [getattr(self.scenario, name) for name in COMPARED]
         return [
             (self.name or f"episode-{number}", replication, label, *setting)
@@ -58,14 +58,18 @@ class Job:
         stream = episode_stream(Purpose.TEST, self.seed, self.name)
         results: Rows = []
         tours: Rows = []
-        plays = product(self.episodes, self.policies.items())
-        for keys, ((number, replication), (label, policy)) in zip(self.row_keys(), plays, strict=True):
-            simulation.begin(stream, number, replication)
+        setting = [getattr(self.scenario, name) for name in COMPARED]
+        for number, replication in self.episodes:
+            simulation.load(stream, number, replication)
+            setting[COMPARED.index("pickers")] = State(simulation).pickers  # Resampled instances may differ in it.
             episode = self.name or f"episode-{number}"
-            play_named(policy, simulation, label, f"{episode}, replication {replication}" if replication else episode)
-            results.append((*keys, *simulation.results().values()))
-            if self.with_tours:
-                tours += [(*keys, *_tour_row(tour)) for tour in simulation.tours()]
+            place = f"{episode}, replication {replication}" if replication else episode
+            for (label, policy), _ in zip(self.policies.items(), simulation.repeats(len(self.policies)), strict=True):
+                play_named(policy, simulation, label, place)
+                keys = episode, replication, label, *setting
+                results.append((*keys, *simulation.results().values()))
+                if self.with_tours:
+                    tours += [(*keys, *_tour_row(tour)) for tour in simulation.tours()]
         return results, tours
 
     def __str__(self) -> str:

@@ -12,7 +12,7 @@ from scipy import special
 
 from oobp_env.baselines.rules import Rule
 from oobp_env.evaluation.settings import COMPARED
-from oobp_env.problem.model import TOLERANCE
+from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.results import TERMS
 from oobp_env.simulation.policy import Player
 

@@ -51,7 +51,7 @@ def timeline(
     played = {}
     for label, source in sources.items():
         policy, simulation = policy_for(source, checked), Simulation(checked)
-        simulation.begin(episode_stream(Purpose.TEST, settings.seed, name), number)
+        simulation.load(episode_stream(Purpose.TEST, settings.seed, name), number)
         play_named(policy, simulation, label, name or f"episode-{number}")
         played[marked(label, policy.is_clairvoyant)] = simulation
     return draw_timeline(played)

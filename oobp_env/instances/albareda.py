@@ -6,7 +6,8 @@ from pathlib import Path
 from oobp_env.instances.presets import even_warehouse
 from oobp_env.instances.published import Rows, assemble, companion
 from oobp_env.problem.errors import InputError, check_integer, located
-from oobp_env.problem.model import MAX_AISLES, MAX_ORDERS, Instance, Line, Picker, Warehouse
+from oobp_env.problem.limits import MAX_AISLES, MAX_ORDERS
+from oobp_env.problem.model import Instance, Line, Picker, Warehouse
 
 FILE_NAME = re.compile(r"wsrp_input_pedido_(?P<warehouse>\d+)_(?P<draw>\d+)\.txt", re.IGNORECASE)
 

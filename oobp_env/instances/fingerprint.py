@@ -3,6 +3,7 @@
 import hashlib
 import json
 
+from oobp_env.problem.crew import crew_as_json
 from oobp_env.problem.model import Instance, Line, Order
 
 
@@ -12,12 +13,15 @@ def fingerprint(instance: Instance) -> str:
     Add a new field to the hashed text only where it differs from its default.
     """
     warehouse, picker = instance.warehouse, instance.picker
-    parts = (
+    parts: tuple[str, ...] = (
         f"Warehouse(aisle_x={warehouse.aisle_x}, aisle_length={warehouse.aisle_length}, depot_x={warehouse.depot_x})",
         f"Picker(capacity={picker.capacity}, speed={picker.speed}, pick_time={picker.pick_time}, "
         f"setup_time={picker.setup_time})",
         f"[{', '.join(map(_order_text, instance.orders))}]",
     )
+    added = warehouse.cross_aisle_y, picker.max_orders, picker.line_time
+    if any(added):
+        parts += (json.dumps(added),)
     return hashlib.sha256(f"({', '.join(parts)})".encode()).hexdigest()
 
 
@@ -33,5 +37,14 @@ def _line_text(line: Line) -> str:
 def whole_fingerprint(instance: Instance) -> str:
     """With the orders' ids and times too. It does not depend on how the instance's file was saved."""
     times = [(order.id, order.arrival) for order in instance.orders]
-    parts = fingerprint(instance), times, instance.horizon, instance.arrival_rate, instance.has_arrivals
+    parts: tuple[object, ...] = (
+        fingerprint(instance),
+        times,
+        instance.horizon,
+        instance.arrival_rate,
+        instance.has_arrivals,
+    )
+    if instance.has_due_times or instance.crew:
+        due_times = [order.due for order in instance.orders]
+        parts += due_times, instance.departures, instance.lead, crew_as_json(instance.crew or ())
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()

@@ -6,7 +6,8 @@ from pathlib import Path
 from oobp_env.instances.presets import even_warehouse
 from oobp_env.instances.published import Rows, assemble, companion, parse_number
 from oobp_env.problem.errors import InputError, check_integer, located
-from oobp_env.problem.model import MAX_AISLES, Instance, Line, Picker
+from oobp_env.problem.limits import MAX_AISLES
+from oobp_env.problem.model import Instance, Line, Picker
 
 FILE_NAME = re.compile(r"(?P<setting>\d+)[sl]-(?P<orders>\d+)-\d+-(?P<draw>\d+)\.txt", re.IGNORECASE)
 _ORDER = re.compile(r"Order\s+\d+\s+number of articles\s+(\d{1,9})", re.IGNORECASE)

@@ -7,20 +7,26 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from oobp_env.problem.crew import crew_as_json
 from oobp_env.problem.errors import InputError, check_positive, located
-from oobp_env.problem.model import MAX_ORDERS, Instance, Line, Order, Picker, Warehouse
+from oobp_env.problem.limits import MAX_ORDERS
+from oobp_env.problem.model import Instance, Line, Order, Picker, Warehouse
 from oobp_env.storage.documents import check_keys, check_list, read_json
 from oobp_env.storage.files import check_format, write_text
 
 FORMAT = "oobp-instance"
-VERSION = 1
+VERSION = 2
+_ADDED_IN_VERSION_2 = {"cross_aisle_y": (), "max_orders": None, "line_time": 0.0, "departures": (), "lead": 0.0}
+"""With their defaults. A file that needs none of these, no due time and no crew is written as version 1."""
 
 
 def read_instance(path: Path) -> Instance:
     document = read_json(path)
     check_format(document, FORMAT, VERSION)
     top = check_keys(
-        document, ("format", "version", "horizon", "warehouse", "picker", "orders"), ("name", "arrival_rate")
+        document,
+        ("format", "version", "horizon", "warehouse", "picker", "orders"),
+        ("name", "arrival_rate", "departures", "lead", "crew"),
     )
     with located("warehouse"):
         warehouse = parse_warehouse(top["warehouse"])
@@ -34,28 +40,36 @@ def read_instance(path: Path) -> Instance:
             orders.append(_parse_order(order))
     rate = check_positive("arrival_rate", top["arrival_rate"]) if "arrival_rate" in top else 0.0
     name = _as_label("name", top.get("name", "")).strip() or _as_label("name", path.stem)
-    return Instance(warehouse, picker, orders, top["horizon"], rate, name)
+    return Instance(
+        warehouse,
+        picker,
+        orders,
+        top["horizon"],
+        rate,
+        name,
+        **{key: top[key] for key in ("departures", "lead", "crew") if key in top},
+    )
 
 
 def parse_warehouse(value: Any) -> Warehouse:
-    members = check_keys(value, ("aisle_x", "aisle_length", "depot_x"))
+    members = check_keys(value, ("aisle_x", "aisle_length", "depot_x"), ("cross_aisle_y",))
     check_list("aisle_x", members["aisle_x"])
     return Warehouse(**members)
 
 
 def parse_picker(value: Any) -> Picker:
-    return Picker(**check_keys(value, ("capacity", "speed", "pick_time", "setup_time")))
+    return Picker(**check_keys(value, ("capacity", "speed", "pick_time", "setup_time"), ("max_orders", "line_time")))
 
 
 def _parse_order(value: Any) -> Order:
-    members = check_keys(value, ("id", "arrival", "lines"))
+    members = check_keys(value, ("id", "arrival", "lines"), ("due",))
     lines = []
     for index, line in enumerate(check_list("lines", members["lines"])):
         try:
             lines.append(Line(**check_keys(line, ("aisle", "position"), ("quantity", "weight"))))
         except InputError as error:
             raise InputError(f"lines[{index}]: {error}") from None
-    return Order(_as_label("id", members["id"]), members["arrival"], lines)
+    return Order(_as_label("id", members["id"]), members["arrival"], lines, members.get("due"))
 
 
 def _as_label(name: str, value: Any) -> str:
@@ -81,13 +95,16 @@ def save_instance(instance: Instance, path: str | os.PathLike[str], *, overwrite
         raise InputError(f"{instance.name} has no arrival times, and the JSON format needs them")
     head = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if _needs_version_2(instance) else 1,
         "name": instance.name,
         "horizon": instance.horizon,
         "arrival_rate": instance.arrival_rate,
-        "warehouse": asdict(instance.warehouse),
-        "picker": asdict(instance.picker),
+        "warehouse": as_json(instance.warehouse),
+        "picker": as_json(instance.picker),
     }
+    head |= _without_new_defaults({"departures": instance.departures, "lead": instance.lead})
+    if instance.crew:
+        head["crew"] = crew_as_json(instance.crew)
     members = "".join(f' "{key}": {json.dumps(value)},\n' for key, value in head.items())
     orders = ",\n  ".join(json.dumps(_order_as_json(order)) for order in instance.orders)
     write_text(Path(path), f'{{\n{members} "orders": [\n  {orders}\n ]\n}}\n', overwrite)
@@ -98,4 +115,18 @@ def _order_as_json(order: Order) -> dict[str, Any]:
         {"aisle": line.aisle, "position": line.position, "quantity": line.quantity, "weight": line.weight}
         for line in order.lines
     ]
-    return {"id": order.id, "arrival": order.arrival, "lines": lines}
+    due = {} if order.due is None else {"due": order.due}
+    return {"id": order.id, "arrival": order.arrival, **due, "lines": lines}
+
+
+def as_json(value: Warehouse | Picker) -> dict[str, Any]:
+    return _without_new_defaults(asdict(value))
+
+
+def _without_new_defaults(members: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in members.items() if (key, value) not in _ADDED_IN_VERSION_2.items()}
+
+
+def _needs_version_2(instance: Instance) -> bool:
+    keys = as_json(instance.warehouse).keys() | as_json(instance.picker).keys()
+    return bool(keys & _ADDED_IN_VERSION_2.keys() or instance.has_due_times or instance.lead or instance.crew)

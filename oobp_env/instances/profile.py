@@ -10,9 +10,11 @@ _SECONDS_PER_PART = 1800
 _FEWEST_ORDERS_PER_PART = 25  # With fewer, the profile would be mostly noise.
 
 
-def fit_arrival_profile(days: Sequence[Instance]) -> tuple[float, ...]:
+def fit_arrival_profile(days: Sequence[Instance], without_backlog: bool = False) -> tuple[float, ...]:
     """The rate in each equal part of the horizon, relative to the mean rate."""
     arrival_shares = [min(order.arrival / day.horizon, 1.0) for day in days if day.has_arrivals for order in day.orders]
+    if without_backlog:
+        arrival_shares = [share for share in arrival_shares if share > 0]
     if not arrival_shares:
         return (1.0,)
     longest = max(day.horizon for day in days)

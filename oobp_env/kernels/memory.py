@@ -11,7 +11,7 @@ import numpy as np
 from numba import from_dtype, types
 from numba.core import cgutils
 
-from oobp_env.kernels.jit import intrinsic
+from oobp_env.kernels.jit import inlined, intrinsic
 from oobp_env.kernels.records import EPISODE, FIRST_FIXED_TABLE, MASK_BITS, TABLES, Record
 from oobp_env.problem.results import RESULT_NAMES
 
@@ -19,24 +19,33 @@ WORD = np.dtype(np.uint64)
 _OFFSET_OF = {name: offset for name, (_, offset, *_) in (EPISODE.fields or {}).items()}
 
 
-def blank_episode(*, orders: int, lines: int, aisles: int, pickers: int, remember_routes: bool) -> np.ndarray:
-    """An `EPISODE` record, as a 0-d array, with the tables laid out for at most these counts."""
+def blank_episode(
+    *, orders: int, lines: int, aisles: int, pickers: int, remember_routes: bool, **optional: int
+) -> np.ndarray:
+    """An `EPISODE` record, as a 0-d array, with the tables laid out for at most these counts.
+
+    `optional` has the length of each other table that is needed.
+    """
     route_bits = min(16, 8 + orders.bit_length()) if remember_routes else 0
-    lengths = {
-        "idle_pickers": pickers,
-        "busy_pickers": pickers,
-        "load_buckets": max(MASK_BITS, orders),
-        "distinct_loads": orders + 1,
-        "orders": orders + 1,
-        "batches": orders + 1,
-        "tours": orders,
-        "aisles": aisles,
-        "stops": aisles,
-        "members": orders,
-        "lines": lines,
-        "bins": lines + aisles,
-        "known_routes": 2**route_bits,
-    }
+    lengths = (
+        dict.fromkeys(TABLES, 0)
+        | optional
+        | {
+            "idle_pickers": pickers,
+            "busy_pickers": pickers,
+            "load_buckets": max(MASK_BITS, orders),
+            "distinct_loads": orders + 1,
+            "orders": orders + 1,
+            "batches": orders + 1,
+            "tours": orders,
+            "aisles": aisles,
+            "stops": aisles,
+            "members": orders,
+            "lines": lines,
+            "bins": lines + aisles,
+            "known_routes": 2**route_bits,
+        }
+    )
     episode = np.zeros((), EPISODE)
     offset = EPISODE.itemsize
     for table, row in TABLES.items():
@@ -132,6 +141,11 @@ distinct_loads_of = _table_reader("distinct_loads")
 orders_of = _table_reader("orders")
 batches_of = _table_reader("batches")
 tours_of = _table_reader("tours")
+crew_of = _table_reader("crew")
+cross_aisles_of = _table_reader("cross_aisles")
+departures_of = _table_reader("departures")
+periods_of = _table_reader("periods")
+tour_states_of = _table_reader("tour_states")
 aisles_of = _table_reader("aisles")
 stops_of = _table_reader("stops")
 members_of = _table_reader("members")
@@ -146,3 +160,9 @@ def owned(array: np.ndarray) -> np.ndarray:
     joblib and Ray hand large arrays to workers as read-only views, on which a write would crash the process.
     """
     return array if type(array) is np.ndarray and array.flags.writeable and array.flags.owndata else np.array(array)
+
+
+@inlined
+def copy_results(source: Record, target: Record) -> None:
+    for index, value in enumerate(as_array(source)):
+        as_array(target)[index] = value

@@ -18,7 +18,7 @@ from numba.core import cgutils
 
 from oobp_env.kernels.jit import Function, intrinsic, kernel
 
-_TYPE_OF = {None: types.none, bool: types.boolean, int: types.int64, float: types.float64}
+_TYPE_OF: dict[type | None, Any] = {None: types.none, bool: types.boolean, int: types.int64, float: types.float64}
 _LOADER_NAME = "oobp_load_on_demand"
 
 

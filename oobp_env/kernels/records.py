@@ -33,6 +33,7 @@ ORDER = record(
     farthest="f8",  # its farthest line as one number, which grows with the aisle and then with the position
     signature="u8",  # random bits; their XOR identifies a set of orders
     arrival="f8",
+    due="f8",  # infinite if it has none
     items="f8",
     solo_service="f8",  # its service time if picked alone
     first_line="i4",
@@ -47,6 +48,7 @@ BATCH = record(
     distance="f8",
     items="f8",
     service="f8",
+    due="f8",  # the earliest of its orders', in a current plan of an episode with due times
     # With these six, the S-shape length follows at once even if two orders leave the batch.
     aisles="u8",
     aisles_twice="u8",  # visited by two orders or more
@@ -64,9 +66,29 @@ BATCH = record(
 )
 
 PICKER = record(free_at="f8", index="i8")
-TOUR = record(picker="i8", start="f8", end="f8", distance="f8")
+TOUR = record(
+    picker="i4",
+    first="i4",  # the start of its list of orders
+    start="f8",
+    end="f8",  # this and the next are as planned until the picker is back
+    service="f8",
+    distance="f8",
+)
+CREW_MEMBER = record(
+    back_at="f8",  # the real end of their latest tour. Until then it lies in the future, so no policy may read it
+    tour="i4",  # the one that they are on
+    period="i4",  # the present or the next one
+    first_period="i4",
+    end_period="i4",
+    stays="?",  # their last period lasts until every order is picked
+)
+PERIOD = record(start="f8", end="f8")
+PRESSURE = record(due="f8", slack="f8", work="f8", available="f8")
+"""The tightest deadline: each picker's time to spare, the work due by then, and the crew's time until then."""
 AISLE = record(x="f8", nearest="f8", deepest="f8", picks="i4", first_bin="i4")
-STOP = record(x="f8", nearest="f8", deepest="f8", largest_gap="f8")  # an aisle that a tour visits
+STOP = record(
+    x="f8", nearest="f8", deepest="f8", largest_gap="f8", aisle="i4", picks="i4"
+)  # an aisle that a tour visits
 BIN = record(low="f8", high="f8")  # the outer picks in a stretch of an aisle
 KNOWN_ROUTE = record(signature="u8", distance="f8")
 LOAD_BUCKET = record(partial_count="i4", first_load="i4")
@@ -76,6 +98,7 @@ TABLES = {
     # These change as the episode runs.
     "idle_pickers": PICKER,  # a ring, longest idle first
     "busy_pickers": PICKER,  # a heap, soonest back first
+    "crew": CREW_MEMBER,  # only with working hours or random tour times
     "load_buckets": LOAD_BUCKET,
     "distinct_loads": DISTINCT_LOAD,
     "orders": ORDER,
@@ -83,7 +106,11 @@ TABLES = {
     "tours": TOUR,
     # These are fixed for the episode, or scratch space.
     "aisles": AISLE,
+    "cross_aisles": np.dtype("f8"),  # the middle ones
+    "departures": np.dtype("f8"),
+    "periods": PERIOD,
     "stops": STOP,
+    "tour_states": np.dtype("f8"),  # for exact routes through several blocks
     "members": np.dtype("i4"),  # the orders whose tour is being measured
     "lines": LINE,
     "bins": BIN,
@@ -96,7 +123,11 @@ EPISODE = record(
     aisle_count="i8",
     aisle_length="f8",
     depot_x="f8",
+    cross_aisle_count="i8",
     capacity="f8",
+    max_orders="i8",
+    tote_load="f8",  # the part of the capacity that one tote stands for, or 0 without totes
+    line_time="f8",
     speed="f8",
     pick_time="f8",
     setup_time="f8",
@@ -104,6 +135,11 @@ EPISODE = record(
     horizon="f8",
     arrival_rate="f8",
     max_wait="f8",
+    departure_count="i8",
+    lead="f8",
+    crew_ends_at="f8",  # the latest end of a period
+    tour_noise="f8",
+    noise_key="u8",  # it fixes the times of tours to come, so no policy may read it
     pickers="i8",
     batching="i8",
     routing="i8",
@@ -113,6 +149,11 @@ EPISODE = record(
     order_count="i8",  # this includes orders still to come, so no policy may read it
     weights=PER_RESULT,
     cutoff="?",
+    has_due_times="?",  # this and the next are the scenario's, even if this episode has none
+    has_crew="?",
+    tracks_pickers="?",  # in the table of the crew
+    is_live="?",  # returns are told, and not drawn
+    asks_to_the_end="?",  # the policy chooses orders, so it is asked after the stream has ended too
     has_shortcut="?",  # tour lengths follow from bit sets: S-shape, with at most MASK_BITS aisles
     # The clock.
     done="?",
@@ -125,6 +166,7 @@ EPISODE = record(
     arrived="i8",
     arrived_load="f8",
     arrived_items="f8",
+    arrived_lines="f8",
     arrived_solo_service="f8",
     arrived_overhead="f8",  # their rough share of the setups and walks of full tours
     distinct_load_count="i8",
@@ -139,19 +181,24 @@ EPISODE = record(
     batch_count="i8",
     fullest="i8",
     selected="i8",
+    most_urgent="i8",  # the pending order that is due first, in an episode with due times
+    pressure=PRESSURE,
     planned_service="f8",  # of all the batches
     search_draws="i8",
     plan_is_current="?",
     # The pickers.
     first_idle="i8",
     idle_count="i8",
+    busy_count="i8",  # any other pickers are off duty
     busy_until_sum="f8",
+    next_roster_change="f8",  # when the next period begins or ends
+    next_crew_event="f8",  # that, or a real return. No policy may read it
     # Totals over the tours that have started.
     tour_count="i8",
     previous_start="f8",
     started_items="f8",
-    turnover_sum="f8",
-    results=PER_RESULT,
+    results=PER_RESULT,  # until the end, `mean_turnover` holds the sum
+    settled_results=PER_RESULT,  # with random tour times: those of the tours that are back
     # The reward.
     potential=PER_RESULT,
     previous_potential=PER_RESULT,

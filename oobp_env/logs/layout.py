@@ -9,7 +9,8 @@ from typing import Any
 from oobp_env.instances.json_format import parse_picker, parse_warehouse
 from oobp_env.logs.cells import Cell, as_text, label_key
 from oobp_env.problem.errors import InputError, check_integer, check_number, located
-from oobp_env.problem.model import MAX_METRES, TOLERANCE, Picker, Warehouse
+from oobp_env.problem.limits import MAX_METRES, TOLERANCE
+from oobp_env.problem.model import Picker, Warehouse
 from oobp_env.storage.documents import check_keys, check_list, check_nesting
 from oobp_env.storage.text import read_text
 

@@ -12,7 +12,8 @@ from oobp_env.logs.remarks import Remarks
 from oobp_env.logs.rows import Exceptional, LogRows
 from oobp_env.logs.shifts import Period, Timetable
 from oobp_env.problem.errors import InputError
-from oobp_env.problem.model import TOLERANCE, Line
+from oobp_env.problem.limits import TOLERANCE
+from oobp_env.problem.model import Line
 from oobp_env.problem.wording import counted
 
 MAX_PARTS = 1000

@@ -15,7 +15,7 @@ from oobp_env.logs.places import read_places
 from oobp_env.logs.reading import Reading
 from oobp_env.logs.table import Table
 from oobp_env.problem.errors import InputError, check_integer, check_positive
-from oobp_env.problem.model import MAX_QUANTITY
+from oobp_env.problem.limits import MAX_QUANTITY
 
 
 class Exceptional(NamedTuple):

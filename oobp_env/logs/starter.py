@@ -11,7 +11,8 @@ from oobp_env.logs.layout import VERSION
 from oobp_env.logs.reading import Reading
 from oobp_env.logs.rows import open_log, read_amounts
 from oobp_env.problem.errors import InputError, check_integer, located
-from oobp_env.problem.model import MAX_AISLES, Picker
+from oobp_env.problem.limits import MAX_AISLES
+from oobp_env.problem.model import Picker
 from oobp_env.problem.wording import printable
 
 _SPACING = 3.0

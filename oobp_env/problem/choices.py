@@ -3,12 +3,13 @@
 BATCHINGS = ("fcfs", "vnd", "ils", "gvns")
 FCFS, VND, ILS, GVNS = range(len(BATCHINGS))
 
-ROUTINGS = ("s_shape", "largest_gap", "combined", "exact")
-S_SHAPE, LARGEST_GAP, COMBINED, EXACT = range(len(ROUTINGS))
+ROUTINGS = ("s_shape", "largest_gap", "combined", "exact", "sequence")
+S_SHAPE, LARGEST_GAP, COMBINED, EXACT, SEQUENCE = range(len(ROUTINGS))
 DEFAULT_ROUTING = "s_shape"
 
-SELECTIONS = ("fullest", "oldest")
-FULLEST, OLDEST = range(len(SELECTIONS))
+SELECTIONS = ("fullest", "oldest", "earliest_due")
+FULLEST, OLDEST, EARLIEST_DUE = range(len(SELECTIONS))
+SELECTIONS_WITHOUT_DUE_TIMES = ("fullest", "oldest")
 
 STREAM_ENDS = ("last_order", "cutoff")
 

@@ -4,9 +4,11 @@ import difflib
 import math
 import reprlib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 from numbers import Real
+from typing import Any
 
 
 class InputError(ValueError):
@@ -89,3 +91,21 @@ def suggestion(value: object, choices: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(value).lower(), by_spelling, n=1, cutoff=0.5)
     hint = f"Did you mean {by_spelling[nearest[0]]!r}? " if nearest else ""
     return f"{hint}Choose from: {', '.join(by_spelling.values())}"
+
+
+def check_sequence(name: str, value: Any) -> Sequence[Any]:
+    """A list, a tuple, an array or the like, but no text."""
+    if isinstance(value, str | Mapping) or not hasattr(value, "__len__") or getattr(value, "ndim", 1) == 0:
+        raise InputError(f"{name} must be a list, not {reprlib.repr(value)}")
+    return value
+
+
+def check_increasing(name: str, values: Any, low: float, high: float, most: int) -> tuple[float, ...]:
+    """At most `most` numbers from `low` to `high`, each greater than the one before."""
+    if len(check_sequence(name, values)) > most:
+        raise InputError(f"{name} has {len(values):,} entries, and the limit is {most:,}")
+    numbers = tuple(check_number(f"{name}[{index}]", value, low, high) for index, value in enumerate(values))
+    for index, (before, after) in enumerate(pairwise(numbers), start=1):
+        if after <= before:
+            raise InputError(f"{name} must increase, but {name}[{index}] = {after:g} follows {before:g}")
+    return numbers

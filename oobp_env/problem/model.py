@@ -2,49 +2,56 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cached_property
+from typing import Any
 
-from oobp_env.problem.errors import InputError, check_integer, check_number, check_positive
-
-TOLERANCE = 1e-6
-"""Loads, lengths, times and shares closer than this are equal."""
-
-MAX_ORDERS = 1_000_000
-MAX_AISLES = 10_000
-MAX_PICKERS = 10_000
-MAX_QUANTITY = 1_000_000_000
-MAX_METRES = 1e6
-MAX_SECONDS = 1e9  # Beyond this, a float64 no longer resolves TOLERANCE.
+from oobp_env.problem.crew import check_crew
+from oobp_env.problem.errors import InputError, check_increasing, check_integer, check_number, check_positive
+from oobp_env.problem.limits import (
+    MAX_AISLES,
+    MAX_BLOCKS,
+    MAX_DEPARTURES,
+    MAX_METRES,
+    MAX_ORDERS,
+    MAX_QUANTITY,
+    MAX_SECONDS,
+    TOLERANCE,
+)
 
 _store = object.__setattr__
 
 
 @dataclass(frozen=True)
 class Warehouse:
-    """One block of parallel aisles between a front and a back cross aisle, with the depot on the front one.
+    """Parallel aisles between a front and a back cross aisle, with the depot on the front one.
 
     Args:
         aisle_x: Where each aisle's centre line lies, from left to right.
         aisle_length: The distance between the centre lines of the two cross aisles.
         depot_x: Where tours start and end.
+        cross_aisle_y: Where any middle cross aisles lie, from the front. They cut the aisles into blocks.
 
     Raises:
-        InputError: If `aisle_x` does not increase, or a length is out of range.
+        InputError: If `aisle_x` or `cross_aisle_y` does not increase, or a length is out of range.
     """
 
     aisle_x: Sequence[float]
     aisle_length: float
     depot_x: float
+    cross_aisle_y: Sequence[float] = ()
 
     def __post_init__(self) -> None:
         check_integer("the number of aisles", len(self.aisle_x), 1, MAX_AISLES)
-        aisle_x = tuple(check_number(f"aisle_x[{a}]", x, -MAX_METRES, MAX_METRES) for a, x in enumerate(self.aisle_x))
-        for aisle, (left, right) in enumerate(pairwise(aisle_x), start=1):
-            if right <= left:
-                raise InputError(f"aisle_x must increase, but aisle_x[{aisle}] = {right:g} follows {left:g}")
-        _store(self, "aisle_x", aisle_x)
+        _store(self, "aisle_x", check_increasing("aisle_x", self.aisle_x, -MAX_METRES, MAX_METRES, MAX_AISLES))
         _store(self, "aisle_length", check_positive("aisle_length", self.aisle_length, MAX_METRES))
         _store(self, "depot_x", check_number("depot_x", self.depot_x, -MAX_METRES, MAX_METRES))
+        middle = check_increasing("cross_aisle_y", self.cross_aisle_y, -MAX_METRES, MAX_METRES, MAX_BLOCKS - 1)
+        for index, y in enumerate(middle):
+            if not TOLERANCE < y < self.aisle_length - TOLERANCE:
+                raise InputError(
+                    f"cross_aisle_y[{index}] = {y:g} is not between the aisles' ends, 0 and {self.aisle_length:g}"
+                )
+        _store(self, "cross_aisle_y", middle)
 
 
 @dataclass(frozen=True)
@@ -56,6 +63,8 @@ class Picker:
         speed: The walking speed, in metres a second.
         pick_time: The seconds to pick one unit.
         setup_time: The seconds to begin and end a tour.
+        max_orders: The number of totes, if a cart takes only so many orders.
+        line_time: The seconds for each order line, on top of `pick_time` for each unit.
 
     Raises:
         InputError: If a value is out of range.
@@ -65,12 +74,17 @@ class Picker:
     speed: float = 0.8
     pick_time: float = 10.0
     setup_time: float = 180.0
+    max_orders: int | None = None
+    line_time: float = 0.0
 
     def __post_init__(self) -> None:
         _store(self, "capacity", check_positive("capacity", self.capacity))
         _store(self, "speed", check_number("speed", check_positive("speed", self.speed), low=1e-3))
         _store(self, "pick_time", check_number("pick_time", self.pick_time, 0, MAX_SECONDS))
         _store(self, "setup_time", check_number("setup_time", self.setup_time, 0, MAX_SECONDS))
+        _store(self, "line_time", check_number("line_time", self.line_time, 0, MAX_SECONDS))
+        if self.max_orders is not None:
+            _store(self, "max_orders", check_integer("max_orders", self.max_orders, 1, MAX_ORDERS))
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,6 +121,7 @@ class Order:
         id: A name that no other order of the instance has.
         arrival: When it becomes known, in seconds from the episode's start.
         lines: One `Line` or more.
+        due: When its tour should have ended, if it has such a time. That may be before its arrival.
 
     Raises:
         InputError: If it has no lines, or its arrival is out of range.
@@ -115,15 +130,23 @@ class Order:
     id: str
     arrival: float
     lines: Sequence[Line]
+    due: float | None = None
 
     def __post_init__(self) -> None:
         _store(self, "id", str(self.id))
         _store(self, "arrival", check_number("arrival", self.arrival, 0, MAX_SECONDS))
         _store(self, "lines", tuple(self.lines))
+        if self.due is not None:
+            _store(self, "due", check_number("due", self.due, -MAX_SECONDS, MAX_SECONDS))
         if not self.lines:
             raise InputError("an order needs at least one line")
         if not all(isinstance(line, Line) for line in self.lines):
             raise InputError(f"order {self.id!r}: each of its lines must be a Line(aisle, position)")
+
+    def __setstate__(self, values: list[Any]) -> None:
+        """The first release pickled no `due`."""
+        for name, value in zip(("id", "arrival", "lines", "due"), [*values, None], strict=False):
+            _store(self, name, value)
 
     @property
     def items(self) -> int:
@@ -163,9 +186,13 @@ class Instance:
         arrival_rate: What policies are told to expect, in orders a second. 0 stands for orders / horizon.
         name: What results call it.
         has_arrivals: False where the source gave no times. Every episode then draws Poisson arrivals.
+        departures: The trucks' times. An order without a `due` takes the first at or after its arrival + `lead`.
+        lead: How long before a truck an order must arrive to be due at it.
+        crew: For each picker, the periods in which they work, as in `{"hours": [[0, 7200], [9000, 14400]]}`.
 
     Raises:
-        InputError: If there are no orders, an id is used twice, or an order does not fit the warehouse or the cart.
+        InputError: If there are no orders, an id is used twice, an order does not fit the warehouse or the cart,
+            or the departures or a picker's periods are out of order.
     """
 
     warehouse: Warehouse
@@ -175,6 +202,9 @@ class Instance:
     arrival_rate: float = 0.0
     name: str = "instance"
     has_arrivals: bool = True
+    departures: Sequence[float] = ()
+    lead: float = 0.0
+    crew: Sequence[Any] | None = None
 
     def __post_init__(self) -> None:
         if len(self.orders) == 0:
@@ -190,6 +220,26 @@ class Instance:
         _store(self, "horizon", check_positive("horizon", self.horizon, MAX_SECONDS))
         rate = self.arrival_rate or len(self.orders) / self.horizon
         _store(self, "arrival_rate", check_positive("arrival_rate", rate))
+        _store(self, "departures", check_departures("departures", self.departures))
+        _store(self, "lead", check_number("lead", self.lead, 0, MAX_SECONDS))
+        if self.crew is not None:
+            _store(self, "crew", check_crew("crew", self.crew))
+
+    @cached_property
+    def has_due_times(self) -> bool:
+        """Whether it has a departure, or an order with a due time."""
+        return bool(self.departures) or any(order.due is not None for order in self.orders)
 
     def __repr__(self) -> str:
         return f"<Instance {self.name!r}: {len(self.orders)} orders, {len(self.warehouse.aisle_x)} aisles>"
+
+
+def check_departures(name: str, departures: Any) -> tuple[float, ...]:
+    return check_increasing(name, departures, 0, MAX_SECONDS, MAX_DEPARTURES)
+
+
+def due_time(order: Order, departures: Sequence[float], lead: float) -> float | None:
+    """The order's own, or else that of the truck that it must catch."""
+    if order.due is not None:
+        return order.due
+    return next((departure for departure in departures if departure >= order.arrival + lead - TOLERANCE), None)

@@ -62,6 +62,11 @@ class Objective:
         """The terms that it weighs and that are not among `known`."""
         return [term for term in self.terms if term not in known]
 
+    def without(self, terms: Collection[str]) -> "Objective":
+        """The rest of it, or `balanced` if nothing is left."""
+        kept = {term: weight for term, weight in self.weighted_terms if term not in terms}
+        return self if len(kept) == len(self.terms) else Objective.parse(kept or BALANCED)
+
 
 def _weights_in(text: str) -> dict[str, float]:
     text_without_exponent_signs = text.replace("e+0", "e0")  # The + in 1e+06 does not begin another term.

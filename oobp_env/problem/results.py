@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+DUE_TIMES, CREW = "due times", "a crew"
+"""The optional parts of a scenario that bring results and features of their own."""
+
 
 class Result(NamedTuple):
     """One thing that an episode measures."""
@@ -13,6 +16,8 @@ class Result(NamedTuple):
     """Whether an objective may weigh it. Lower is then better."""
     is_standard: bool = False
     """Whether every scenario reports it. Any other result is reported where the objective weighs it."""
+    needs: str | None = None
+    """The part of a scenario that it measures. It is reported in just those scenarios that have this part."""
 
 
 # In the order of the columns of results.csv. Add a new result at the end, and leave it not standard:
@@ -24,6 +29,9 @@ RESULTS = (
     Result("mean_turnover", is_standard=True),
     Result("tours", unit="tours", kind=int, is_term=False, is_standard=True),
     Result("objective", is_term=False, is_standard=True),
+    Result("late_orders", unit="orders", kind=int, needs=DUE_TIMES),
+    Result("tardiness", needs=DUE_TIMES),
+    Result("overtime", needs=CREW),
 )
 
 RESULT_NAMES = tuple(result.name for result in RESULTS)

@@ -10,7 +10,7 @@ from oobp_env.problem.model import Warehouse
 from oobp_env.routing.exact import APART, BACK_ONLY, FRONT_ONLY, JOINED, ODD, START, UNSTARTED, cross, serve
 from oobp_env.routing.walks import FRONT, Point, Stop, split_at_largest_gap
 
-_Edge: TypeAlias = tuple[Point, Point]
+Edge: TypeAlias = tuple[Point, Point]
 
 _THROUGH, _FROM_FRONT, _FROM_BACK, _FROM_BOTH, _TWICE = _WAYS = range(5)
 _FRONT_AND_BACK_EDGES = {
@@ -28,7 +28,7 @@ class _Partial(NamedTuple):
     """The part of a tour up to some stop."""
 
     metres: float
-    edges: list[_Edge]
+    edges: list[Edge]
 
 
 def _reached(step: Any, state: int, *metres: float) -> list[int]:
@@ -51,7 +51,7 @@ def path(stops: Sequence[Stop], warehouse: Warehouse) -> list[Point]:
     for previous, stop in pairwise([stops[0], *stops]):
         best_to = _extend(best_to, previous.x, stop, warehouse.aisle_length)
     shortest = min(best_to[state] for state in (FRONT_ONLY, BACK_ONLY, JOINED) if state in best_to)
-    return _euler_tour(shortest.edges, (depot.x, FRONT))
+    return euler_tour(shortest.edges, (depot.x, FRONT))
 
 
 def _extend(best_to: dict[int, _Partial], previous_x: float, stop: Stop, length: float) -> dict[int, _Partial]:
@@ -70,8 +70,8 @@ def _extend(best_to: dict[int, _Partial], previous_x: float, stop: Stop, length:
     return extended
 
 
-def _ways_to_serve(stop: Stop, length: float) -> dict[int, list[_Edge]]:
-    def edges(*positions: float) -> list[_Edge]:
+def _ways_to_serve(stop: Stop, length: float) -> dict[int, list[Edge]]:
+    def edges(*positions: float) -> list[Edge]:
         return list(pairwise((stop.x, position) for position in positions))
 
     if not stop.positions:  # The depot.
@@ -86,7 +86,7 @@ def _ways_to_serve(stop: Stop, length: float) -> dict[int, list[_Edge]]:
     }
 
 
-def _euler_tour(edges: Sequence[_Edge], start: Point) -> list[Point]:
+def euler_tour(edges: Sequence[Edge], start: Point) -> list[Point]:
     """Hierholzer's method."""
     neighbours = defaultdict(list)
     for one, other in edges:

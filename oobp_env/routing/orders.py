@@ -35,7 +35,7 @@ def set_order(episode: Record, index: int, first_line: int, end_line: int) -> No
         aisles |= np.uint64(1) << np.uint64(line.aisle & (MASK_BITS - 1))
         farthest = max(farthest, how_far(episode, line.aisle, line.position))
     order = orders_of(episode)[index]
-    order.index, order.tour = index, NONE
+    order.index, order.tour, order.due = index, NONE, math.inf
     order.first_line, order.end_line = first_line, end_line
     order.load, order.items = load, items
     order.aisles, order.farthest = aisles, farthest

@@ -9,11 +9,13 @@ import numpy as np
 
 from oobp_env.kernels.jit import entry
 from oobp_env.kernels.memory import allocate, blank_episode, episode_in, lines_of, members_of, table_view
-from oobp_env.problem.choices import DEFAULT_ROUTING, ROUTINGS
+from oobp_env.problem.choices import DEFAULT_ROUTING, ROUTINGS, SEQUENCE
 from oobp_env.problem.errors import InputError, check_choice
-from oobp_env.problem.model import TOLERANCE, Line, Warehouse
+from oobp_env.problem.limits import TOLERANCE
+from oobp_env.problem.model import Line, Warehouse
+from oobp_env.routing.choosing import check_routing
 from oobp_env.routing.orders import line_row, set_aisles, set_order
-from oobp_env.routing.routers import PATHS, tour_length
+from oobp_env.routing.routers import PATHS, PATHS_IN_SEVERAL_BLOCKS, scratch_space, tour_length
 from oobp_env.routing.walks import FRONT, Point, Stop
 
 
@@ -37,15 +39,16 @@ def route(warehouse: Warehouse, lines: Iterable[Line], routing: str = DEFAULT_RO
     Args:
         warehouse: Where the lines lie.
         lines: What to pick, from any number of orders.
-        routing: The router: `"s_shape"`, `"largest_gap"`, `"combined"` or `"exact"`.
+        routing: The router: `"s_shape"`, `"largest_gap"`, `"combined"`, `"exact"` or `"sequence"`.
 
     Returns:
         The tour's `distance`, which is the one that the simulation charges, its `path` and its `sequence`.
 
     Raises:
-        InputError: If the router is unknown, or a line lies outside the warehouse.
+        InputError: If the router is unknown or cannot take so many blocks, or a line lies outside the warehouse.
     """
     router = ROUTINGS.index(check_choice("routing", routing, ROUTINGS))
+    check_routing(warehouse, ROUTINGS[router])
     lines = list(lines)
     for line in lines:
         if line.aisle >= len(warehouse.aisle_x) or line.position > warehouse.aisle_length + TOLERANCE:
@@ -54,9 +57,11 @@ def route(warehouse: Warehouse, lines: Iterable[Line], routing: str = DEFAULT_RO
     if not lines:
         return Route(0.0, (depot,), ())
     places = [(warehouse.aisle_x[line.aisle], line.position) for line in lines]
-    points = [depot, *PATHS[router](_stops_at(places), warehouse), depot]
+    paths = PATHS_IN_SEVERAL_BLOCKS if warehouse.cross_aisle_y else PATHS
+    points = [depot, *paths[router](_stops_at(places), warehouse), depot]
     path = (depot, *(point for previous, point in pairwise(points) if point != previous))
-    return Route(_distance(warehouse, lines, router), path, _sequence(places, path))
+    sequence = _printed_sequence(lines) if router == SEQUENCE else _sequence(places, path)
+    return Route(_distance(warehouse, lines, router), path, sequence)
 
 
 def _stops_at(places: Sequence[Point]) -> list[Stop]:
@@ -73,13 +78,28 @@ def _sequence(places: Sequence[Point], path: Sequence[Point]) -> tuple[int, ...]
     return tuple(sorted(range(len(places)), key=lambda index: first_passed[places[index]]))
 
 
+def _printed_sequence(lines: Sequence[Line]) -> tuple[int, ...]:
+    """The list's own order, even where the way to one pick passes a later one."""
+    places = [(line.aisle, -line.position if line.aisle % 2 else line.position) for line in lines]
+    return tuple(sorted(range(len(lines)), key=places.__getitem__))
+
+
 def _distance(warehouse: Warehouse, lines: Sequence[Line], router: int) -> float:
     """Measured by the simulation's own kernel, in an episode with these lines as its only order."""
     aisle_count = len(warehouse.aisle_x)
-    episode = blank_episode(orders=1, lines=len(lines), aisles=aisle_count, pickers=0, remember_routes=False)
+    episode = blank_episode(
+        orders=1,
+        lines=len(lines),
+        aisles=aisle_count,
+        pickers=0,
+        remember_routes=False,
+        **scratch_space(warehouse, ROUTINGS[router]),
+    )
     episode["aisle_count"], episode["aisle_length"] = aisle_count, warehouse.aisle_length
     episode["depot_x"], episode["routing"] = warehouse.depot_x, router
+    episode["cross_aisle_count"] = len(warehouse.cross_aisle_y)
     memory = allocate(episode)
+    table_view(memory, "cross_aisles")[:] = warehouse.cross_aisle_y
     table_view(memory, "lines")[:] = [line_row(line) for line in lines]
     return _length_of_all_lines(memory, np.array(warehouse.aisle_x))
 

@@ -29,9 +29,10 @@ def gather_stops(episode: Record, member_count: int, with_gaps: bool) -> int:
     if with_gaps:
         _fill_bins(episode, member_count, spanned_aisles)
     stop_count = 0
-    for aisle in spanned_aisles:
+    for offset, aisle in enumerate(spanned_aisles):
         if aisle.picks:
             stop = stops[stop_count]
+            stop.aisle, stop.picks = leftmost + offset, aisle.picks
             stop.x, stop.nearest, stop.deepest, stop.largest_gap = aisle.x, aisle.nearest, aisle.deepest, 0.0
             if with_gaps:
                 aisle_bins = bins[aisle.first_bin : aisle.first_bin + aisle.picks + 1]

@@ -7,6 +7,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from oobp_env.kernels.jit import inlined
+from oobp_env.kernels.memory import cross_aisles_of
+from oobp_env.kernels.records import Record
+from oobp_env.problem.model import Warehouse
 
 Point: TypeAlias = tuple[float, float]
 """An x, and a position from the front cross aisle."""
@@ -54,3 +57,32 @@ def split_at_largest_gap(stop: Stop, aisle_length: float) -> tuple[Stop, Stop]:
     gaps = [far - near for near, far in pairwise([FRONT, *stop.positions, aisle_length])]
     cut = gaps.index(max(gaps))
     return Stop(stop.x, stop.positions[:cut]), Stop(stop.x, stop.positions[cut:])
+
+
+@inlined
+def walk_to_another_aisle(episode: Record, leave: float, enter: float) -> float:
+    """The metres along the aisles from a position in one to a position in another, by the best cross aisle."""
+    least = min(leave + enter, 2.0 * episode.aisle_length - leave - enter)
+    for y in cross_aisles_of(episode)[: episode.cross_aisle_count]:
+        least = min(least, abs(leave - y) + abs(enter - y))
+    return least
+
+
+def all_cross_aisles(warehouse: Warehouse) -> list[float]:
+    return [FRONT, *warehouse.cross_aisle_y, warehouse.aisle_length]
+
+
+def best_cross_aisle(warehouse: Warehouse, leave: float, enter: float) -> float:
+    return min(all_cross_aisles(warehouse), key=lambda y: abs(leave - y) + abs(enter - y))
+
+
+def sweep(stops: Sequence[Stop], goes_up: Sequence[bool], warehouse: Warehouse) -> list[Point]:
+    """Pick each aisle in one direction, from left to right, and change aisles by the best cross aisle."""
+    x, y = warehouse.depot_x, FRONT
+    points = []
+    for stop, is_rising in zip(stops, goes_up, strict=True):
+        positions = sorted(stop.positions, reverse=not is_rising)
+        crossing = best_cross_aisle(warehouse, y, positions[0])
+        points += [(x, crossing), (stop.x, crossing), *((stop.x, position) for position in positions)]
+        x, y = stop.x, positions[-1]
+    return [*points, (x, FRONT)]

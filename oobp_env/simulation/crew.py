@@ -15,12 +15,12 @@ def longest_idle(episode: Record) -> Record:
 @inlined
 def next_return(episode: Record) -> float:
     """When the first of the busy pickers is due back. It is infinite if none is out."""
-    return busy_pickers_of(episode)[0].free_at if episode.idle_count < episode.pickers else math.inf
+    return busy_pickers_of(episode)[0].free_at if episode.busy_count else math.inf
 
 
 @inlined
 def busy_seconds_left(episode: Record) -> float:
-    return max(episode.busy_until_sum - (episode.pickers - episode.idle_count) * episode.now, 0.0)
+    return max(episode.busy_until_sum - episode.busy_count * episode.now, 0.0)
 
 
 @kernel
@@ -29,9 +29,15 @@ def send_out(episode: Record, until: float) -> int:
     index = longest_idle(episode).index
     episode.first_idle = _place_in_ring(episode, 1)
     episode.idle_count -= 1
-    episode.busy_until_sum += until
-    _put_in_heap(episode, episode.pickers - episode.idle_count - 1, until, index)
+    make_busy(episode, index, until)
     return index
+
+
+@inlined
+def make_busy(episode: Record, index: int, until: float) -> None:
+    episode.busy_count += 1
+    episode.busy_until_sum += until
+    _put_in_heap(episode, episode.busy_count - 1, until, index)
 
 
 @kernel
@@ -42,7 +48,8 @@ def bring_back(episode: Record, heap_place: int, at: float) -> None:
     idle.free_at, idle.index = at, busy[heap_place].index
     episode.busy_until_sum -= busy[heap_place].free_at
     episode.idle_count += 1
-    last = episode.pickers - episode.idle_count
+    episode.busy_count -= 1
+    last = episode.busy_count
     if heap_place < last:
         _put_in_heap(episode, heap_place, busy[last].free_at, busy[last].index)
 
@@ -66,7 +73,7 @@ def _is_sooner(picker: Record, free_at: float, index: int) -> bool:
 @kernel
 def _put_in_heap(episode: Record, hole: int, free_at: float, index: int) -> None:
     """Put a picker into the heap, starting from a hole in it."""
-    busy, count = busy_pickers_of(episode), episode.pickers - episode.idle_count
+    busy, count = busy_pickers_of(episode), episode.busy_count
     while hole > 0 and not _is_sooner(busy[_parent(hole)], free_at, index):
         busy[hole] = busy[_parent(hole)]
         hole = _parent(hole)

@@ -3,10 +3,11 @@
 Loads fall into equal buckets. A Fenwick tree counts whole buckets, and each bucket lists its distinct loads.
 """
 
+from oobp_env.batching.partition import has_a_tote
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import distinct_loads_of, load_buckets_of
 from oobp_env.kernels.records import Record
-from oobp_env.problem.model import TOLERANCE
+from oobp_env.problem.limits import TOLERANCE
 
 _END = 0  # Distinct loads count from 1, so that zeroed buckets are empty.
 
@@ -47,3 +48,9 @@ def share_that_fits(episode: Record, room: float) -> float:
         count += buckets[bucket - 1].partial_count
         bucket &= bucket - 1  # The node that covers the buckets before this one's.
     return count / episode.arrived
+
+
+@inlined
+def share_that_could_join(episode: Record, batch: Record) -> float:
+    """No order fits a batch that has no tote left."""
+    return share_that_fits(episode, episode.capacity - batch.load) if has_a_tote(episode, batch) else 0.0

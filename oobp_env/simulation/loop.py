@@ -4,16 +4,17 @@ import math
 
 import numpy as np
 
-from oobp_env.batching.partition import add_unplaced
-from oobp_env.batching.plan import batch_chosen_by, form_batch, plan, withdraw
+from oobp_env.batching.partition import add_unplaced, bulk
+from oobp_env.batching.plan import batch_chosen_by, form_batch, plan, planned_batch_of, withdraw
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, members_of, orders_of, tours_of
 from oobp_env.kernels.records import NONE, Record
-from oobp_env.problem.model import TOLERANCE
-from oobp_env.routing.routers import service_time, tour_length
+from oobp_env.problem.limits import TOLERANCE
+from oobp_env.routing.routers import line_count, service_time, tour_length
 from oobp_env.simulation.crew import bring_back, next_return, send_out
 from oobp_env.simulation.loads import count_load
 from oobp_env.simulation.measures import measure_episode, measure_order, measure_tour
+from oobp_env.simulation.roster import bring_all_back, follow_tour, update_crew
 
 # What `next_move` can answer.
 NOTHING_TO_DECIDE = 0  # no order is pending, or no picker is idle
@@ -25,13 +26,12 @@ START_AT_ONCE = 3
 @kernel
 def advance(episode: Record) -> None:
     """Run on to the next decision, or until the episode is done."""
-    while True:
+    while not episode.done:
         while next_arrival(episode) <= episode.now + TOLERANCE:
             admit_next(episode)
         if episode.arrived == episode.order_count and not episode.cutoff:
             end_stream(episode)
-        while next_return(episode) <= episode.now + TOLERANCE:
-            bring_back(episode, 0, next_return(episode))
+        _take_in_the_pickers(episode)
         move = next_move(episode)
         if move == ASK_THE_POLICY:
             episode.decisions += 1
@@ -39,13 +39,23 @@ def advance(episode: Record) -> None:
         if move == START_AT_ONCE:
             start_selected(episode, episode.selection)
         elif episode.pending:
-            episode.now = next_return(episode)
+            episode.now = episode.next_crew_event if episode.tracks_pickers else next_return(episode)
         elif episode.arrived < episode.order_count:
             episode.now = next_arrival(episode)
         else:
             episode.done = True
+            if episode.tour_noise:
+                bring_all_back(episode)
             measure_episode(episode)
-            return
+
+
+@inlined
+def _take_in_the_pickers(episode: Record) -> None:
+    if not episode.tracks_pickers:
+        while next_return(episode) <= episode.now + TOLERANCE:
+            bring_back(episode, 0, next_return(episode))
+    elif episode.next_crew_event <= episode.now + TOLERANCE:
+        update_crew(episode)
 
 
 @inlined
@@ -56,7 +66,12 @@ def next_move(episode: Record) -> int:
     if episode.now < episode.waits_until - TOLERANCE:  # So a picker who returns during a wait causes no decision.
         return KEEP_WAITING
     plan(episode)
-    return ASK_THE_POLICY if episode.now < episode.stream_ends_at - TOLERANCE else START_AT_ONCE
+    return ASK_THE_POLICY if may_wait(episode) or episode.asks_to_the_end else START_AT_ONCE
+
+
+@inlined
+def may_wait(episode: Record) -> bool:
+    return episode.now < episode.stream_ends_at - TOLERANCE
 
 
 @inlined
@@ -76,13 +91,14 @@ def admit_next(episode: Record) -> None:
     order = orders_of(episode)[episode.arrived]
     members_of(episode)[0] = order.index
     distance = tour_length(episode, 1)
-    order.solo_service = service_time(episode, distance, order.items)
+    order.solo_service = service_time(episode, distance, order.items, line_count(order))
     episode.arrived += 1
     episode.arrived_load += order.load
     episode.arrived_items += order.items
+    episode.arrived_lines += line_count(order)
     episode.arrived_solo_service += order.solo_service
     # A rough share of a full tour's setup and walk: the walk grows about as the root of the load.
-    cart_share = order.load / episode.capacity
+    cart_share = bulk(episode, order.load, 1) / episode.capacity
     episode.arrived_overhead += cart_share * episode.setup_time + math.sqrt(cart_share) * distance / episode.speed
     count_load(episode, order.load)
     episode.pending += 1
@@ -96,13 +112,20 @@ def admit_next(episode: Record) -> None:
 @inlined
 def start_selected(episode: Record, selection: int) -> None:
     """At a decision, start the batch that `selection` names."""
-    _start(episode, batch_chosen_by(episode, selection), True)
+    start_batch(episode, batch_chosen_by(episode, selection))
+
+
+@inlined
+def start_batch(episode: Record, batch_index: int) -> None:
+    """At a decision, start any batch of the present plan."""
+    _start(episode, batch_index, episode.plan_is_current)  # It is, and a literal True would compile a second copy.
 
 
 @kernel
 def start_orders(episode: Record, order_indices: np.ndarray) -> None:
     """At a decision, start any orders on one tour. They must be pending and distinct, and fit the cart."""
-    _start(episode, form_batch(episode, order_indices), False)
+    planned = planned_batch_of(episode, order_indices)
+    _start(episode, form_batch(episode, order_indices) if planned == NONE else planned, planned != NONE)
 
 
 @kernel
@@ -111,8 +134,11 @@ def _start(episode: Record, batch_index: int, was_planned: bool) -> None:
     orders, batch = orders_of(episode), batches_of(episode)[batch_index]
     tour = tours_of(episode)[episode.tour_count]
     tour.start, tour.end, tour.distance = episode.now, episode.now + batch.service, batch.distance
+    tour.service, tour.first = batch.service, batch.first
     tour.picker = send_out(episode, tour.end)
-    measure_tour(episode, tour, batch)
+    if episode.tracks_pickers:
+        follow_tour(episode, episode.tour_count)
+    measure_tour(episode, tour)
     current = batch.first
     while current != NONE:
         order = orders[current]
@@ -132,14 +158,14 @@ def _start(episode: Record, batch_index: int, was_planned: bool) -> None:
 
 @inlined
 def means_start(episode: Record, start_time: float) -> bool:
-    """Whether a policy's earliest time to start has come."""
-    return start_time <= episode.now + TOLERANCE
+    """Whether a policy's earliest time to start has come. Once waiting is over, any time has."""
+    return start_time <= episode.now + TOLERANCE or not may_wait(episode)
 
 
 @inlined
 def begin_wait(episode: Record, until: float) -> None:
-    """Nothing starts before `until`, unless an order arrives or the stream ends first."""
-    episode.waits_until = min(until, episode.stream_ends_at)
+    """Nothing starts before `until`, unless an order arrives, the stream ends or the roster changes first."""
+    episode.waits_until = min(until, episode.stream_ends_at, episode.next_roster_change)
 
 
 @inlined

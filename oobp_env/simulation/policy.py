@@ -4,9 +4,9 @@ import copy
 import hashlib
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import Any, TypeAlias, cast
+from typing import Any, NamedTuple, TypeAlias, cast
 from weakref import WeakKeyDictionary
 
 from oobp_env.problem.choices import SELECTIONS
@@ -14,8 +14,8 @@ from oobp_env.problem.errors import InputError
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.state import State, simulation_behind
 
-Answer: TypeAlias = float | str
-"""The earliest time to start: `state.now`, a deadline or `math.inf`. `"oldest"` or `"fullest"` starts that batch."""
+Answer: TypeAlias = float | str | Sequence[str]
+"""The earliest time to start: `state.now`, a deadline or `math.inf`. A selection or a list of ids starts that."""
 
 
 _COPIES: WeakKeyDictionary[Simulation, tuple[int, dict["Policy", Callable[[State], Answer]]]] = WeakKeyDictionary()
@@ -31,10 +31,12 @@ class Policy:
     Attributes:
         note: What a reader of its results should know, such as the objective that it aims at.
         is_clairvoyant: Whether it sees the future. Such a policy only plays whole episodes, and is no fair rival.
+        chooses_orders: Whether it is also asked after the stream has ended.
     """
 
     note: str = ""
     is_clairvoyant: bool = False
+    chooses_orders: bool = False
 
     def __call__(self, state: State) -> Answer:
         """Decide.
@@ -44,7 +46,8 @@ class Policy:
 
         Returns:
             The earliest time to start the selected batch: `state.now`, a later deadline, or `math.inf` to wait for
-            the next order. Or the name of a selection, such as `"oldest"`, to start that batch now.
+            the next order. Or the name of a selection, such as `"oldest"`, to start that batch now. Or a list of
+            the ids of pending orders, to start exactly those.
 
         Raises:
             InputError: If the policy is clairvoyant.
@@ -56,8 +59,8 @@ class Player(Policy):
     """A policy as the package runs it. Subclasses may `play` a whole episode faster than by asking."""
 
     def play(self, simulation: Simulation) -> None:
-        """Finish an episode that has begun."""
-        play_by_asking(self, simulation)
+        """Play a loaded episode to its end."""
+        play_by_asking(self, simulation, self.chooses_orders)
 
     def fingerprint(self) -> str | None:
         """A hash of what its name does not tell: its weights, its parameters or its code."""
@@ -79,6 +82,7 @@ class UserPolicy(Player):
         fresh = self._fresh()
         if not callable(fresh):
             raise InputError("a class needs a method __call__(self, state)")
+        self.chooses_orders = any(getattr(one, "chooses_orders", False) for one in (target, fresh))
         for described in (target, fresh):
             if isinstance(described, Policy):
                 self.note, self.is_clairvoyant = described.note, described.is_clairvoyant
@@ -94,7 +98,7 @@ class UserPolicy(Player):
         return copies[self](state)
 
     def play(self, simulation: Simulation) -> None:
-        play_by_asking(self._fresh(), simulation)
+        play_by_asking(self._fresh(), simulation, self.chooses_orders)
 
     def fingerprint(self) -> str | None:
         try:
@@ -124,22 +128,34 @@ def play_named(policy: Player, simulation: Simulation, label: str, episode: str)
         raise
 
 
-def play_by_asking(policy: Callable[[State], Answer], simulation: Simulation) -> None:
-    state, has_decision = State(simulation), not simulation.is_done
+def play_by_asking(policy: Callable[[State], Answer], simulation: Simulation, chooses_orders: bool) -> None:
+    state, has_decision = State(simulation), simulation.open(asks_to_the_end=chooses_orders)
     while has_decision:
-        start_time, selection = read_answer(policy(state), state, simulation.scenario.selection)
-        has_decision, has_stalled = simulation.answer(start_time, selection)
+        choice = read_answer(policy(state), state, simulation.scenario.selection)
+        if choice.orders is not None:
+            has_decision = simulation.start_orders(choice.orders)
+            continue
+        has_decision, has_stalled = simulation.answer(choice.start_time, choice.selection)
         if has_decision and has_stalled:
             raise InputError("the policy stalls in tiny waits. Return math.inf to await an order")
 
 
-def read_answer(answer: object, state: State, selection: str) -> tuple[float, str]:
-    """The time to start, and the selection to start with."""
+class Choice(NamedTuple):
+    """A policy's answer, checked."""
+
+    start_time: float
+    selection: str
+    orders: list[int] | None = None  # their indices, if it named them
+
+
+def read_answer(answer: object, state: State, selection: str) -> Choice:
     if isinstance(answer, str) and answer in SELECTIONS:
-        return state.now, answer
+        return Choice(state.now, answer)
+    if isinstance(answer, list | tuple):
+        return Choice(state.now, selection, simulation_behind(state).indices_of(answer))
     if isinstance(answer, bool) or not isinstance(answer, Real) or math.isnan(answer):
         raise InputError(
             f"a policy returned {answer!r} at {state.now:g} s. It must return the earliest time to start "
-            '(state.now, a deadline or math.inf), or "oldest" or "fullest"'
+            '(state.now, a deadline or math.inf), a selection such as "oldest", or a list of order ids'
         )
-    return float(answer), selection
+    return Choice(float(answer), selection)

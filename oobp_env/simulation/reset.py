@@ -15,7 +15,16 @@ from oobp_env.kernels.memory import (
 )
 from oobp_env.kernels.records import EPISODE, NONE, Record
 from oobp_env.routing.orders import set_aisles, set_order
-from oobp_env.simulation.generator import AISLE_DRAWS, GENERATED, REPLAYED, copy_lines, draw_arrivals, generate_lines
+from oobp_env.simulation.extras import load_extras
+from oobp_env.simulation.generator import (
+    AISLE_DRAWS,
+    GENERATED,
+    REPLAYED,
+    copy_lines,
+    draw_arrivals,
+    generate_lines,
+    generate_open_lines,
+)
 from oobp_env.simulation.seeds import FREE_BITS
 from oobp_env.simulation.source import Source
 
@@ -24,6 +33,7 @@ _EPISODE_WORDS = EPISODE.itemsize // WORD.itemsize
 
 # Which draw from an episode's key serves what. Each replication's arrivals have the draw after the one before.
 _RECIPE_DRAW, _ORDERS_DRAW, _FIRST_ARRIVALS_DRAW = range(3)
+_NOISE_DRAW = -1  # From the key of the arrivals, whose own draws count from 0.
 
 
 @kernel
@@ -42,11 +52,14 @@ def load_episode(
         memory[word] = first_state[word]
     episode, recipe = episode_in(memory), source.recipes[recipe_index]
     episode.search_seed += replication
-    set_aisles(episode, source.aisle_x[recipe.first_aisle :])
+    set_aisles(episode, source.constants[recipe.first_constant :])
     _clear_tables(episode)
     arrivals_key = random_bits(key, _FIRST_ARRIVALS_DRAW + replication)
     episode.order_count = draw_arrivals(episode, recipe, source.orders, source.arrived_shares, arrivals_key)
     _draw_orders(episode, recipe, source, random_bits(key, _ORDERS_DRAW), keeps_lines or not episode.has_shortcut)
+    if recipe.has_extras:
+        episode.noise_key = random_bits(arrivals_key, _NOISE_DRAW)
+        load_extras(episode, recipe, source.constants, source.orders)
 
 
 @inlined
@@ -72,11 +85,15 @@ def _clear_tables(episode: Record) -> None:
 @kernel
 def _draw_orders(episode: Record, recipe: Record, source: Source, key: np.uint64, keeps_lines: bool) -> None:
     aisle_lookup = source.aisle_lookups[recipe.first_aisle_draw : recipe.first_aisle_draw + AISLE_DRAWS]
+    if recipe.first_aisle_draw == NONE:
+        aisle_lookup = source.aisle_lookups[:0]
     end_line = 0
     for index in range(episode.order_count):
         first_line = end_line if keeps_lines else 0
         order_key = random_bits(key, index)
-        if recipe.order_source == GENERATED:
+        if recipe.is_open:
+            end_line = generate_open_lines(episode, recipe, aisle_lookup, source.constants, order_key, first_line)
+        elif recipe.order_source == GENERATED:
             end_line = generate_lines(episode, recipe, aisle_lookup, order_key, first_line)
         else:
             stored_count = recipe.end_order - recipe.first_order

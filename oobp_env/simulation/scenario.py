@@ -1,42 +1,59 @@
 """The settings that the env, training and evaluation share."""
 
 import argparse
+import json
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from oobp_env.instances.presets import DEPOTS, PAPER_HORIZON, PRESETS, STORAGES
+from oobp_env.instances.json_format import as_json
+from oobp_env.instances.presets import DEPOTS, PAPER_HORIZON, PRESETS, STORAGES, Preset
+from oobp_env.instances.tasks import TASKS
 from oobp_env.problem.choices import BATCHINGS, DEFAULT_ROUTING, ROUTINGS, SELECTIONS, STREAM_ENDS
-from oobp_env.problem.errors import InputError, UnknownArgumentError, check_number, suggestion
-from oobp_env.problem.model import MAX_ORDERS, MAX_PICKERS, MAX_SECONDS, Instance
+from oobp_env.problem.crew import CrewMember, check_crew, crew_as_json
+from oobp_env.problem.errors import InputError, UnknownArgumentError, check_choice, check_integer, suggestion
+from oobp_env.problem.limits import MAX_ORDERS, MAX_PICKERS, MAX_SECONDS
+from oobp_env.problem.model import Instance, Picker, Warehouse, check_departures
 from oobp_env.problem.objective import BALANCED, Objective
-from oobp_env.problem.results import RESULTS, TERMS, Result
-from oobp_env.problem.settings import check_settings, choice, positive_number, setting, whole_number
-
-
-def _check_profile(name: str, profile: Any) -> tuple[float, ...]:
-    if isinstance(profile, str) or not isinstance(profile, Iterable):
-        raise InputError(f"{name} must be a list of relative rates, not {profile!r}")
-    rates = tuple(check_number(f"a rate in {name}", rate, 0, 1e12) for rate in profile)
-    if not any(rates):
-        raise InputError(f"{name} needs at least one positive rate")
-    return rates
+from oobp_env.problem.results import CREW, DUE_TIMES, RESULTS, TERMS, Result
+from oobp_env.problem.settings import check_settings, choice, number, positive_number, setting, whole_number
+from oobp_env.routing.choosing import check_routing
+from oobp_env.simulation.arguments import check_order_lines, check_picker, check_shares, check_warehouse
 
 
 @dataclass(frozen=True)
 class Scenario:
     """Where episodes come from and how they are run. Each field is an argument of the env, and a flag."""
 
-    warehouse: str = choice("W5", "the generator's preset", tuple(PRESETS))
+    task: str | None = choice(None, "a whole scenario, which the other arguments override", tuple(TASKS))
+    warehouse: str | Warehouse = setting(
+        "W5", f"the generator's preset: {', '.join(PRESETS)}; or a warehouse as JSON", check_warehouse, metavar="NAME"
+    )
     storage: str = choice("abc", "where the generator puts popular items", STORAGES)
     depot: str = choice("centre", "where the generator puts the depot", DEPOTS)
     orders: int = whole_number(60, "orders in a generated episode", 1, MAX_ORDERS)
     capacity: float | None = positive_number(None, "the cart's capacity in generated episodes, if not the preset's")
     horizon: float = positive_number(PAPER_HORIZON, "the time over which orders arrive", MAX_SECONDS, "SECONDS")
     arrival_profile: Sequence[float] | None = setting(
-        None, "relative rates for equal parts of the horizon", _check_profile, type=float, nargs="+", metavar="RATE"
+        None, "relative rates for equal parts of the horizon", check_shares, type=float, nargs="+", metavar="RATE"
     )
+    picker: Picker | None = setting(
+        None, "the generator's cart and times, such as capacity=48,max_orders=12", check_picker, metavar="KEY=VALUE,..."
+    )
+    order_lines: Sequence[float] | None = setting(
+        None,
+        "the shares of generated orders with 1, 2, 3 and more lines",
+        check_order_lines,
+        type=float,
+        nargs="+",
+        metavar="SHARE",
+    )
+    backlog: int = whole_number(0, "generated orders that wait at time 0, on top of the others", 0, MAX_ORDERS)
+    departures: Sequence[float] = setting(
+        (), "when the trucks of a generated episode leave", check_departures, type=float, nargs="+", metavar="SECONDS"
+    )
+    lead: float = number(0.0, "how long before a truck an order must arrive to be due at it", 0, MAX_SECONDS, "SECONDS")
     instances: Sequence[Instance] = setting(
         (), "instance files or folders, in place of the generator", nargs="+", metavar="PATH"
     )
@@ -47,6 +64,14 @@ class Scenario:
         False, "draw new episodes from the instances' orders", action=argparse.BooleanOptionalAction
     )
     pickers: int = whole_number(2, "the number of pickers", 1, MAX_PICKERS)
+    crew: Sequence[CrewMember] | None = setting(
+        None,
+        "the pickers' hours in seconds, such as 3x0-14400,16200-28800 2x3600-28800",
+        check_crew,
+        nargs="+",
+        metavar="GROUP",
+    )
+    tour_noise: float = number(0.0, "the coefficient of variation of a tour's time", 0, 10)
     batching: str = choice("fcfs", "how pending orders are grouped into batches", BATCHINGS)
     routing: str = choice(DEFAULT_ROUTING, "how a tour is walked", ROUTINGS)
     selection: str = choice("fullest", "which batch leaves first", SELECTIONS)
@@ -58,6 +83,8 @@ class Scenario:
         lambda _, value: Objective.parse(value),
     )
     max_wait: float = positive_number(120.0, "how long an agent waits before it decides again", MAX_SECONDS, "SECONDS")
+    parts: frozenset[str] = frozenset()
+    """Whether it has `DUE_TIMES` and a `CREW`. No argument sets this. A copy with fewer instances keeps it."""
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -66,19 +93,72 @@ class Scenario:
             self._check_instances()
         else:
             self._check_generator()
+        crew_sizes = {len(crew or ()) for crew in self.crews}
+        if len(crew_sizes) == 1 and 0 not in crew_sizes:
+            object.__setattr__(self, "pickers", max(crew_sizes))
+        self._find_parts()
+        for warehouse in self.warehouses:
+            check_routing(warehouse, self.routing)
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any], others: Sequence[str] = ()) -> "Scenario":
-        """Like `Scenario(**options)`, but a misspelt option is answered with the nearest name, or one of `others`."""
-        names = [field.name for field in fields(cls)]
-        for name in options.keys() - names:
-            raise UnknownArgumentError(f"unexpected keyword argument {name!r}. {suggestion(name, [*names, *others])}")
-        return cls(**options)
+        """From a user's arguments and their task. A misspelt one is answered with the nearest, or one of `others`."""
+        for name in options.keys() - ARGUMENT_NAMES:
+            raise UnknownArgumentError(
+                f"unexpected keyword argument {name!r}. {suggestion(name, [*ARGUMENT_NAMES, *others])}"
+            )
+        given = {name: value for name, value in options.items() if name != "pickers" or value is not None}
+        task = TASKS[check_choice("task", given["task"], TASKS)] if given.get("task") is not None else {}
+        if "picker" in given:
+            task = {name: value for name, value in task.items() if name != "capacity"}
+        scenario = cls(**(task | given))
+        if "crew" not in given and scenario.instances and all(instance.crew for instance in scenario.instances):
+            scenario = replace(scenario, crew=None)  # Their own crews come before a task's.
+        if "pickers" in given:
+            scenario.check_pickers(given["pickers"])
+        return scenario
+
+    def check_pickers(self, given: Any) -> None:
+        """Refuse a number of pickers that a user gives, and that a crew contradicts."""
+        count = check_integer("pickers", given, 1, MAX_PICKERS)
+        owners = [f"the crew of {instance.name}" for instance in self.instances if not self.crew] or ["the crew"]
+        for owner, crew in zip(owners, self.crews, strict=True):
+            if crew and len(crew) != count:
+                raise InputError(f"pickers is {count}, but {owner} has {len(crew)} members. Leave pickers out")
+
+    @property
+    def crews(self) -> list[Sequence[CrewMember] | None]:
+        """Its own, or else that of each instance."""
+        return [self.crew] if self.crew or not self.instances else [instance.crew for instance in self.instances]
+
+    @property
+    def has_one_number_of_pickers(self) -> bool:
+        return all(len(crew) == self.pickers for crew in self.crews if crew)
+
+    @property
+    def preset(self) -> Preset:
+        """The generator's. With a `Warehouse`, the default preset gives the cart and the sizes of the orders."""
+        return PRESETS[self.warehouse if isinstance(self.warehouse, str) else str(Scenario.warehouse)]
+
+    @property
+    def warehouses(self) -> list[Warehouse]:
+        if self.instances:
+            return [instance.warehouse for instance in self.instances]
+        return [self.preset.warehouse(self.depot) if isinstance(self.warehouse, str) else self.warehouse]
+
+    @property
+    def generated_picker(self) -> Picker:
+        picker = self.picker or Picker(self.preset.capacity)
+        return replace(picker, capacity=self.capacity) if self.capacity else picker
 
     @property
     def results(self) -> tuple[Result, ...]:
         """The results that its episodes report."""
-        return tuple(result for result in RESULTS if result.is_standard or result.name in self.objective.terms)
+        return tuple(
+            result
+            for result in RESULTS
+            if result.is_standard or result.needs in self.parts or result.name in self.objective.terms
+        )
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -89,15 +169,35 @@ class Scenario:
     def mean_orders(self) -> float:
         """The mean number of orders in an episode."""
         if not self.instances:
-            return self.orders
+            return self.orders + self.backlog
         return sum(len(instance.orders) for instance in self.instances) / len(self.instances)
 
+    def as_options(self) -> dict[str, Any]:
+        """The arguments from which `from_options` makes it again."""
+        options = {name: getattr(self, name) for name in ARGUMENT_NAMES}
+        return options if self.has_one_number_of_pickers else options | {"pickers": None}
+
     def as_json(self) -> dict[str, Any]:
-        """Every setting, with instances by name."""
-        settings = {field.name: getattr(self, field.name) for field in fields(self)}
-        profile = None if self.arrival_profile is None else list(self.arrival_profile)
-        names = [instance.name for instance in self.instances]
-        return settings | {"objective": self.objective.name, "instances": names, "arrival_profile": profile}
+        """Every argument, with instances by name."""
+        options = self.as_options() | {
+            "objective": self.objective.name,
+            "instances": [instance.name for instance in self.instances],
+            "warehouse": self.warehouse if isinstance(self.warehouse, str) else as_json(self.warehouse),
+            "picker": self.picker and as_json(self.picker),
+            "crew": self.crew and crew_as_json(self.crew),
+        }
+        return json.loads(json.dumps(options))
+
+    def _find_parts(self) -> None:
+        parts = set(self.parts)
+        if any(instance.has_due_times for instance in self.instances) or (self.departures and not self.instances):
+            parts.add(DUE_TIMES)
+        if any(self.crews):
+            parts.add(CREW)
+        object.__setattr__(self, "parts", frozenset(parts))
+        for result in RESULTS:
+            if result.name in self.objective.terms and result.needs and result.needs not in parts:
+                raise InputError(f"the objective weighs {result.name}, which only a scenario with {result.needs} has")
 
     def _load_instances(self) -> None:
         given: Any = self.instances
@@ -123,8 +223,15 @@ class Scenario:
             raise InputError("resample needs instances")
         if self.arrivals == "file":
             raise InputError("arrivals=file needs instances")
-        preset = PRESETS[self.warehouse]
+        check_integer("orders + backlog", self.orders + self.backlog, 1, MAX_ORDERS)
+        fewest_lines = min(self.preset.lines)
+        if self.order_lines:
+            fewest_lines = next(count for count, share in enumerate(self.order_lines, start=1) if share)
         # Below the mean weight of the smallest order, nearly every draw would be thrown away.
-        smallest = min(preset.lines) * sum(preset.weight) / 2
-        if self.capacity is not None and self.capacity < smallest:
-            raise InputError(f"capacity {self.capacity:g} is too small for {self.warehouse}, which needs {smallest:g}")
+        smallest, capacity = fewest_lines * sum(self.preset.weight) / 2, self.generated_picker.capacity
+        if capacity < smallest:
+            owner = self.warehouse if isinstance(self.warehouse, str) and not self.order_lines else "the smallest order"
+            raise InputError(f"capacity {capacity:g} is too small for {owner}, which needs {smallest:g}")
+
+
+ARGUMENT_NAMES = tuple(field.name for field in fields(Scenario) if field.metadata)

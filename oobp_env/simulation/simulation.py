@@ -1,18 +1,29 @@
 """Running episodes from Python."""
 
+import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from oobp_env.kernels.jit import entry
-from oobp_env.kernels.memory import allocate, episode_in, episode_view, owned, per_result_view, table_view
+from oobp_env.kernels.memory import (
+    allocate,
+    changing_words,
+    episode_in,
+    episode_view,
+    owned,
+    per_result_view,
+    table_view,
+)
 from oobp_env.kernels.records import NONE
 from oobp_env.problem.choices import SELECTIONS
+from oobp_env.problem.crew import CrewMember
 from oobp_env.problem.errors import InputError
-from oobp_env.problem.model import TOLERANCE, Instance, Line, Order, Picker, Warehouse
+from oobp_env.problem.limits import TOLERANCE
+from oobp_env.problem.model import Instance, Line, Order, Picker, Warehouse
 from oobp_env.problem.results import RESULTS
 from oobp_env.simulation.loop import advance, answer, has_stalled, start_orders
 from oobp_env.simulation.reset import ANY_RECIPE, load_episode
@@ -44,6 +55,8 @@ class Simulation:
         self.memory = allocate(self.source.first_states[0])
         self.episodes_loaded = 0
         self.episode_key = (0, 0, 0)  # its stream, its number and its replication
+        self._ids: list[str] = []
+        self._index_of_id: dict[str, int] = {}
         self._rng: np.random.Generator | None = None
         effort = len(table_view(self.memory, "tours")) * _EFFORT_PER_ORDER[scenario.batching]
         if scenario.routing != "s_shape":
@@ -71,13 +84,31 @@ class Simulation:
         """Set up an episode at time 0."""
         self.episodes_loaded += 1
         self.episode_key, self._rng = (stream, number, replication), None
+        self._ids, self._index_of_id = [], {}
         _load(self.memory, self.source, recipe, stream, number, replication)
+
+    def repeats(self, times: int) -> Iterator[None]:
+        """Go back to the present state before each round but the first. That is quicker than loading again."""
+        present = self.memory[: changing_words(self.memory)]
+        saved = present.copy()
+        for round_number in range(times):
+            if round_number:
+                present[:] = saved
+                self.episodes_loaded += 1
+                self._rng = None
+            yield
+
+    def open(self, asks_to_the_end: bool = False) -> bool:
+        """Run a loaded episode to its first decision. Returns whether there is one."""
+        if asks_to_the_end:
+            episode_view(self.memory)["asks_to_the_end"] = True
+        has_decision, _ = self.run(_run_on, 0.0, NONE)
+        return has_decision
 
     def begin(self, stream: int, number: int = 0, replication: int = 0, recipe: int = ANY_RECIPE) -> bool:
         """Set up an episode and run to its first decision. Returns whether there is one."""
         self.load(stream, number, replication, recipe)
-        has_decision, _ = self.run(_run_on, 0.0, NONE)
-        return has_decision
+        return self.open()
 
     def answer(self, start_time: float, selection: str) -> tuple[bool, bool]:
         """Act on a policy's answer. Returns whether another decision follows, and whether the policy has stalled."""
@@ -102,6 +133,10 @@ class Simulation:
             if index in seen:
                 raise InputError(f"order {self.order_ids()[index]!r} is named twice")
             seen.add(index)
+        if len(indices) > episode["max_orders"]:
+            raise InputError(
+                f"these {len(indices)} orders do not fit the cart, which has {episode['max_orders']} totes"
+            )
         load = orders["load"][list(indices)].sum()
         if load > episode["capacity"] + TOLERANCE:
             raise InputError(f"these orders do not fit the cart: load {load:g}, capacity {episode['capacity']:g}")
@@ -116,40 +151,78 @@ class Simulation:
         return {name: kind(values[index]) for name, kind, index in self._reported}
 
     def order_ids(self) -> Sequence[str]:
-        episode = episode_view(self.memory)
-        if self.scenario.instances and not self.scenario.resample:
-            return [order.id for order in self.scenario.instances[episode["recipe"]].orders]
-        return [str(index) for index in range(episode["order_count"])]
+        if not self._ids:
+            episode = episode_view(self.memory)
+            if self.scenario.instances and not self.scenario.resample:
+                self._ids = [order.id for order in self.scenario.instances[episode["recipe"]].orders]
+            else:
+                self._ids = [str(index) for index in range(episode["order_count"])]
+        return self._ids
+
+    def indices_of(self, ids: Sequence[object]) -> list[int]:
+        """Of orders that have arrived. One still to come is as unknown as one that never will."""
+        known, arrived = self._index_of_id, int(episode_view(self.memory)["arrived"])
+        known.update((self.order_ids()[index], index) for index in range(len(known), arrived))
+        for order_id in ids:
+            if known.get(str(order_id), arrived) >= arrived:
+                raise InputError(f"no order with the id {str(order_id)[:40]!r} has arrived")
+        return [known[str(order_id)] for order_id in ids]
 
     def orders(self, indices: Sequence[int]) -> list[Order]:
         rows, line_rows, ids = table_view(self.memory, "orders"), table_view(self.memory, "lines"), self.order_ids()
         orders = []
         for index in indices:
             row = rows[index]
+            due = float(row["due"])
             own_rows = line_rows[row["first_line"] : row["end_line"]].tolist()
             lines = [Line(aisle, position, quantity, weight) for aisle, quantity, position, weight in own_rows]
-            orders.append(Order(ids[index], float(row["arrival"]), lines))
+            orders.append(Order(ids[index], float(row["arrival"]), lines, None if due == math.inf else due))
         return orders
 
     def warehouse(self) -> Warehouse:
         episode = episode_view(self.memory)
         aisle_x = table_view(self.memory, "aisles")["x"][: episode["aisle_count"]]
-        return Warehouse(aisle_x.tolist(), episode["aisle_length"], episode["depot_x"])
+        cross_aisle_y = table_view(self.memory, "cross_aisles")[: episode["cross_aisle_count"]]
+        return Warehouse(aisle_x.tolist(), episode["aisle_length"], episode["depot_x"], cross_aisle_y.tolist())
 
     def picker(self) -> Picker:
         episode = episode_view(self.memory)
-        return Picker(episode["capacity"], episode["speed"], episode["pick_time"], episode["setup_time"])
+        times = episode["speed"], episode["pick_time"], episode["setup_time"]
+        totes = episode["max_orders"] if episode["tote_load"] else None
+        return Picker(episode["capacity"], *times, totes, episode["line_time"])
+
+    def departures(self) -> list[float]:
+        return table_view(self.memory, "departures")[: episode_view(self.memory)["departure_count"]].tolist()
+
+    def crew(self) -> list[CrewMember] | None:
+        episode, periods = episode_view(self.memory), table_view(self.memory, "periods")
+        if episode["crew_ends_at"] == math.inf:
+            return None
+        members = table_view(self.memory, "crew")[: episode["pickers"]]
+        return [CrewMember(periods[member["first_period"] : member["end_period"]].tolist()) for member in members]
 
     def instance(self, name: str) -> Instance:
         """The whole episode, its future included."""
         episode = episode_view(self.memory)
         orders = self.orders(range(episode["order_count"]))
-        return Instance(self.warehouse(), self.picker(), orders, episode["horizon"], episode["arrival_rate"], name)
+        return Instance(
+            self.warehouse(),
+            self.picker(),
+            orders,
+            episode["horizon"],
+            episode["arrival_rate"],
+            name,
+            departures=self.departures(),
+            lead=episode["lead"],
+            crew=self.crew(),
+        )
 
     def tours(self) -> list[Tour]:
         """The tours started so far."""
         episode, ids = episode_view(self.memory), self.order_ids()
-        rows = table_view(self.memory, "tours")[: episode["tour_count"]].tolist()
+        rows = table_view(self.memory, "tours")[: episode["tour_count"]][
+            ["picker", "start", "end", "distance"]
+        ].tolist()
         members: list[list[str]] = [[] for _ in rows]
         for index, tour in enumerate(table_view(self.memory, "orders")["tour"][: episode["arrived"]].tolist()):
             if tour != NONE:

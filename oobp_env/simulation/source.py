@@ -1,25 +1,42 @@
 """Scenarios as flat arrays, from which a kernel can begin an episode without Python."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from oobp_env.instances.presets import PRESETS
 from oobp_env.instances.profile import fit_arrival_profile
 from oobp_env.kernels.memory import blank_episode
 from oobp_env.kernels.records import EPISODE, LINE, MASK_BITS, NONE
 from oobp_env.problem.choices import BATCHINGS, FCFS, ROUTINGS, SELECTIONS
+from oobp_env.problem.crew import CrewMember
 from oobp_env.problem.errors import InputError
+from oobp_env.problem.limits import MAX_ORDERS
 from oobp_env.problem.model import Instance, Picker, Warehouse
-from oobp_env.problem.results import RESULT_NAMES
+from oobp_env.problem.results import CREW, DUE_TIMES, RESULT_NAMES
 from oobp_env.routing.orders import line_row
+from oobp_env.routing.routers import scratch_space
 from oobp_env.simulation import generator
+from oobp_env.simulation.extras import as_constants, hours_of
 from oobp_env.simulation.scenario import Scenario
 
 MAX_LINES = 100_000_000
+_CLEAR_ENDS = 1.0  # In a user's warehouse, no pick lies within so many metres of the aisle's ends.
+_SLOTS_OF_AN_OPEN_AISLE = 2**24
+
+
+class Day(NamedTuple):
+    """All that is known of an episode before its orders. An `Instance` has the same attributes."""
+
+    warehouse: Warehouse
+    picker: Picker
+    horizon: float
+    arrival_rate: float
+    departures: Sequence[float] = ()
+    lead: float = 0.0
+    crew: Sequence[CrewMember] | None = None
 
 
 class Source(NamedTuple):
@@ -27,7 +44,7 @@ class Source(NamedTuple):
 
     first_states: np.ndarray  # EPISODE: for each recipe, its episodes' record at time 0
     recipes: np.ndarray  # RECIPE
-    aisle_x: np.ndarray
+    constants: np.ndarray  # each recipe's aisles, cross aisles, departures, hours and shares of sizes
     aisle_lookups: np.ndarray  # AISLE_DRAWS aisles for each lookup, each aisle as often as it is likely
     arrived_shares: np.ndarray  # the share of all orders that are expected by each boundary of an arrival profile
     orders: np.ndarray  # STORED_ORDER
@@ -48,38 +65,52 @@ class SourceBuilder:
     def __init__(self) -> None:
         self._first_states: list[dict[str, Any]] = []
         self._recipes: list[dict[str, Any]] = []
-        self._aisle_x: list[float] = []
+        self._constants: list[float] = []
+        self._table_lengths: Counter[str] = Counter()  # of the tables that only some episodes need
         self._aisle_lookups: list[np.ndarray] = []
         self._start_of_lookup: dict[tuple[float, ...], int] = {}
         self._arrived_shares: list[float] = []
-        self._orders: list[tuple[float, int, int]] = []
+        self._orders: list[tuple[float, float, int, int]] = []
         self._lines: list[tuple[int, int, float, float]] = []
         self._most_orders = self._most_lines = 1
 
     def add_generated(self, scenario: Scenario) -> None:
-        preset = PRESETS[scenario.warehouse]
-        picker = Picker(scenario.capacity or preset.capacity)
+        preset, (warehouse,) = scenario.preset, scenario.warehouses
         rate = scenario.orders / scenario.horizon
-        recipe = self.add(scenario, preset.warehouse(scenario.depot), picker, scenario.horizon, rate)
-        self._draw_times(recipe, scenario.orders, scenario.arrival_profile, scenario.stream_end == "cutoff")
-        recipe.update(
-            order_source=generator.GENERATED,
-            first_aisle_draw=self._aisle_lookup_for(preset.aisle_shares(scenario.storage, scenario.depot)),
-            fewest_lines=preset.lines[0],
-            most_lines=preset.lines[1],
-            slots=preset.slots,
-            first_position=(preset.aisle_width + preset.slot_length) / 2,
-            slot_length=preset.slot_length,
-            lightest=preset.weight[0],
-            heaviest=preset.weight[1],
+        recipe = self.add(
+            scenario,
+            Day(warehouse, scenario.generated_picker, scenario.horizon, rate, scenario.departures, scenario.lead),
         )
-        self.reserve(recipe["most_orders"], recipe["most_orders"] * preset.lines[1])
+        self._draw_times(recipe, scenario.orders, scenario.arrival_profile, scenario.stream_end == "cutoff")
+        recipe.update(order_source=generator.GENERATED, backlog=scenario.backlog)
+        recipe.update(fewest_lines=preset.lines[0], most_lines=preset.lines[1])
+        recipe.update(lightest=preset.weight[0], heaviest=preset.weight[1])
+        if isinstance(scenario.warehouse, str):
+            recipe.update(
+                first_aisle_draw=self._aisle_lookup_for(preset.aisle_shares(scenario.storage, scenario.depot)),
+                slots=preset.slots,
+                first_position=(preset.aisle_width + preset.slot_length) / 2,
+                slot_length=preset.slot_length,
+            )
+        else:
+            clear = min(_CLEAR_ENDS, warehouse.aisle_length / 4)
+            slot_length = (warehouse.aisle_length - 2 * clear) / _SLOTS_OF_AN_OPEN_AISLE
+            recipe.update(
+                first_aisle_draw=NONE, slots=_SLOTS_OF_AN_OPEN_AISLE, first_position=clear, slot_length=slot_length
+            )
+        if scenario.order_lines or not isinstance(scenario.warehouse, str):
+            fewest, most = preset.lines
+            shares = np.cumsum(scenario.order_lines or [0] * (fewest - 1) + [1] * (most - fewest + 1))
+            recipe.update(is_open=True, first_size_share=len(self._constants), most_lines=len(shares))
+            self._constants += (shares / shares[-1]).tolist()
+        most_orders = recipe["most_orders"] + scenario.backlog
+        self.reserve(most_orders, most_orders * recipe["most_lines"])
 
     def add_instances(self, scenario: Scenario) -> None:
         """Instances of one warehouse and picker are stored side by side, so that they can be resampled together."""
         groups: defaultdict[tuple[Warehouse, Picker], list[tuple[Instance, dict[str, Any]]]] = defaultdict(list)
         for instance in scenario.instances:
-            recipe = self.add(scenario, instance.warehouse, instance.picker, instance.horizon, instance.arrival_rate)
+            recipe = self.add(scenario, instance)
             groups[instance.warehouse, instance.picker].append((instance, recipe))
         for group in groups.values():
             first_of_group = len(self._orders)
@@ -88,22 +119,37 @@ class SourceBuilder:
             if scenario.resample:
                 self._resample(scenario, group, first_of_group)
 
-    def add(
-        self, scenario: Scenario, warehouse: Warehouse, picker: Picker, horizon: float, arrival_rate: float
-    ) -> dict[str, Any]:
+    def add(self, scenario: Scenario, day: Day | Instance, is_live: bool = False) -> dict[str, Any]:
         """Start a recipe that has no orders yet."""
-        weights = scenario.objective.weights(scenario.pickers)
+        warehouse, picker, horizon = day.warehouse, day.picker, day.horizon
+        crew = scenario.crew or day.crew
+        pickers = len(crew) if crew else scenario.pickers
+        tracks_pickers = CREW in scenario.parts or scenario.tour_noise > 0
+        hours = hours_of(crew, pickers) if tracks_pickers else []
+        weights = scenario.objective.weights(pickers)
         is_cutoff = scenario.stream_end == "cutoff"
         self._first_states.append(
             {
                 **vars(picker),
+                "max_orders": picker.max_orders or 2 * MAX_ORDERS,
+                "tote_load": picker.capacity / picker.max_orders if picker.max_orders else 0.0,
+                "cross_aisle_count": len(warehouse.cross_aisle_y),
+                "departure_count": len(day.departures),
+                "lead": day.lead,
+                "tour_noise": scenario.tour_noise,
+                "has_due_times": DUE_TIMES in scenario.parts,
+                "has_crew": CREW in scenario.parts,
+                "tracks_pickers": tracks_pickers,
+                "is_live": is_live,
+                "crew_ends_at": max((periods[-1][1] for periods in hours), default=math.inf),
+                "next_roster_change": math.inf,
                 "aisle_count": len(warehouse.aisle_x),
                 "aisle_length": warehouse.aisle_length,
                 "depot_x": warehouse.depot_x,
                 "horizon": horizon,
-                "arrival_rate": arrival_rate,
+                "arrival_rate": day.arrival_rate,
                 "max_wait": scenario.max_wait,
-                "pickers": scenario.pickers,
+                "pickers": pickers,
                 "batching": BATCHINGS.index(scenario.batching),
                 "routing": ROUTINGS.index(scenario.routing),
                 "selection": SELECTIONS.index(scenario.selection),
@@ -113,12 +159,15 @@ class SourceBuilder:
                 "cutoff": is_cutoff,
                 "has_shortcut": scenario.routing == "s_shape" and len(warehouse.aisle_x) <= MASK_BITS,
                 "stream_ends_at": horizon if is_cutoff else math.inf,
-                "idle_count": scenario.pickers,
+                "idle_count": pickers,
                 "first_unplaced": NONE,
             }
         )
-        self._recipes.append({"first_aisle": len(self._aisle_x)})
-        self._aisle_x += warehouse.aisle_x
+        has_extras = bool(warehouse.cross_aisle_y or scenario.parts or tracks_pickers)
+        self._recipes.append({"first_constant": len(self._constants), "has_extras": has_extras})
+        self._constants += as_constants(warehouse, day.departures, hours)
+        self._table_lengths |= Counter(scratch_space(warehouse, scenario.routing))
+        self._table_lengths |= Counter(departures=len(day.departures), crew=len(hours), periods=sum(map(len, hours)))
         return self._recipes[-1]
 
     def reserve(self, orders: int, lines: int) -> None:
@@ -136,11 +185,12 @@ class SourceBuilder:
             aisles=max(state["aisle_count"] for state in states),
             pickers=max(state["pickers"] for state in states),
             remember_routes=any(state["batching"] != FCFS and not state["has_shortcut"] for state in states),
+            **self._table_lengths,
         )
         return Source(
             first_states=_filled(np.full(len(states), blank, EPISODE), states),
             recipes=_filled(np.zeros(len(self._recipes), generator.RECIPE), self._recipes),
-            aisle_x=np.array(self._aisle_x, np.float64),
+            constants=np.array(self._constants, np.float64),
             aisle_lookups=np.array(self._aisle_lookups, np.int16).ravel(),
             arrived_shares=np.array(self._arrived_shares, np.float64),
             orders=np.array(self._orders, generator.STORED_ORDER),
@@ -158,9 +208,11 @@ class SourceBuilder:
     def _replay(self, scenario: Scenario, instance: Instance, recipe: dict[str, Any]) -> None:
         recipe.update(order_source=generator.REPLAYED, first_order=len(self._orders))
         recipe.update(arrival_source=generator.STORED_TIMES, orders=len(instance.orders))
+        recipe.update(first_own_order=len(self._orders), end_own_order=len(self._orders) + len(instance.orders))
         first_line = len(self._lines)
         for order in instance.orders:
-            self._orders.append((order.arrival, len(self._lines), len(self._lines) + len(order.lines)))
+            due = math.inf if order.due is None else order.due
+            self._orders.append((order.arrival, due, len(self._lines), len(self._lines) + len(order.lines)))
             self._lines += map(line_row, order.lines)
         if scenario.arrivals == "poisson" or not instance.has_arrivals:
             self._draw_times(recipe, len(instance.orders), scenario.arrival_profile, until_horizon=False)
@@ -169,12 +221,19 @@ class SourceBuilder:
     def _resample(self, scenario: Scenario, group: Sequence[tuple[Instance, dict[str, Any]]], first_order: int) -> None:
         """Have each recipe of `group` draw from all its orders, which are the stored ones from `first_order` on."""
         instances = [instance for instance, _ in group]
-        profile = scenario.arrival_profile or fit_arrival_profile(instances)
+        # In the paper's problem, orders at time 0 are just the first. With due times or a crew, they are a backlog.
+        has_backlogs = bool(scenario.parts)
+        profile = scenario.arrival_profile or fit_arrival_profile(instances, without_backlog=has_backlogs)
         sizes = np.array([len(order.lines) for instance in instances for order in instance.orders])
         for instance, recipe in group:
             recipe.update(order_source=generator.RESAMPLED, first_order=first_order, end_order=len(self._orders))
-            self._draw_times(recipe, len(instance.orders), profile, scenario.stream_end == "cutoff")
-            self.reserve(recipe["most_orders"], _most_lines(recipe["most_orders"], sizes))
+            backlog = (
+                sum(order.arrival == 0 for order in instance.orders) if has_backlogs and instance.has_arrivals else 0
+            )
+            self._draw_times(recipe, len(instance.orders) - backlog, profile, scenario.stream_end == "cutoff")
+            recipe.update(backlog=backlog)
+            most_orders = recipe["most_orders"] + backlog
+            self.reserve(most_orders, _most_lines(most_orders, sizes))
 
     def _draw_times(
         self, recipe: dict[str, Any], orders: int, profile: Sequence[float] | None, until_horizon: bool
@@ -184,7 +243,7 @@ class SourceBuilder:
             arrival_source=generator.UNTIL_HORIZON if until_horizon else generator.FIXED_COUNT,
             orders=orders,
             # A Poisson count passes this less than once in 10^14 episodes.
-            most_orders=orders + 16 + int(8 * math.sqrt(orders)) if until_horizon else orders,
+            most_orders=orders + 16 + int(8 * math.sqrt(orders)) if until_horizon and orders else orders,
             first_share=len(self._arrived_shares),
             end_share=len(self._arrived_shares) + len(arrived),
         )

@@ -1,24 +1,47 @@
 """What a policy may see: the present and the past of an episode, and nothing of its future."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from oobp_env.kernels.jit import entry
-from oobp_env.kernels.memory import episode_in, episode_view, table_view
+from oobp_env.kernels.memory import episode_in, episode_view, members_of, orders_of, table_view
 from oobp_env.kernels.records import NONE
-from oobp_env.problem.model import Order, Picker, Warehouse
+from oobp_env.problem.crew import CrewMember
+from oobp_env.problem.limits import TOLERANCE
+from oobp_env.problem.model import Line, Order, Picker, Warehouse
+from oobp_env.routing.routers import line_count, service_time, tour_length
 from oobp_env.simulation.loads import share_that_fits
 from oobp_env.simulation.simulation import Simulation, Tour
 
+_FIELDS_OF_AN_ORDER = ["arrival", "due", "load", "items", "solo_service", "first_line", "end_line"]
 
-class PendingOrder(NamedTuple):
-    """An order in a batch. `solo_service_time` is how long its tour would take if it were picked alone."""
 
+class _FourValues(NamedTuple):
     arrival: float
     load: float
     items: int
     solo_service_time: float
+
+
+class PendingOrder(_FourValues):
+    """An order that waits. It unpacks into `arrival`, `load`, `items` and `solo_service_time`.
+
+    The last is how long its tour would take if it were picked alone. It also has an `id`, a `due` time or None, and
+    its `lines`.
+    """
+
+    id: str
+    due: float | None
+    _line_rows: np.ndarray
+
+    @property
+    def lines(self) -> tuple[Line, ...]:
+        return tuple(
+            Line(aisle, position, count, weight) for aisle, count, position, weight in self._line_rows.tolist()
+        )
 
 
 class Batch(NamedTuple):
@@ -37,7 +60,7 @@ class State:
 
     A policy is given one, and never makes one. It is a read-only view of the running episode, so it is valid only
     until the policy answers. Copy out any value that must outlast the decision. Times are seconds from the episode's
-    start, and nothing here raises an error.
+    start.
     """
 
     def __init__(self, simulation: Simulation) -> None:
@@ -84,18 +107,18 @@ class State:
 
     @property
     def idle_pickers(self) -> int:
-        """The number of idle pickers, the one who decides included."""
+        """The number of pickers who are on duty and not on a tour, the one who decides included."""
         return int(self._episode["idle_count"])
 
     @property
     def idle_since(self) -> float:
-        """When the picker who decides fell idle."""
+        """When the picker who decides fell idle, or came on duty."""
         return float(self._table("idle_pickers")["free_at"][self._episode["first_idle"]])
 
     @property
     def returns(self) -> list[float]:
-        """When each busy picker is due back, soonest first."""
-        return sorted(self._table("busy_pickers")["free_at"][: self.pickers - self.idle_pickers].tolist())
+        """When each busy picker is due back by their tour's plan, soonest first."""
+        return sorted(self._table("busy_pickers")["free_at"][: self._episode["busy_count"]].tolist())
 
     @property
     def batch(self) -> Batch:
@@ -116,6 +139,39 @@ class State:
     def pending_count(self) -> int:
         """The number of orders that have arrived and not yet left."""
         return int(self._episode["pending"])
+
+    @property
+    def pending(self) -> list[PendingOrder]:
+        """Those orders, oldest first."""
+        first = int(self._episode["oldest_pending"])
+        tours = self._table("orders")["tour"][first : self.arrived_count]
+        return self._pending_orders((first + np.flatnonzero(tours == NONE)).tolist())
+
+    @property
+    def stream_ended(self) -> bool:
+        """Whether waiting is over."""
+        return self.now >= self._episode["stream_ends_at"] - TOLERANCE
+
+    @property
+    def departures(self) -> list[float]:
+        """The trucks' times."""
+        return self._simulation.departures()
+
+    @property
+    def lead(self) -> float:
+        """How long before a truck an order must arrive to be due at it."""
+        return float(self._episode["lead"])
+
+    @property
+    def crew(self) -> list[CrewMember] | None:
+        """Each picker with their `hours`, or None if pickers always work."""
+        return self._simulation.crew()
+
+    def service_time(self, ids: Sequence[str]) -> float:
+        """The planned time of one tour for these pending orders. Raises `InputError` unless they could leave."""
+        indices = self._simulation.indices_of(list(ids))
+        self._simulation.check_startable(indices)
+        return _service_time(self._simulation.memory, np.array(indices, np.int64))
 
     @property
     def oldest_age(self) -> float:
@@ -170,10 +226,20 @@ class State:
         while current != NONE:
             members.append(current)
             current = orders["next"][current]
-        rows = orders[sorted(members)][["arrival", "load", "items", "solo_service"]].tolist()
-        pending = tuple(PendingOrder(arrival, load, int(items), solo) for arrival, load, items, solo in rows)
         load, distance, service = float(batch["load"]), float(batch["distance"]), float(batch["service"])
-        return Batch(pending, load, load / self.capacity, int(batch["items"]), distance, service)
+        fill = max(load, len(members) * float(self._episode["tote_load"])) / self.capacity
+        return Batch(tuple(self._pending_orders(sorted(members))), load, fill, int(batch["items"]), distance, service)
+
+    def _pending_orders(self, indices: list[int]) -> list[PendingOrder]:
+        rows = self._table("orders")[indices][_FIELDS_OF_AN_ORDER].tolist()
+        ids, lines = self._simulation.order_ids(), self._table("lines")
+        orders = []
+        for index, (arrival, due, load, items, solo, first_line, end_line) in zip(indices, rows, strict=True):
+            order = PendingOrder(arrival, load, int(items), solo)
+            order.id, order.due = ids[index], None if due == math.inf else due
+            order._line_rows = lines[first_line:end_line].copy()
+            orders.append(order)
+        return orders
 
 
 def simulation_behind(state: State) -> Simulation:
@@ -185,6 +251,20 @@ def memory_behind(state: State) -> np.ndarray:
     return state._simulation.memory
 
 
+def ids_in_batch(state: State, index: int) -> list[str]:
+    return [order.id for order in state._batch(index).orders]
+
+
 @entry
 def _share_that_fits(memory: np.ndarray, room: float) -> float:
     return share_that_fits(episode_in(memory), room)
+
+
+@entry
+def _service_time(memory: np.ndarray, order_indices: np.ndarray) -> float:
+    episode, items, lines = episode_in(memory), 0.0, 0
+    for place, index in enumerate(order_indices):
+        members_of(episode)[place] = index
+        items += orders_of(episode)[index].items
+        lines += line_count(orders_of(episode)[index])
+    return service_time(episode, tour_length(episode, len(order_indices)), items, lines)

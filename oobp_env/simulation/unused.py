@@ -4,10 +4,22 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from oobp_env.problem.errors import warn_of_no_effect
+from oobp_env.routing.choosing import ignores_cross_aisles
 from oobp_env.simulation.scenario import Scenario
 
 RANDOM_BATCHINGS = ("ils", "gvns")
-_OF_THE_GENERATOR = ("warehouse", "storage", "depot", "orders", "capacity")
+_OF_THE_GENERATOR = (
+    "warehouse",
+    "storage",
+    "depot",
+    "orders",
+    "capacity",
+    "picker",
+    "order_lines",
+    "backlog",
+    "departures",
+    "lead",
+)
 
 
 def warn_of_unused(given: Mapping[str, Any], scenarios: Sequence[Scenario]) -> None:
@@ -22,6 +34,11 @@ def unused_arguments(scenarios: Sequence[Scenario]) -> Iterator[tuple[str, str]]
         yield "search_seed", f"only {' and '.join(RANDOM_BATCHINGS)} make random choices"
     scenario = scenarios[0]
     if not scenario.instances:
+        if not isinstance(scenario.warehouse, str):
+            yield "storage", "only a preset has popular aisles"
+            yield "depot", "the warehouse brings its own"
+        if not scenario.departures:
+            yield "lead", "there are no departures"
         return
     for name in _OF_THE_GENERATOR:
         yield name, "the instances bring their own"
@@ -34,3 +51,14 @@ def unused_arguments(scenarios: Sequence[Scenario]) -> Iterator[tuple[str, str]]
 def draws_arrivals(scenario: Scenario) -> bool:
     has_own_times = bool(scenario.instances) and all(instance.has_arrivals for instance in scenario.instances)
     return scenario.resample or scenario.arrivals == "poisson" or not has_own_times
+
+
+def notes_on(scenarios: Sequence[Scenario]) -> list[str]:
+    """What a command should say of its scenarios."""
+    routings = (
+        one.routing for one in scenarios if any(ignores_cross_aisles(own, one.routing) for own in one.warehouses)
+    )
+    return [
+        f"Note: {routing} keeps to the front and back cross aisles. combined, sequence and exact use the middle ones."
+        for routing in dict.fromkeys(routings)
+    ]

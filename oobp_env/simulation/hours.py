@@ -1,0 +1,41 @@
+"""Sums over the crew's working hours."""
+
+import math
+
+from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.memory import busy_pickers_of, crew_of, periods_of, tours_of
+from oobp_env.kernels.on_demand import on_demand
+from oobp_env.kernels.records import NONE, Record
+from oobp_env.problem.limits import TOLERANCE
+
+
+@inlined
+def end_of_period(episode: Record, member: Record, period: int) -> float:
+    """Infinite for the last period of someone who stays."""
+    return math.inf if member.stays and period == member.end_period - 1 else periods_of(episode)[period].end
+
+
+@on_demand
+def overtime_of(episode: Record, tour: Record) -> float:
+    """The seconds of a tour that lie outside its picker's declared periods."""
+    member, outside = crew_of(episode)[tour.picker], tour.end - tour.start
+    for period in periods_of(episode)[member.first_period : member.end_period]:
+        outside -= max(min(period.end, tour.end) - max(period.start, tour.start), 0.0)
+    return outside if outside > TOLERANCE else 0.0
+
+
+@kernel
+def crew_seconds_until(episode: Record, until: float) -> float:
+    """The time that all pickers together have for new tours between now and `until`."""
+    if not episode.has_crew:
+        seconds = episode.idle_count * max(until - episode.now, 0.0)
+        for busy in busy_pickers_of(episode)[: episode.busy_count]:
+            seconds += max(until - max(busy.free_at, episode.now), 0.0)
+        return seconds
+    seconds = 0.0
+    for member in crew_of(episode)[: episode.pickers]:
+        free_at = episode.now if member.tour == NONE else max(episode.now, tours_of(episode)[member.tour].end)
+        for period in range(member.period, member.end_period):
+            start = max(periods_of(episode)[period].start, free_at)
+            seconds += max(min(end_of_period(episode, member, period), until) - start, 0.0)
+    return seconds
