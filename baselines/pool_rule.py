@@ -5,35 +5,88 @@ import math
 import numpy as np
 
 from oobp_env.baselines.parameters import parameters_in
-from oobp_env.batching.partition import bulk
+from oobp_env.batching.partition import bulk, fits
 from oobp_env.kernels.jit import entry, inlined, kernel
-from oobp_env.kernels.memory import batches_of, crew_of, episode_in, orders_of
+from oobp_env.kernels.memory import batches_of, crew_of, episode_in, members_of, orders_of
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.limits import TOLERANCE
+from oobp_env.routing.routers import tour_length
 from oobp_env.simulation.crew import longest_idle
 from oobp_env.simulation.deadlines import assess_pressure, next_due_time
 from oobp_env.simulation.hours import end_of_period
-from oobp_env.simulation.loop import advance, may_wait, start_batch, wait
+from oobp_env.simulation.loop import advance, may_wait, start_orders, wait
 
 _SHORTEST_WAIT = 1.0  # Less slack than this counts as none.
+_SHARE_OF_MARGIN_BEFORE_REPACKING = 0.5
+_FIRST, _LAST = -1.0, 1e300  # Ranks beside a tour's length.
 
 
 @kernel
-def _decide(episode: Record, parameters: Record) -> tuple[int, float]:
-    """The batch to start now, or else NONE and the time until which to wait."""
+def _decide(episode: Record, parameters: Record, chosen: np.ndarray) -> tuple[int, float]:
+    """Write the orders to start now into `chosen`. Returns how many, and if none, the time until which to wait."""
     now = episode.now
-    slack = assess_pressure(episode, parameters.margin).slack
-    if slack < _SHORTEST_WAIT:
-        return _most_efficient(episode, next_due_time(episode, -math.inf)), now
+    pressure = assess_pressure(episode, parameters.margin)
+    if pressure.slack < _SHORTEST_WAIT:
+        due = next_due_time(episode, -math.inf)
+        batch = _most_efficient(episode, due)
+        if due < math.inf and pressure.slack < -_SHARE_OF_MARGIN_BEFORE_REPACKING * parameters.margin:
+            return _pack_with_urgent_orders(episode, batch, due, chosen), now
+        return _list_orders(episode, batch, chosen), now
     oldest = _oldest_without_a_due_time(episode)
     too_old_at = math.inf if oldest == NONE else orders_of(episode)[oldest].arrival + parameters.age
     if too_old_at <= now + TOLERANCE:
-        return orders_of(episode)[oldest].batch, now
+        return _list_orders(episode, orders_of(episode)[oldest].batch, chosen), now
     best = _most_efficient(episode, math.inf)
     is_large_enough = episode.batch_count >= parameters.pool
     if not may_wait(episode) or (is_large_enough and _ends_within_hours(episode, batches_of(episode)[best])):
-        return best, now
-    return NONE, min(now + slack, too_old_at)
+        return _list_orders(episode, best, chosen), now
+    return 0, min(now + pressure.slack, too_old_at)
+
+
+@kernel
+def _list_orders(episode: Record, batch_index: int, chosen: np.ndarray) -> int:
+    count, current = 0, batches_of(episode)[batch_index].first
+    while current != NONE:
+        chosen[count] = current
+        count += 1
+        current = orders_of(episode)[current].next
+    return count
+
+
+@kernel
+def _pack_with_urgent_orders(episode: Record, batch_index: int, due: float, chosen: np.ndarray) -> int:
+    """Keep a batch's urgent orders, and fill the cart with the other urgent ones that add the least walk.
+
+    The batcher knows no due times, so it spreads the last urgent orders thinly over many batches.
+    """
+    pending, members = orders_of(episode)[episode.oldest_pending : episode.arrived], members_of(episode)
+    count, load = 0, 0.0
+    while count < episode.max_orders:
+        best, least = NONE, math.inf
+        for order in pending:
+            is_candidate = order.tour == NONE and (order.due <= due or order.batch == batch_index)
+            if is_candidate and fits(episode, load + order.load) and not _is_among(order.index, members[:count]):
+                members[count] = order.index
+                if order.due > due:
+                    rank = _LAST
+                else:
+                    rank = _FIRST if order.batch == batch_index else tour_length(episode, count + 1)
+                if rank < least:
+                    best, least = order.index, rank
+        if best == NONE:
+            break
+        members[count] = chosen[count] = best
+        load += orders_of(episode)[best].load
+        count += 1
+    return count
+
+
+@inlined
+def _is_among(index: int, indices: np.ndarray) -> bool:
+    for other in indices:  # noqa: SIM110
+        if other == index:
+            return True
+    return False
 
 
 @kernel
@@ -64,19 +117,19 @@ def _ends_within_hours(episode: Record, batch: Record) -> bool:
 
 
 @entry
-def ask_pool(memory: np.ndarray, parameters: np.ndarray) -> tuple[int, float]:
-    return _decide(episode_in(memory), parameters_in(parameters))
+def ask_pool(memory: np.ndarray, parameters: np.ndarray, chosen: np.ndarray) -> tuple[int, float]:
+    return _decide(episode_in(memory), parameters_in(parameters), chosen)
 
 
 @entry
-def play_pool(memory: np.ndarray, parameters: np.ndarray) -> None:
+def play_pool(memory: np.ndarray, parameters: np.ndarray, chosen: np.ndarray) -> None:
     episode = episode_in(memory)
     episode.asks_to_the_end = True
     advance(episode)
     while not episode.done:
-        batch, until = _decide(episode, parameters_in(parameters))
-        if batch == NONE:
-            wait(episode, until)
+        count, until = _decide(episode, parameters_in(parameters), chosen)
+        if count:
+            start_orders(episode, chosen[:count])
         else:
-            start_batch(episode, batch)
+            wait(episode, until)
         advance(episode)

@@ -11,12 +11,11 @@ from oobp_env.baselines.pool_rule import ask_pool, play_pool
 from oobp_env.baselines.start_times import POOL, RULES, start_time
 from oobp_env.kernels.jit import entry
 from oobp_env.kernels.memory import episode_in
-from oobp_env.kernels.records import NONE
 from oobp_env.problem.errors import InputError, check_choice
 from oobp_env.simulation.loop import advance, answer
 from oobp_env.simulation.policy import Answer, Player
 from oobp_env.simulation.simulation import Simulation
-from oobp_env.simulation.state import State, ids_in_batch, memory_behind
+from oobp_env.simulation.state import State, memory_behind, simulation_behind
 
 
 class Rule(Player):
@@ -41,13 +40,15 @@ class Rule(Player):
 
     def __call__(self, state: State) -> Answer:
         if self.chooses_orders:
-            batch, until = ask_pool(memory_behind(state), self._values)
-            return until if batch == NONE else ids_in_batch(state, batch)
+            simulation = simulation_behind(state)
+            chosen = simulation.room_for_orders()
+            count, until = ask_pool(simulation.memory, self._values, chosen)
+            return [simulation.order_ids()[index] for index in chosen[:count]] if count else until
         return _ask(memory_behind(state), self._branch, self._values)
 
     def play(self, simulation: Simulation) -> None:
         if self.chooses_orders:
-            simulation.run(play_pool, self._values)
+            simulation.run(play_pool, self._values, simulation.room_for_orders())
         else:
             simulation.run(_play, self._branch, self._values)
 

@@ -117,6 +117,10 @@ def advise(
     pickers = settings.pickers
     promise = settings.promise
     seed = settings.seed
+    if any(day.has_due_times or day.crew for day in days):
+        raise InputError(
+            "advise cannot honour due times or a crew's hours. Leave them out, or use oobp import and evaluate"
+        )
     usual, unusual = working_days(days)
     earlier, later = split_days(usual)
     scenario = Scenario(

@@ -113,13 +113,18 @@ def refresh(episode: Record, batch: Record) -> None:
 
 
 @inlined
+def aisles_without(batch: Record, out_a: Record, out_b: Record) -> np.uint64:
+    only_one_leaver_visits = (out_a.aisles | out_b.aisles) & ~batch.aisles_twice
+    only_both_leavers_visit = (out_a.aisles & out_b.aisles) & ~batch.aisles_thrice
+    return batch.aisles & ~(only_one_leaver_visits | only_both_leavers_visit)
+
+
+@inlined
 def distance_after(episode: Record, batch: Record, out_a: Record, out_b: Record, in_a: Record, in_b: Record) -> float:
     """The `tour_length` of `batch` if two orders left it and two joined. Any may be blank, but one must remain."""
     if not episode.has_shortcut:
         return _routed_distance_after(episode, batch, out_a, out_b, in_a, in_b)
-    only_one_leaver_visits = (out_a.aisles | out_b.aisles) & ~batch.aisles_twice
-    only_both_leavers_visit = (out_a.aisles & out_b.aisles) & ~batch.aisles_thrice
-    kept_aisles = batch.aisles & ~(only_one_leaver_visits | only_both_leavers_visit)
+    kept_aisles = aisles_without(batch, out_a, out_b)
     farthest_stays = max(out_a.farthest, out_b.farthest) < batch.farthest
     at_most_one_of_the_top_two_leaves = min(out_a.farthest, out_b.farthest) < batch.second_farthest
     runner_up = batch.second_farthest if at_most_one_of_the_top_two_leaves else batch.third_farthest

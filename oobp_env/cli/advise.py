@@ -13,6 +13,8 @@ from oobp_env.cli.messages import say
 from oobp_env.cli.options import add_flags, add_output_flags, given
 from oobp_env.logs.options import LogOptions
 from oobp_env.problem.errors import InputError, warn_of_no_effect
+from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.unused import notes_on
 from oobp_env.storage.folders import output_folder
 
 if TYPE_CHECKING:
@@ -43,7 +45,7 @@ def run(arguments: argparse.Namespace) -> None:
             report = Report(advise(log.days, settings, show), log)
         report.save(folder)
     print_account(log, folder)
-    say("", *report.lead)
+    say(*notes_on([Scenario(instances=log.days[:1], routing=settings.routing)]), "", *report.lead)
     for title, (header, *rows) in report.tables.items():
         print_table(title, header, rows)
     say("", *report.remarks, f"The report is {folder / 'report.html'}")

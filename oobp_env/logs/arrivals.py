@@ -2,13 +2,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from datetime import UTC, date, datetime, time, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
 from oobp_env.logs.cells import Cell, as_text
 from oobp_env.logs.headers import says_utc
 from oobp_env.logs.numbers import NumberReader, is_number
-from oobp_env.logs.numeric_times import UNDATED, NumericTimes
+from oobp_env.logs.numeric_times import UNDATED, NumericTimes, is_undated
 from oobp_env.logs.options import LogOptions
 from oobp_env.logs.remarks import Remarks
 from oobp_env.logs.stamps import DATE_ORDERS, Stamp, as_stamp, is_compact_date, only_day_is_a_placeholder
@@ -162,3 +162,45 @@ def _in_named_zone(moment: datetime, name: str, warehouse_zone: tzinfo | None) -
         if local.tzname() == name:
             return local
     raise InputError(f"its time is in {name!r}, but {warehouse_zone} was on {local.tzname()} then")
+
+
+def read_due_times(
+    table: Table, arrivals: Sequence[date | None], options: LogOptions, remarks: Remarks
+) -> list[date | None]:
+    """For each row a local `datetime`, or a `date` where it has no time, or None where it is blank or not asked for."""
+    if "due" not in table.cells:
+        return [None] * len(arrivals)
+    cells, problems_before = table.cells["due"], dict(table.problems)
+    stamps = _stamps(table, "due", options, remarks)
+    # A blank is no problem here, and any other is the due time's.
+    new_problems = {
+        row: cause for row, cause in table.problems.items() if row not in problems_before and cells[row] != ""
+    }
+    table.problems = problems_before | {row: cause.replace("arrival", "due", 1) for row, cause in new_problems.items()}
+    usable = {cell: stamp for cell, stamp in stamps.items() if stamp}
+    _check_zone_names(table, cells, usable, options)
+    order = options.date_order or _date_order(table, cells, usable)
+    zone = time_zone(options.timezone) or _only_offset(table, cells, usable, Remarks())
+    has_times = any(
+        stamp.clock and (stamp.clock.replace(tzinfo=None) != time() or not stamp.dates) for stamp in usable.values()
+    )
+
+    def due_of(pair: tuple[Cell, date | None]) -> date | None:
+        cell, arrival = pair
+        if not (arrival and (stamp := usable.get(cell))):
+            return None
+        if stamp.dates and order not in stamp.dates:
+            raise InputError(f"due {str(cell)[:40]!r} has no date in the order {order}")
+        if stamp.dates and is_undated(stamp.dates[order]) != is_undated(arrival):
+            raise InputError("only one of its arrival and its due time has a date")
+        day = stamp.dates.get(order, date(arrival.year, arrival.month, arrival.day))
+        if stamp.clock is None or not has_times:
+            return day
+        due = datetime.combine(day, stamp.clock)
+        if stamp.zone_name:
+            due = _in_named_zone(due, stamp.zone_name, zone)
+        due = due.astimezone(zone).replace(tzinfo=None) if due.tzinfo else due
+        is_the_next_days = not stamp.dates and isinstance(arrival, datetime) and due < arrival
+        return due + timedelta(days=1) if is_the_next_days else due
+
+    return table.convert(list(zip(cells, arrivals, strict=True)), due_of)

@@ -8,16 +8,17 @@ from typing import Any
 
 from oobp_env.instances.json_format import parse_picker, parse_warehouse
 from oobp_env.logs.cells import Cell, as_text, label_key
+from oobp_env.logs.roster import Hours, parse_roster
 from oobp_env.problem.errors import InputError, check_integer, check_number, located
 from oobp_env.problem.limits import MAX_METRES, TOLERANCE
 from oobp_env.problem.model import Picker, Warehouse
 from oobp_env.storage.documents import check_keys, check_list, check_nesting
 from oobp_env.storage.text import read_text
 
-VERSION = 1
+VERSION = 2
 MAX_LAYOUT_BYTES = 2_000_000
 _GEOMETRY = ("aisle_x", "aisle_length", "depot_x")
-_NAMING = ("aisle_labels", "position_scale", "position_offset")
+_OPTIONAL = ("cross_aisle_y", "aisle_labels", "position_scale", "position_offset")
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Layout:
     aisle_of_label: Mapping[str, int] | None
     position_scale: float
     position_offset: float
+    roster: tuple[Hours, ...] = ()
 
     def aisle(self, cell: Cell) -> int:
         key, count = label_key(cell), len(self.warehouse.aisle_x)
@@ -53,18 +55,18 @@ class Layout:
 
 def read_layout(path: Path) -> Layout:
     with located(path):
-        tables = check_keys(_read_toml(path), ("warehouse", "picker"), ("version",))
+        tables = check_keys(_read_toml(path), ("warehouse", "picker"), ("version", "crew"))
         if check_integer("version", tables.get("version", VERSION), 1) > VERSION:
             raise InputError(f"layout version {tables['version']} is newer than this release reads. Upgrade oobp-env")
         with located("[picker]"):
             picker = parse_picker(tables["picker"])
         with located("[warehouse]"):
-            keys = check_keys(tables["warehouse"], _GEOMETRY, _NAMING)
-            warehouse = parse_warehouse({key: keys[key] for key in _GEOMETRY})
+            keys = check_keys(tables["warehouse"], _GEOMETRY, _OPTIONAL)
+            warehouse = parse_warehouse({key: keys[key] for key in keys.keys() & {*_GEOMETRY, "cross_aisle_y"}})
             labels = _labels(keys["aisle_labels"], len(warehouse.aisle_x)) if "aisle_labels" in keys else None
             scale = check_number("position_scale", keys.get("position_scale", 1), -MAX_METRES, MAX_METRES)
             offset = check_number("position_offset", keys.get("position_offset", 0), -MAX_METRES, MAX_METRES)
-        return Layout(warehouse, picker, labels, scale, offset)
+        return Layout(warehouse, picker, labels, scale, offset, parse_roster(tables.get("crew", [])))
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

@@ -5,10 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from oobp_env.logs.due_times import check_departure_times
 from oobp_env.logs.stamps import DATE_ORDERS
-from oobp_env.problem.errors import InputError
+from oobp_env.problem.durations import seconds_in
+from oobp_env.problem.errors import InputError, check_number, warn_of_no_effect
 from oobp_env.problem.settings import check_settings, choice, setting, switch
 
+_LONGEST_LEAD = 30 * 86_400
 _PLACEHOLDER = re.compile(r"(\{(?:aisle|position)(?::\d{1,2})?\}|[*?])")
 
 
@@ -25,12 +28,16 @@ def _check_columns(name: str, columns: Mapping[str, str] | Sequence[str]) -> Map
     return header_of
 
 
+def _check_lead(name: str, value: str | float) -> float:
+    return check_number(name, seconds_in(name, value) if isinstance(value, str) else value, 0, _LONGEST_LEAD)
+
+
 @dataclass(frozen=True)
 class LogOptions:
     columns: Mapping[str, str] = setting(
         (),
-        "which column is order_id, arrival, date, aisle, position, location, sku, quantity, weight or line_weight. "
-        "HEADER may be #3 for the third, or nothing to ignore the field. May be repeated",
+        "which column is order_id, arrival, date, aisle, position, location, sku, quantity, weight, line_weight or "
+        "due. HEADER may be #3 for the third, or nothing to ignore the field. May be repeated",
         _check_columns,
         name="column",
         action="append",
@@ -63,12 +70,20 @@ class LogOptions:
         metavar="06:00-14:00",
     )
     workdays: str | None = setting(None, "orders from other days wait for the next of these", metavar="mon-fri")
+    departures: Sequence[str] = setting(
+        (), "when the trucks of every working day leave", check_departure_times, nargs="+", metavar="16:00"
+    )
+    lead: float = setting(
+        0.0, "how long before a truck an order must arrive to be due at it, such as 1h", _check_lead, metavar="TIME"
+    )
     spread: bool = switch("give orders that have only a date a time in the shift")
     skip_bad_rows: bool = switch("leave out rows that cannot be used, and list them")
     heavy_orders: str | None = choice(None, "what to do with orders that are heavier than the cart", ("skip", "split"))
 
     def __post_init__(self) -> None:
         check_settings(self, are_flags=True)
+        if self.lead and not self.departures:
+            warn_of_no_effect("lead", "there are no departures")
         if self.spread and not self.shifts:
             raise InputError("--spread needs the hours to spread the orders over, as in --shift 08:00-16:00")
         if self.location_pattern is not None:

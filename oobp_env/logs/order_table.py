@@ -3,7 +3,7 @@
 from datetime import date
 from pathlib import Path
 
-from oobp_env.logs.arrivals import read_arrivals
+from oobp_env.logs.arrivals import read_arrivals, read_due_times
 from oobp_env.logs.cells import label_key, quoted
 from oobp_env.logs.order_ids import read_order_ids
 from oobp_env.logs.reading import Reading
@@ -28,13 +28,14 @@ class OrderTable:
         reasons = (self._reason_of.get(label_key(order_id)) for order_id in lines.cells["order_id"])
         return {row: reason for row, reason in enumerate(reasons) if reason}
 
-    def arrivals(self, lines: Table) -> list[date | None]:
-        """For each row of `lines`, as `read_arrivals` gives them."""
+    def times(self, lines: Table) -> tuple[list[date | None], list[date | None]]:
+        """For each row of `lines`, its order's arrival and due time."""
         table, remarks = self._table, self._reading.remarks
         lines.headers |= {f"{field} in {printable(self._path.name)}": name for field, name in table.headers.items()}
         with located(self._path):
             read_order_ids(table, remarks)
             arrivals = read_arrivals(table, self._reading.options, remarks)
+            due_times = read_due_times(table, arrivals, self._reading.options, remarks)
         rows_of: dict[str, list[int]] = {}
         for row, order_id in enumerate(table.cells["order_id"]):
             rows_of.setdefault(label_key(order_id), []).append(row)
@@ -44,7 +45,7 @@ class OrderTable:
                 f"The log has no lines for {counted(len(without_lines), 'order')} of the table of orders."
             )
 
-        def look_up(order_id: str) -> date | None:
+        def look_up(order_id: str) -> int:
             rows = rows_of.get(label_key(order_id))
             if not rows:
                 raise InputError(f"order {quoted(order_id)} is not in {self._path}")
@@ -54,6 +55,9 @@ class OrderTable:
                 if arrivals[row] != arrivals[rows[0]]:
                     both = f"lines {table.lines[rows[0]]} and {table.lines[row]}"
                     raise InputError(f"{self._path}, {both} give order {quoted(order_id)} two times")
-            return arrivals[rows[0]]
+            return rows[0]
 
-        return lines.convert(lines.cells["order_id"], look_up)
+        rows = lines.convert(lines.cells["order_id"], look_up)
+        return [None if row is None else arrivals[row] for row in rows], [
+            None if row is None else due_times[row] for row in rows
+        ]

@@ -1,24 +1,21 @@
-"""Gathering rows into orders and orders into periods, with an account of every row that is left out or changed."""
+"""Gathering rows into orders, with an account of every row that is left out or changed."""
 
-from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 
 from oobp_env.logs.numeric_times import UNDATED, is_undated
 from oobp_env.logs.options import LogOptions
 from oobp_env.logs.remarks import Remarks
 from oobp_env.logs.rows import Exceptional, LogRows
-from oobp_env.logs.shifts import Period, Timetable
+from oobp_env.logs.shifts import Timetable
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.model import Line
-from oobp_env.problem.wording import counted
 
 MAX_PARTS = 1000
 _PROBLEMS_SHOWN = 10
-_SATURDAY = 5
 _DAY = timedelta(days=1)
 _LONGEST_ORDER_ENTRY = timedelta(hours=12)
 
@@ -27,11 +24,12 @@ class LoggedOrder(NamedTuple):
     arrival: datetime
     id: str
     lines: list[Line]
+    due: date | None = None  # a bare date until the order is placed in a period
 
 
 def gather_orders(
     rows: LogRows, timetable: Timetable, capacity: float, options: LogOptions, remarks: Remarks
-) -> tuple[dict[Period, list[LoggedOrder]], list[Exceptional]]:
+) -> tuple[list[LoggedOrder], list[Exceptional]]:
     gathering = _Gathering(rows, capacity, options)
     gathering.skip_bad_rows()
     if options.workdays and any(arrival and is_undated(arrival) for arrival in rows.arrivals):
@@ -41,7 +39,7 @@ def gather_orders(
     for arrival, order_id, members in _rows_by_order(rows, timetable, remarks.notes):
         gathering.add(arrival, order_id, members)
     gathering.check()
-    return _by_period(gathering.orders, timetable, options, remarks), sorted(gathering.exceptions + rows.filtered)
+    return gathering.orders, sorted(gathering.exceptions + rows.filtered)
 
 
 class _Gathering:
@@ -66,7 +64,8 @@ class _Gathering:
         """Make an order of the rows `members`."""
         rows = self._rows
         values = [(rows.aisles[row], rows.positions[row], rows.quantities[row], rows.weights[row]) for row in members]
-        order = LoggedOrder(arrival, order_id, [Line(*line) for line in sorted(values)])
+        due = min((own for row in members if (own := rows.due_times[row])), key=_end_of, default=None)
+        order = LoggedOrder(arrival, order_id, [Line(*line) for line in sorted(values)], due)
         load = sum(line.quantity * line.weight for line in order.lines)
         if load <= self._capacity + TOLERANCE:
             self.orders.append(order)
@@ -91,7 +90,7 @@ class _Gathering:
             part_id = f"{order.id}/{number}"
             while part_id in self._used_ids:
                 part_id += "'"
-            self.orders.append(LoggedOrder(order.arrival, part_id, part))
+            self.orders.append(order._replace(id=part_id, lines=part))
 
     def check(self) -> None:
         if self._too_heavy:
@@ -107,6 +106,10 @@ def _listing(what: str, causes: Sequence[str], remedy: str) -> str:
     if len(causes) > _PROBLEMS_SHOWN:
         lines.append(f"and {len(causes) - _PROBLEMS_SHOWN:,} more")
     return "\n  ".join(lines)
+
+
+def _end_of(due: date) -> datetime:
+    return due if isinstance(due, datetime) else datetime.combine(due, time.max)
 
 
 def _rows_by_order(rows: LogRows, timetable: Timetable, notes: list[str]) -> list[tuple[datetime, str, list[int]]]:
@@ -163,35 +166,3 @@ def _cart_loads(lines: Sequence[Line], capacity: float) -> list[list[Line]]:
             carts[-1].append(Line(line.aisle, line.position, units, line.weight))
             room, left = room - units * line.weight, left - units
     return carts
-
-
-def _by_period(
-    orders: list[LoggedOrder], timetable: Timetable, options: LogOptions, remarks: Remarks
-) -> dict[Period, list[LoggedOrder]]:
-    """An order from outside the shifts waits for the next.
-
-    Unless the working days are stated, that is the next in which the log shows any work.
-    """
-    # So the order of the rows does not matter.
-    orders.sort(key=lambda order: (timetable.instant(order.arrival), len(order.id), order.id))
-    periods = [timetable.period_of(order.arrival) for order in orders]
-    worked = sorted({period for period, order in zip(periods, orders, strict=True) if order.arrival >= period.start})
-    by_period, early = defaultdict(list), 0
-    for period, order in zip(periods, orders, strict=True):
-        if order.arrival < period.start:
-            early += 1
-            following = bisect_left(worked, period)
-            if following < len(worked) and not options.workdays:
-                period = worked[following]
-        by_period[period].append(order)
-    if early:
-        remarks.notes.append(
-            f"Orders from outside the shift ({early:,}) arrive as the next one starts, and count from then."
-        )
-    weekend = {period.start.date() for period in by_period if period.start.weekday() >= _SATURDAY}
-    if weekend and not options.workdays and not is_undated(min(weekend)):
-        remarks.warnings.append(
-            f"The weekend is taken as staffed ({counted(len(weekend), 'day')}). "
-            "If nobody picks then, pass --workdays mon-fri. If they do, pass --workdays mon-sun."
-        )
-    return dict(sorted(by_period.items()))

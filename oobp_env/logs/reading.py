@@ -13,7 +13,7 @@ from oobp_env.logs.remarks import Remarks
 from oobp_env.logs.rivals import adopt_quantity, check_columns, likely_quantities
 from oobp_env.logs.statuses import status_columns
 from oobp_env.logs.table import Table, read_table
-from oobp_env.logs.time_columns import check_time_columns, other_dates
+from oobp_env.logs.time_columns import check_time_columns, hint_at_due_times, other_dates
 from oobp_env.problem.errors import InputError, check_choice
 
 _TIME_FIELDS = ("arrival", "date")
@@ -25,7 +25,7 @@ class Reading:
     """Each method returns a table with its columns checked, and why --where leaves some of its rows out."""
 
     def __init__(self, options: LogOptions) -> None:
-        known = (*SYNONYMS, "line_weight", "status", *_FIELDS_OF_OTHER_TABLES)
+        known = (*SYNONYMS, "line_weight", "due", "status", *_FIELDS_OF_OTHER_TABLES)
         self.options = options
         self.remarks = Remarks()
         self._named = {check_choice("column", field, known): header for field, header in options.columns.items()}
@@ -46,12 +46,13 @@ class Reading:
         if self.options.locations:
             elsewhere += _PLACE_FIELDS
         if self.options.orders:
-            elsewhere += _TIME_FIELDS
+            elsewhere += [*_TIME_FIELDS, "due"]
         named = {field: header for field, header in self._named.items() if field not in elsewhere}
         has_times = needs_times and not self.options.orders
 
         def fields_of(found: Collection[str]) -> list[str]:
             times = (_present(_TIME_FIELDS, found, named) or ["arrival"]) if has_times else []
+            times += _present(["due"], found, named) if has_times else []
             places = ["sku"] if self.options.locations else self._place_fields()
             return ["order_id", *times, *places, *_present(("quantity", "weight", "line_weight"), found, named)]
 
@@ -60,15 +61,26 @@ class Reading:
             adopt_quantity(table, self.remarks)
         if has_times:
             check_time_columns(table, named.keys() & _TIME_FIELDS, self.remarks)
+        if table.columns.keys() & _TIME_FIELDS and "due" not in named:
+            hint_at_due_times(table, self.remarks)
         fill_continuation_rows(table, self.remarks)
         check_columns(table, named, self.remarks)
         return table, self.filter.apply(table, self.remarks)
 
     def orders(self, path: Path) -> tuple[Table, dict[int, str]]:
-        named = self._named_for(_TIME_FIELDS, orders_order_id="order_id")
-        wanted = Wanted(lambda found: ["order_id", *(_present(_TIME_FIELDS, found, named) or ["arrival"])], named)
+        named = self._named_for([*_TIME_FIELDS, "due"], orders_order_id="order_id")
+        wanted = Wanted(
+            lambda found: [
+                "order_id",
+                *(_present(_TIME_FIELDS, found, named) or ["arrival"]),
+                *_present(["due"], found, named),
+            ],
+            named,
+        )
         table = self._read_with_shared_key(path, wanted, "order_id")
         check_time_columns(table, named.keys() & _TIME_FIELDS, self.remarks)
+        if table.columns.keys() & _TIME_FIELDS and "due" not in named:
+            hint_at_due_times(table, self.remarks)
         check_columns(table, [*named, *self._named], self.remarks)
         return table, self.filter.apply(table, self.remarks)
 

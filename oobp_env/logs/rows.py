@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
-from oobp_env.logs.arrivals import read_arrivals
+from oobp_env.logs.arrivals import read_arrivals, read_due_times
 from oobp_env.logs.cells import Cell, as_text
 from oobp_env.logs.layout import Layout
 from oobp_env.logs.numbers import NumberReader
@@ -44,6 +44,7 @@ class LogRows:
     filtered: list[Exceptional]
     order_ids: list[str]
     arrivals: list[date | None]
+    due_times: list[date | None]
     aisles: list[int]
     positions: list[float]
     quantities: list[int]
@@ -93,8 +94,12 @@ def read_amounts(table: Table, reading: Reading) -> Amounts:
 def read_rows(path: Path, layout: Layout, reading: Reading) -> LogRows:
     table, filtered, orders = open_log(path, reading)
     order_ids = read_order_ids(table, reading.remarks)
-    arrivals = orders.arrivals(table) if orders else read_arrivals(table, reading.options, reading.remarks)
+    if orders:
+        arrivals, due_times = orders.times(table)
+    else:
+        arrivals = read_arrivals(table, reading.options, reading.remarks)
+        due_times = read_due_times(table, arrivals, reading.options, reading.remarks)
     amounts = read_amounts(table, reading)
     metres = table.convert(amounts.positions, lambda value: None if value is None else layout.position(value))
     aisles = table.convert(amounts.aisles, layout.aisle)
-    return LogRows(table, filtered, order_ids, arrivals, aisles, metres, amounts.quantities, amounts.weights)
+    return LogRows(table, filtered, order_ids, arrivals, due_times, aisles, metres, amounts.quantities, amounts.weights)

@@ -25,7 +25,7 @@ class Timetable:
         """Without `shifts`, each calendar day is one. A shift belongs to the day on which it starts."""
         self._workdays = parse_workdays(workdays) if workdays else set(range(7))
         self.zone = zone
-        self._shifts = sorted(_parse_shift(shift) for shift in shifts or ["0-24"])
+        self._shifts = sorted(parse_hours("--shift", shift) for shift in shifts or ["0-24"])
         first_again = tuple(since_midnight + _DAY for since_midnight in self._shifts[0])
         if any(later[0] < earlier[1] for earlier, later in pairwise([*self._shifts, first_again])):
             raise InputError(f"the shifts {', '.join(shifts)} overlap")
@@ -39,6 +39,17 @@ class Timetable:
                     if moment < day + end:
                         return Period(day + start, day + end)
             day += _DAY
+
+    def is_workday(self, day: date) -> bool:
+        return day.weekday() in self._workdays
+
+    def periods_on(self, day: date) -> list[Period]:
+        midnight = datetime.combine(day, time())
+        return [Period(midnight + start, midnight + end) for start, end in self._shifts]
+
+    def within_working_day(self, since_midnight: timedelta) -> timedelta:
+        """A time before the day's first shift belongs to its end, which is then after midnight."""
+        return since_midnight + _DAY if since_midnight <= self._shifts[0][0] else since_midnight
 
     def spread(self, day: date, order_id: str) -> datetime:
         """A moment in the day's shifts that looks random, and depends on nothing but the day and the order."""
@@ -66,7 +77,7 @@ class Timetable:
         return f"{day}_{start:%H%M}" if len(self._shifts) > 1 else day
 
 
-def _parse_shift(text: str) -> tuple[timedelta, timedelta]:
+def parse_hours(name: str, text: str) -> tuple[timedelta, timedelta]:
     """Its start and end, from the midnight before it."""
     match = _SHIFT.fullmatch(text)
     if match:
@@ -74,7 +85,7 @@ def _parse_shift(text: str) -> tuple[timedelta, timedelta]:
         start, end = timedelta(hours=start_hour, minutes=start_minute), timedelta(hours=end_hour, minutes=end_minute)
         if start < _DAY and end <= _DAY and max(start_minute, end_minute) < 60:
             return start, end if end > start else end + _DAY
-    raise InputError(f"--shift {text!r}: write its start and end as in 06:00-14:00 or 22:00-06:00")
+    raise InputError(f"{name} {text!r}: write its start and end as in 06:00-14:00 or 22:00-06:00")
 
 
 def parse_workdays(text: str) -> set[int]:

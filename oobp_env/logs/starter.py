@@ -7,7 +7,6 @@ from collections import Counter
 from pathlib import Path
 
 from oobp_env.logs.cells import as_text, label_key
-from oobp_env.logs.layout import VERSION
 from oobp_env.logs.reading import Reading
 from oobp_env.logs.rows import open_log, read_amounts
 from oobp_env.problem.errors import InputError, check_integer, located
@@ -15,6 +14,7 @@ from oobp_env.problem.limits import MAX_AISLES
 from oobp_env.problem.model import Picker
 from oobp_env.problem.wording import printable
 
+_VERSION = 1  # It uses nothing newer.
 _SPACING = 3.0
 _ORDERS_A_CART = 8
 _TEMPLATE = """\
@@ -35,6 +35,8 @@ depot_x = {depot:g}
 # Metres from the front = position_offset + position_scale * the log's position. GUESS: the log counts metres.
 position_scale = 1
 position_offset = {offset:g}
+# Where any cross aisles lie between the front and the back one.
+# cross_aisle_y = [{middle:g}]
 
 [picker]
 # What a cart holds, in {unit}. GUESS: the log's mean order is {mean:.3g}, and its largest {largest:g}.
@@ -44,6 +46,14 @@ capacity = {capacity}
 speed = {picker.speed:g}
 pick_time = {picker.pick_time:g}
 setup_time = {picker.setup_time:g}
+# If a cart has totes, how many orders it takes. And any seconds for each order line, on top of those for each unit.
+# max_orders = 12
+# line_time = 5
+
+# If you like, the pickers' hours on the clock, with a table for each group. Breaks lie between the periods.
+# [[crew]]
+# count = 3
+# hours = ["08:00-12:00", "12:30-16:00"]
 """
 
 
@@ -66,7 +76,7 @@ def starter_layout(path: Path, reading: Reading) -> str:
     mean, largest = loads.total() / len(loads), max(loads.values())
     return _TEMPLATE.format(
         log=json.dumps(printable(path.name)),
-        version=VERSION,
+        version=_VERSION,
         picker=Picker,
         labels=json.dumps(labels, ensure_ascii=False).replace("\x7f", r"\u007f"),
         spacing_note=" Taken from the labels." if aisle_x else f" GUESS: {_SPACING:g} m apart.",
@@ -74,6 +84,7 @@ def starter_layout(path: Path, reading: Reading) -> str:
         low=low,
         high=high,
         length=math.ceil(high - min(low, 0)) + 1,
+        middle=(math.ceil(high - min(low, 0)) + 1) / 2,
         depot=aisle_x[0] if aisle_x else 0,
         offset=max(-low, 0),
         unit="the log's unit of weight" if any(weight != 1 for weight in weights) else "units picked",

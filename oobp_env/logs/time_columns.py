@@ -23,6 +23,7 @@ _LONGEST_WAY_TO_THE_WAREHOUSE = timedelta(days=14)
 _LATER_EVENT = re.compile(
     r"ship|due|deliver|promis|requir|request|expir|best|birth|mhd|bbd|lot|since|liefer|versand|entrega|livraison"
 )
+_LIKE_A_DUE_TIME = re.compile(r"due|shipby|deadline|cutoff|promis|requ(?:ired|ested)|sla|departure|termin|fallig|by$")
 _BARE_TIME_HEADERS = ("time", "ordertime", "uhrzeit", "zeit", "hora", "heure")
 _SECONDS_IN_A_CLOCK_READING = 240_000  # 23:59:59 is 235959.
 
@@ -219,3 +220,12 @@ def _is_soon_before(stamps: Stamps, references: Stamps) -> bool:
         if one.keys() & other.keys()
     ]
     return 2 * sum(lead <= _LONGEST_WAY_TO_THE_WAREHOUSE for lead in leads) > len(leads)
+
+
+def hint_at_due_times(table: Table, remarks: Remarks) -> None:
+    for column in table.unused_columns():
+        if _LIKE_A_DUE_TIME.search(bare_spelling(table.header[column])) and _stamps_in(table.sample[column]):
+            remarks.notes.append(
+                f"{table.name(column)} may be when orders are due. To read it, pass {table.flag('due', column)}."
+            )
+            return

@@ -8,6 +8,7 @@ from matplotlib.transforms import offset_copy
 
 from oobp_env.rendering.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
 from oobp_env.rendering.scene import MOST_BATCHES, Scene
+from oobp_env.routing.walks import all_cross_aisles
 
 _PICKER_COLOURS = BLUE, GREEN, PURPLE, SKY, RED
 _ROUTE_SHIFTS = -2, 2, -4, 4, 0  # In points, one for each colour, so that routes in one aisle stay apart.
@@ -17,6 +18,7 @@ def as_image(scene: Scene) -> np.ndarray:
     """An RGB array of shape (480, 800, 3). Video codecs need sides that are multiples of 16."""
     figure = Figure(figsize=(8, 4.8), dpi=100)
     figure.text(0.03, 0.94, scene.headline, fontsize=12)
+    figure.text(0.03, 0.895, scene.subline, fontsize=10, color=RED)
     _draw_floor(figure, figure.add_axes((0.02, 0.04, 0.64, 0.86)), scene)
     _draw_queue(figure.add_axes((0.7, 0.14, 0.26, 0.7)), scene)
     canvas = FigureCanvasAgg(figure)
@@ -34,7 +36,7 @@ def _draw_floor(figure: Figure, axes: Axes, scene: Scene) -> None:
         "zorder": 0,
     }
     axes.vlines(warehouse.aisle_x, 0, warehouse.aisle_length, **style)  # type: ignore[arg-type]
-    axes.hlines((0, warehouse.aisle_length), *span, **style)  # type: ignore[arg-type]
+    axes.hlines(all_cross_aisles(warehouse), *span, **style)  # type: ignore[arg-type]
     axes.margins(0.08)
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
     for busy in scene.busy_pickers:

@@ -38,6 +38,7 @@ class Scene:
     batches: list[Batch]
     picks: list[Point]
     more_batches: int
+    subline: str = ""  # of trucks, late orders and pickers off duty
 
 
 def clock(seconds: float) -> str:
@@ -52,11 +53,16 @@ def scene_of(simulation: Simulation) -> Scene:
     if simulation.is_done:
         end = clock(simulation.results()["completion_time"])
         headline = f"{end}  all {state.arrived_count} orders picked in {episode['tour_count']} tours"
-        return Scene(headline, warehouse, busy_pickers=[], batches=[], picks=[], more_batches=0)
+        return Scene(
+            headline, warehouse, busy_pickers=[], batches=[], picks=[], more_batches=0, subline=_subline(simulation)
+        )
 
     orders = table_view(simulation.memory, "orders")[: state.arrived_count]
     tours = table_view(simulation.memory, "tours")[: episode["tour_count"]]
-    running = np.flatnonzero(tours["end"] > state.now)[:MOST_ROUTES]
+    is_running = tours["end"] > state.now
+    if episode["tracks_pickers"]:  # Some may be overdue.
+        is_running = np.isin(np.arange(len(tours)), table_view(simulation.memory, "crew")["tour"][: state.pickers])
+    running = np.flatnonzero(is_running)[:MOST_ROUTES]
     busy_pickers = [
         _busy_picker(simulation, tours[tour], np.flatnonzero(orders["tour"] == tour).tolist()) for tour in running
     ]
@@ -72,7 +78,7 @@ def scene_of(simulation: Simulation) -> Scene:
     headline = (
         f"{clock(state.now)}  {state.pending_count} pending, {state.idle_pickers} of {state.pickers} pickers idle"
     )
-    return Scene(headline, warehouse, busy_pickers, batches[:MOST_BATCHES], picks, more_batches)
+    return Scene(headline, warehouse, busy_pickers, batches[:MOST_BATCHES], picks, more_batches, _subline(simulation))
 
 
 def _busy_picker(simulation: Simulation, tour: np.void, members: list[int]) -> BusyPicker:
@@ -84,4 +90,19 @@ def _busy_picker(simulation: Simulation, tour: np.void, members: list[int]) -> B
     walk_start = tour["start"] + simulation.picker().setup_time
     walked = np.interp(now, (walk_start, tour["end"]), (0, metres[-1]))
     x, y = (float(np.interp(walked, metres, coordinates)) for coordinates in zip(*path, strict=True))
-    return BusyPicker(int(tour["picker"]), path, (x, y), len(members), float(tour["end"] - now))
+    return BusyPicker(int(tour["picker"]), path, (x, y), len(members), max(float(tour["end"] - now), 0.0))
+
+
+def _subline(simulation: Simulation) -> str:
+    state, episode = State(simulation), episode_view(simulation.memory)
+    parts = []
+    trucks = [departure for departure in state.departures if departure > state.now]
+    if trucks and not simulation.is_done:
+        parts.append(f"next truck at {clock(trucks[0])}")
+    if episode["has_due_times"]:
+        overdue = sum(order.due is not None and order.due < state.now for order in state.pending)
+        parts.append(f"{int(episode['results']['late_orders']) + overdue} late")
+    off_duty = state.pickers - state.idle_pickers - len(state.returns)
+    if off_duty and not simulation.is_done:
+        parts.append(f"{off_duty} off duty")
+    return ", ".join(parts)

@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 from oobp_env.rendering.scene import Scene, clock
-from oobp_env.routing.walks import Point
+from oobp_env.routing.walks import Point, all_cross_aisles
 
 _ROWS = 12
 _MOST_COLUMNS = 100
@@ -11,7 +11,11 @@ _BAR_WIDTH = 20
 
 
 def as_text(scene: Scene) -> str:
-    lines = [scene.headline, *_floor(scene), "D depot   # route   0-9 picker   o pick of the selected batch"]
+    lines = [
+        f"{scene.headline}  {scene.subline}".rstrip(),
+        *_floor(scene),
+        "D depot   # route   0-9 picker   o pick of the selected batch",
+    ]
     for busy in scene.busy_pickers:
         lines.append(f"picker {busy.picker}: {busy.orders} in the cart, back in {clock(busy.seconds_left)}")
     for index, batch in enumerate(scene.batches):
@@ -45,7 +49,7 @@ def _floor(scene: Scene) -> list[str]:
 
     for x in warehouse.aisle_x:
         draw(":", (x, 0), (x, warehouse.aisle_length))
-    for y in (0, warehouse.aisle_length):
+    for y in all_cross_aisles(warehouse):
         draw(".", (left, y), (right, y))
     for busy in scene.busy_pickers:
         draw("#", *busy.path)

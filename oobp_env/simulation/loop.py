@@ -112,13 +112,7 @@ def admit_next(episode: Record) -> None:
 @inlined
 def start_selected(episode: Record, selection: int) -> None:
     """At a decision, start the batch that `selection` names."""
-    start_batch(episode, batch_chosen_by(episode, selection))
-
-
-@inlined
-def start_batch(episode: Record, batch_index: int) -> None:
-    """At a decision, start any batch of the present plan."""
-    _start(episode, batch_index, episode.plan_is_current)  # It is, and a literal True would compile a second copy.
+    _start(episode, batch_chosen_by(episode, selection), True)
 
 
 @kernel

@@ -141,6 +141,10 @@ class Simulation:
         if load > episode["capacity"] + TOLERANCE:
             raise InputError(f"these orders do not fit the cart: load {load:g}, capacity {episode['capacity']:g}")
 
+    def room_for_orders(self) -> np.ndarray:
+        """An array in which a kernel can list the indices of any of an episode's orders."""
+        return np.empty(episode_view(self.memory)["orders_length"], np.int64)
+
     @property
     def is_done(self) -> bool:
         return bool(episode_view(self.memory)["done"])

@@ -251,10 +251,6 @@ def memory_behind(state: State) -> np.ndarray:
     return state._simulation.memory
 
 
-def ids_in_batch(state: State, index: int) -> list[str]:
-    return [order.id for order in state._batch(index).orders]
-
-
 @entry
 def _share_that_fits(memory: np.ndarray, room: float) -> float:
     return share_that_fits(episode_in(memory), room)
