@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 from hypothesis import strategies as st
@@ -77,6 +78,31 @@ def instances(draw, most_orders=25, most_aisles=6):
     return Instance(warehouse, picker, orders, 1800, 0.01, "random")
 
 
+def with_blocks(warehouse, steps):
+    return replace(warehouse, cross_aisle_y=[warehouse.aisle_length * step / 16 for step in sorted(steps)])
+
+
+CROSS_AISLE_STEPS = st.sets(st.integers(1, 15), max_size=3)
+_HOURS = st.integers(1, 3).flatmap(lambda count: st.sets(st.integers(0, 30), min_size=2 * count, max_size=2 * count))
+
+
+@st.composite
+def real_instances(draw, most_orders=25):
+    """With blocks, totes, a time for each line, due times and trucks, and mostly a crew."""
+    plain = draw(instances(most_orders))
+    due = st.none() | st.integers(-2, 40).map(lambda step: 100 * step)
+    hours = [sorted(100 * time for time in times) for times in draw(st.lists(_HOURS, max_size=3))]
+    return replace(
+        plain,
+        warehouse=with_blocks(plain.warehouse, draw(CROSS_AISLE_STEPS)),
+        picker=replace(plain.picker, max_orders=draw(st.none() | st.integers(1, 4)), line_time=draw(st.integers(0, 9))),
+        orders=[replace(order, due=draw(due)) for order in plain.orders],
+        departures=[900, 2200],
+        lead=draw(st.sampled_from([0, 400])),
+        crew=[{"hours": list(zip(times[::2], times[1::2], strict=True))} for times in hours] or None,
+    )
+
+
 SETTINGS = st.fixed_dictionaries(
     {
         "pickers": st.integers(1, 4),
@@ -84,5 +110,16 @@ SETTINGS = st.fixed_dictionaries(
         "routing": st.sampled_from(ROUTINGS),
         "selection": st.sampled_from(SELECTIONS),
         "stream_end": st.sampled_from(STREAM_ENDS),
+    }
+)
+
+
+REAL_SETTINGS = st.fixed_dictionaries(
+    {
+        "batching": st.sampled_from(BATCHINGS),
+        "routing": st.sampled_from(ROUTINGS),
+        "selection": st.sampled_from(SELECTIONS),
+        "stream_end": st.sampled_from(STREAM_ENDS),
+        "tour_noise": st.sampled_from([0, 0.4]),
     }
 )

@@ -16,7 +16,7 @@ import oobp_env
 from cases import ROOT, python
 from oobp_env import Instance, Line, Order, Picker, Warehouse
 from oobp_env.envs.env import OOBPEnv
-from oobp_env.envs.observation import FEATURES
+from oobp_env.envs.observation import ALL_FEATURES
 from oobp_env.envs.options import EnvOptions
 from oobp_env.simulation.scenario import Scenario
 
@@ -34,9 +34,11 @@ def test_heavy_libraries_load_only_when_needed(code, unwanted):
 
 
 def test_the_reference_covers_the_public_names_and_the_features():
-    reference, environment = ((ROOT / "docs" / page).read_text() for page in ("api.md", "environment.md"))
+    reference, *pages = (
+        (ROOT / "docs" / page).read_text() for page in ("api.md", "environment.md", "real-warehouses.md")
+    )
     assert [name for name in oobp_env.__all__ if not getattr(oobp_env, name) or f"`{name}" not in reference] == []
-    assert re.findall(r"^\| \d+ \| `(\w+)`", environment, re.MULTILINE) == list(FEATURES)
+    assert re.findall(r"^\| \d+ \| `(\w+)`", "".join(pages), re.MULTILINE) == list(ALL_FEATURES)
 
 
 @pytest.mark.parametrize(

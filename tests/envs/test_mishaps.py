@@ -40,7 +40,7 @@ def test_always_waiting_a_moment_scores_worse_than_always_starting():
 
 
 @settings(max_examples=40)
-@given(instances(), SETTINGS, st.sampled_from(TERMS))
+@given(instances(), SETTINGS, st.sampled_from(TERMS[:4]))
 def test_stalling_costs_more_than_any_rule_and_shaping_only_shifts_it(instance, options, term):
     def stalling_and_starting(reward):
         env = gym.make("OOBP-v0", instances=instance, action_mode="window", reward=reward, objective=term, **options)

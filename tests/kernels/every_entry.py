@@ -8,7 +8,7 @@ import gymnasium as gym
 from numba.core.dispatcher import Dispatcher as Kernel
 
 import oobp_env
-from oobp_env import Dispatcher, Line, Start, evaluate, make_policy, route, solve
+from oobp_env import Dispatcher, Line, Start, Warehouse, evaluate, make_policy, route, solve
 from oobp_env.agents.mdp.fitting import fit_table
 from oobp_env.envs.stalling import cost_of_stalling
 from oobp_env.problem.choices import BATCHINGS, ROUTINGS
@@ -56,6 +56,23 @@ def run_a_stall():
     cost_of_stalling(simulation.memory, True)
 
 
+def run_real_warehouses():
+    for blocks in ([20], [10, 20], [10, 20, 30]):
+        warehouse = Warehouse([0, 3, 9], 40, 4, blocks)
+        options = {"task": "full-day", "warehouse": warehouse, "orders": 30, "backlog": 15, "episodes": 1, "jobs": 1}
+        evaluate(["POOL:margin=9000", "M1"], routing=list(ROUTINGS), **options)
+    day = one_day(task="full-day", orders=30, backlog=5)
+    evaluate(["POOL", "HINDSIGHT:width=2"], instances=[day], resample=True, episodes=2, jobs=1)
+    env = gym.make("OOBP-v0", instances=[day], tour_noise=0.3)
+    env.reset(seed=0)
+    env.unwrapped.state.service_time(["0", "1"])
+    while not env.step(1)[2]:
+        pass
+    live = Dispatcher("POOL:pool=1", day.warehouse, day.picker, horizon=900, arrival_rate=0.01, crew=day.crew)
+    live.order_arrives(day.orders[0])
+    live.decide(0)
+
+
 def run_chosen_orders():
     for batching in BATCHINGS:
         simulation = Simulation(Scenario(batching=batching, **SMALL))
@@ -95,6 +112,7 @@ if __name__ == "__main__":
     run_searches_and_rules()
     run_envs()
     run_a_stall()
+    run_real_warehouses()
     run_chosen_orders()
     run_solver_and_routes()
     run_a_live_shift()

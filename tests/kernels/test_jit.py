@@ -45,3 +45,20 @@ def test_a_cache_file_that_is_cut_off_is_compiled_again(tmp_path, suffix):
 def test_the_count_of_cores_is_joblibs_which_knows_of_quotas(monkeypatch):
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     assert usable_cores() == 1
+
+
+OPTIONAL = """from oobp_env.kernels.jit import entry
+from oobp_env.kernels.on_demand import on_demand
+@on_demand
+def doubled(value) -> int:
+    return 2 * value
+@entry
+def call(value):
+    return doubled(value) if value else 0
+print(call(0), len(doubled.compiled.signatures), call(21), len(doubled.compiled.signatures))
+"""
+
+
+def test_a_kernel_on_demand_is_compiled_only_when_reached_also_from_the_cache(tmp_path):
+    (tmp_path / "optional.py").write_text(OPTIONAL)
+    assert [python("-c", "import optional", cwd=tmp_path).split() for _ in range(2)] == [["0", "0", "42", "1"]] * 2
