@@ -17,6 +17,7 @@ from oobp_env.agents.mix import (
     overloaded_mix,
     with_random_objectives,
 )
+from oobp_env.agents.neural import long_days
 from oobp_env.agents.run_folder import FILES_OF_SOME_RUNS, Run
 from oobp_env.agents.store import save_agent
 from oobp_env.agents.tuning import default_rules_to_tune, tune_rule
@@ -57,6 +58,8 @@ def train(run: Run, show: Show = lambda done, total: None) -> Outcome:
     own = Scenario.from_options(run.scenario)
     scenarios = _scenarios_of(run, own)
     orders = _VALIDATION_ORDERS if len(scenarios) == 1 else _VALIDATION_ORDERS_OF_A_MIX
+    if long_days.has_long_days(own):
+        orders = round(orders * long_days.SHARE_OF_VALIDATION_EPISODES)
     validation = Validation(scenarios, run.seed, affordable_episodes(scenarios, orders))
     rivals = (*PAPER_RULES, "FA", "POOL") if own.parts else (*PAPER_RULES, "FA")
     rule_scores = {name: validation.mean_objective(Rule(name)) for name in rivals}

@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from stable_baselines3 import DQN, PPO
 
+from oobp_env.agents.neural import long_days
 from oobp_env.agents.neural.training_env import TrainingEnv
 from oobp_env.agents.run_folder import RUN_FILE, Run
 from oobp_env.agents.store import known_names
@@ -28,7 +29,18 @@ def make_learner(run: Run, scenarios: Sequence[Scenario], terms: Sequence[str] =
     options = EnvOptions(run.action_mode, run.reward, run.reward_scale)
     # Env i takes the seed s + i, so without the run's seed in the label, neighbouring seeds would share episodes.
     label = f"seed {run.seed}, leg {run.legs}" if run.has_own_episodes else f"leg {run.legs}"
-    env = TrainingEnv(features_of(run, scenarios[0]), terms, scenarios, options, n_envs, threads=1, stream_label=label)
+    is_long = long_days.has_long_days(scenarios[0])
+    env = TrainingEnv(
+        features_of(run, scenarios[0]),
+        terms,
+        scenarios,
+        options,
+        n_envs,
+        threads=long_days.THREADS if is_long else 1,
+        stream_label=label,
+    )
+    if is_long:
+        env.steps_between_starts = round(scenarios[0].mean_orders / n_envs)
     share_left = 1 - run.steps_done / run.steps
     arguments |= {
         "learning_rate": _falling(arguments["learning_rate"], share_left),

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
+from oobp_env.agents.neural import long_days
 from oobp_env.agents.neural.learners import acting_layers, checkpoint_of, make_learner, restore_checkpoint
 from oobp_env.agents.neural.network import NetworkAgent
 from oobp_env.agents.run_folder import CHECKPOINT_FILE, CURVE_FILES, Run
@@ -56,7 +57,8 @@ def train_network(
             learner.logger.record("validation/objective", objective)
             learner.logger.dump(run.steps_done)
 
-    interval = max(run.steps // _VALIDATIONS_PER_RUN, _FEWEST_STEPS_BETWEEN_VALIDATIONS)
+    validations = long_days.VALIDATIONS_PER_RUN if long_days.has_long_days(own) else _VALIDATIONS_PER_RUN
+    interval = max(run.steps // validations, _FEWEST_STEPS_BETWEEN_VALIDATIONS)
     with _deferred_interrupt() as interrupted:
 
         class Watcher(BaseCallback):

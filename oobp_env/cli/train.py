@@ -8,6 +8,7 @@ import shlex
 from dataclasses import Field
 from pathlib import Path
 
+from oobp_env.agents.neural import long_days
 from oobp_env.agents.neural.settings import SETTINGS_OF_ALGO
 from oobp_env.agents.run_folder import DEFAULT_STEPS, FILES_OF_SOME_RUNS, FORMAT, RUN_FILE, Run
 from oobp_env.cli.messages import say, warn
@@ -117,9 +118,15 @@ def _scenario_of(arguments: argparse.Namespace) -> dict:
 def _new(arguments: argparse.Namespace) -> Run:
     typed = _scenario_of(arguments)
     # With every default and the task spelt out, so that a later release resumes the same scenario.
-    scenario = Scenario.from_options(typed).as_json() | {name: typed[name] for name in typed if name in _KEPT_AS_TYPED}
+    checked = Scenario.from_options(typed)
+    scenario = checked.as_json() | {name: typed[name] for name in typed if name in _KEPT_AS_TYPED}
     learner = given(arguments, *SETTINGS_OF_ALGO.values())
-    return Run(Path(), scenario, learner=learner, command=arguments.typed, **given(arguments, Run))
+    settings = given(arguments, Run)
+    algo = Run(Path(), **settings).algo
+    if long_days.has_long_days(checked) and algo in long_days.LEARNERS:
+        learner = long_days.LEARNERS[algo] | learner
+        settings.setdefault("steps", long_days.STEPS)
+    return Run(Path(), scenario, learner=learner, command=arguments.typed, **settings)
 
 
 def _resumed(folder: Path, arguments: argparse.Namespace) -> Run:

@@ -49,7 +49,7 @@ def draw_timeline(played: Mapping[str, Simulation]) -> Figure:
     panels[1, 0].set(ylabel="orders pending", ylim=(0, None))
     panels[1, 0].yaxis.get_major_locator().set_params(integer=True, nbins=4)
     marks = {"tour: dark as far as the cart is full": BLUE, "idle while orders are pending": ORANGE}
-    handles = [Patch(color=colour, label=label) for label, colour in marks.items()]
+    handles: list[Any] = [Patch(color=colour, label=label) for label, colour in marks.items()]
     first = next(iter(played.values()))
     if first.crew():
         handles.append(Patch(facecolor=_OFF_DUTY_COLOUR, label="off duty"))
