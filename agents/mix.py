@@ -21,6 +21,7 @@ HIGH_ORDER_COUNTS = tuple(count for count in ORDER_COUNTS if count >= 100)
 _ROUTINGS = ("s_shape", "largest_gap", "combined", "exact")  # Fixed, or a new router would change every mix.
 W5_CARTS = (30, 45, 60, 75)
 _CHANCE_OF_OWN_SCENARIO = 0.3
+_SECONDS_PER_LATE_ORDER = 100  # So that the tasks' trade-off lies in the middle of those drawn.
 _LIGHTEST_WEIGHT = 0.02
 _CHANCE_OF_TERM = {"picking_time": 0.8, "completion_time": 0.45, "max_turnover": 0.8, "mean_turnover": 0.25}
 _CHANCE_OF_ANY_OTHER_TERM = 0.5
@@ -107,6 +108,8 @@ def with_random_objectives(scenarios: Sequence[Scenario], terms: Sequence[str]) 
             drawn = np.where(is_weighed, _LIGHTEST_WEIGHT ** random.random(len(terms)), 0.0)
         weights = dict(zip(terms, drawn.tolist(), strict=True))
         weights["picking_time"] /= scenario.pickers
+        if "late_orders" in weights:
+            weights["late_orders"] *= _SECONDS_PER_LATE_ORDER
         with_objectives.append(replace(scenario, objective=Objective.parse(weights)))
     return with_objectives
 

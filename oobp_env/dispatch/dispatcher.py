@@ -19,6 +19,7 @@ from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.source import Day
 from oobp_env.simulation.state import State
 from oobp_env.simulation.turns import TakesTurns, in_turn
+from oobp_env.simulation.unused import warn_of_unused
 
 _OPTIONS = (
     "pickers",
@@ -100,6 +101,7 @@ class Dispatcher(TakesTurns):
         self._scenario = scenario = Scenario(**(defaults | options))
         if "pickers" in options:
             scenario.check_pickers(options["pickers"])
+        warn_of_unused(options, [scenario])
         check_routing(warehouse, scenario.routing)
         self._warehouse, self._picker = warehouse, picker
         self._policy = policy_for(policy, self._scenario, is_generated=False)

@@ -109,6 +109,11 @@ class Days:
             "No shift is given, so each day's clock starts at its first order, and the horizon is the longest span "
             f"of a day's orders in the log: {longest / 3600:.1f} hours."
         )
+        if any(order.due and order.arrival < period.start for period, own in self._orders_in.items() for order in own):
+            self._remarks.warnings.append(
+                "Orders from an earlier day are picked only once a day's first new order has come, which may make "
+                "them late. Say when work starts, as in --shift 08:00-16:00."
+            )
         return starts, dict.fromkeys(starts, max(longest, _SHORTEST_HORIZON))
 
     def _departures(self, period: Period, start: datetime) -> list[float]:

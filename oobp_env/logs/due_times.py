@@ -37,7 +37,10 @@ class Trucks:
         self._times = [timetable.within_working_day(_since_midnight(text)) for text in texts]
         for text, before, after in zip(texts[1:], self._times, self._times[1:], strict=False):
             if after <= before:
-                raise InputError(f"--departures must be in the order of the working day, and {text} is not")
+                raise InputError(
+                    f"--departures must be in the order of the working day, and {text} is not. "
+                    "A time before the first shift counts as the next morning"
+                )
 
     def on(self, day: date) -> list[datetime]:
         return [datetime.combine(day, time()) + since_midnight for since_midnight in self._times]

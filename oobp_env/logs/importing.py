@@ -16,7 +16,7 @@ from oobp_env.logs.reading import Reading
 from oobp_env.logs.roster import span_of
 from oobp_env.logs.rows import Exceptional, read_rows
 from oobp_env.logs.shifts import Timetable
-from oobp_env.problem.errors import located
+from oobp_env.problem.errors import located, warn_of_no_effect
 from oobp_env.problem.model import Instance
 from oobp_env.problem.wording import printable
 from oobp_env.storage.documents import read_json
@@ -86,6 +86,8 @@ def _earlier_days(folder: Path) -> set[str]:
 
 
 def import_log(path: Path, layout: Layout, options: LogOptions) -> ImportedLog:
+    if options.lead and not options.departures:
+        warn_of_no_effect("lead", "there are no departures")
     if layout.roster and not options.shifts:
         options = replace(options, shifts=[span_of(layout.roster)])
     timetable = Timetable(options.shifts, time_zone(options.timezone), options.workdays)

@@ -8,7 +8,7 @@ from pathlib import Path
 from oobp_env.logs.due_times import check_departure_times
 from oobp_env.logs.stamps import DATE_ORDERS
 from oobp_env.problem.durations import seconds_in
-from oobp_env.problem.errors import InputError, check_number, warn_of_no_effect
+from oobp_env.problem.errors import InputError, check_number
 from oobp_env.problem.settings import check_settings, choice, setting, switch
 
 _LONGEST_LEAD = 30 * 86_400
@@ -82,8 +82,6 @@ class LogOptions:
 
     def __post_init__(self) -> None:
         check_settings(self, are_flags=True)
-        if self.lead and not self.departures:
-            warn_of_no_effect("lead", "there are no departures")
         if self.spread and not self.shifts:
             raise InputError("--spread needs the hours to spread the orders over, as in --shift 08:00-16:00")
         if self.location_pattern is not None:

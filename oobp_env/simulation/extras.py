@@ -71,13 +71,21 @@ def _set_due_times(episode: Record, recipe: Record, stored_orders: np.ndarray) -
         if recipe.order_source == REPLAYED:  # At a new arrival time, it is allowed as long as before.
             moved_by = 0.0 if recipe.arrival_source == STORED_TIMES else order.arrival - own[index].arrival
             order.due = own[index].due + moved_by
-        elif (
-            recipe.order_source == RESAMPLED
-        ):  # It is due like the real order that came next, so trucks keep their times.
+        elif recipe.order_source == RESAMPLED:
             if index < recipe.backlog:
                 model = index
             while model < len(own) - 1 and own[model].arrival < order.arrival:
                 model += 1
-            order.due = own[model].due + max(order.arrival - own[model].arrival, 0.0)
+            order.due = _due_like(own, model, order.arrival)
         if order.due == math.inf:
             order.due = departure_for(episode, order.arrival)
+
+
+@kernel
+def _due_like(real_orders: np.ndarray, index: int, arrival: float) -> float:
+    """A time that neighbouring orders share is a truck's, and stays. Any other is an allowance, and moves along."""
+    model, moved_by = real_orders[index], arrival - real_orders[index].arrival
+    for neighbour in real_orders[max(index - 1, 0) : index + 2]:
+        if neighbour.due == model.due and neighbour.arrival != model.arrival:
+            return model.due + max(moved_by, 0.0)
+    return model.due + moved_by

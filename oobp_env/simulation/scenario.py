@@ -112,7 +112,7 @@ class Scenario:
         if "picker" in given:
             task = {name: value for name, value in task.items() if name != "capacity"}
         scenario = cls(**(task | given))
-        if "crew" not in given and scenario.instances and all(instance.crew for instance in scenario.instances):
+        if "crew" not in given and any(instance.crew for instance in scenario.instances):
             scenario = replace(scenario, crew=None)  # Their own crews come before a task's.
         if "pickers" in given:
             scenario.check_pickers(given["pickers"])

@@ -78,3 +78,14 @@ def test_a_damaged_curve_is_named(oobp, curve):
 
 def test_an_endless_horizon_is_refused_at_once(oobp):
     assert "raise --max-wait" in oobp("train --horizon 1e9", status=2)
+
+
+@pytest.mark.parametrize("more", ["--algo ppo --n-steps 16", "--algo dqn", "--conditioned --n-steps 16"])
+def test_a_network_trains_resumes_and_plays_with_due_times_and_a_crew(oobp, monkeypatch, more):
+    monkeypatch.setattr(training, "MIX_SIZE", 20)
+    monkeypatch.setattr(training, "_VALIDATION_ORDERS_OF_A_MIX", 100)
+    monkeypatch.setattr("oobp_env.agents.neural.long_days._FEWEST_ORDERS", 10)
+    oobp(f"train --task full-day --orders 12 --backlog 2 --steps 64 --batch-size 64 {more} --out run")
+    oobp("train --resume --task full-day --orders 12 --backlog 2 --steps 64 --out run")
+    assert (len(make_policy(Path("run")).features), Run.load(Path("run")).learner["n_envs"]) == (38, 32)
+    oobp("evaluate --policies run --episodes 2")  # Where there are no due times, its features say so.

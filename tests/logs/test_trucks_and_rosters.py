@@ -94,3 +94,8 @@ def test_bad_rosters_and_departures(read):
     )
     assert "12:00 is not" in read("--departures 16:00 12:00", status=2)
     assert "nobody in the layout's crew works" in read("--shift 18-22", layout=LAYOUT + CREW, status=2)
+
+
+def test_without_a_shift_orders_that_are_held_over_are_warned_of(read):
+    read("--departures 12:00 16:00 --lead 1h --workdays mon-fri")
+    assert "--shift" in json.loads(Path("days/import.json").read_text())["warnings"][0]

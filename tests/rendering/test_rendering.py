@@ -1,3 +1,5 @@
+import re
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -43,3 +45,16 @@ def test_timeline_command_keeps_an_existing_file(oobp, tmp_path):
     oobp("timeline --policies NW M1")
     assert (tmp_path / "timeline.png").read_bytes().startswith(b"\x89PNG")
     assert "this file exists" in oobp("timeline", status=2)
+
+
+def test_pictures_show_blocks_breaks_trucks_and_late_orders():
+    scenario = {"task": "full-day", "orders": 40, "backlog": 5, "lead": 0}
+    legend = {text.get_text() for text in timeline("ALL", **scenario).legends[0].get_texts()}
+    assert {"off duty", "truck", "end of a tour with a late order"} <= legend
+    env = gym.make("OOBP-v0", render_mode="ansi", **scenario)
+    env.reset(seed=0)
+    while env.unwrapped.state.now < 14_500:
+        env.step(0)
+    headline, *floor = env.render().splitlines()
+    assert re.search(r"next truck at 8:00:00, [1-9]\d* late, 3 off duty", headline)
+    assert sum("..." in row for row in floor) == 3

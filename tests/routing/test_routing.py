@@ -55,7 +55,9 @@ def test_paths_are_walkable_and_as_long_as_charged(case):
             assert x0 == x1 in warehouse.aisle_x or y0 == y1 in (0, warehouse.aisle_length)
         steps = [path.index((warehouse.aisle_x[lines[index].aisle], lines[index].position)) for index in sequence]
         assert sorted(sequence) == list(range(len(lines)))
-        assert steps == sorted(steps)
+        assert (
+            steps == sorted(steps) or routing == "sequence"
+        )  # Its list has its own order, which test_blocks.py checks.
     assert lengths["exact"] <= min(lengths.values()) + 1e-9
 
 

@@ -228,3 +228,21 @@ def test_the_full_day_task():
 def test_agents_say_which_terms_they_do_not_know():
     options = {"departures": [9000], "objective": "picking_time=1+late_orders=600", "orders": 20}
     assert all("does not know late_orders" in make_policy(name, **options).note for name in ("PPO", "MM"))
+
+
+def test_an_instances_own_crew_comes_before_a_tasks():
+    days = [replace(with_crew(corridor((0, 1)), [[0, 50]]), name="own"), replace(corridor((0, 1)), departures=[900])]
+    assert list(evaluate("NW", task="full-day", instances=days)["pickers"]) == [1, 6]
+
+
+@pytest.mark.parametrize("are_trucks", [False, True])
+def test_resampled_orders_keep_the_kind_of_their_due_times(are_trucks):
+    plain = corridor(*[(0, 1)] * 3, *[(50 * step, 1) for step in range(1, 21)])
+    day = replace(plain, orders=[replace(one, due=5000 if are_trucks else one.arrival + 600) for one in plain.orders])
+    env = gym.make("OOBP-v0", instances=day, resample=True, stream_end="cutoff")
+    env.reset(seed=0)
+    orders = env.unwrapped.instance.orders
+    assert sum(order.arrival == 0 for order in orders) == 3
+    assert [order.due for order in orders] == pytest.approx(
+        [5000 if are_trucks else one.arrival + 600 for one in orders]
+    )
