@@ -86,7 +86,8 @@ def _draw_episode(picker_axes: Axes, queue_axes: Axes, simulation: Simulation) -
         is_on_duty = off_duty[picker].ravel().searchsorted(times, "right") % 2 == 0
         waits = (is_idle & has_pending & is_on_duty & (times >= change_times[0]))[:-1]
         breaks = [(start, end - start) for start, end in off_duty[picker]]
-        picker_axes.broken_barh(breaks, (picker - 0.5, 1), color=_OFF_DUTY_COLOUR, linewidth=0, zorder=0)
+        if breaks:
+            picker_axes.broken_barh(breaks, (picker - 0.5, 1), color=_OFF_DUTY_COLOUR, linewidth=0, zorder=0)
         spans = list(zip(times[:-1][waits], np.diff(times)[waits], strict=True))
         picker_axes.broken_barh(spans, (picker - 0.1, 0.2), color=ORANGE, linewidth=0, antialiased=False)
     queue_axes.fill_between(change_times, pending, step="post", color=GREY, alpha=0.6, linewidth=0)

@@ -49,6 +49,8 @@ def check_warehouse(name: str, value: Any) -> str | Warehouse:
 def check_picker(name: str, value: Any) -> Picker:
     if isinstance(value, Picker):
         return value
+    if str(value).isdecimal():
+        raise InputError(f"{name} is the cart and its times, not a count. Did you mean 'pickers'?")
     with located(name):
         return Picker(**check_keys(_as_dict(value), ["capacity"], [field.name for field in fields(Picker)][1:]))
 

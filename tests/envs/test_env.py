@@ -14,7 +14,7 @@ from cases import corridor, instances, played
 from oobp_env import InputError, Line, Order, make_policy
 from oobp_env.baselines.start_times import RULES
 from oobp_env.problem.choices import BATCHINGS, STREAM_ENDS
-from oobp_env.problem.results import TERMS
+from oobp_env.simulation.scenario import Scenario
 
 
 def run(env, act, seed=0):
@@ -85,7 +85,7 @@ def test_future_orders_change_no_earlier_observation(instance, batching, edit):
     assert seen_before_1000(past + future) == seen_before_1000(past + edited) != []
 
 
-@pytest.mark.parametrize("objective", ["balanced", *TERMS, {"picking_time": 2, "mean_turnover": 30}])
+@pytest.mark.parametrize("objective", ["balanced", *Scenario().terms, {"picking_time": 2, "mean_turnover": 30}])
 @pytest.mark.parametrize("stream_end", STREAM_ENDS)
 def test_shaped_and_sparse_returns_differ_by_a_constant(objective, stream_end):
     envs = [

@@ -16,7 +16,7 @@ from cases import SETTINGS, instances, played
 from oobp_env import evaluate, make_sb3_env
 from oobp_env.baselines.start_times import RULES
 from oobp_env.kernels.memory import episode_view
-from oobp_env.problem.results import TERMS
+from oobp_env.simulation.scenario import Scenario
 
 TINY_WAIT = np.array([1e-3])
 
@@ -40,7 +40,7 @@ def test_always_waiting_a_moment_scores_worse_than_always_starting():
 
 
 @settings(max_examples=40)
-@given(instances(), SETTINGS, st.sampled_from(TERMS[:4]))
+@given(instances(), SETTINGS, st.sampled_from(Scenario().terms))
 def test_stalling_costs_more_than_any_rule_and_shaping_only_shifts_it(instance, options, term):
     def stalling_and_starting(reward):
         env = gym.make("OOBP-v0", instances=instance, action_mode="window", reward=reward, objective=term, **options)

@@ -81,7 +81,7 @@ def test_json_defaults_in_any_encoding(tmp_path, encoding):
         ('"aisle": 2', '"aisle": 2, "quantitiy": 2', "Did you mean 'quantity'"),
         (TINY[TINY.index('[{"id"') : -1], "[]", "no orders"),
         ("]}]}", "", "cut off"),
-        ('"version": 1', '"version": 2', "newer than this release"),
+        ('"version": 1', '"version": 3', "newer than this release"),
         ("100", "[" * 10_000, "nested more than 32"),
         ("[0, 5, 10]", "[0, 5, 5]", "must increase"),
     ],
