@@ -12,19 +12,24 @@ DAYS = 30
 FULL_CARTS = "FA:fill=1,age=2700"
 
 
+def rules_for(task: str) -> list[str]:
+    """ZH waits nearly all day here, and is by far the worst. On full-day, searching its queue takes too long."""
+    return [rule for rule in PAPER_RULES if rule != "ZH" or task != "full-day"]
+
+
 def play(task: str, agents: list[str]) -> dict[str, pd.DataFrame]:
     """Each policy's rows. The paper's eight and POOL have the task's batcher."""
     plain = {"NW, fcfs": "NW", "full carts, fcfs": FULL_CARTS}
     tables = [
         evaluate(plain, task=task, episodes=DAYS, batching="fcfs", selection="oldest"),
-        evaluate([*PAPER_RULES, "POOL", *agents], task=task, episodes=DAYS),
+        evaluate([*rules_for(task), "POOL", *agents], task=task, episodes=DAYS),
     ]
     return dict(iter(pd.concat(tables).groupby("policy", sort=False)))
 
 
 def report(task: str, agents: list[str]) -> None:
     rows = play(task, agents)
-    best = min(PAPER_RULES, key=lambda rule: rows[rule]["objective"].mean())
+    best = min(rules_for(task), key=lambda rule: rows[rule]["objective"].mean())
     print(f"\n{task}: hours, late orders a day | picking % below NW, below full carts | objective % below {best}, POOL")
     for label in ("NW, fcfs", "full carts, fcfs", best, "POOL", *agents):
         own = rows[label]

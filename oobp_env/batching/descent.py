@@ -8,6 +8,8 @@ from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.limits import TOLERANCE
 
+_FEWEST_ORDERS_TO_BOUND = 13  # Smaller batches have so few variants that their tours are remembered anyway.
+
 
 @kernel
 def descend(episode: Record, with_two_for_one: bool) -> None:
@@ -44,7 +46,8 @@ def _exchange_if_shorter(
     episode: Record, giver: Record, taker: Record, given_a: Record, given_b: Record, returned: Record
 ) -> bool:
     """Trade two orders of `giver` for one of `taker` if that saves time. `given_b` and `returned` may be blank."""
-    if not episode.has_shortcut and not _may_save(episode, giver, taker, given_a, given_b, returned):
+    is_worth_bounding = not episode.has_shortcut and giver.size + taker.size >= _FEWEST_ORDERS_TO_BOUND
+    if is_worth_bounding and not _may_save(episode, giver, taker, given_a, given_b, returned):
         return False
     blank = orders_of(episode)[NONE]
     saved = giver.distance + taker.distance - distance_after(episode, taker, returned, blank, given_a, given_b)

@@ -172,7 +172,8 @@ class OOBPEnv(TakesTurns, gymnasium.Env):
     def step(self, action: Any) -> tuple[np.ndarray, Any, bool, bool, dict[str, Any]]:
         """Act, and run on to the next decision. `info` has the seconds `elapsed`, and at the end the results."""
         actions, options, memory = self._actions, self._options, self._simulation.memory
-        with self._turn:  # Quicker than `in_turn`.
+        self._turn.acquire()  # Quicker than `with`.
+        try:
             if self._status != RUNNING:
                 raise gymnasium.error.ResetNeeded("no episode is running: call reset() first")
             # The usual action skips the whole check, which takes as long as the step.
@@ -182,7 +183,9 @@ class OOBPEnv(TakesTurns, gymnasium.Env):
             cost: Any
             cost, elapsed, status = step(memory, actions.mode, value, self._is_shaped, observation)
             self._status = status
-            info = {"elapsed": elapsed, **self._zeros}
+            info = {"elapsed": elapsed}
+            if self._zeros:
+                info |= self._zeros
             if options.vector_reward:
                 cost = per_result_view(memory, "costs")[self._term_indices]
             if status == TERMINATED:
@@ -190,6 +193,8 @@ class OOBPEnv(TakesTurns, gymnasium.Env):
             elif status == TRUNCATED:
                 weighted, per_result = cost_of_stalling(memory, self._is_shaped)
                 cost += per_result[self._term_indices] if options.vector_reward else weighted
+        finally:
+            self._turn.release()
         return observation, cost / -options.reward_scale, status == TERMINATED, status == TRUNCATED, info
 
     def render(self) -> Any:

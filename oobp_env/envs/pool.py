@@ -169,8 +169,11 @@ class Pool(TakesTurns):
 
     def results(self) -> dict[str, np.ndarray]:
         """By name, each env's result if its episode terminated in the last step, and otherwise 0."""
-        results = self._buffers.results
-        return {name: results[index].astype(kind) for name, kind, index in self._reported}
+        results = self._buffers.results.copy()
+        return {
+            name: results[index] if kind is float else results[index].astype(kind)
+            for name, kind, index in self._reported
+        }
 
     @in_turn
     def copy_into(self, env: int, simulation: Simulation) -> None:
