@@ -11,7 +11,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 
-ROUNDS, REPEATS = 3, 5
+ROUNDS, REPEATS = 6, 5
 
 
 def workloads() -> dict[str, Callable[[], object]]:

@@ -101,9 +101,13 @@ def step_cost(episode: Record, is_shaped: bool) -> float:
     if is_shaped:
         costs, before = as_array(episode.costs), as_array(episode.previous_potential)
         now = as_array(update_potential(episode))
+        weights, total = as_array(episode.weights), 0.0
         for index in range(len(costs)):
-            costs[index] = now[index] - before[index]
-            before[index] = now[index]
-    elif episode.done:  # Until then the costs stay at 0.
+            value = now[index]
+            cost = value - before[index]
+            costs[index], before[index] = cost, value
+            total += weights[index] * cost
+        return total
+    if episode.done:  # Until then the costs stay at 0.
         copy_results(episode.results, episode.costs)
     return weighted(episode, episode.costs)

@@ -68,6 +68,7 @@ class OOBPVectorEnv(VectorEnv):
             self.reward_space = reward_space(checked)
             self.reward_dim = len(checked.terms)
         self._results = checked.results
+        self._mask_keys = [f"_{result.name}" for result in checked.results]
         self._has_begun = False
 
     def reset(
@@ -108,7 +109,7 @@ class OOBPVectorEnv(VectorEnv):
             return self._constant_info(step.elapsed, step.results, mask)
         info = {"elapsed": step.elapsed, "_elapsed": mask}
         if step.results:
-            info |= step.results | dict.fromkeys((f"_{name}" for name in step.results), step.terminated.copy())
+            info |= step.results | dict.fromkeys(self._mask_keys, step.terminated.copy())
         return info
 
     def _constant_info(self, elapsed: np.ndarray, results: dict[str, np.ndarray], mask: np.ndarray) -> dict[str, Any]:

@@ -7,7 +7,6 @@ import numpy as np
 from oobp_env.kernels.bits import as_index, as_share, random_bits
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import lines_of, orders_of
-from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import Record, record
 from oobp_env.problem.limits import TOLERANCE
 
@@ -118,7 +117,7 @@ def copy_lines(episode: Record, stored_order: Record, stored_lines: np.ndarray, 
     return first_line + count
 
 
-@on_demand
+@kernel
 def generate_open_lines(
     episode: Record, recipe: Record, aisle_lookup: np.ndarray, constants: np.ndarray, key: np.uint64, first_line: int
 ) -> int:

@@ -13,6 +13,7 @@ from oobp_env.kernels.memory import (
     load_buckets_of,
     orders_of,
 )
+from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import EPISODE, NONE, Record
 from oobp_env.routing.orders import set_aisles, set_order
 from oobp_env.simulation.extras import load_extras
@@ -56,7 +57,11 @@ def load_episode(
     _clear_tables(episode)
     arrivals_key = random_bits(key, _FIRST_ARRIVALS_DRAW + replication)
     episode.order_count = draw_arrivals(episode, recipe, source.orders, source.arrived_shares, arrivals_key)
-    _draw_orders(episode, recipe, source, random_bits(key, _ORDERS_DRAW), keeps_lines or not episode.has_shortcut)
+    orders_key = random_bits(key, _ORDERS_DRAW)
+    if recipe.is_open:
+        _draw_open_orders(episode, recipe, source.aisle_lookups, source.constants, orders_key)
+    else:
+        _draw_orders(episode, recipe, source, orders_key, keeps_lines or not episode.has_shortcut)
     if recipe.has_extras:
         episode.noise_key = random_bits(arrivals_key, _NOISE_DRAW)
         load_extras(episode, recipe, source.constants, source.orders)
@@ -85,15 +90,11 @@ def _clear_tables(episode: Record) -> None:
 @kernel
 def _draw_orders(episode: Record, recipe: Record, source: Source, key: np.uint64, keeps_lines: bool) -> None:
     aisle_lookup = source.aisle_lookups[recipe.first_aisle_draw : recipe.first_aisle_draw + AISLE_DRAWS]
-    if recipe.first_aisle_draw == NONE:
-        aisle_lookup = source.aisle_lookups[:0]
     end_line = 0
     for index in range(episode.order_count):
         first_line = end_line if keeps_lines else 0
         order_key = random_bits(key, index)
-        if recipe.is_open:
-            end_line = generate_open_lines(episode, recipe, aisle_lookup, source.constants, order_key, first_line)
-        elif recipe.order_source == GENERATED:
+        if recipe.order_source == GENERATED:
             end_line = generate_lines(episode, recipe, aisle_lookup, order_key, first_line)
         else:
             stored_count = recipe.end_order - recipe.first_order
@@ -103,4 +104,17 @@ def _draw_orders(episode: Record, recipe: Record, source: Source, key: np.uint64
                 episode.order_count = index  # This is all but impossible, yet kernels check no bounds.
                 return
             end_line = copy_lines(episode, stored, source.lines, first_line)
+        set_order(episode, index, first_line, end_line)
+
+
+@on_demand
+def _draw_open_orders(
+    episode: Record, recipe: Record, lookups: np.ndarray, constants: np.ndarray, key: np.uint64
+) -> None:
+    first_draw = recipe.first_aisle_draw
+    aisle_lookup = lookups[:0] if first_draw == NONE else lookups[first_draw : first_draw + AISLE_DRAWS]
+    end_line = 0
+    for index in range(episode.order_count):
+        first_line = end_line
+        end_line = generate_open_lines(episode, recipe, aisle_lookup, constants, random_bits(key, index), first_line)
         set_order(episode, index, first_line, end_line)
