@@ -8,6 +8,7 @@ import sysconfig
 import traceback
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
@@ -20,6 +21,7 @@ from oobp_env.simulation.policy import Player, UserPolicy, play_named
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose, episode_stream
 from oobp_env.simulation.simulation import Simulation, Tour
+from oobp_env.simulation.source import Source, build_source
 from oobp_env.simulation.state import State
 
 KEYS = ("instance", "replication", "policy", *COMPARED)
@@ -54,7 +56,7 @@ class Job:
 
     def run(self) -> tuple[Rows, Rows]:
         """Rows of `result_columns` and of `TOUR_COLUMNS`."""
-        simulation = Simulation(self.scenario)
+        simulation = Simulation(self.scenario, _source_of(self.scenario))
         stream = episode_stream(Purpose.TEST, self.seed, self.name)
         results: Rows = []
         tours: Rows = []
@@ -89,6 +91,16 @@ class Job:
         finally:
             for module in modules:
                 cloudpickle.unregister_pickle_by_value(module)
+
+
+def _source_of(scenario: Scenario) -> Source:
+    """Many short jobs share one generated scenario. Instances are slow to hash, and large to keep."""
+    return build_source([scenario]) if scenario.instances else _generated_source(scenario)
+
+
+@lru_cache(maxsize=1)
+def _generated_source(scenario: Scenario) -> Source:
+    return build_source([scenario])
 
 
 def _tour_row(tour: Tour) -> tuple[Any, ...]:

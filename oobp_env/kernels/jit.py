@@ -111,3 +111,15 @@ def _imported_by(module: str) -> list[str]:
         names.append(source)
         names += [f"{source}.{member}" for member in re.findall(r"\w+", members)]
     return [name for name in names if name.startswith(f"{package}.") and name in sys.modules]
+
+
+def with_fixed_types(function: Function) -> Function:
+    """For an `entry` whose arguments always have the same types. Working out those of a tuple of tables is slow."""
+    compiled = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        compiled = compiled or cast(Any, function).compile(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    return cast(Function, call)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oobp_env.kernels.jit import entry
+from oobp_env.kernels.jit import entry, with_fixed_types
 from oobp_env.kernels.memory import (
     allocate,
     changing_words,
@@ -85,7 +85,7 @@ class Simulation:
         self.episodes_loaded += 1
         self.episode_key, self._rng = (stream, number, replication), None
         self._ids, self._index_of_id = [], {}
-        _load(self.memory, self.source, recipe, stream, number, replication)
+        _load_quickly(self.memory, self.source, recipe, stream, number, replication)
 
     def repeats(self, times: int) -> Iterator[None]:
         """Go back to the present state before each round but the first. That is quicker than loading again."""
@@ -242,6 +242,9 @@ class Simulation:
 @entry
 def _load(memory: np.ndarray, source: Source, recipe: int, stream: int, number: int, replication: int) -> None:
     load_episode(memory, source, recipe, stream, number, replication, True)
+
+
+_load_quickly = with_fixed_types(_load)
 
 
 @entry
