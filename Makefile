@@ -7,7 +7,7 @@ IS_NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
 .PHONY: evaluate train install test lint new-venv
 
 evaluate: install
-	$(BIN)/python evaluate.py
+	$(BIN)/python evaluate.py --policies NW ZH B1 B2 B3 HE M1 M2 FA MM PPO PLAN COMPOSER
 
 train: install
 	$(BIN)/python train.py

@@ -1,4 +1,4 @@
-"""`PPO` and `MM`: agents that work at once, for any scenario. None has seen anything but generated episodes."""
+"""`PPO`, `COMPOSER` and `MM` work at once, for any scenario. None has seen anything but generated episodes."""
 
 import copy
 import functools
@@ -9,17 +9,31 @@ from oobp_env.agents.mdp.fitting import TERMS_UNKNOWN_TO_MM, fit_table, note_on_
 from oobp_env.agents.mix import mix_for_crew, on_one_scale
 from oobp_env.agents.store import load_agent
 from oobp_env.problem.objective import Objective
+from oobp_env.problem.results import RESULTS
 from oobp_env.simulation.policy import Player
 from oobp_env.simulation.scenario import Scenario
 
 SHIPPED = Path(__file__).parent / "shipped"
 _SPECIALISTS = ("balanced", "completion_time", "max_turnover")
+_COMPOSERS = ("balanced", "max_turnover")
 
 
 def shipped_ppo(objective: Objective) -> Player:
     """The agent trained for `objective`, or else the conditioned one, aimed at it."""
     name = objective.name if objective.name in _SPECIALISTS else "conditioned"
     return load_agent(SHIPPED / name, objective, objective)
+
+
+def shipped_composer(objective: Objective) -> Player:
+    """The one for deadlines if `objective` weighs any, or the one trained for it, or else the conditioned one."""
+    if any(result.needs for result in RESULTS if result.name in objective.terms):
+        agent = load_agent(SHIPPED / "composer_deadlines", None, objective)
+        agent.note = (
+            "aims at picking time, due times and the crew's hours, whatever their weights, and chooses the orders"
+        )
+        return agent
+    name = objective.name if objective.name in _COMPOSERS else "conditioned"
+    return load_agent(SHIPPED / f"composer_{name}", objective, objective)
 
 
 def solved_mm(scenario: Scenario, objective: Objective, is_generated: bool) -> Player:

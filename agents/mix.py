@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from oobp_env.agents.validation import worst_turnovers
 from oobp_env.baselines.rules import Rule
-from oobp_env.instances.presets import DEPOTS, PAPER_HORIZON, STORAGES
+from oobp_env.instances.presets import DEPOTS, PAPER_HORIZON, STORAGES, even_warehouse
+from oobp_env.problem.model import Picker
 from oobp_env.problem.objective import Objective
 from oobp_env.problem.results import RESULTS
 from oobp_env.simulation.scenario import Scenario
@@ -21,6 +23,7 @@ HIGH_ORDER_COUNTS = tuple(count for count in ORDER_COUNTS if count >= 100)
 _ROUTINGS = ("s_shape", "largest_gap", "combined", "exact")  # Fixed, or a new router would change every mix.
 W5_CARTS = (30, 45, 60, 75)
 _CHANCE_OF_OWN_SCENARIO = 0.3
+_MOST_ORDERS_OF_A_QUICK_EPISODE = 80
 _SECONDS_PER_LATE_ORDER = 100  # So that the tasks' trade-off lies in the middle of those drawn.
 _LIGHTEST_WEIGHT = 0.02
 _CHANCE_OF_TERM = {"picking_time": 0.8, "completion_time": 0.45, "max_turnover": 0.8, "mean_turnover": 0.25}
@@ -46,6 +49,56 @@ def broad_mix(own: Scenario, size: int = MIX_SIZE) -> list[Scenario]:
     return scenarios
 
 
+def quick_mix(own: Scenario) -> list[Scenario]:
+    """For COMPOSER, which plays far more episodes than the others: the broad mix without its slowest scenarios."""
+    random = np.random.default_rng(3)
+    scenarios = []
+    for scenario in broad_mix(own):
+        if scenario is own or random.random() < _CHANCE_OF_OWN_SCENARIO:
+            scenarios.append(own)
+            continue
+        orders = min(scenario.orders, _MOST_ORDERS_OF_A_QUICK_EPISODE)
+        horizon = scenario.horizon * orders / scenario.orders
+        batching = "fcfs" if scenario.batching == "fcfs" else "vnd"
+        scenarios.append(replace(scenario, orders=orders, horizon=horizon, batching=batching, routing="s_shape"))
+    return scenarios
+
+
+def mix_of_deadlines(own: Scenario, size: int = 600) -> list[Scenario]:
+    """Short days with trucks, in many warehouses and under many loads. Some have a backlog, breaks or random times."""
+    random = np.random.default_rng(4)
+    any_of = partial(_any_of, random)
+    scenarios = []
+    for _ in range(size):
+        totes, pickers = any_of(4, 6, 8, 12, 12), any_of(1, 2, 3, 4, 6)
+        day: dict[str, Any] = {
+            "warehouse": even_warehouse(
+                any_of(12, 24, 24, 36), 3.5, any_of(25, 40, 40), depot_is_central=any_of(True, True, False)
+            ),
+            "picker": Picker(capacity=4 * totes, max_orders=totes),
+            "order_lines": (50, 25, 15, 10),
+            "orders": any_of(4, 6, 8) * (1 + pickers) * totes,
+            "backlog": any_of(0, 0, 2, 4) * totes,
+            "batching": any_of("vnd", "vnd", "fcfs"),
+            "selection": "earliest_due",
+            "stream_end": any_of("cutoff", "cutoff", "cutoff", "last_order"),
+            "tour_noise": any_of(0.0, 0.0, 0.15),
+            "max_wait": own.max_wait,
+        }
+        tour = 300.0 + 45.0 * totes
+        horizon = day["orders"] / totes * tour / (pickers * random.uniform(0.35, 0.9))
+        lead = any_of(2.5, 4.5, 4.5) * tour
+        end = horizon + lead
+        day |= {"horizon": horizon, "lead": lead, "departures": any_of((end,), (end / 2, end), (0.6 * end, end))}
+        objective = {"picking_time": 1} | any_of({"late_orders": 1200}, {"late_orders": 2400}, {"tardiness": 5})
+        if random.random() < 0.3:
+            breaks = [0.45 * end + 2 * tour * (index % 2) for index in range(pickers)]
+            day["crew"] = [{"hours": [(0, start), (start + 1.5 * tour, end + tour)]} for start in breaks]
+            objective["overtime"] = 1
+        scenarios.append(Scenario(**day, pickers=pickers, objective=Objective.parse(objective)))
+    return scenarios
+
+
 def overloaded_mix(own: Scenario, size: int) -> list[Scenario]:
     """Scenarios with more orders than most crews can pick. They are rare in the broad mix, and have few decisions."""
     random = np.random.default_rng(2)
@@ -66,12 +119,13 @@ def mix_for_crew(own: Scenario) -> list[Scenario]:
     return [replace(scenario, pickers=own.pickers, batching="fcfs", routing="s_shape") for scenario in drawn]
 
 
+def _any_of(random: np.random.Generator, *values: Any) -> Any:
+    return values[random.integers(len(values))]
+
+
 def _random_scenario(own: Scenario, random: np.random.Generator) -> Scenario:
     """Any warehouse, load, batcher and crew, with the objective, selection, stream end and `max_wait` of `own`."""
-
-    def any_of(*values: Any) -> Any:
-        return values[random.integers(len(values))]
-
+    any_of = partial(_any_of, random)
     warehouse = any_of("W1", "W2", "W3", "W4", "W5", "W5", "W5")
     shifts = any_of(1, 1, 1, 1, 2)
     orders = any_of(*(LOW_ORDER_COUNTS if warehouse in ("W4", "W5") else ORDER_COUNTS))

@@ -4,10 +4,13 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from oobp_env.agents.neural.settings import SETTINGS_OF_ALGO
+from oobp_env.agents.composer.settings import ComposerSettings
+from oobp_env.agents.neural import long_days
+from oobp_env.agents.neural.settings import DQNSettings, PPOSettings
 from oobp_env.envs.options import EnvOptions
-from oobp_env.problem.errors import InputError, check_integer, check_number, located
+from oobp_env.problem.errors import InputError, check_choice, check_integer, check_number, located
 from oobp_env.problem.settings import check_settings, choice, flag_of, same_as, setting, switch, whole_number
+from oobp_env.simulation.scenario import Scenario
 from oobp_env.storage.documents import check_keys, check_list, read_json
 from oobp_env.storage.files import check_format, write_json
 from oobp_env.storage.versions import library_versions
@@ -18,7 +21,8 @@ RUN_FILE = "run.json"
 CHECKPOINT_FILE = "checkpoint.npz"
 CURVE_FILES = ("curve.csv", "curve.png")
 FILES_OF_SOME_RUNS = ("weights.npz", CHECKPOINT_FILE, *CURVE_FILES, "regions.png", "tuned.csv")
-DEFAULT_STEPS = {"ppo": 6_000_000, "dqn": 3_000_000, "mdp": 4_000_000, "tune": 0}
+SETTINGS_OF_ALGO: dict[str, type] = {"ppo": PPOSettings, "dqn": DQNSettings, "composer": ComposerSettings}
+DEFAULT_STEPS = {"ppo": 6_000_000, "dqn": 3_000_000, "composer": 20_000_000, "mdp": 4_000_000, "tune": 0}
 _STEPS_IN_WORDS = ", ".join(f"{algo}: {steps:,}" for algo, steps in DEFAULT_STEPS.items() if steps)
 _OF_THE_FIRST_RELEASE: dict[str, Any] = {"has_own_episodes": False}
 _LIBRARIES = ("numpy", "numba", "gymnasium", "stable-baselines3", "torch", "scipy")
@@ -38,8 +42,9 @@ class Run:
     reward_scale: float = same_as(EnvOptions, "reward_scale")
     mix: str | None = choice(
         None,
-        "train across warehouses, loads, batchers and 1 to 5 pickers, where overload adds overloaded scenarios",
-        ("broad", "overload"),
+        "train across warehouses, loads, batchers and 1 to 5 pickers, where overload adds overloaded scenarios, "
+        "and deadlines, for composer, has short days with trucks",
+        ("broad", "overload", "deadlines"),
         nargs="?",
         const="broad",
     )
@@ -48,7 +53,7 @@ class Run:
     )
     conditioned: bool = switch("train one agent for all weights of the objective")
     tensorboard: bool = switch("write TensorBoard logs into the run folder")
-    learner: dict[str, Any] = field(default_factory=dict)  # the settings of PPO or DQN
+    learner: dict[str, Any] = field(default_factory=dict)  # those of `SETTINGS_OF_ALGO`
     features: list[str] = field(default_factory=list)  # those that the network reads
     command: str = ""
     legs: int = 0  # how often training has been started or resumed
@@ -65,8 +70,12 @@ class Run:
         self.steps_done = check_integer("steps_done", self.steps_done, 0)
         self.curve = [_check_point(index, point) for index, point in enumerate(check_list("curve", self.curve))]
         self.first_kept_point = check_integer("first_kept_point", self.first_kept_point, 0, len(self.curve))
-        if not self.is_network and (self.conditioned or self.tensorboard or self.action_mode == "select"):
-            raise InputError("--conditioned, --tensorboard and --action-mode select need --algo ppo or dqn")
+        if not self.uses_sb3 and (self.tensorboard or self.action_mode == "select"):
+            raise InputError("--tensorboard and --action-mode select need --algo ppo or dqn")
+        if self.conditioned and not self.is_network:
+            raise InputError("--conditioned needs --algo ppo or dqn, or composer")
+        if self.mix == "deadlines" and (self.algo != "composer" or self.conditioned):
+            raise InputError("--mix deadlines needs --algo composer, and does not go with --conditioned")
         if self.rules and self.algo != "tune":
             raise InputError("--rules needs --algo tune")
         if self.mix and self.scenario.get("instances"):
@@ -86,9 +95,22 @@ class Run:
         return self.algo in SETTINGS_OF_ALGO
 
     @property
+    def uses_sb3(self) -> bool:
+        return self.algo in ("ppo", "dqn")
+
+    @property
     def best_point(self) -> dict[str, float] | None:
         """That of the saved agent."""
         return min(reversed(self.curve[self.first_kept_point :]), key=lambda point: point["objective"], default=None)
+
+    @classmethod
+    def new(cls, scenario: Scenario, stored: dict[str, Any], learner: dict[str, Any], **settings: Any) -> "Run":
+        """With the defaults that suit `scenario`. `stored` are its arguments as the run keeps them."""
+        algo = check_choice("algo", settings.get("algo", cls.algo), DEFAULT_STEPS)
+        if long_days.has_long_days(scenario) and algo in long_days.LEARNERS:
+            learner = long_days.LEARNERS[algo] | learner
+            settings.setdefault("steps", long_days.STEPS[algo])
+        return cls(Path(), stored, learner=learner, **settings)
 
     @classmethod
     def load(cls, folder: Path) -> "Run":

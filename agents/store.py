@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from oobp_env.agents.composer.scorer import KNOWN_FEATURES, Composer
 from oobp_env.agents.mdp.table import SHAPE, WORKLOAD_EDGES, TableAgent
 from oobp_env.agents.neural.network import NetworkAgent
 from oobp_env.baselines.rules import Rule
@@ -25,11 +26,12 @@ VERSION = 1
 DESCRIPTION_FILE = "agent.json"
 WEIGHTS_FILE = "weights.npz"
 
+_NETWORKS = ("network", "composer")
 _TERMS_OF_THE_FIRST_RELEASE = ["picking_time", "completion_time", "max_turnover", "mean_turnover"]
 """What a conditioned agent that names no terms was trained on."""
 
 
-def save_agent(agent: NetworkAgent | TableAgent | Rule, folder: Path) -> None:
+def save_agent(agent: NetworkAgent | Composer | TableAgent | Rule, folder: Path) -> None:
     description: dict[str, Any] = {"format": FORMAT, "version": VERSION}
     if isinstance(agent, Rule):
         description |= {"kind": "rule", "rule": agent.name, "parameters": agent.parameters}
@@ -38,8 +40,11 @@ def save_agent(agent: NetworkAgent | TableAgent | Rule, folder: Path) -> None:
     if isinstance(agent, TableAgent):
         description["kind"] = "table"
         write_arrays(folder / WEIGHTS_FILE, {"starts": agent.starts})
-    if isinstance(agent, NetworkAgent):
-        description |= {"kind": "network", "features": agent.features}
+    if isinstance(agent, NetworkAgent | Composer):
+        description |= {
+            "kind": "network" if isinstance(agent, NetworkAgent) else "composer",
+            "features": agent.features,
+        }
         if agent.terms:
             description["terms"] = agent.terms
         write_arrays(folder / WEIGHTS_FILE, {f"layer{index}": layer for index, layer in enumerate(agent.layers)})
@@ -51,8 +56,8 @@ def load_agent(folder: Path, aim: Objective | None, objective_of_run: Objective)
     with located(folder / DESCRIPTION_FILE):
         description = read_json(folder / DESCRIPTION_FILE)
         check_format(description, FORMAT, VERSION)
-        kind = check_choice("kind", description.get("kind"), ("network", "table", "rule"))
-        is_conditioned = kind == "network" and description.get("objective") is None
+        kind = check_choice("kind", description.get("kind"), (*_NETWORKS, "table", "rule"))
+        is_conditioned = kind in _NETWORKS and description.get("objective") is None
         trained_for = None if is_conditioned or kind == "rule" else Objective.parse(description.get("objective"))
         if aim and not is_conditioned and aim != trained_for:
             raise InputError("this agent keeps the objective that it was trained for. Only a conditioned one changes")
@@ -60,15 +65,16 @@ def load_agent(folder: Path, aim: Objective | None, objective_of_run: Objective)
             return _tuned_rule(description)
         max_wait = check_positive("max_wait", description.get("max_wait"))
         features, terms = [], []
-        if kind == "network":
-            features = known_names("features", description.get("features"), ALL_FEATURES)
+        if kind in _NETWORKS:
+            known = ALL_FEATURES if kind == "network" else KNOWN_FEATURES
+            features = known_names("features", description.get("features"), known)
         if is_conditioned:
             terms = known_names("terms", description.get("terms", _TERMS_OF_THE_FIRST_RELEASE), TERMS)
     with located(folder / WEIGHTS_FILE):
         if kind == "table" and trained_for:
             return TableAgent(_read_table(folder / WEIGHTS_FILE), max_wait, trained_for)
-        layers = _read_layers(folder / WEIGHTS_FILE, len(features) + len(terms))
-    agent = NetworkAgent(layers, max_wait, trained_for or aim, features, terms)
+        layers = _read_layers(folder / WEIGHTS_FILE, len(features) + len(terms), kind)
+    agent = (NetworkAgent if kind == "network" else Composer)(layers, max_wait, trained_for or aim, features, terms)
     agent.note_unknown_terms(aim or objective_of_run)
     return agent
 
@@ -99,15 +105,17 @@ def _read_table(path: Path) -> np.ndarray:
     return starts
 
 
-def _read_layers(path: Path, inputs: int) -> list[np.ndarray]:
-    arrays = read_arrays(path)
+def _read_layers(path: Path, inputs: int, kind: str) -> list[np.ndarray]:
+    arrays, is_scorer = read_arrays(path), kind == "composer"
     layers = [arrays.get(f"layer{index}", np.empty(0)) for index in range(max(len(arrays), 1))]
     if (
         any(layer.ndim != 2 for layer in layers)
         or len(layers[0]) != inputs + 1
         or any(before.shape[1] + 1 != len(after) for before, after in pairwise(layers))
-        or layers[-1].shape[1] not in (len(DISCRETE_ACTIONS), len(SELECT_ACTIONS))
+        or layers[-1].shape[1] not in ((1,) if is_scorer else (len(DISCRETE_ACTIONS), len(SELECT_ACTIONS)))
+        or (is_scorer and len(layers) != 2)
     ):
         shapes = ", ".join(str(layer.shape) for layer in layers)
-        raise InputError(f"layers of the shapes {shapes} do not lead from {inputs} inputs to 2 or 3 actions")
+        end = "one score, by way of one hidden layer" if is_scorer else "2 or 3 actions"
+        raise InputError(f"layers of the shapes {shapes} do not lead from {inputs} inputs to {end}")
     return layers

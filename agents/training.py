@@ -7,14 +7,17 @@ from pathlib import Path
 
 import pandas as pd
 
+from oobp_env.agents.composer.training import train_composer
 from oobp_env.agents.figures import draw_learning_curve, draw_regions
 from oobp_env.agents.mdp.fitting import TERMS_UNKNOWN_TO_MM, fit_table, note_on_aim
 from oobp_env.agents.mix import (
     MIX_SIZE,
     TABLE_MIX_SIZE,
     broad_mix,
+    mix_of_deadlines,
     on_one_scale,
     overloaded_mix,
+    quick_mix,
     with_random_objectives,
 )
 from oobp_env.agents.neural import long_days
@@ -56,9 +59,14 @@ def train(run: Run, show: Show = lambda done, total: None) -> Outcome:
     if run.tensorboard and not find_spec("tensorboard"):
         raise InputError("--tensorboard needs an extra: pip install 'oobp-env[tensorboard]'")
     own = Scenario.from_options(run.scenario)
+    if own.own_code and (run.algo not in ("tune", "composer") or run.mix):
+        raise InputError(
+            f"{own.own_code[0]} is Python code, which only --algo tune and composer can run, without --mix. "
+            'For other methods, train on gymnasium.make("OOBP-v0", ...) yourself, and evaluate with as_policy'
+        )
     scenarios = _scenarios_of(run, own)
     orders = _VALIDATION_ORDERS if len(scenarios) == 1 else _VALIDATION_ORDERS_OF_A_MIX
-    if long_days.has_long_days(own):
+    if long_days.has_long_days(own) or run.mix == "deadlines":
         orders = round(orders * long_days.SHARE_OF_VALIDATION_EPISODES)
     validation = Validation(scenarios, run.seed, affordable_episodes(scenarios, orders))
     rivals = (*PAPER_RULES, "FA", "POOL") if own.parts else (*PAPER_RULES, "FA")
@@ -98,9 +106,13 @@ def check_episode_length(run: Run, scenario: Scenario) -> str:
 
 def _scenarios_of(run: Run, own: Scenario) -> list[Scenario]:
     """What the run trains on: its own scenario, or many that derive from it."""
+    if run.mix == "deadlines":
+        return mix_of_deadlines(own)
     if run.mix and (own.parts or own.tour_noise):
         raise InputError("--mix draws the paper's warehouses, so it does not go with due times, a crew or tour noise")
-    if run.mix:
+    if run.mix and run.algo == "composer":
+        scenarios = quick_mix(own)
+    elif run.mix:
         scenarios = broad_mix(own, MIX_SIZE if run.is_network else TABLE_MIX_SIZE)
     elif run.conditioned:
         # Each objective has its own copy of the instances, so large instances get fewer objectives.
@@ -121,10 +133,16 @@ def _scenarios_of(run: Run, own: Scenario) -> list[Scenario]:
 def _train_network(
     run: Run, own: Scenario, scenarios: Sequence[Scenario], validation: Validation, outcome: Outcome, show: Show
 ) -> None:
-    from oobp_env.agents.neural.training import train_network  # The other algorithms do without torch.
+    def show_steps(done: int) -> None:
+        show(done, run.steps)
 
-    scenarios = scenarios if len(scenarios) > 1 else on_one_scale(scenarios)
-    outcome.was_interrupted = train_network(run, own, scenarios, validation, lambda done: show(done, run.steps))
+    if run.uses_sb3:
+        from oobp_env.agents.neural.training import train_network  # The other algorithms do without torch.
+
+        scenarios = scenarios if len(scenarios) > 1 else on_one_scale(scenarios)
+        outcome.was_interrupted = train_network(run, own, scenarios, validation, show_steps)
+    else:
+        outcome.was_interrupted = train_composer(run, own, scenarios, validation, show_steps)
     best = run.best_point
     if outcome.was_interrupted or best is None:
         return

@@ -11,12 +11,11 @@ from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.source import build_source
 
 _FEWEST_EPISODES = 4
-_EFFORT_PER_ORDER = {"fcfs": 1, "vnd": 2, "ils": 20, "gvns": 20}
 
 
 def affordable_episodes(scenarios: Sequence[Scenario], orders: float) -> int:
     """How many episodes cost about as much as `orders` orders do under `fcfs`."""
-    effort = np.mean([scenario.mean_orders * _EFFORT_PER_ORDER[scenario.batching] for scenario in scenarios])
+    effort = np.mean([scenario.mean_orders * scenario.effort_per_order for scenario in scenarios])
     return max(_FEWEST_EPISODES, round(orders / effort))
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from oobp_env.baselines.parameters import parameters_in
-from oobp_env.batching.partition import bulk, fits
+from oobp_env.batching.partition import fits, list_orders, overhead_per_load
 from oobp_env.kernels.jit import entry, inlined, kernel
 from oobp_env.kernels.memory import batches_of, crew_of, episode_in, members_of, orders_of
 from oobp_env.kernels.records import NONE, Record
@@ -31,26 +31,16 @@ def _decide(episode: Record, parameters: Record, chosen: np.ndarray) -> tuple[in
         batch = _most_efficient(episode, due)
         if due < math.inf and pressure.slack < -_SHARE_OF_MARGIN_BEFORE_REPACKING * parameters.margin:
             return _pack_with_urgent_orders(episode, batch, due, chosen), now
-        return _list_orders(episode, batch, chosen), now
+        return list_orders(episode, batch, chosen), now
     oldest = _oldest_without_a_due_time(episode)
     too_old_at = math.inf if oldest == NONE else orders_of(episode)[oldest].arrival + parameters.age
     if too_old_at <= now + TOLERANCE:
-        return _list_orders(episode, orders_of(episode)[oldest].batch, chosen), now
+        return list_orders(episode, orders_of(episode)[oldest].batch, chosen), now
     best = _most_efficient(episode, math.inf)
     is_large_enough = episode.batch_count >= parameters.pool
     if not may_wait(episode) or (is_large_enough and _ends_within_hours(episode, batches_of(episode)[best])):
-        return _list_orders(episode, best, chosen), now
+        return list_orders(episode, best, chosen), now
     return 0, min(now + pressure.slack, too_old_at)
-
-
-@kernel
-def _list_orders(episode: Record, batch_index: int, chosen: np.ndarray) -> int:
-    count, current = 0, batches_of(episode)[batch_index].first
-    while current != NONE:
-        chosen[count] = current
-        count += 1
-        current = orders_of(episode)[current].next
-    return count
 
 
 @kernel
@@ -94,7 +84,7 @@ def _most_efficient(episode: Record, due_by: float) -> int:
     """Of the batches that are due by then, the one with the least setup and walk for what it carries."""
     best, least = NONE, math.inf
     for index, batch in enumerate(batches_of(episode)[: episode.batch_count]):
-        seconds = (episode.setup_time + batch.distance / episode.speed) / bulk(episode, batch.load, batch.size)
+        seconds = overhead_per_load(episode, batch)
         if seconds < least and (due_by == math.inf or batch.due <= due_by):
             best, least = index, seconds
     return best

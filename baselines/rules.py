@@ -43,7 +43,7 @@ class Rule(Player):
             simulation = simulation_behind(state)
             chosen = simulation.room_for_orders()
             count, until = ask_pool(simulation.memory, self._values, chosen)
-            return [simulation.order_ids()[index] for index in chosen[:count]] if count else until
+            return simulation.ids_of(chosen[:count]) if count else until
         return _ask(memory_behind(state), self._branch, self._values)
 
     def play(self, simulation: Simulation) -> None:

@@ -1,6 +1,6 @@
 """Online order batching: when should an idle picker leave, and when wait?
 
-Importing the package registers `OOBP-v0` with Gymnasium. The public names load on first use, to keep that quick.
+Importing the package registers its envs with Gymnasium. The public names load on first use, to keep that quick.
 """
 
 import importlib
@@ -21,6 +21,7 @@ if TYPE_CHECKING:  # Type checkers read these. Programs get the same names from 
     from oobp_env.instances.json_format import save_instance as save_instance
     from oobp_env.instances.loading import load_instances as load_instances
     from oobp_env.policies.lookup import make_policy as make_policy
+    from oobp_env.policies.models import as_policy as as_policy
     from oobp_env.problem.errors import InputError as InputError
     from oobp_env.problem.model import Instance as Instance
     from oobp_env.problem.model import Line as Line
@@ -51,6 +52,7 @@ _MODULE_OF = {
     "solve": "baselines.exact.solver",
     "make_sb3_env": "envs.sb3",
     "make_policy": "policies.lookup",
+    "as_policy": "policies.models",
     "evaluate": "evaluation.evaluation",
     "timeline": "evaluation.timelines",
     "Dispatcher": "dispatch.dispatcher",
@@ -78,3 +80,8 @@ _ENTRY_POINTS: dict[str, Any] = {
 gymnasium.register("OOBP-v0", **_ENTRY_POINTS)
 # Gymnasium's passive checker expects a scalar reward, so MO-Gymnasium's envs go without it too.
 gymnasium.register("MO-OOBP-v0", **_ENTRY_POINTS, kwargs={"vector_reward": True}, disable_env_checker=True)
+gymnasium.register(
+    "OOBP-Compose-v0",
+    entry_point="oobp_env.envs.compose.env:ComposeEnv",
+    vector_entry_point="oobp_env.envs.compose.vector_env:ComposeVectorEnv",
+)

@@ -92,7 +92,7 @@ def restore_checkpoint(learner: PPO | DQN, arrays: Mapping[str, np.ndarray]) -> 
 
 def features_of(run: Run, scenario: Scenario) -> list[str]:
     """The features that the run's network reads. They are fixed when it starts, whatever later releases add."""
-    available = feature_names(scenario)
+    available = feature_names(scenario.parts)
     if not run.features:
         is_from_the_first_release = run.steps_done > 0
         run.features = list(available[:_FEATURES_OF_THE_FIRST_RELEASE] if is_from_the_first_release else available)

@@ -8,10 +8,11 @@ from typing import Any
 
 from oobp_env.simulation.scenario import Scenario
 
-STEPS = 1_500_000
+STEPS = {"ppo": 1_500_000, "dqn": 1_500_000, "composer": 4_000_000}
 LEARNERS: dict[str, dict[str, Any]] = {
     "ppo": {"n_envs": 32, "n_steps": 256, "batch_size": 1024, "n_epochs": 5, "learning_rate": 1e-3, "gae_lambda": 0.9},
     "dqn": {"n_envs": 32},
+    "composer": {"pairs": 32, "noise": 0.1, "learning_rate": 0.02},
 }
 """The settings that differ from the usual ones."""
 

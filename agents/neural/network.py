@@ -2,16 +2,16 @@
 
 import hashlib
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from oobp_env.agents.aims import aim_in, note_on_unknown_terms
 from oobp_env.envs.observation import ALL_FEATURES, FEATURES, write_features
 from oobp_env.kernels.jit import entry, inlined, kernel
 from oobp_env.kernels.memory import episode_in, episode_view
 from oobp_env.kernels.records import Record
 from oobp_env.problem.choices import FULLEST, OLDEST, SELECT_ACTIONS, START_FULLEST, WAIT
-from oobp_env.problem.objective import BALANCED, Objective
+from oobp_env.problem.objective import Objective
 from oobp_env.simulation.loop import advance, answer, has_stalled
 from oobp_env.simulation.policy import Answer, Player
 from oobp_env.simulation.simulation import Simulation
@@ -20,17 +20,6 @@ from oobp_env.simulation.state import State, memory_behind
 _SELECT_ACTION_COUNT = len(SELECT_ACTIONS)
 _STANDARD_FEATURE_COUNT = len(FEATURES)
 _FIRST_INPUT = len(ALL_FEATURES)  # The activations begin with the whole observation, of which the inputs are a choice.
-
-
-def aim_inputs(weights: Any, terms: Sequence[str], pickers: np.ndarray | int) -> np.ndarray:
-    """What a conditioned network is told: the root of each term's share of the weights, so that small ones show.
-
-    `weights[term]` is a number, or an array with one for each of several episodes.
-    """
-    # Picking time counts per picker, as in the balanced objective.
-    scaled = [weights[term] * pickers if term == "picking_time" else weights[term] for term in terms]
-    shares = np.stack(scaled, axis=-1)
-    return np.sqrt(shares / shares.sum(axis=-1, keepdims=True)).astype(np.float32)
 
 
 class NetworkAgent(Player):
@@ -83,26 +72,17 @@ class NetworkAgent(Player):
         return hashlib.sha256(self._weights.tobytes()).hexdigest()
 
     def note_unknown_terms(self, objective: Objective) -> None:
-        """If a conditioned network cannot see some terms of `objective`, have its note say what it really aims at."""
-        unknown = objective.terms_outside(self.terms) if self.terms else []
-        if unknown:
-            known = [term for term in objective.terms if term not in unknown]
-            self.note = f"does not know {' or '.join(unknown)}, so it aims at {' and '.join(known) or BALANCED} alone"
+        self.note = note_on_unknown_terms(objective, self.terms) or self.note
 
     def _activations(self, memory: np.ndarray) -> np.ndarray:
         """Room for every layer's values, with the aim in place. It is made afresh, so threads may share an agent."""
         activations = np.empty(self._activation_count, np.float32)
         if self.terms:
             first_aim = _FIRST_INPUT + len(self.features)
-            activations[first_aim : first_aim + len(self.terms)] = self._aim_in(episode_view(memory))
+            activations[first_aim : first_aim + len(self.terms)] = aim_in(
+                episode_view(memory), self.objective, self.terms
+            )
         return activations
-
-    def _aim_in(self, episode: Record) -> np.ndarray:
-        pickers = episode["pickers"]
-        weights = self.objective.weights(pickers) if self.objective else episode["weights"]
-        if not any(weights[term] for term in self.terms):
-            weights = Objective.parse(BALANCED).weights(pickers)
-        return aim_inputs(weights, self.terms, pickers)
 
 
 @kernel

@@ -68,6 +68,3 @@ class DQNSettings(LearnerSettings):
     target_update_interval: int = whole_number(30_000, "steps between updates of the target network", 1)
     exploration_fraction: float = positive_number(0.2, "the share of the run over which exploration falls", 1)
     exploration_final_eps: float = number(0.1, "the chance of a random action after that", 0, 1)
-
-
-SETTINGS_OF_ALGO: dict[str, type[LearnerSettings]] = {"ppo": PPOSettings, "dqn": DQNSettings}

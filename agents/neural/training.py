@@ -1,23 +1,19 @@
-"""Training a network: learn, validate now and then, keep the best, and save all that a resumed run needs."""
+"""Training a network with Stable-Baselines3."""
 
-import signal
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
+from oobp_env.agents.keeping import deferred_interrupt, keep
 from oobp_env.agents.neural import long_days
 from oobp_env.agents.neural.learners import acting_layers, checkpoint_of, make_learner, restore_checkpoint
 from oobp_env.agents.neural.network import NetworkAgent
-from oobp_env.agents.run_folder import CHECKPOINT_FILE, CURVE_FILES, Run
-from oobp_env.agents.store import save_agent
+from oobp_env.agents.run_folder import CHECKPOINT_FILE, Run
 from oobp_env.agents.validation import Validation
 from oobp_env.problem.errors import InputError, located
 from oobp_env.simulation.scenario import Scenario
-from oobp_env.storage.arrays import read_arrays, write_arrays
-from oobp_env.storage.publishing import publishing
+from oobp_env.storage.arrays import read_arrays
 
 _VALIDATIONS_PER_RUN = 40
 _FEWEST_STEPS_BETWEEN_VALIDATIONS = 32_768
@@ -44,22 +40,14 @@ def train_network(
     def save(validates: bool) -> None:
         run.steps_done = steps_before + learner.num_timesteps
         agent = NetworkAgent(_check_finite(acting_layers(learner)), own.max_wait, aim, run.features, terms)
-        if validates:
-            objective, start_share = _score(agent, validation)
-            run.curve.append({"steps": run.steps_done, "objective": objective, "start_share": start_share})
-        is_best = run.best_point is None or (validates and run.best_point is run.curve[-1])
-        with publishing(run.folder, stale=CURVE_FILES) as new:
-            if is_best:
-                save_agent(agent, new)
-            write_arrays(new / CHECKPOINT_FILE, checkpoint_of(learner))
-            run.save(new)
+        keep(run, agent, checkpoint_of(learner), validation if validates else None)
         if run.tensorboard and validates:
-            learner.logger.record("validation/objective", objective)
+            learner.logger.record("validation/objective", run.curve[-1]["objective"])
             learner.logger.dump(run.steps_done)
 
     validations = long_days.VALIDATIONS_PER_RUN if long_days.has_long_days(own) else _VALIDATIONS_PER_RUN
     interval = max(run.steps // validations, _FEWEST_STEPS_BETWEEN_VALIDATIONS)
-    with _deferred_interrupt() as interrupted:
+    with deferred_interrupt() as interrupted:
 
         class Watcher(BaseCallback):
             def _on_rollout_start(self) -> None:
@@ -84,26 +72,3 @@ def _check_finite(layers: list[np.ndarray]) -> list[np.ndarray]:
     if not all(np.isfinite(layer).all() for layer in layers):
         raise InputError("the network's weights are no longer finite. Lower the learning rate or the loss weights")
     return layers
-
-
-def _score(agent: NetworkAgent, validation: Validation) -> tuple[float, float]:
-    """The mean objective, and the share of decisions that were starts."""
-    rows = [
-        (*agent.play_and_count(simulation), simulation.results()["objective"]) for simulation in validation.episodes()
-    ]
-    waits, starts, objective = np.mean(rows, axis=0).tolist()
-    return objective, starts / (waits + starts) if starts else 0.0
-
-
-@contextmanager
-def _deferred_interrupt() -> Iterator[threading.Event]:
-    """Note Ctrl-C in an event, so that it lands between two updates and not inside one."""
-    interrupted = threading.Event()
-    if threading.current_thread() is not threading.main_thread():
-        yield interrupted
-        return
-    previous = signal.signal(signal.SIGINT, lambda *_: interrupted.set())
-    try:
-        yield interrupted
-    finally:
-        signal.signal(signal.SIGINT, previous)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from oobp_env.agents.neural.network import aim_inputs
+from oobp_env.agents.aims import aim_inputs
 from oobp_env.envs.observation import observation_space
 from oobp_env.envs.sb3 import PoolVecEnv
 

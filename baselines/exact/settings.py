@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import MAX_PICKERS
 from oobp_env.problem.results import PAPER_OBJECTIVES
 from oobp_env.problem.settings import check_settings, choice, positive_number, same_as, whole_number
@@ -18,3 +19,8 @@ class SolverSettings:
 
     def __post_init__(self) -> None:
         check_settings(self)
+        if not isinstance(self.routing, str):
+            raise InputError(
+                "solve proves its results only for the built-in routers, where a further pick never shortens a tour. "
+                "With your own, evaluate the policy HINDSIGHT-PLAN"
+            )

@@ -24,7 +24,7 @@ from oobp_env.problem.errors import InputError, check_integer
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.model import Instance
 from oobp_env.problem.objective import Objective
-from oobp_env.routing.route import route
+from oobp_env.routing.route import route_by
 from oobp_env.simulation.policy import Player
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.simulation import Simulation, Tour
@@ -195,7 +195,7 @@ class _Problem:
                 end = start + service
                 heapq.heappush(free_pickers, (end, picker))
                 lines = [line for member in members for line in orders[member].lines]
-                distance = route(self._instance.warehouse, lines, self._scenario.routing).distance
+                distance = route_by(self._scenario.routing, self._instance.warehouse, lines).distance
                 tours.append(Tour(picker, start, end, distance, tuple(orders[member].id for member in members)))
                 worst_turnover = max(worst_turnover, end - orders[min(members)].arrival)
         self.tours = sorted(tours, key=lambda tour: (tour.start, tour.picker))

@@ -6,6 +6,7 @@ from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, orders_of
 from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import NONE, Record
+from oobp_env.problem.choices import OWN
 from oobp_env.problem.limits import TOLERANCE
 
 _FEWEST_ORDERS_TO_BOUND = 13  # Smaller batches have so few variants that their tours are remembered anyway.
@@ -47,7 +48,11 @@ def _exchange_if_shorter(
 ) -> bool:
     """Trade two orders of `giver` for one of `taker` if that saves time. `given_b` and `returned` may be blank."""
     is_worth_bounding = not episode.has_shortcut and giver.size + taker.size >= _FEWEST_ORDERS_TO_BOUND
-    if is_worth_bounding and not _may_save(episode, giver, taker, given_a, given_b, returned):
+    if (
+        is_worth_bounding
+        and episode.routing != OWN
+        and not _may_save(episode, giver, taker, given_a, given_b, returned)
+    ):
         return False
     blank = orders_of(episode)[NONE]
     saved = giver.distance + taker.distance - distance_after(episode, taker, returned, blank, given_a, given_b)

@@ -6,7 +6,7 @@ from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, known_routes_of, members_of, orders_of
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.limits import TOLERANCE
-from oobp_env.routing.routers import line_count, service_time, tour_length
+from oobp_env.routing.routers import line_count, seconds_at_the_shelves, service_time, tour_length, usual_overhead
 from oobp_env.routing.s_shape import shortcut_length
 
 _EVERY_SNAPSHOT = 0b11
@@ -31,6 +31,19 @@ def can_take(episode: Record, batch: Record, order: Record) -> bool:
 def bulk(episode: Record, load: float, orders: int) -> float:
     """The fill times the capacity: the load, or what the totes in use stand for if that is more."""
     return max(load, orders * episode.tote_load)
+
+
+@inlined
+def overhead_of(episode: Record, order: Record) -> float:
+    """The `usual_overhead` of an order that has arrived."""
+    walk = max(order.solo_service - seconds_at_the_shelves(episode, order) - episode.setup_time, 0.0) * episode.speed
+    return usual_overhead(episode, bulk(episode, order.load, 1) / episode.capacity, walk)
+
+
+@inlined
+def overhead_per_load(episode: Record, batch: Record) -> float:
+    """A batch's seconds of setup and walk, for each unit of its `bulk`."""
+    return (episode.setup_time + batch.distance / episode.speed) / bulk(episode, batch.load, batch.size)
 
 
 @inlined
@@ -61,10 +74,8 @@ def attach(episode: Record, order: Record, batch_index: int) -> None:
 
 
 @kernel
-def move(episode: Record, order: Record, batch_index: int) -> None:
-    """Take `order` out of its batch and `attach` it to another. The blank order stays where it is."""
-    if order.index == NONE:
-        return
+def detach(episode: Record, order: Record) -> None:
+    """Take `order` out of its batch. Only size and load are kept up to date."""
     orders, batch = orders_of(episode), batches_of(episode)[order.batch]
     previous, current = NONE, batch.first
     while current != order.index:
@@ -77,7 +88,26 @@ def move(episode: Record, order: Record, batch_index: int) -> None:
         batch.last = previous
     batch.size -= 1
     batch.load -= order.load
-    attach(episode, order, batch_index)
+    order.batch = NONE
+
+
+@kernel
+def move(episode: Record, order: Record, batch_index: int) -> None:
+    """From its batch to another. The blank order stays where it is."""
+    if order.index != NONE:
+        detach(episode, order)
+        attach(episode, order, batch_index)
+
+
+@kernel
+def list_orders(episode: Record, batch_index: int, indices: np.ndarray) -> int:
+    """Write a batch's orders into `indices`, and return how many there are."""
+    count, current = 0, batches_of(episode)[batch_index].first
+    while current != NONE:
+        indices[count] = current
+        count += 1
+        current = orders_of(episode)[current].next
+    return count
 
 
 @kernel

@@ -6,13 +6,23 @@ import numpy as np
 
 from oobp_env.batching.construction import cheapest_insertion, dissolve_from, next_fit
 from oobp_env.batching.descent import descend
-from oobp_env.batching.partition import bulk, close_empty_batches, empty, move, open_batch, refresh, total_service
+from oobp_env.batching.partition import (
+    attach,
+    bulk,
+    close_empty_batches,
+    empty,
+    move,
+    open_batch,
+    refresh,
+    total_service,
+)
 from oobp_env.batching.search import iterated_local_search, variable_neighbourhood_search
+from oobp_env.kernels.callbacks import BATCHES_WANTED, ask_python
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, orders_of
 from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import NONE, Record
-from oobp_env.problem.choices import FCFS, FULLEST, GVNS, ILS, OLDEST
+from oobp_env.problem.choices import FCFS, FULLEST, GVNS, ILS, OLDEST, OWN
 from oobp_env.problem.limits import TOLERANCE
 
 GVNS_CONSTRUCTION_NOISE = 0.5
@@ -25,6 +35,8 @@ def plan(episode: Record) -> None:
         return
     if episode.batching == FCFS:
         next_fit(episode)
+    elif episode.batching == OWN:
+        _ask_own_batcher(episode)
     else:
         _search(episode)
     batches = batches_of(episode)
@@ -56,6 +68,20 @@ def _search(episode: Record) -> None:
         elif episode.batching == GVNS:
             variable_neighbourhood_search(episode, new_orders)
         close_empty_batches(episode)
+
+
+@on_demand
+def _ask_own_batcher(episode: Record) -> None:
+    """The listener gives the number of batches, and writes each pending order's `batch`."""
+    batch_count = int(ask_python(episode, BATCHES_WANTED, 0))
+    episode.batch_count, episode.first_unplaced = 0, NONE
+    for _ in range(batch_count):
+        open_batch(episode)
+    for order in orders_of(episode)[episode.oldest_pending : episode.arrived]:
+        if order.tour == NONE:
+            attach(episode, order, order.batch)
+    for batch in batches_of(episode)[:batch_count]:
+        refresh(episode, batch)
 
 
 @on_demand

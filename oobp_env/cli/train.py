@@ -8,9 +8,7 @@ import shlex
 from dataclasses import Field
 from pathlib import Path
 
-from oobp_env.agents.neural import long_days
-from oobp_env.agents.neural.settings import SETTINGS_OF_ALGO
-from oobp_env.agents.run_folder import DEFAULT_STEPS, FILES_OF_SOME_RUNS, FORMAT, RUN_FILE, Run
+from oobp_env.agents.run_folder import DEFAULT_STEPS, FILES_OF_SOME_RUNS, FORMAT, RUN_FILE, SETTINGS_OF_ALGO, Run
 from oobp_env.cli.messages import say, warn
 from oobp_env.cli.options import (
     add_flag,
@@ -38,12 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_learner_flags(parser: argparse.ArgumentParser) -> None:
-    """PPO and DQN share some settings, but not their defaults."""
+    """The learners share some settings, but not their defaults."""
     declarations: dict[str, dict[str, Field]] = {}
     for algo, settings in SETTINGS_OF_ALGO.items():
         for declared in declared_settings(settings):
             declarations.setdefault(declared.name, {})[algo] = declared
-    group = parser.add_argument_group("PPO and DQN")
+    group = parser.add_argument_group("PPO, DQN and COMPOSER")
     for by_algo in declarations.values():
         defaults = ", ".join(f"{default_in_words(declared.default)} for {algo}" for algo, declared in by_algo.items())
         add_flag(group, next(iter(by_algo.values())), defaults)
@@ -99,7 +97,7 @@ def _warn_of_unused(training: Run, scenario: Scenario, arguments: argparse.Names
     typed = given(arguments, Run, Scenario)
     if not training.mix:
         warn_of_unused(typed, [scenario])
-    unused = [] if training.is_network else ["reward", "reward_scale"]
+    unused = [] if training.uses_sb3 else ["reward", "reward_scale"]
     if training.algo == "tune":
         unused += ["steps", "max_wait"]
     for name in unused:
@@ -121,12 +119,7 @@ def _new(arguments: argparse.Namespace) -> Run:
     checked = Scenario.from_options(typed)
     scenario = checked.as_json() | {name: typed[name] for name in typed if name in _KEPT_AS_TYPED}
     learner = given(arguments, *SETTINGS_OF_ALGO.values())
-    settings = given(arguments, Run)
-    algo = Run(Path(), **settings).algo
-    if long_days.has_long_days(checked) and algo in long_days.LEARNERS:
-        learner = long_days.LEARNERS[algo] | learner
-        settings.setdefault("steps", long_days.STEPS)
-    return Run(Path(), scenario, learner=learner, command=arguments.typed, **settings)
+    return Run.new(checked, scenario, learner, command=arguments.typed, **given(arguments, Run))
 
 
 def _resumed(folder: Path, arguments: argparse.Namespace) -> Run:
@@ -135,6 +128,10 @@ def _resumed(folder: Path, arguments: argparse.Namespace) -> Run:
     training = Run.load(folder)
     if not training.is_network:
         raise InputError(f"{training.folder}: a run of {training.algo} has nothing to resume")
+    for name in ("batching", "routing"):  # Reading a run folder never runs code.
+        own = str(training.scenario.get(name))
+        if ":" in own and getattr(arguments, name) != own:
+            raise InputError(f"this run has your own {name}. To run that code, repeat --{name} {shlex.quote(own)}")
     _check_unchanged(training, arguments)
     try:
         load_agent(folder, None, Scenario.objective)

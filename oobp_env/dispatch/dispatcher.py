@@ -12,7 +12,8 @@ from oobp_env.problem.limits import MAX_SECONDS, TOLERANCE
 from oobp_env.problem.model import Line, Order, Picker, Warehouse
 from oobp_env.problem.results import DUE_TIMES
 from oobp_env.routing.choosing import check_routing
-from oobp_env.routing.route import Route, route
+from oobp_env.routing.route import route_by
+from oobp_env.routing.walks import Route
 from oobp_env.simulation.loop import ASK_THE_POLICY, KEEP_WAITING, NOTHING_TO_DECIDE
 from oobp_env.simulation.policy import Choice, read_answer
 from oobp_env.simulation.scenario import Scenario
@@ -198,6 +199,6 @@ class Dispatcher(TakesTurns):
 
     def _with_pick_list(self, tour: StartedTour) -> Start:
         picks = [(order.id, line) for order in tour.orders for line in order.lines]
-        walked = route(self._warehouse, [line for _, line in picks], self._scenario.routing)
+        walked = route_by(self._scenario.routing, self._warehouse, [line for _, line in picks])
         in_sequence = tuple(picks[index] for index in walked.sequence)
         return Start(tour.picker, tuple(order.id for order in tour.orders), in_sequence, walked, tour.due_back)

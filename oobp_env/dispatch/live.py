@@ -12,6 +12,7 @@ from oobp_env.problem.choices import SELECTIONS
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.model import Order
+from oobp_env.problem.results import DUE_TIMES, RESULTS
 from oobp_env.routing.orders import line_row, set_order
 from oobp_env.simulation.crew import bring_back
 from oobp_env.simulation.deadlines import departure_for
@@ -50,6 +51,16 @@ class LiveSimulation(Simulation):
         super().__init__(scenario, builder.finish())
         self.load(scenario.search_seed)  # The stream only seeds the policy's random numbers.
         self._line_count = 0
+
+    @property
+    def parts(self) -> frozenset[str]:
+        """Any order may bring a due time, but the observation shows due times only once there is a sign of them."""
+        scenario, due = self.scenario, table_view(self.memory, "orders")["due"][: len(self._ids)]
+        weighs_lateness = any(
+            result.needs == DUE_TIMES for result in RESULTS if result.name in scenario.objective.terms
+        )
+        has_due_times = scenario.departures or weighs_lateness or np.isfinite(due).any()
+        return scenario.parts if has_due_times else scenario.parts - {DUE_TIMES}
 
     def order_ids(self) -> Sequence[str]:
         return self._ids

@@ -3,46 +3,55 @@
 import numpy as np
 from gymnasium import spaces
 
+from oobp_env.envs.options import ComposeOptions, EnvOptions
 from oobp_env.kernels.jit import entry
-from oobp_env.problem.choices import ACTION_MODES, CONTINUOUS, DISCRETE, SELECT, WINDOW
+from oobp_env.problem.choices import ACTION_MODES, COMPOSE_MODES, CONTINUOUS, DISCRETE, MENU, ORDERS, SELECT, WINDOW
 from oobp_env.problem.errors import InputError
+from oobp_env.problem.wording import counted
 from oobp_env.simulation.scenario import Scenario
 
 
 class Actions:
     """The actions of one mode, which run from `lowest` to `highest`."""
 
-    def __init__(self, action_mode: str, scenario: Scenario) -> None:
-        self.mode = ACTION_MODES.index(action_mode)
-        self.are_whole = self.mode in (DISCRETE, SELECT)
+    def __init__(self, options: EnvOptions, scenario: Scenario) -> None:
+        self.mode = (*ACTION_MODES, *COMPOSE_MODES).index(options.action_mode)
+        self.are_whole = self.mode not in (WINDOW, CONTINUOUS)
         horizon = max((instance.horizon for instance in scenario.instances), default=scenario.horizon)
+        rows, places = (options.order_rows, options.menu_size) if isinstance(options, ComposeOptions) else (0, 0)
+        self.width = rows if self.mode == ORDERS else 1  # the numbers in one action
         self.lowest, self.highest, self._in_words = {
             DISCRETE: (0.0, 1.0, "0 (wait) or 1 (start)"),
             SELECT: (0.0, 2.0, "0 (wait), 1 (start the fullest batch) or 2 (start the oldest order's)"),
             WINDOW: (0.0, horizon, f"seconds from 0 to {horizon:g}"),
             CONTINUOUS: (-1.0, 1.0, "a number from -1 to 1. Clip it to that range"),
+            MENU: (0.0, float(places), f"0 (wait), or 1 to {places} (start that candidate)"),
+            ORDERS: (0.0, 1.0, f"a mark, 0 or 1, for each of the {rows} rows"),
         }[self.mode]
 
     def space(self) -> spaces.Space:
+        if self.mode == ORDERS:
+            return spaces.MultiBinary(self.width)
         if self.are_whole:
             return spaces.Discrete(int(self.highest) + 1)
         return spaces.Box(self.lowest, self.highest, (1,), np.float64 if self.mode == WINDOW else np.float32)
 
     def check(self, actions: object, count: int) -> np.ndarray:
-        """`count` actions as floats."""
+        """`count` actions as one row of floats."""
         try:
             given = np.asarray(actions)
         except ValueError:
             raise self._refusal(actions) from None
         if given.dtype.kind not in "biuf":  # Booleans, integers or floats.
             raise self._refusal(actions)
-        if given.size != count:
-            expected = "1 action" if count == 1 else f"{count} actions"
+        size = count * self.width
+        if given.size != size:
+            expected = counted(count, "action") + (f" of {self.width} marks" if self.mode == ORDERS else "")
             raise InputError(f"expected {expected}, not an array of shape {given.shape}")
-        values = given.astype(np.float64).reshape(count)
+        values = given.astype(np.float64).reshape(size)
         invalid = _first_invalid(values, self.lowest, self.highest, self.are_whole)
-        if invalid < count:
-            raise self._refusal(given.reshape(count)[invalid].item())
+        if invalid < size:
+            raise self._refusal(given.reshape(size)[invalid].item())
         return values
 
     def _refusal(self, action: object) -> InputError:

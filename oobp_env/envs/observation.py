@@ -4,14 +4,16 @@ Times are in solo tours. Open-ended features are squashed into (−2, 2). docs/e
 Stored agents know the features by name, so a name keeps its meaning for good.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 from gymnasium import spaces
 
 from oobp_env.batching.partition import bulk
 from oobp_env.envs.optional_features import CREW_FEATURES, DUE_FEATURES, observe_crew, observe_due_times
 from oobp_env.envs.scales import BOUND, squash, time_unit
-from oobp_env.kernels.jit import inlined, kernel
-from oobp_env.kernels.memory import batches_of, orders_of, record_reader
+from oobp_env.kernels.jit import entry, inlined, kernel
+from oobp_env.kernels.memory import batches_of, episode_in, orders_of, record_reader
 from oobp_env.kernels.records import Record, record
 from oobp_env.problem.choices import FCFS, FULLEST
 from oobp_env.problem.limits import TOLERANCE
@@ -19,7 +21,7 @@ from oobp_env.problem.results import CREW, DUE_TIMES
 from oobp_env.simulation.crew import next_return
 from oobp_env.simulation.deadlines import shelf_seconds_so_far
 from oobp_env.simulation.loads import share_that_could_join
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.simulation import Simulation
 
 FEATURES = (
     "fill",
@@ -49,6 +51,9 @@ FEATURES = (
     "selects_oldest",
     "rebatches",
 )
+STREAM_ENDED = "stream_ended"
+"""The one more that an agent sees if it chooses orders."""
+
 ALL_FEATURES = (*FEATURES, *DUE_FEATURES, *CREW_FEATURES)
 _FEATURE_COUNT, _DUE_FEATURE_COUNT = len(FEATURES), len(DUE_FEATURES)
 
@@ -59,10 +64,24 @@ def observation_space(size: int = len(FEATURES)) -> spaces.Box:
     return spaces.Box(-BOUND, BOUND, (size,), np.float32)
 
 
-def feature_names(scenario: Scenario) -> tuple[str, ...]:
-    due = DUE_FEATURES if DUE_TIMES in scenario.parts else ()
-    crew = CREW_FEATURES if CREW in scenario.parts else ()
+def feature_names(parts: Collection[str]) -> tuple[str, ...]:
+    """For a scenario with these parts."""
+    due = DUE_FEATURES if DUE_TIMES in parts else ()
+    crew = CREW_FEATURES if CREW in parts else ()
     return (*FEATURES, *due, *crew)
+
+
+def observation_of(simulation: Simulation, parts: Collection[str]) -> np.ndarray:
+    """What an env with these parts would show of the present decision."""
+    observation = np.zeros(len(feature_names(parts)), np.float32)
+    if not simulation.is_done:
+        _observe(simulation.memory, observation, DUE_TIMES in parts, CREW in parts)
+    return observation
+
+
+@entry
+def _observe(memory: np.ndarray, observation: np.ndarray, with_due_times: bool, with_crew: bool) -> None:
+    write_features(episode_in(memory), observation, with_due_times, with_crew)
 
 
 @inlined

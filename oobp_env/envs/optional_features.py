@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from oobp_env.envs.scales import BOUND, squash, time_unit
-from oobp_env.kernels.jit import inlined
+from oobp_env.envs.scales import BOUND, squash, squash_time, time_unit
 from oobp_env.kernels.memory import batches_of, crew_of, departures_of, orders_of, periods_of, record_reader
 from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import NONE, Record, record
@@ -30,19 +29,13 @@ _due_features_in = record_reader(record(**dict.fromkeys(DUE_FEATURES, "f4")))
 _crew_features_in = record_reader(record(**dict.fromkeys(CREW_FEATURES, "f4")))
 
 
-@inlined
-def _squash_time(seconds: float, unit: float) -> float:
-    """A time that never comes is as far off as can be."""
-    return squash(min(seconds / unit, 1e9))
-
-
 @on_demand
 def observe_due_times(episode: Record, observation: np.ndarray) -> None:
     features, unit, now = _due_features_in(observation), time_unit(episode), episode.now
     orders, batches = orders_of(episode), batches_of(episode)
     most_urgent, pressure = orders[episode.most_urgent], assess_pressure(episode, 0.0)
-    features.due_slack = _squash_time(most_urgent.due - now - batches[most_urgent.batch].service, 4.0 * unit)
-    features.crew_slack = _squash_time(pressure.slack, 2.0 * unit)
+    features.due_slack = squash_time(most_urgent.due - now - batches[most_urgent.batch].service, 4.0 * unit)
+    features.crew_slack = squash_time(pressure.slack, 2.0 * unit)
     features.due_work = min(pressure.work / max(pressure.available, TOLERANCE), BOUND)
     urgent = selected_urgent = late = 0
     for order in orders[episode.oldest_pending : episode.arrived]:
@@ -58,15 +51,15 @@ def observe_due_times(episode: Record, observation: np.ndarray) -> None:
     for departure in departures_of(episode)[: episode.departure_count]:
         if departure > now:
             next_departure = min(next_departure, departure)
-    features.next_departure = _squash_time(next_departure - now, 8.0 * unit)
+    features.next_departure = squash_time(next_departure - now, 8.0 * unit)
     features.pool_size = squash(episode.batch_count / (2.0 * episode.pickers))
 
 
 @on_demand
 def observe_crew(episode: Record, observation: np.ndarray) -> None:
     features, unit, now = _crew_features_in(observation), time_unit(episode), episode.now
-    features.next_roster_change = _squash_time(episode.next_roster_change - now, 2.0 * unit)
-    features.on_duty_share, features.period_left, features.shift_work = 1.0, _squash_time(math.inf, unit), 0.0
+    features.next_roster_change = squash_time(episode.next_roster_change - now, 2.0 * unit)
+    features.on_duty_share, features.period_left, features.shift_work = 1.0, squash_time(math.inf, unit), 0.0
     if episode.crew_ends_at == math.inf:
         return
     crew, periods, on_duty = crew_of(episode), periods_of(episode), 0
@@ -74,6 +67,6 @@ def observe_crew(episode: Record, observation: np.ndarray) -> None:
         on_duty += member.period < member.end_period and periods[member.period].start <= now + TOLERANCE
     features.on_duty_share = on_duty / episode.pickers
     period_end = periods[crew[longest_idle(episode).index].period].end
-    features.period_left = _squash_time(period_end - now - batches_of(episode)[episode.selected].service, unit)
+    features.period_left = squash_time(period_end - now - batches_of(episode)[episode.selected].service, unit)
     work = episode.planned_service + expected_work(episode, math.inf)
     features.shift_work = min(work / max(crew_seconds_until(episode, episode.crew_ends_at), TOLERANCE), BOUND)

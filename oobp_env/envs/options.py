@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from oobp_env.problem.choices import ACTION_MODES
-from oobp_env.problem.errors import warn_of_no_effect
-from oobp_env.problem.settings import check_settings, choice, positive_number, switch
+from oobp_env.problem.choices import ACTION_MODES, COMPOSE_MODES
+from oobp_env.problem.errors import check_choice, warn_of_no_effect
+from oobp_env.problem.settings import check_settings, choice, positive_number, switch, whole_number
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.unused import warn_of_unused
 
@@ -31,12 +31,31 @@ class EnvOptions:
         return self.reward == "shaped"
 
 
+@dataclass(frozen=True)
+class ComposeOptions(EnvOptions):
+    """The same, for an agent that also chooses the orders."""
+
+    action_mode: str = choice("menu", "what an action means", COMPOSE_MODES)
+    order_rows: int = whole_number(32, "how many pending orders are shown", 1, 4096)
+    menu_size: int = whole_number(8, "how many candidate batches are shown", 1, 64)
+
+
+def options_for(arguments: Mapping[str, Any]) -> EnvOptions:
+    """Those of the env that has the action mode named."""
+    mode = check_choice(
+        "action_mode", arguments.get("action_mode", EnvOptions.action_mode), ACTION_MODES + COMPOSE_MODES
+    )
+    kind = ComposeOptions if mode in COMPOSE_MODES else EnvOptions
+    names = [field.name for field in fields(kind)]
+    return kind(**{check_choice("option", name, names): value for name, value in arguments.items()})
+
+
 OPTION_NAMES = tuple(field.name for field in fields(EnvOptions))
 
 
 def checked_scenario(arguments: Mapping[str, Any], options: EnvOptions, *others: str) -> Scenario:
     """From an env's remaining arguments. `others` are the names of any that it takes beside the options."""
-    scenario = Scenario.from_options(arguments, others=(*OPTION_NAMES, *others))
+    scenario = Scenario.from_options(arguments, others=(*(field.name for field in fields(options)), *others))
     warn_of_unused(arguments, [scenario])
     if options.action_mode == "window" and "max_wait" in arguments:
         warn_of_no_effect("max_wait", 'with action_mode="window", the action says how long to wait')

@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -26,6 +26,9 @@ from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.source import Source, build_source
 from oobp_env.simulation.turns import TakesTurns, in_turn
+
+if TYPE_CHECKING:
+    from oobp_env.envs.compose.layout import Layout
 
 MAX_ENVS = 1_000_000
 MAX_BYTES = 16e9
@@ -60,20 +63,26 @@ class Pool(TakesTurns):
         threads: int | None,
         autoreset: AutoresetMode,
         max_episode_steps: int | None = None,
+        layout: "Layout | None" = None,
     ) -> None:
         """Each episode comes from one of `scenarios`, at random. The first says what the actions and results are."""
         super().__init__()
         self._autoreset = autoreset
         self.size = size = check_integer("num_envs", size, 1, MAX_ENVS)
-        self.feature_names = feature_names(scenarios[0])
-        self.actions = Actions(options.action_mode, scenarios[0])
+        if own_code := scenarios[0].own_code:
+            raise InputError(
+                f"{own_code[0]} is Python code, which the native vector env cannot run. "
+                'Use gymnasium.make_vec(..., vectorization_mode="sync"), or SB3\'s make_vec_env'
+            )
+        self.feature_names = layout.feature_names if layout else feature_names(scenarios[0].parts)
+        self.actions = Actions(options, scenarios[0])
         self.source = build_source(scenarios)
         needed_bytes = allocate(self.source.first_states[0]).nbytes * size
         if needed_bytes > MAX_BYTES:
             needed, limit = needed_bytes / 1e9, MAX_BYTES / 1e9
             raise InputError(f"{size:,} such envs need {needed:,.0f} GB, and the limit is {limit:.0f} GB")
         if threads is None:
-            worthwhile = size // min(_ENVS_WORTH_A_THREAD[scenario.batching] for scenario in scenarios)
+            worthwhile = size // min(_ENVS_WORTH_A_THREAD[str(scenario.batching)] for scenario in scenarios)
             threads = min(worthwhile, usable_cores(), _MOST_THREADS_BY_DEFAULT) if worthwhile > 1 else 1
         self._threads = min(check_integer("threads", threads, 1, 1024), size)
         parts = self._threads * _PARTS_PER_THREAD if self._threads > 1 else 1
@@ -91,9 +100,10 @@ class Pool(TakesTurns):
         self._buffers = Buffers(
             memories=allocate(self.source.first_states[0], size),
             slots=np.zeros(size, SLOT),
-            actions=np.zeros(size),
+            actions=np.zeros((size, self.actions.width)),
+            menus=layout.new_menu(size) if layout else np.zeros((size, 0), np.uint64),
             counters=np.zeros(FIRST_CLAIM + parts * CACHE_LINE_WORDS, np.int64),
-            observations=np.zeros((size, len(self.feature_names)), np.float32),
+            observations=np.zeros((size, layout.size if layout else len(self.feature_names)), np.float32),
             rewards=np.zeros((size, len(RESULTS) if options.vector_reward else 1)),
             results=np.zeros((len(RESULTS), size)),
         )
@@ -108,6 +118,11 @@ class Pool(TakesTurns):
         super().__setstate__(state)
         self.source = Source(*map(owned, self.source))
         self._buffers = Buffers(*map(owned, self._buffers))
+
+    @property
+    def observations(self) -> np.ndarray:
+        """The latest. The next step overwrites them."""
+        return self._buffers.observations
 
     def recipes(self) -> np.ndarray:
         """Which recipe each env's episode came from."""
@@ -135,7 +150,7 @@ class Pool(TakesTurns):
         if self._autoreset == AutoresetMode.DISABLED and (slots["status"] != RUNNING).any():
             ended = np.flatnonzero(slots["status"] != RUNNING)[0]
             raise ResetNeeded(f'env {ended} has ended: call reset(options={{"reset_mask": mask}}) first')
-        buffers.actions[:] = actions
+        buffers.actions.ravel()[:] = actions
         if self._threads > 1:
             self._call_helpers()
         work(buffers, self.source, self._rules, 0, self._threads)

@@ -10,13 +10,18 @@ import numpy as np
 
 from oobp_env.envs.observation import observe
 from oobp_env.envs.reward import step_cost
-from oobp_env.envs.stepping import OPENING, RUNNING, TERMINATED, TRUNCATED, act
+from oobp_env.envs.stepping import RUNNING, TERMINATED, TRUNCATED, run_on, take
 from oobp_env.kernels.atomics import atomic_add, atomic_raise, atomic_read
 from oobp_env.kernels.jit import entry, inlined, kernel
 from oobp_env.kernels.memory import as_array, episode_in
+from oobp_env.kernels.on_demand import on_demand_from
 from oobp_env.kernels.records import Record, record
+from oobp_env.problem.choices import MENU
 from oobp_env.simulation.reset import ANY_RECIPE, load_episode
 from oobp_env.simulation.source import Source
+
+_take_composed = on_demand_from("oobp_env.envs.compose.stepping", "take", None)
+_observe_composed = on_demand_from("oobp_env.envs.compose.stepping", "observe", None)
 
 SLOT = record(
     stream="i8",
@@ -42,7 +47,8 @@ _LOOKS_BEFORE_LEAVING = 300_000  # About a fifth of a millisecond.
 class Buffers(NamedTuple):
     memories: np.ndarray  # (envs, words)
     slots: np.ndarray  # (envs,) of SLOT
-    actions: np.ndarray  # (envs,)
+    actions: np.ndarray  # (envs, the numbers in one action)
+    menus: np.ndarray  # (envs, words), with no words unless the agent chooses orders
     counters: np.ndarray  # (FIRST_CLAIM + parts × CACHE_LINE_WORDS,)
     observations: np.ndarray  # (envs, FEATURES)
     rewards: np.ndarray  # (envs, 1), or for a vector reward (envs, RESULTS)
@@ -102,6 +108,7 @@ def _part_for(thread: int, turn: int, parts_per_thread: int, parts: int) -> int:
 @kernel
 def _step_envs(buffers: Buffers, source: Source, rules: StepRules, first_env: int, end_env: int) -> None:
     """Step each running env, and reset each that ended last time, or just now if `resets_at_once`."""
+    composes = rules.mode >= MENU
     for env in range(first_env, end_env):
         slot, episode = buffers.slots[env], episode_in(buffers.memories[env])
         if rules.only_resets and slot.status == RUNNING:
@@ -110,7 +117,12 @@ def _step_envs(buffers: Buffers, source: Source, rules: StepRules, first_env: in
             buffers.results[:, env] = 0.0
         slot.stepped = slot.status == RUNNING
         if slot.stepped:
-            slot.elapsed, slot.status = act(episode, rules.mode, buffers.actions[env])
+            before = episode.now
+            if composes:
+                _take_composed(episode, buffers.menus[env], rules.mode, buffers.actions[env])
+            elif not episode.done:
+                take(episode, rules.mode, buffers.actions[env, 0])
+            slot.elapsed, slot.status = run_on(episode, before)
             _write_rewards(episode, rules, buffers.rewards[env])
             slot.steps += 1
         else:
@@ -125,12 +137,16 @@ def _step_envs(buffers: Buffers, source: Source, rules: StepRules, first_env: in
             for index, value in enumerate(as_array(episode.results)):
                 buffers.results[index, env] = value
         if not slot.stepped or (rules.resets_at_once and slot.status == TERMINATED):
-            load_episode(buffers.memories[env], source, ANY_RECIPE, slot.stream, slot.episodes, 0, False)
+            load_episode(buffers.memories[env], source, ANY_RECIPE, slot.stream, slot.episodes, 0, composes)
+            episode.asks_to_the_end = composes
             slot.episodes += 1
             slot.status, slot.steps = RUNNING, 0
-            act(episode, OPENING, 0.0)
+            run_on(episode, 0.0)
             step_cost(episode, rules.is_shaped)  # Rewards count from this potential.
-        observe(episode, buffers.observations[env])
+        if composes:
+            _observe_composed(episode, buffers.menus[env], buffers.observations[env])
+        else:
+            observe(episode, buffers.observations[env])
 
 
 @inlined

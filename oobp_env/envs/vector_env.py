@@ -13,6 +13,7 @@ from oobp_env.envs.options import EnvOptions, checked_scenario
 from oobp_env.envs.pool import Pool, Step
 from oobp_env.envs.reward import reward_space
 from oobp_env.problem.errors import InputError, check_choice, check_integer
+from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose, episode_stream
 
 
@@ -50,26 +51,45 @@ class OOBPVectorEnv(VectorEnv):
         max_episode_steps: int | None = None,
         **scenario: Any,
     ) -> None:
+        options = EnvOptions(action_mode, reward, reward_scale, vector_reward, constant_info)
+        self._set_up(options, scenario, num_envs, render_mode, threads, autoreset_mode, max_episode_steps)
+
+    def _set_up(
+        self,
+        options: EnvOptions,
+        scenario: dict[str, Any],
+        num_envs: int,
+        render_mode: None,
+        threads: int | None,
+        autoreset_mode: AutoresetMode | str,
+        max_episode_steps: int | None,
+    ) -> None:
         if render_mode is not None:
             raise InputError('the native vector env does not render: pass vectorization_mode="sync" for that')
-        options = EnvOptions(action_mode, reward, reward_scale, vector_reward, constant_info)
         checked = checked_scenario(scenario, options, "threads", "autoreset_mode", "max_episode_steps")
         self.autoreset_mode = _check_autoreset_mode(autoreset_mode)
         self.metadata = type(self).metadata | {"autoreset_mode": self.autoreset_mode}
-        self._pool = Pool([checked], options, num_envs, threads, self.autoreset_mode, max_episode_steps)
-        self._has_constant_info = constant_info
+        self._layout = layout = self._layout_for(options, checked)
+        self._pool = Pool([checked], options, num_envs, threads, self.autoreset_mode, max_episode_steps, layout)
+        self._has_constant_info = options.constant_info
         self.num_envs = self._pool.size
         self.single_action_space = self._pool.actions.space()
         self.feature_names = self._pool.feature_names
-        self.single_observation_space = observation_space(len(self.feature_names))
+        self.single_observation_space = layout.space() if layout else observation_space(len(self.feature_names))
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        if vector_reward:
+        if options.vector_reward:
             self.reward_space = reward_space(checked)
             self.reward_dim = len(checked.terms)
         self._results = checked.results
         self._mask_keys = [f"_{result.name}" for result in checked.results]
         self._has_begun = False
+
+    def _layout_for(self, options: Any, scenario: Scenario) -> Any:
+        """Where the parts of an observation lie, if it has parts."""
+
+    def _shown(self, observations: np.ndarray) -> Any:
+        return self._layout.split(observations) if self._layout else observations
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -91,7 +111,7 @@ class OOBPVectorEnv(VectorEnv):
         observations = self._pool.reset(streams, mask)
         self._has_begun = True
         info = self._constant_info(np.zeros(self.num_envs), {}, mask) if self._has_constant_info else {}
-        return observations, info
+        return self._shown(observations), info
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         if not self._has_begun:
@@ -102,7 +122,7 @@ class OOBPVectorEnv(VectorEnv):
         else:
             # With constant keys, an env that only reset has an info too.
             info = self._info(step, np.ones(self.num_envs, bool) if self._has_constant_info else step.stepped)
-        return step.observations, step.rewards, step.terminated, step.truncated, info
+        return self._shown(step.observations), step.rewards, step.terminated, step.truncated, info
 
     def _info(self, step: Step, mask: np.ndarray) -> dict[str, Any]:
         if self._has_constant_info:
@@ -122,7 +142,7 @@ class OOBPVectorEnv(VectorEnv):
         ended = step.terminated | step.truncated
         final_obs = np.full(self.num_envs, None, object)
         for env in np.flatnonzero(ended):
-            final_obs[env] = final_observations[env]
+            final_obs[env] = self._shown(final_observations[env])
         of_the_ended = step._replace(elapsed=np.where(ended, step.elapsed, 0.0))
         of_the_others = step._replace(elapsed=np.where(ended, 0.0, step.elapsed), results={})
         info = self._info(of_the_others, np.ones(self.num_envs, bool) if self._has_constant_info else ~ended)

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from oobp_env import __version__
-from oobp_env.evaluation.jobs import KEYS, TOUR_COLUMNS, Job, result_columns
+from oobp_env.evaluation.jobs import TOUR_COLUMNS, Job, result_columns
 from oobp_env.evaluation.partial_csv import PartialCsv
 from oobp_env.evaluation.settings import COMPARED, DEFAULT_EPISODES, EvaluationSettings, WorkerSettings
 from oobp_env.evaluation.statistics import summarise
@@ -23,8 +23,8 @@ from oobp_env.instances.fingerprint import whole_fingerprint
 from oobp_env.policies.lookup import Policies, as_typed, labelled, policy_for
 from oobp_env.problem.errors import InputError, warn_of_no_effect
 from oobp_env.problem.model import Instance
-from oobp_env.simulation.policy import Player, UserPolicy
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.policy import Player
+from oobp_env.simulation.scenario import Scenario, as_plain
 from oobp_env.simulation.unused import RANDOM_BATCHINGS, draws_arrivals, notes_on, warn_of_unused
 from oobp_env.storage.files import relative_path, write_csv, write_json
 from oobp_env.storage.folders import check_same_kind, output_folder
@@ -35,7 +35,6 @@ FORMAT = "oobp-evaluation"
 VERSION = 1
 MAX_ROWS = 20_000_000
 _JOBS_PER_SETTING = 100
-_PICKERS_COLUMN = KEYS.index("pickers")
 _MOST_ROWS_OF_A_JOB = 2000
 _FILES_OF_SOME_RUNS = ("tours.csv", "tours.partial.csv")
 
@@ -113,19 +112,26 @@ class Evaluation:
         self._policies_by_setting = [
             {label: policy_for(source, scenario) for label, source in sources.items()} for scenario in self._scenarios
         ]
-        self._hashes = {label: self._fingerprint(label) for label in sources}  # Now, before anyone edits a file.
+        # Now, before anyone edits a file.
+        self._hashes = {label: self._fingerprint(label) for label in sources}
+        self._own_code = {
+            code.label: {"source": code.typed, "sha256": code.fingerprint()}
+            for scenario in self._scenarios
+            for code in scenario.own_code
+        }
 
     def _values_of(self, name: str) -> list[Any]:
         """The checked values of one compared argument."""
-        values = []
-        for given in _as_list(
-            name, getattr(self.scenario, name) if self._options.get(name) is None else self._options[name]
-        ):
-            if name == "pickers" and self._options.get(name) is not None:
+        if self._options.get(name) is None:
+            return [getattr(self.scenario, name)]
+        values: list[Any] = []
+        for given in _as_list(name, self._options[name]):
+            if name == "pickers":
                 self.scenario.check_pickers(given)
             value = getattr(replace(self.scenario, **{name: given}), name)
-            if value in values:
-                raise InputError(f"{name} lists {value} twice")
+            if str(value) in map(str, values):
+                hint = ". Give each object a __name__ of its own" if callable(given) else ""
+                raise InputError(f"{name} lists {value} twice{hint}")
             values.append(value)
         return values
 
@@ -139,11 +145,13 @@ class Evaluation:
 
     def warn_of_unused(self) -> None:
         warn_of_unused(self._options, self._scenarios)
-        searches_at_random = any(batching in RANDOM_BATCHINGS for batching in self._compared["batching"])
-        may_draw = any(isinstance(policy, UserPolicy) for policy in self.policies.values())
-        if self._settings.replications > 1 and not (
-            draws_arrivals(self.scenario) or searches_at_random or may_draw or self.scenario.tour_noise
-        ):
+        may_draw = (
+            draws_arrivals(self.scenario)
+            or self.scenario.tour_noise
+            or any(scenario.batching in RANDOM_BATCHINGS or scenario.own_code for scenario in self._scenarios)
+            or any(policy.may_draw for policy in self.policies.values())
+        )
+        if self._settings.replications > 1 and not may_draw:
             warn_of_no_effect("replications", "each plays the same episode again, which makes the intervals too narrow")
 
     def run(
@@ -160,30 +168,22 @@ class Evaluation:
             result_file = PartialCsv(folder, "results.csv", columns)
             tour_file = PartialCsv(folder, "tours.csv", TOUR_COLUMNS) if self._settings.tours else None
         jobs = list(self._jobs())
-        parts: dict[int, np.ndarray] = {}
+        parts: dict[int, pd.DataFrame] = {}  # The summary needs every row.
         try:
             for index, (results, tours) in run_jobs(jobs, workers):
-                parts[index] = np.array([(row[_PICKERS_COLUMN], *row[len(KEYS) :]) for row in results])
+                parts[index] = pd.DataFrame(results, columns=columns)
                 if result_file:
                     result_file.add(index, results)
                 if tour_file:
                     tour_file.add(index, tours)
                 show(len(parts), len(jobs))
-            self.results = self._table(jobs, np.concatenate([parts[index] for index in range(len(jobs))]))
+            self.results = pd.concat([parts[index] for index in range(len(jobs))], ignore_index=True)
             if folder:
                 self._save(folder, [file for file in (result_file, tour_file) if file])
         except BaseException as error:
             if result_file and parts:
                 error.add_note(f"The episodes that finished are in {result_file.path}")
             raise
-
-    def _table(self, jobs: list[Job], numbers: np.ndarray) -> pd.DataFrame:
-        """The summary needs every episode's numbers, so they are kept, as compactly as can be, until now."""
-        keys = pd.DataFrame([key for job in jobs for key in job.row_keys()], columns=KEYS)
-        pickers, *columns = numbers.T
-        keys["pickers"] = pickers.astype(int)
-        results = self.scenario.results
-        return keys.assign(**{one.name: column.astype(one.kind) for one, column in zip(results, columns, strict=True)})
 
     def _save(self, folder: Path, files: list[PartialCsv]) -> None:
         from oobp_env.evaluation.trade_off import draw_trade_off  # Matplotlib is slow to import.
@@ -214,6 +214,7 @@ class Evaluation:
 
     def description(self) -> dict[str, Any]:
         pickers_of_the_crews = {} if self._scenarios[0].has_one_number_of_pickers else {"pickers": None}
+        compared = {name: list(map(as_plain, values)) for name, values in self._compared.items()}
         sources = _as_list("instances", self._options["instances"]) if self.scenario.instances else []
         return {
             "format": FORMAT,
@@ -224,7 +225,7 @@ class Evaluation:
             "replications": self._settings.replications,
             "seed": self._settings.seed,
             "tours": self._settings.tours,
-            "scenario": self.scenario.as_json() | self._compared | pickers_of_the_crews,
+            "scenario": self.scenario.as_json() | compared | pickers_of_the_crews,
             "instance_paths": [str(source) for source in sources if not isinstance(source, Instance)],
             "instance_sha256": {instance.name: whole_fingerprint(instance) for instance in self.scenario.instances},
             "objective_weights": dict(self.scenario.objective.weighted_terms),
@@ -238,7 +239,7 @@ class Evaluation:
                 for label, policy in self.policies.items()
                 if policy.note
             },
-        }
+        } | ({"own_code": self._own_code} if self._own_code else {})
 
     def _fingerprint(self, label: str) -> str | None:
         """MM is solved anew for each setting, and then its hash covers all its tables."""

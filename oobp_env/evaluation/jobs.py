@@ -16,6 +16,7 @@ import cloudpickle
 
 from oobp_env import __version__
 from oobp_env.evaluation.settings import COMPARED
+from oobp_env.policies.models import ModelPolicy
 from oobp_env.problem.errors import InputError
 from oobp_env.simulation.policy import Player, UserPolicy, play_named
 from oobp_env.simulation.scenario import Scenario
@@ -45,22 +46,13 @@ class Job:
     name: str = ""
     with_tours: bool = False
 
-    def row_keys(self) -> Rows:
-        """The `KEYS` of each row that `run` gives, but with the scenario's number of pickers."""
-        setting = [getattr(self.scenario, name) for name in COMPARED]
-        return [
-            (self.name or f"episode-{number}", replication, label, *setting)
-            for number, replication in self.episodes
-            for label in self.policies
-        ]
-
     def run(self) -> tuple[Rows, Rows]:
         """Rows of `result_columns` and of `TOUR_COLUMNS`."""
         simulation = Simulation(self.scenario, _source_of(self.scenario))
         stream = episode_stream(Purpose.TEST, self.seed, self.name)
         results: Rows = []
         tours: Rows = []
-        setting = [getattr(self.scenario, name) for name in COMPARED]
+        setting: list[Any] = [str(getattr(self.scenario, name)) for name in COMPARED]
         for number, replication in self.episodes:
             simulation.load(stream, number, replication)
             setting[COMPARED.index("pickers")] = State(simulation).pickers  # Resampled instances may differ in it.
@@ -79,15 +71,18 @@ class Job:
         return f"{', '.join(self.policies)} on {self.name or f'episodes {first} to {last}'}"
 
     def packed(self) -> bytes:
-        """With the code of the user's own policies inside, since a worker may not have their files."""
-        own = [policy.target for policy in self.policies.values() if isinstance(policy, UserPolicy)]
-        modules = _users_modules_behind(own)
+        """With the user's own code inside, since a worker may not have their files."""
+        of_policies = [policy.code for policy in self.policies.values() if isinstance(policy, UserPolicy)]
+        own = [code.target for code in (*of_policies, *self.scenario.own_code)]
+        modules = _users_modules_behind([one.model if isinstance(one, ModelPolicy) else one for one in own])
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:
             return cloudpickle.dumps(self)
         except (pickle.PicklingError, TypeError) as error:
-            raise InputError(f"a policy cannot be sent to workers ({error}). Run it with --jobs 1") from None
+            raise InputError(
+                f"a policy, batcher or router cannot be sent to workers ({error}). Run it with --jobs 1"
+            ) from None
         finally:
             for module in modules:
                 cloudpickle.unregister_pickle_by_value(module)
@@ -136,7 +131,7 @@ def _users_modules_behind(objects: Sequence[Any]) -> list[ModuleType]:
         module = inspect.getmodule(unseen.pop())
         if module is not None and module not in found and _is_users_own(module):
             found.append(module)
-            unseen += vars(module).values()
+            unseen += (one.model if isinstance(one, ModelPolicy) else one for one in vars(module).values())
     return found
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from contextlib import chdir, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from oobp_env.evaluation.settings import EvaluationSettings
 from oobp_env.problem.errors import InputError, located
 from oobp_env.storage.documents import read_json
 from oobp_env.storage.files import check_format
+from oobp_env.storage.users_code import UsersCode, named_code
 
 
 class Rerun:
@@ -65,16 +67,31 @@ class Rerun:
         scenario = record["scenario"] | {"instances": record["instance_paths"]}
         if record["scenario"]["instances"] and not record["instance_paths"]:
             raise InputError("its instances were objects in a Python program. Run that program again")
+        for name in ("batching", "routing"):
+            scenario[name] = [self._strategy(label) for label in scenario[name]]
         if "=" in scenario["objective"]:  # The name has the weights rounded.
             scenario["objective"] = record.get("objective_weights", scenario["objective"])
         counts = {name: record[name] for name in ("episodes", "replications", "seed", "tours")}
         return Evaluation(EvaluationSettings(policies, **counts), scenario)
+
+    def _strategy(self, label: str) -> str | UsersCode:
+        """A batcher or a router, which may be the user's own."""
+        if label not in self._record.get("own_code", {}):
+            return label
+        source = self._record["own_code"][label]["source"]
+        if source is None:
+            raise InputError(f"{label!r} was an object in a Python program. Run that program again")
+        with located(source):
+            return replace(named_code(source), label=label)
 
     def _changes(self) -> list[str]:
         then, now = self._record, json.loads(json.dumps(self.evaluation.description()))
         names_then, names_now = then["scenario"]["instances"], now["scenario"]["instances"]
         changes = [f"the instance {name!r} is missing" for name in names_then if name not in names_now]
         changes += [f"the instance {name!r} is new" for name in names_now if name not in names_then]
+        for label, code in then.get("own_code", {}).items():
+            if now["own_code"][label]["sha256"] != code["sha256"]:
+                changes.append(f"the code of {label!r} has changed")
         for name, sha256 in then.get("instance_sha256", {}).items():
             if now["instance_sha256"].get(name, sha256) != sha256:
                 changes.append(f"the instance {name!r} has changed")

@@ -23,7 +23,8 @@ def policies_setting(default: tuple[str, ...], meaning: str) -> Any:
 class EvaluationSettings:
     policies: Any = policies_setting(
         DEFAULT_POLICIES,
-        "rules such as M1 or FA:fill=0.7,age=600; PPO, MM or HINDSIGHT; run folders; your own as module:name",
+        "rules such as M1 or FA:fill=0.7,age=600; PLAN, PPO, MM, COMPOSER, HINDSIGHT or HINDSIGHT-PLAN; run folders; "
+        "your own as file.py:name or module:name",
     )
     episodes: int | None = whole_number(None, f"how many episodes to generate (default: {DEFAULT_EPISODES})", 1)
     replications: int = whole_number(1, "draws of the arrivals and searches for each episode", 1, metavar="R")

@@ -5,6 +5,7 @@ episode. In a kernel, `episode_in(memory)` gives the record, and `orders_of(epis
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,22 @@ from numba import from_dtype, types
 from numba.core import cgutils
 
 from oobp_env.kernels.jit import inlined, intrinsic
-from oobp_env.kernels.records import EPISODE, FIRST_FIXED_TABLE, MASK_BITS, TABLES, Record
+from oobp_env.kernels.records import EPISODE, FIRST_FIXED_TABLE, MASK_BITS, NONE, TABLES, Record
 from oobp_env.problem.results import RESULT_NAMES
 
 WORD = np.dtype(np.uint64)
 _OFFSET_OF = {name: offset for name, (_, offset, *_) in (EPISODE.fields or {}).items()}
+_WORDS_OF_SINGLE_VALUES = _OFFSET_OF["words"] // WORD.itemsize
+_TABLES_OF_THE_DAY = (
+    "idle_pickers",
+    "busy_pickers",
+    "crew",
+    "aisles",
+    "cross_aisles",
+    "departures",
+    "periods",
+    "tour_states",
+)
 
 
 def blank_episode(
@@ -46,22 +58,46 @@ def blank_episode(
             "known_routes": 2**route_bits,
         }
     )
-    episode = np.zeros((), EPISODE)
-    offset = EPISODE.itemsize
-    for table, row in TABLES.items():
-        episode[f"{table}_offset"], episode[f"{table}_length"] = offset, lengths[table]
+    return lay_out(EPISODE, TABLES, lengths)
+
+
+def lay_out(head: np.dtype, tables: Mapping[str, np.dtype], lengths: Mapping[str, int]) -> np.ndarray:
+    """A record made by `with_tables`, as a 0-d array, which says where each of its tables lies."""
+    blank = np.zeros((), head)
+    offset = head.itemsize
+    for table, row in tables.items():
+        blank[f"{table}_offset"], blank[f"{table}_length"] = offset, lengths[table]
         words = math.ceil(lengths[table] * row.itemsize / WORD.itemsize)
         offset += words * WORD.itemsize
-    return episode
+    blank["words"] = offset // WORD.itemsize
+    return blank
 
 
-def allocate(episode: np.ndarray, *copies: int) -> np.ndarray:
-    """Memory of shape (*copies, words) that starts with the record `episode`."""
-    last = next(reversed(TABLES))
-    size = int(episode[f"{last}_offset"] + episode[f"{last}_length"] * TABLES[last].itemsize)
-    memory = np.zeros((*copies, size // WORD.itemsize), WORD)
-    memory[..., : EPISODE.itemsize // WORD.itemsize] = np.frombuffer(episode.tobytes(), WORD)
+def allocate(head: np.ndarray, *copies: int) -> np.ndarray:
+    """Memory of shape (*copies, words) that starts with a record from `lay_out`."""
+    memory = np.zeros((*copies, int(head["words"])), WORD)
+    memory[..., : head.itemsize // WORD.itemsize] = np.frombuffer(head.tobytes(), WORD)
     return memory
+
+
+def same_day(memory: np.ndarray, *, orders: int, lines: int, remember_routes: bool) -> np.ndarray:
+    """New memory with room for so many orders. It has an episode's single values, warehouse and crew, but no order."""
+    episode = episode_view(memory)
+    optional = {table: int(episode[f"{table}_length"]) for table in _TABLES_OF_THE_DAY}
+    blank = blank_episode(
+        orders=orders,
+        lines=lines,
+        aisles=optional.pop("aisles"),
+        pickers=int(episode["idle_pickers_length"]),
+        remember_routes=remember_routes,
+        **optional,
+    )
+    copy = allocate(blank)
+    copy[:_WORDS_OF_SINGLE_VALUES] = memory[:_WORDS_OF_SINGLE_VALUES]
+    for table in _TABLES_OF_THE_DAY:
+        table_view(copy, table)[:] = table_view(memory, table)
+    table_view(copy, "orders")["index"][NONE] = NONE
+    return copy
 
 
 def episode_view(memory: np.ndarray) -> Record:
@@ -116,9 +152,11 @@ def _array_at(context: Any, builder: Any, array_type: Any, start: Any, length: A
     return array._getvalue()
 
 
-def _table_reader(table: str) -> Any:
+def table_reader(table: str, tables: Mapping[str, np.dtype] = TABLES) -> Any:
+    """Make a function for kernels that gives one of the tables that follow a record."""
+
     def read_table(typing_context: Any, episode: Any) -> Any:
-        rows = types.Array(from_dtype(TABLES[table]), 1, "C")
+        rows = types.Array(from_dtype(tables[table]), 1, "C")
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             offset, length = (
@@ -126,7 +164,7 @@ def _table_reader(table: str) -> Any:
                 for field in (f"{table}_offset", f"{table}_length")
             )
             start = builder.gep(builder.bitcast(arguments[0], cgutils.voidptr_t), [offset])
-            return _array_at(context, builder, rows, start, length, TABLES[table].itemsize)
+            return _array_at(context, builder, rows, start, length, tables[table].itemsize)
 
         return rows(episode), generate
 
@@ -134,24 +172,24 @@ def _table_reader(table: str) -> Any:
 
 
 episode_in = record_reader(EPISODE)
-idle_pickers_of = _table_reader("idle_pickers")
-busy_pickers_of = _table_reader("busy_pickers")
-load_buckets_of = _table_reader("load_buckets")
-distinct_loads_of = _table_reader("distinct_loads")
-orders_of = _table_reader("orders")
-batches_of = _table_reader("batches")
-tours_of = _table_reader("tours")
-crew_of = _table_reader("crew")
-cross_aisles_of = _table_reader("cross_aisles")
-departures_of = _table_reader("departures")
-periods_of = _table_reader("periods")
-tour_states_of = _table_reader("tour_states")
-aisles_of = _table_reader("aisles")
-stops_of = _table_reader("stops")
-members_of = _table_reader("members")
-lines_of = _table_reader("lines")
-bins_of = _table_reader("bins")
-known_routes_of = _table_reader("known_routes")
+idle_pickers_of = table_reader("idle_pickers")
+busy_pickers_of = table_reader("busy_pickers")
+load_buckets_of = table_reader("load_buckets")
+distinct_loads_of = table_reader("distinct_loads")
+orders_of = table_reader("orders")
+batches_of = table_reader("batches")
+tours_of = table_reader("tours")
+crew_of = table_reader("crew")
+cross_aisles_of = table_reader("cross_aisles")
+departures_of = table_reader("departures")
+periods_of = table_reader("periods")
+tour_states_of = table_reader("tour_states")
+aisles_of = table_reader("aisles")
+stops_of = table_reader("stops")
+members_of = table_reader("members")
+lines_of = table_reader("lines")
+bins_of = table_reader("bins")
+known_routes_of = table_reader("known_routes")
 
 
 def owned(array: np.ndarray) -> np.ndarray:

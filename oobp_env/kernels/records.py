@@ -1,5 +1,6 @@
 """The records that hold an episode while kernels run it. Times are seconds and lengths are metres."""
 
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,6 +19,12 @@ MASK_BITS = 64
 
 def record(**fields: Any) -> np.dtype:
     return np.dtype(list(fields.items()), align=True)
+
+
+def with_tables(tables: Iterable[str], **fields: Any) -> np.dtype:
+    """A record that heads a block of memory. It knows the block's size, and each table's offset in bytes and length."""
+    places = {f"{table}_{part}": "i8" for table in tables for part in ("offset", "length")}
+    return record(**fields, words="i8", **places)
 
 
 PER_RESULT = record(**dict.fromkeys(RESULT_NAMES, "f8"))
@@ -118,7 +125,8 @@ TABLES = {
 }
 FIRST_FIXED_TABLE = "aisles"
 
-EPISODE = record(
+EPISODE = with_tables(
+    TABLES,
     # The warehouse and the picker.
     aisle_count="i8",
     aisle_length="f8",
@@ -146,6 +154,7 @@ EPISODE = record(
     selection="i8",
     search_seed="i8",
     recipe="i8",
+    listener="i8",  # who answers for the user's own batcher or router: see callbacks.py
     order_count="i8",  # this includes orders still to come, so no policy may read it
     weights=PER_RESULT,
     cutoff="?",
@@ -203,7 +212,5 @@ EPISODE = record(
     potential=PER_RESULT,
     previous_potential=PER_RESULT,
     costs=PER_RESULT,  # of the last step
-    # Where each table lies, in bytes from this record's start, and how many rows it has.
-    **{f"{table}_{part}": "i8" for table in TABLES for part in ("offset", "length")},
 )
 """An episode's single values. Its tables follow it in memory."""

@@ -1,10 +1,8 @@
 """From a policy as the user names it to one that plays."""
 
-import inspect
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,16 +15,21 @@ from oobp_env.problem.objective import Objective
 from oobp_env.problem.results import TERMS
 from oobp_env.simulation.policy import Player, Policy, UserPolicy
 from oobp_env.simulation.scenario import Scenario
-from oobp_env.storage.files import relative_path
-from oobp_env.storage.users_code import find_users_code
+from oobp_env.storage.users_code import (
+    MODULE_AND_ATTRIBUTE,
+    UsersCode,
+    label_of,
+    name_to_type,
+    named_code,
+    parameters_in,
+    split_parameters,
+)
 
 PolicySource: TypeAlias = str | os.PathLike[str] | Callable[..., Any]
 Policies: TypeAlias = PolicySource | Iterable[PolicySource] | Mapping[str, PolicySource]
 
-NAMES = (*RULES, "PPO", "MM", "HINDSIGHT")
+NAMES = (*RULES, "PLAN", "PPO", "MM", "COMPOSER", "HINDSIGHT", "HINDSIGHT-PLAN")
 _PAPER_PREFIX = re.compile(r"^[fv]tw[_-]", re.IGNORECASE)
-_PARAMETERS = re.compile(r":(?=\s*\w+\s*=)")
-_MODULE_AND_ATTRIBUTE = re.compile(r"(?P<module>.+\.py|[^\W\d][\w.]*):(?P<attribute>[^\W\d][\w.]*)")
 
 
 def make_policy(source: PolicySource, **scenario: Any) -> Policy:
@@ -50,7 +53,8 @@ def labelled(policies: Policies) -> dict[str, PolicySource]:
     if isinstance(policies, Mapping):
         pairs = [(str(label), source) for label, source in policies.items()]
     else:
-        sources = [policies] if isinstance(policies, str | os.PathLike) or callable(policies) else policies
+        is_one = isinstance(policies, str) or callable(policies) or not isinstance(policies, Iterable)
+        sources: Any = [policies] if is_one else policies
         pairs = [(_label_of(source), source) for source in sources]
     if not pairs:
         raise InputError("there are no policies")
@@ -64,7 +68,7 @@ def labelled(policies: Policies) -> dict[str, PolicySource]:
 def _label_of(source: PolicySource) -> str:
     if isinstance(source, str | os.PathLike | Rule):
         return str(source)
-    return getattr(source, "__name__", type(source).__name__)
+    return label_of(source)
 
 
 def as_typed(source: PolicySource) -> str | None:
@@ -73,24 +77,22 @@ def as_typed(source: PolicySource) -> str | None:
         return str(source)
     if isinstance(source, os.PathLike):
         return os.path.join(os.curdir, source)  # So that a folder named PPO stays a folder.
-    module, name = inspect.getmodule(source), getattr(source, "__qualname__", "<object>")
-    file = getattr(module, "__file__", None)
-    if not (module and file) or module.__name__ == "__main__" or "<" in name or inspect.ismethod(source):
-        return None
-    return f"{module.__name__}:{name}" if module.__package__ else f"{relative_path(Path(file), Path())}:{name}"
+    return name_to_type(source)
 
 
 def policy_for(source: PolicySource, scenario: Scenario, is_generated: bool | None = None) -> Player:
     """`is_generated` says whether `scenario` itself describes the episodes. By default, if it has no instances."""
     if isinstance(source, Player):
         return source
+    if hasattr(source, "predict") and not callable(source):
+        raise InputError(f"a {type(source).__name__} is a model, and not yet a policy. Pass as_policy(model)")
     if not (callable(source) or isinstance(source, str | os.PathLike)):
         raise InputError(f"a policy is a name, a run folder, a function or a class, not {source!r}")
     try:
         if isinstance(source, str | os.PathLike):
             return _named(source, scenario, not scenario.instances if is_generated is None else is_generated)
         with located(f"policy {_label_of(source)}"):
-            return UserPolicy(source, {})
+            return UserPolicy(UsersCode(source, _label_of(source)))
     except SystemExit as error:
         raise InputError(f"policy {_label_of(source)}: it called sys.exit({error.code!r}) as it loaded") from None
 
@@ -98,60 +100,60 @@ def policy_for(source: PolicySource, scenario: Scenario, is_generated: bool | No
 def _named(source: str | os.PathLike[str], scenario: Scenario, is_generated: bool) -> Player:
     """A built-in name comes first, then a folder, then the user's code."""
     text = str(source).strip()
-    head, *tail = _PARAMETERS.split(text, maxsplit=1)
+    head, tail = split_parameters(text)
     name = _PAPER_PREFIX.sub("", head).upper().replace("_", "-")
     is_text = isinstance(source, str)
     is_built_in = is_text and name in (known.upper() for known in NAMES)
     is_folder = not is_built_in and (Path(head).is_dir() or not is_text)
-    own = _MODULE_AND_ATTRIBUTE.fullmatch(head)
+    own = MODULE_AND_ATTRIBUTE.fullmatch(head)
     if not (is_built_in or is_folder or own):
+        if Path(head).is_file():
+            raise InputError(
+                f"{head}: a policy is not a file. Name a function in a Python file, as in mine.py:policy. "
+                "For a saved model, write there: policy = as_policy(PPO.load(...))"
+            )
         if "/" in head or os.sep in head:
             raise InputError(f"{head}: no such run folder")
         if ":" in head:
             raise InputError(f"policy {text}: write parameters as in M1:threshold=0.5, and your own as module:name")
         check_choice("policy", name, NAMES)
     with located(f"policy {text}"):
-        parameters = _parameters_in(*tail) if tail else {}
+        parameters = parameters_in(tail)
         if is_folder:
             if not Path(head, DESCRIPTION_FILE).is_file():
                 raise InputError(f"this is not a run folder: it has no {DESCRIPTION_FILE}")
             return load_agent(Path(head), _objective_in(parameters), scenario.objective)
         if own:
-            return UserPolicy(find_users_code(own["module"], own["attribute"]), parameters)
+            return UserPolicy(named_code(text))
         return _built_in(name, parameters, scenario, is_generated)
 
 
 def _built_in(name: str, parameters: dict[str, Any], scenario: Scenario, is_generated: bool) -> Player:
+    """Rules start sooner if the others are imported only here."""
     if name == "HINDSIGHT":
-        return Hindsight(**{check_choice("parameter", key, ("width",)): value for key, value in parameters.items()})
-    if name in ("PPO", "MM"):
-        from oobp_env.agents.builtin import shipped_ppo, solved_mm  # Rules start sooner without SciPy.
+        return Hindsight(**_among(parameters, "width"))
+    if name in ("PLAN", "HINDSIGHT-PLAN"):
+        from oobp_env.baselines.planner.clairvoyant import ClairvoyantPlanner
+        from oobp_env.baselines.planner.policy import Planner
+
+        return (Planner if name == "PLAN" else ClairvoyantPlanner)(**_among(parameters, "effort", "seed"))
+    if name in ("PPO", "MM", "COMPOSER"):
+        from oobp_env.agents.builtin import shipped_composer, shipped_ppo, solved_mm
 
         objective = _objective_in(parameters) or scenario.objective
-        return shipped_ppo(objective) if name == "PPO" else solved_mm(scenario, objective, is_generated)
+        if name == "MM":
+            return solved_mm(scenario, objective, is_generated and not scenario.own_code)
+        return shipped_ppo(objective) if name == "PPO" else shipped_composer(objective)
     return Rule(name, parameters)
 
 
-def _parameters_in(text: str) -> dict[str, Any]:
-    parameters: dict[str, Any] = {}
-    for part in text.split(","):
-        name, equals, value = (word.strip() for word in part.partition("="))
-        if not equals or name in parameters:
-            raise InputError(f"{name!r} is given twice" if equals else f"expected name=value, not {part!r}")
-        parameters[name] = _as_number_if_one(value)
-    return parameters
-
-
-def _as_number_if_one(word: str) -> Any:
-    for number_type in (int, float):
-        with suppress(ValueError):
-            return number_type(word)
-    return word
+def _among(parameters: Mapping[str, Any], *names: str) -> dict[str, Any]:
+    return {check_choice("parameter", name, names): value for name, value in parameters.items()}
 
 
 def _objective_in(parameters: Mapping[str, Any]) -> Objective | None:
     """From `objective=...`, or from a weight for each term."""
-    given = {check_choice("parameter", name, ("objective", *TERMS)): value for name, value in parameters.items()}
+    given = _among(parameters, "objective", *TERMS)
     if "objective" in given:
         return Objective.parse(",".join([str(given.pop("objective")), *(f"{t}={w}" for t, w in given.items())]))
     return Objective.parse(given) if given else None

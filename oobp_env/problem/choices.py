@@ -7,6 +7,9 @@ ROUTINGS = ("s_shape", "largest_gap", "combined", "exact", "sequence")
 S_SHAPE, LARGEST_GAP, COMBINED, EXACT, SEQUENCE = range(len(ROUTINGS))
 DEFAULT_ROUTING = "s_shape"
 
+OWN = -1
+"""The number of a batcher or a router that is the user's own Python code."""
+
 SELECTIONS = ("fullest", "oldest", "earliest_due")
 FULLEST, OLDEST, EARLIEST_DUE = range(len(SELECTIONS))
 SELECTIONS_WITHOUT_DUE_TIMES = ("fullest", "oldest")
@@ -16,5 +19,13 @@ STREAM_ENDS = ("last_order", "cutoff")
 ACTION_MODES = ("discrete", "window", "select", "continuous")
 DISCRETE, WINDOW, SELECT, CONTINUOUS = range(len(ACTION_MODES))
 
+COMPOSE_MODES = ("menu", "orders")
+MENU, ORDERS = range(len(ACTION_MODES), len(ACTION_MODES) + len(COMPOSE_MODES))
+
 WAIT, START = DISCRETE_ACTIONS = range(2)
 WAIT, START_FULLEST, START_OLDEST = SELECT_ACTIONS = range(3)
+
+
+def number_of(strategy: object, names: tuple[str, ...]) -> int:
+    """Of a batcher or a router."""
+    return names.index(strategy) if isinstance(strategy, str) else OWN

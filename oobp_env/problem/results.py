@@ -36,5 +36,4 @@ RESULTS = (
 
 RESULT_NAMES = tuple(result.name for result in RESULTS)
 TERMS = tuple(result.name for result in RESULTS if result.is_term)
-STANDARD_RESULTS = tuple(result for result in RESULTS if result.is_standard)
 PAPER_OBJECTIVES = ("picking_time", "completion_time", "max_turnover")

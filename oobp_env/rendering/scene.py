@@ -8,7 +8,7 @@ import numpy as np
 
 from oobp_env.kernels.memory import episode_view, table_view
 from oobp_env.problem.model import Warehouse
-from oobp_env.routing.route import route
+from oobp_env.routing.route import route_by
 from oobp_env.routing.walks import Point
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.state import Batch, State
@@ -84,7 +84,7 @@ def scene_of(simulation: Simulation) -> Scene:
 def _busy_picker(simulation: Simulation, tour: np.void, members: list[int]) -> BusyPicker:
     """Where the tour's picker is now, assuming an even pace along the path after the setup."""
     lines = [line for order in simulation.orders(members) for line in order.lines]
-    path = route(simulation.warehouse(), lines, simulation.scenario.routing).path
+    path = route_by(simulation.scenario.routing, simulation.warehouse(), lines).path
     now = State(simulation).now
     metres = [0.0, *accumulate(math.dist(start, end) for start, end in pairwise(path))]
     walk_start = tour["start"] + simulation.picker().setup_time

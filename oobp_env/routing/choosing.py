@@ -1,13 +1,17 @@
 """Which router suits a warehouse."""
 
+from typing import Any
+
+from oobp_env.problem.choices import ROUTINGS
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import MAX_BLOCKS_FOR_EXACT_ROUTES
 from oobp_env.problem.model import Warehouse
+from oobp_env.storage.users_code import UsersCode, check_strategy
 
 _KEEP_TO_THE_OUTER_CROSS_AISLES = ("s_shape", "largest_gap")
 
 
-def check_routing(warehouse: Warehouse, routing: str) -> None:
+def check_routing(warehouse: Warehouse, routing: object) -> None:
     blocks = len(warehouse.cross_aisle_y) + 1
     if routing == "exact" and blocks > MAX_BLOCKS_FOR_EXACT_ROUTES:
         raise InputError(
@@ -16,5 +20,9 @@ def check_routing(warehouse: Warehouse, routing: str) -> None:
         )
 
 
-def ignores_cross_aisles(warehouse: Warehouse, routing: str) -> bool:
+def ignores_cross_aisles(warehouse: Warehouse, routing: object) -> bool:
     return bool(warehouse.cross_aisle_y) and routing in _KEEP_TO_THE_OUTER_CROSS_AISLES
+
+
+def check_router(name: str, value: Any) -> str | UsersCode:
+    return check_strategy(name, value, ROUTINGS, ("warehouse", "lines"))

@@ -1,54 +1,45 @@
 """One tour by itself, outside any episode: its length and its path."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from itertools import pairwise
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
 from oobp_env.kernels.jit import entry
 from oobp_env.kernels.memory import allocate, blank_episode, episode_in, lines_of, members_of, table_view
 from oobp_env.problem.choices import DEFAULT_ROUTING, ROUTINGS, SEQUENCE
-from oobp_env.problem.errors import InputError, check_choice
+from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.model import Line, Warehouse
-from oobp_env.routing.choosing import check_routing
+from oobp_env.routing.choosing import check_router, check_routing
 from oobp_env.routing.orders import line_row, set_aisles, set_order
+from oobp_env.routing.own import own_route
 from oobp_env.routing.routers import PATHS, PATHS_IN_SEVERAL_BLOCKS, scratch_space, tour_length
-from oobp_env.routing.walks import FRONT, Point, Stop
+from oobp_env.routing.walks import FRONT, Point, Route, Stop, printed_sequence, without_repeats
+from oobp_env.storage.users_code import UsersCode
 
 
-class Route(NamedTuple):
-    """The way that a picker walks on one tour.
-
-    Attributes:
-        distance: Its length in metres.
-        path: The points (x, position) from the depot back to it.
-        sequence: The indices of the lines, in the order in which the path first passes them.
-    """
-
-    distance: float
-    path: tuple[Point, ...]
-    sequence: tuple[int, ...]
-
-
-def route(warehouse: Warehouse, lines: Iterable[Line], routing: str = DEFAULT_ROUTING) -> Route:
+def route(warehouse: Warehouse, lines: Iterable[Line], routing: str | Callable[..., Any] = DEFAULT_ROUTING) -> Route:
     """The tour that picks `lines`.
 
     Args:
         warehouse: Where the lines lie.
         lines: What to pick, from any number of orders.
-        routing: The router: `"s_shape"`, `"largest_gap"`, `"combined"`, `"exact"` or `"sequence"`.
+        routing: The router: `"s_shape"`, `"largest_gap"`, `"combined"`, `"exact"`, `"sequence"`, or your own.
 
     Returns:
         The tour's `distance`, which is the one that the simulation charges, its `path` and its `sequence`.
 
     Raises:
-        InputError: If the router is unknown or cannot take so many blocks, or a line lies outside the warehouse.
+        InputError: If the router is unknown or cannot take so many blocks, a line lies outside the warehouse, or
+            your own router gives an answer that cannot be used.
     """
-    router = ROUTINGS.index(check_choice("routing", routing, ROUTINGS))
-    check_routing(warehouse, ROUTINGS[router])
+    return route_by(check_router("routing", routing), warehouse, lines)
+
+
+def route_by(routing: str | UsersCode, warehouse: Warehouse, lines: Iterable[Line]) -> Route:
+    check_routing(warehouse, routing)
     lines = list(lines)
     for line in lines:
         if line.aisle >= len(warehouse.aisle_x) or line.position > warehouse.aisle_length + TOLERANCE:
@@ -56,11 +47,13 @@ def route(warehouse: Warehouse, lines: Iterable[Line], routing: str = DEFAULT_RO
     depot = (warehouse.depot_x, FRONT)
     if not lines:
         return Route(0.0, (depot,), ())
+    if isinstance(routing, UsersCode):
+        return own_route(routing, warehouse, lines)
+    router = ROUTINGS.index(routing)
     places = [(warehouse.aisle_x[line.aisle], line.position) for line in lines]
     paths = PATHS_IN_SEVERAL_BLOCKS if warehouse.cross_aisle_y else PATHS
-    points = [depot, *paths[router](_stops_at(places), warehouse), depot]
-    path = (depot, *(point for previous, point in pairwise(points) if point != previous))
-    sequence = _printed_sequence(lines) if router == SEQUENCE else _sequence(places, path)
+    path = without_repeats([depot, *paths[router](_stops_at(places), warehouse), depot])
+    sequence = printed_sequence(lines) if router == SEQUENCE else _sequence(places, path)
     return Route(_distance(warehouse, lines, router), path, sequence)
 
 
@@ -76,12 +69,6 @@ def _sequence(places: Sequence[Point], path: Sequence[Point]) -> tuple[int, ...]
     for step, point in enumerate(path):
         first_passed.setdefault(point, step)
     return tuple(sorted(range(len(places)), key=lambda index: first_passed[places[index]]))
-
-
-def _printed_sequence(lines: Sequence[Line]) -> tuple[int, ...]:
-    """The list's own order, even where the way to one pick passes a later one."""
-    places = [(line.aisle, -line.position if line.aisle % 2 else line.position) for line in lines]
-    return tuple(sorted(range(len(lines)), key=places.__getitem__))
 
 
 def _distance(warehouse: Warehouse, lines: Sequence[Line], router: int) -> float:

@@ -1,12 +1,15 @@
 """The routers, each tied to its length and its path. The batchers, the solver and `route` all come here."""
 
+import math
+
 import numpy as np
 
+from oobp_env.kernels.callbacks import ROUTE_WANTED, ask_python
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import members_of, orders_of
 from oobp_env.kernels.on_demand import on_demand_from
 from oobp_env.kernels.records import Record
-from oobp_env.problem.choices import COMBINED, EXACT, LARGEST_GAP, S_SHAPE, SEQUENCE
+from oobp_env.problem.choices import COMBINED, EXACT, LARGEST_GAP, OWN, S_SHAPE, SEQUENCE
 from oobp_env.problem.model import Warehouse
 from oobp_env.routing import (
     aisle_by_aisle,
@@ -39,6 +42,8 @@ def tour_length(episode: Record, member_count: int) -> float:
     """The metres of one tour for the first `member_count` orders in the table of members."""
     if episode.has_shortcut:
         return _length_by_shortcut(episode, member_count)
+    if episode.routing == OWN:
+        return ask_python(episode, ROUTE_WANTED, member_count)
     if episode.routing == LARGEST_GAP:
         return largest_gap.length(episode, member_count)
     if episode.routing == SEQUENCE:
@@ -80,7 +85,13 @@ def seconds_at_the_shelves(episode: Record, order: Record) -> float:
     return episode.pick_time * order.items + episode.line_time * line_count(order)
 
 
-def scratch_space(warehouse: Warehouse, routing: str) -> dict[str, int]:
+@inlined
+def usual_overhead(episode: Record, cart_share: float, solo_walk: float) -> float:
+    """An order's rough share of a full tour's setup and walk, in seconds. The walk grows as the root of the load."""
+    return cart_share * episode.setup_time + math.sqrt(cart_share) * solo_walk / episode.speed
+
+
+def scratch_space(warehouse: Warehouse, routing: object) -> dict[str, int]:
     """The lengths of the tables that only some routers need."""
     blocks = len(warehouse.cross_aisle_y) + 1
     states = len(transitions(blocks).is_whole) if routing == "exact" and blocks > 1 else 0

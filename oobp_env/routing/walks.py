@@ -9,12 +9,26 @@ import numpy as np
 from oobp_env.kernels.jit import inlined
 from oobp_env.kernels.memory import cross_aisles_of
 from oobp_env.kernels.records import Record
-from oobp_env.problem.model import Warehouse
+from oobp_env.problem.model import Line, Warehouse
 
 Point: TypeAlias = tuple[float, float]
 """An x, and a position from the front cross aisle."""
 
 FRONT = 0.0
+
+
+class Route(NamedTuple):
+    """The way that a picker walks on one tour.
+
+    Attributes:
+        distance: Its length in metres.
+        path: The points (x, position) from the depot back to it.
+        sequence: The indices of the lines, in the order in which the path first passes them.
+    """
+
+    distance: float
+    path: tuple[Point, ...]
+    sequence: tuple[int, ...]
 
 
 class Stop(NamedTuple):
@@ -86,3 +100,13 @@ def sweep(stops: Sequence[Stop], goes_up: Sequence[bool], warehouse: Warehouse) 
         points += [(x, crossing), (stop.x, crossing), *((stop.x, position) for position in positions)]
         x, y = stop.x, positions[-1]
     return [*points, (x, FRONT)]
+
+
+def without_repeats(points: Sequence[Point]) -> tuple[Point, ...]:
+    return (points[0], *(point for previous, point in pairwise(points) if point != previous))
+
+
+def printed_sequence(lines: Sequence[Line]) -> tuple[int, ...]:
+    """Up the even aisles and down the odd ones, even where the way to one pick passes a later one."""
+    places = [(line.aisle, -line.position if line.aisle % 2 else line.position) for line in lines]
+    return tuple(sorted(range(len(lines)), key=places.__getitem__))

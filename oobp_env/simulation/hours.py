@@ -16,12 +16,21 @@ def end_of_period(episode: Record, member: Record, period: int) -> float:
 
 
 @on_demand
-def overtime_of(episode: Record, tour: Record) -> float:
-    """The seconds of a tour that lie outside its picker's declared periods."""
-    member, outside = crew_of(episode)[tour.picker], tour.end - tour.start
+def seconds_off_duty(episode: Record, picker: int, start: float, end: float) -> float:
+    """The seconds from `start` to `end` that lie outside a picker's declared periods."""
+    member, outside = crew_of(episode)[picker], end - start
     for period in periods_of(episode)[member.first_period : member.end_period]:
-        outside -= max(min(period.end, tour.end) - max(period.start, tour.start), 0.0)
+        outside -= max(min(period.end, end) - max(period.start, start), 0.0)
     return outside if outside > TOLERANCE else 0.0
+
+
+@inlined
+def next_on_duty(episode: Record, member: Record, time: float) -> float:
+    """The first time from `time` on at which someone may start a tour. It is infinite if they have gone home."""
+    for period in range(member.period, member.end_period):
+        if end_of_period(episode, member, period) > time + TOLERANCE:
+            return max(periods_of(episode)[period].start, time)
+    return math.inf
 
 
 @kernel

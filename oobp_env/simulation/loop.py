@@ -10,7 +10,7 @@ from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, members_of, orders_of, tours_of
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.limits import TOLERANCE
-from oobp_env.routing.routers import line_count, service_time, tour_length
+from oobp_env.routing.routers import line_count, service_time, tour_length, usual_overhead
 from oobp_env.simulation.crew import bring_back, next_return, send_out
 from oobp_env.simulation.loads import count_load
 from oobp_env.simulation.measures import measure_episode, measure_order, measure_tour
@@ -97,9 +97,7 @@ def admit_next(episode: Record) -> None:
     episode.arrived_items += order.items
     episode.arrived_lines += line_count(order)
     episode.arrived_solo_service += order.solo_service
-    # A rough share of a full tour's setup and walk: the walk grows about as the root of the load.
-    cart_share = bulk(episode, order.load, 1) / episode.capacity
-    episode.arrived_overhead += cart_share * episode.setup_time + math.sqrt(cart_share) * distance / episode.speed
+    episode.arrived_overhead += usual_overhead(episode, bulk(episode, order.load, 1) / episode.capacity, distance)
     count_load(episode, order.load)
     episode.pending += 1
     episode.pending_load += order.load
@@ -112,18 +110,18 @@ def admit_next(episode: Record) -> None:
 @inlined
 def start_selected(episode: Record, selection: int) -> None:
     """At a decision, start the batch that `selection` names."""
-    _start(episode, batch_chosen_by(episode, selection), True)
+    start_batch(episode, batch_chosen_by(episode, selection), True)
 
 
 @kernel
 def start_orders(episode: Record, order_indices: np.ndarray) -> None:
     """At a decision, start any orders on one tour. They must be pending and distinct, and fit the cart."""
     planned = planned_batch_of(episode, order_indices)
-    _start(episode, form_batch(episode, order_indices) if planned == NONE else planned, planned != NONE)
+    start_batch(episode, form_batch(episode, order_indices) if planned == NONE else planned, planned != NONE)
 
 
 @kernel
-def _start(episode: Record, batch_index: int, was_planned: bool) -> None:
+def start_batch(episode: Record, batch_index: int, was_planned: bool) -> None:
     """Send the longest idle picker out with a batch."""
     orders, batch = orders_of(episode), batches_of(episode)[batch_index]
     tour = tours_of(episode)[episode.tour_count]

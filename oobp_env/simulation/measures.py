@@ -7,7 +7,7 @@ from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import as_array, orders_of
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.limits import TOLERANCE
-from oobp_env.simulation.hours import overtime_of
+from oobp_env.simulation.hours import seconds_off_duty
 
 
 @inlined
@@ -18,7 +18,7 @@ def measure_tour(episode: Record, tour: Record) -> None:
     results.picking_time += tour.service
     results.completion_time = max(results.completion_time, tour.end)
     if episode.has_crew:
-        results.overtime += overtime_of(episode, tour)
+        results.overtime += seconds_off_duty(episode, tour.picker, tour.start, tour.end)
 
 
 @inlined

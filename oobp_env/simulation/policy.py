@@ -1,25 +1,19 @@
 """What a policy is, and how a user's own is played."""
 
-import copy
-import hashlib
-import inspect
 import math
+import warnings
 from collections.abc import Callable, Sequence
-from numbers import Real
-from typing import Any, NamedTuple, TypeAlias, cast
-from weakref import WeakKeyDictionary
+from numbers import Integral, Real
+from typing import NamedTuple, TypeAlias
 
 from oobp_env.problem.choices import SELECTIONS
 from oobp_env.problem.errors import InputError
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.state import State, simulation_behind
+from oobp_env.storage.users_code import UsersCode
 
 Answer: TypeAlias = float | str | Sequence[str]
 """The earliest time to start: `state.now`, a deadline or `math.inf`. A selection or a list of ids starts that."""
-
-
-_COPIES: WeakKeyDictionary[Simulation, tuple[int, dict["Policy", Callable[[State], Answer]]]] = WeakKeyDictionary()
-"""For each simulation, its present episode and the copies of users' policies that are playing it."""
 
 
 class Policy:
@@ -58,6 +52,9 @@ class Policy:
 class Player(Policy):
     """A policy as the package runs it. Subclasses may `play` a whole episode faster than by asking."""
 
+    may_draw = False
+    """Whether another replication of the same arrivals may go differently."""
+
     def play(self, simulation: Simulation) -> None:
         """Play a loaded episode to its end."""
         play_by_asking(self, simulation, self.chooses_orders)
@@ -67,51 +64,34 @@ class Player(Policy):
         return None
 
 
+_ACTIONS_FOR_TIMES = (
+    "a policy answered only 0 and 1. Those are read as times, so it never waited. "
+    "If they are the env's actions, give as_policy a function of the observation"
+)
+
+
 class UserPolicy(Player):
     """A function, a class or an object of the user's. Each episode gets a fresh one, so none affects the next."""
 
-    def __init__(self, target: Callable[..., Any], parameters: dict[str, Any]) -> None:
-        self.target, self._parameters = target, parameters
-        try:
-            if inspect.isclass(target):
-                inspect.signature(target).bind(**parameters)
-            else:
-                inspect.signature(target).bind(None, **parameters)
-        except TypeError as error:
-            raise InputError(f"it must take the state, and its parameters by name: {error}") from None
-        fresh = self._fresh()
-        if not callable(fresh):
-            raise InputError("a class needs a method __call__(self, state)")
-        self.chooses_orders = any(getattr(one, "chooses_orders", False) for one in (target, fresh))
-        for described in (target, fresh):
+    may_draw = True
+
+    def __init__(self, code: UsersCode) -> None:
+        self.code = code
+        code.check_takes("state")
+        fresh = code.fresh()
+        self.chooses_orders = any(getattr(one, "chooses_orders", False) for one in (code.target, fresh))
+        for described in (code.target, fresh):
             if isinstance(described, Policy):
                 self.note, self.is_clairvoyant = described.note, described.is_clairvoyant
 
     def __call__(self, state: State) -> Answer:
-        simulation = simulation_behind(state)
-        episode, copies = _COPIES.get(simulation, (None, {}))
-        if episode != simulation.episodes_loaded:
-            copies = {}
-            _COPIES[simulation] = simulation.episodes_loaded, copies
-        if self not in copies:
-            copies[self] = self._fresh()
-        return copies[self](state)
+        return simulation_behind(state).kept_for(self, self.code.fresh)(state)
 
     def play(self, simulation: Simulation) -> None:
-        play_by_asking(self._fresh(), simulation, self.chooses_orders)
+        play_by_asking(self.code.fresh(), simulation, self.chooses_orders)
 
     def fingerprint(self) -> str | None:
-        try:
-            source = inspect.getsource(inspect.getmodule(self.target) or self.target)
-        except (OSError, TypeError):
-            return None
-        return hashlib.sha256(source.encode()).hexdigest()
-
-    def _fresh(self) -> Callable[[State], Answer]:
-        if inspect.isclass(self.target):
-            return cast(Any, self.target)(**self._parameters)
-        target = copy.deepcopy(self.target)
-        return lambda state: target(state, **self._parameters)
+        return self.code.fingerprint()
 
 
 def play_named(policy: Player, simulation: Simulation, label: str, episode: str) -> None:
@@ -124,20 +104,27 @@ def play_named(policy: Player, simulation: Simulation, label: str, episode: str)
             raise InputError(f"{place}: it called sys.exit({error.code!r})") from None
         if isinstance(error, InputError):
             raise InputError(f"{place}: {error}") from None
+        if isinstance(error, TypeError) and "'State'" in str(error):
+            error.add_note("A policy is given a State. For a function of the observation, use as_policy.")
         error.add_note(f"This came from {place}.")  # The error keeps its type, for callers who catch it.
         raise
 
 
 def play_by_asking(policy: Callable[[State], Answer], simulation: Simulation, chooses_orders: bool) -> None:
     state, has_decision = State(simulation), simulation.open(asks_to_the_end=chooses_orders)
+    actions: set[object] = set()
     while has_decision:
-        choice = read_answer(policy(state), state, simulation.scenario.selection)
+        answer = policy(state)
+        choice = read_answer(answer, state, simulation.scenario.selection)
+        actions.add(answer if isinstance(answer, Integral) else None)
         if choice.orders is not None:
             has_decision = simulation.start_orders(choice.orders)
             continue
         has_decision, has_stalled = simulation.answer(choice.start_time, choice.selection)
         if has_decision and has_stalled:
             raise InputError("the policy stalls in tiny waits. Return math.inf to await an order")
+    if actions == {0, 1}:
+        warnings.warn(_ACTIONS_FOR_TIMES, stacklevel=1)
 
 
 class Choice(NamedTuple):
@@ -152,6 +139,8 @@ def read_answer(answer: object, state: State, selection: str) -> Choice:
     if isinstance(answer, str) and answer in SELECTIONS:
         return Choice(state.now, answer)
     if isinstance(answer, list | tuple):
+        if any(type(one) is list for one in answer):
+            raise InputError("a policy names the orders of one tour. If it gives all the batches, pass it as batching")
         return Choice(state.now, selection, simulation_behind(state).indices_of(answer))
     if isinstance(answer, bool) or not isinstance(answer, Real) or math.isnan(answer):
         raise InputError(

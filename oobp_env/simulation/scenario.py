@@ -5,6 +5,7 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 from oobp_env.instances.json_format import as_json
@@ -18,8 +19,12 @@ from oobp_env.problem.model import Instance, Picker, Warehouse, check_departures
 from oobp_env.problem.objective import BALANCED, Objective
 from oobp_env.problem.results import CREW, DUE_TIMES, RESULTS, TERMS, Result
 from oobp_env.problem.settings import check_settings, choice, number, positive_number, setting, whole_number
-from oobp_env.routing.choosing import check_routing
+from oobp_env.routing.choosing import check_router, check_routing
 from oobp_env.simulation.arguments import check_order_lines, check_picker, check_shares, check_warehouse
+from oobp_env.storage.users_code import UsersCode, check_strategy
+
+_EFFORT_OF_BATCHER = {"fcfs": 1, "vnd": 2, "ils": 20, "gvns": 20}
+_EFFORT_OF_OWN_CODE = 100
 
 
 @dataclass(frozen=True)
@@ -72,8 +77,18 @@ class Scenario:
         metavar="GROUP",
     )
     tour_noise: float = number(0.0, "the coefficient of variation of a tour's time", 0, 10)
-    batching: str = choice("fcfs", "how pending orders are grouped into batches", BATCHINGS)
-    routing: str = choice(DEFAULT_ROUTING, "how a tour is walked", ROUTINGS)
+    batching: str | UsersCode = setting(
+        "fcfs",
+        f"how pending orders are grouped into batches: {', '.join(BATCHINGS)}, or your own as file.py:name",
+        partial(check_strategy, built_in=BATCHINGS, takes=("state",)),
+        metavar="NAME",
+    )
+    routing: str | UsersCode = setting(
+        DEFAULT_ROUTING,
+        f"how a tour is walked: {', '.join(ROUTINGS)}, or your own as file.py:name",
+        check_router,
+        metavar="NAME",
+    )
     selection: str = choice("fullest", "which batch leaves first", SELECTIONS)
     stream_end: str = choice("last_order", "what ends all waiting", STREAM_ENDS)
     search_seed: int = whole_number(0, "the seed of the random choices in ils and gvns", 0, 2**62, "S")
@@ -172,6 +187,16 @@ class Scenario:
             return self.orders + self.backlog
         return sum(len(instance.orders) for instance in self.instances) / len(self.instances)
 
+    @property
+    def own_code(self) -> list[UsersCode]:
+        """The batcher and the router, as far as they are the user's own."""
+        return [strategy for strategy in (self.batching, self.routing) if isinstance(strategy, UsersCode)]
+
+    @property
+    def effort_per_order(self) -> int:
+        """Roughly how many orders could be played under `fcfs` in the time of one."""
+        return _EFFORT_OF_OWN_CODE if self.own_code else _EFFORT_OF_BATCHER[str(self.batching)]
+
     def as_options(self) -> dict[str, Any]:
         """The arguments from which `from_options` makes it again."""
         options = {name: getattr(self, name) for name in ARGUMENT_NAMES}
@@ -181,6 +206,8 @@ class Scenario:
         """Every argument, with instances by name."""
         options = self.as_options() | {
             "objective": self.objective.name,
+            "batching": str(self.batching),
+            "routing": str(self.routing),
             "instances": [instance.name for instance in self.instances],
             "warehouse": self.warehouse if isinstance(self.warehouse, str) else as_json(self.warehouse),
             "picker": self.picker and as_json(self.picker),
@@ -232,6 +259,11 @@ class Scenario:
         if capacity < smallest:
             owner = self.warehouse if isinstance(self.warehouse, str) and not self.order_lines else "the smallest order"
             raise InputError(f"capacity {capacity:g} is too small for {owner}, which needs {smallest:g}")
+
+
+def as_plain(value: Any) -> Any:
+    """A compared argument as results name it."""
+    return value.label if isinstance(value, UsersCode) else value
 
 
 ARGUMENT_NAMES = tuple(field.name for field in fields(Scenario) if field.metadata)

@@ -2,12 +2,13 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from oobp_env.kernels.callbacks import ROUTE_WANTED, register
 from oobp_env.kernels.jit import entry, with_fixed_types
 from oobp_env.kernels.memory import (
     allocate,
@@ -30,10 +31,11 @@ from oobp_env.simulation.reset import ANY_RECIPE, load_episode
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.source import Source, build_source
 from oobp_env.simulation.watching import call_watched
+from oobp_env.storage.users_code import UsersCode
 
-_EFFORT_PER_ORDER = {"fcfs": 1, "vnd": 10, "ils": 100, "gvns": 100}
+_EFFORT_OF_A_LONG_EPISODE = 20_000  # orders under `fcfs`. It may take a second.
 _EFFORT_OF_OTHER_ROUTERS = 10
-_EFFORT_OF_A_LONG_EPISODE = 100_000  # It may take a second.
+Kept = TypeVar("Kept")
 
 
 class Tour(NamedTuple):
@@ -53,39 +55,72 @@ class Simulation:
         self.scenario = scenario
         self.source = build_source([scenario]) if source is None else source
         self.memory = allocate(self.source.first_states[0])
-        self.episodes_loaded = 0
         self.episode_key = (0, 0, 0)  # its stream, its number and its replication
         self._ids: list[str] = []
         self._index_of_id: dict[str, int] = {}
-        self._rng: np.random.Generator | None = None
-        effort = len(table_view(self.memory, "tours")) * _EFFORT_PER_ORDER[scenario.batching]
+        self._kept: dict[object, Any] = {}
+        effort = len(table_view(self.memory, "tours")) * scenario.effort_per_order
         if scenario.routing != "s_shape":
             effort *= _EFFORT_OF_OTHER_ROUTERS
         self._may_run_long = effort >= _EFFORT_OF_A_LONG_EPISODE
-        self._reported = [(result.name, result.kind, RESULTS.index(result)) for result in scenario.results]
+        self._has_own_code = bool(scenario.own_code)
+        self._note_results()
+
+    def _note_results(self) -> None:
+        self._reported = [(result.name, result.kind, RESULTS.index(result)) for result in self.scenario.results]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, memory=owned(state["memory"]), source=Source(*map(owned, state["source"])))
+        self._listen()
 
-    def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+    def _listen(self) -> None:
+        if self._has_own_code:
+            episode_view(self.memory)["listener"] = register(self)
+
+    def answer_kernel(self, question: int, members: list[int]) -> float:
+        """With the user's own batcher or router."""
+        from oobp_env.simulation.own_code import assign_batches, measure_route  # They need a `State`, which needs this.
+
+        if question == ROUTE_WANTED:
+            return measure_route(cast(UsersCode, self.scenario.routing), self, members)
+        return assign_batches(cast(UsersCode, self.scenario.batching), self)
+
+    def run(self, kernel: Callable[..., Any], *arguments: Any, may_take_long: bool = False) -> Any:
         """Call an entry kernel with the memory, in such a way that Ctrl-C is heard even if it takes long."""
-        if self._may_run_long and threading.current_thread() is threading.main_thread():
+        needs_watching = (may_take_long or self._may_run_long) and not self._has_own_code
+        if needs_watching and threading.current_thread() is threading.main_thread():
             return call_watched(partial(kernel, self.memory, *arguments), self.memory)
         return kernel(self.memory, *arguments)
 
     @property
+    def parts(self) -> frozenset[str]:
+        """Those of `DUE_TIMES` and `CREW` that its observation shows."""
+        return self.scenario.parts
+
+    @property
     def rng(self) -> np.random.Generator:
         """For the policy. It starts afresh with each episode, and shares nothing with the episode's own draws."""
-        if self._rng is None:
-            self._rng = np.random.default_rng(self.episode_key)
-        return self._rng
+        return self.kept_for("rng", lambda: np.random.default_rng(self.episode_key))
+
+    def kept_for(self, key: object, make: Callable[[], Kept]) -> Kept:
+        """What `make` gave when this playing of the episode first asked for `key`."""
+        if key not in self._kept:
+            self._kept[key] = make()
+        return self._kept[key]
+
+    def drop(self, key: object) -> None:
+        """Have `kept_for` make it anew."""
+        self._kept.pop(key, None)
 
     def load(self, stream: int, number: int = 0, replication: int = 0, recipe: int = ANY_RECIPE) -> None:
         """Set up an episode at time 0."""
-        self.episodes_loaded += 1
-        self.episode_key, self._rng = (stream, number, replication), None
-        self._ids, self._index_of_id = [], {}
+        self._forget((stream, number, replication))
         _load_quickly(self.memory, self.source, recipe, stream, number, replication)
+        self._listen()
+
+    def _forget(self, next_episode: tuple[int, int, int]) -> None:
+        self.episode_key = next_episode
+        self._kept, self._ids, self._index_of_id = {}, [], {}
 
     def repeats(self, times: int) -> Iterator[None]:
         """Go back to the present state before each round but the first. That is quicker than loading again."""
@@ -94,8 +129,7 @@ class Simulation:
         for round_number in range(times):
             if round_number:
                 present[:] = saved
-                self.episodes_loaded += 1
-                self._rng = None
+                self._kept = {}
             yield
 
     def open(self, asks_to_the_end: bool = False) -> bool:
@@ -141,6 +175,14 @@ class Simulation:
         if load > episode["capacity"] + TOLERANCE:
             raise InputError(f"these orders do not fit the cart: load {load:g}, capacity {episode['capacity']:g}")
 
+    def selected_orders(self, selection: str) -> list[int]:
+        """At a decision, those of the batch that a selection names."""
+        episode, orders = episode_view(self.memory), table_view(self.memory, "orders")
+        first_order = episode["oldest_pending" if selection == "oldest" else "most_urgent"]
+        batch = episode["fullest"] if selection == "fullest" else orders["batch"][first_order]
+        arrived = orders[: episode["arrived"]]
+        return np.flatnonzero((arrived["tour"] == NONE) & (arrived["batch"] == batch)).tolist()
+
     def room_for_orders(self) -> np.ndarray:
         """An array in which a kernel can list the indices of any of an episode's orders."""
         return np.empty(episode_view(self.memory)["orders_length"], np.int64)
@@ -163,8 +205,13 @@ class Simulation:
                 self._ids = [str(index) for index in range(episode["order_count"])]
         return self._ids
 
+    def ids_of(self, indices: Iterable[int]) -> list[str]:
+        ids = self.order_ids()
+        return [ids[index] for index in indices]
+
     def indices_of(self, ids: Sequence[object]) -> list[int]:
         """Of orders that have arrived. One still to come is as unknown as one that never will."""
+        ids = [getattr(one, "id", one) for one in ids]  # An order may stand for its id.
         known, arrived = self._index_of_id, int(episode_view(self.memory)["arrived"])
         known.update((self.order_ids()[index], index) for index in range(len(known), arrived))
         for order_id in ids:
@@ -173,15 +220,16 @@ class Simulation:
         return [known[str(order_id)] for order_id in ids]
 
     def orders(self, indices: Sequence[int]) -> list[Order]:
-        rows, line_rows, ids = table_view(self.memory, "orders"), table_view(self.memory, "lines"), self.order_ids()
-        orders = []
-        for index in indices:
-            row = rows[index]
-            due = float(row["due"])
-            own_rows = line_rows[row["first_line"] : row["end_line"]].tolist()
-            lines = [Line(aisle, position, quantity, weight) for aisle, quantity, position, weight in own_rows]
-            orders.append(Order(ids[index], float(row["arrival"]), lines, None if due == math.inf else due))
-        return orders
+        rows, ids = table_view(self.memory, "orders")[["arrival", "due"]][list(indices)].tolist(), self.order_ids()
+        return [
+            Order(ids[index], arrival, self.lines_of(index), None if due == math.inf else due)
+            for index, (arrival, due) in zip(indices, rows, strict=True)
+        ]
+
+    def lines_of(self, index: int) -> list[Line]:
+        order = table_view(self.memory, "orders")[index]
+        rows = table_view(self.memory, "lines")[order["first_line"] : order["end_line"]].tolist()
+        return [Line(aisle, position, quantity, weight) for aisle, quantity, position, weight in rows]
 
     def warehouse(self) -> Warehouse:
         episode = episode_view(self.memory)

@@ -10,7 +10,7 @@ import numpy as np
 from oobp_env.instances.profile import fit_arrival_profile
 from oobp_env.kernels.memory import blank_episode
 from oobp_env.kernels.records import EPISODE, LINE, MASK_BITS, NONE
-from oobp_env.problem.choices import BATCHINGS, FCFS, ROUTINGS, SELECTIONS
+from oobp_env.problem.choices import BATCHINGS, FCFS, ROUTINGS, SELECTIONS, number_of
 from oobp_env.problem.crew import CrewMember
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import MAX_ORDERS
@@ -150,8 +150,8 @@ class SourceBuilder:
                 "arrival_rate": day.arrival_rate,
                 "max_wait": scenario.max_wait,
                 "pickers": pickers,
-                "batching": BATCHINGS.index(scenario.batching),
-                "routing": ROUTINGS.index(scenario.routing),
+                "batching": number_of(scenario.batching, BATCHINGS),
+                "routing": number_of(scenario.routing, ROUTINGS),
                 "selection": SELECTIONS.index(scenario.selection),
                 "search_seed": scenario.search_seed,
                 "recipe": len(self._recipes),

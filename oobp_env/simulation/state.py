@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import gymnasium
 import numpy as np
 
 from oobp_env.kernels.jit import entry
 from oobp_env.kernels.memory import episode_in, episode_view, members_of, orders_of, table_view
 from oobp_env.kernels.records import NONE
 from oobp_env.problem.crew import CrewMember
+from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.model import Line, Order, Picker, Warehouse
 from oobp_env.routing.routers import line_count, service_time, tour_length
@@ -37,6 +39,20 @@ class PendingOrder(_FourValues):
     due: float | None
     _line_rows: np.ndarray
 
+    def __eq__(self, other: object) -> bool:
+        """Two orders may have the same four values."""
+        is_another = isinstance(other, PendingOrder) and getattr(self, "id", None) != getattr(other, "id", None)
+        return not is_another and super().__eq__(other) is True
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(tuple(self))
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("(", f"(id={getattr(self, 'id', None)!r}, ", 1)
+
     @property
     def lines(self) -> tuple[Line, ...]:
         return tuple(
@@ -63,12 +79,12 @@ class State:
     start.
     """
 
-    def __init__(self, simulation: Simulation) -> None:
-        self._simulation = simulation
+    def __init__(self, simulation: Simulation, has_batches: bool = True) -> None:
+        self._simulation, self._has_batches = simulation, has_batches
         self._episode = episode_view(simulation.memory)
 
-    def __reduce__(self) -> tuple[type, tuple[Simulation]]:
-        return State, (self._simulation,)
+    def __reduce__(self) -> tuple[type, tuple[Simulation, bool]]:
+        return State, (self._simulation, self._has_batches)
 
     @property
     def now(self) -> float:
@@ -123,11 +139,13 @@ class State:
     @property
     def batch(self) -> Batch:
         """The selected batch: the one that would start."""
+        self._check_has_batches()
         return self._batch(self._episode["selected"])
 
     @property
     def batch_count(self) -> int:
         """The number of batches that the pending orders make."""
+        self._check_has_batches()
         return int(self._episode["batch_count"])
 
     @property
@@ -150,7 +168,7 @@ class State:
     @property
     def stream_ended(self) -> bool:
         """Whether waiting is over."""
-        return self.now >= self._episode["stream_ends_at"] - TOLERANCE
+        return self.now >= float(self._episode["stream_ends_at"]) - TOLERANCE
 
     @property
     def departures(self) -> list[float]:
@@ -216,6 +234,40 @@ class State:
     def share_that_fits(self, room: float) -> float:
         """The share of the orders so far whose load is at most `room`."""
         return _share_that_fits(self._simulation.memory, float(np.nan_to_num(room)))
+
+    @property
+    def observation(self) -> np.ndarray:
+        """What `OOBP-v0` would show now."""
+        from oobp_env.envs.observation import observation_of  # The envs stand on this module.
+
+        self._check_has_batches()
+        return observation_of(self._simulation, self._simulation.parts)
+
+    def imagine(self, seed: int, **options: Any) -> "gymnasium.Env":
+        """An env that stands at this decision, with the true past and a sampled future.
+
+        Orders go on arriving at the declared rate, and are drawn from those seen so far. The real future has no
+        effect on it. Step it at once: `reset` would come back to this decision with another future.
+
+        Args:
+            seed: Which future to draw.
+            **options: The env's `action_mode`, `reward`, `reward_scale` and the like. With `action_mode="menu"` or
+                `"orders"` it is an `OOBP-Compose-v0`.
+
+        Returns:
+            An env without wrappers. Its last `info` has the results of the whole episode, the past included.
+
+        Raises:
+            InputError: If an argument cannot be used, or the episode is over.
+        """
+        from oobp_env.envs.imagining import imagined_env
+
+        self._check_has_batches()
+        return imagined_env(self._simulation, seed, options)
+
+    def _check_has_batches(self) -> None:
+        if not self._has_batches:
+            raise InputError("a batcher cannot read what depends on the batches that it is to form. Use state.pending")
 
     def _table(self, name: str) -> np.ndarray:
         return table_view(self._simulation.memory, name)

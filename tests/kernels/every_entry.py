@@ -80,6 +80,23 @@ def run_chosen_orders():
         simulation.start_orders([0])
 
 
+def run_planners_and_composers():
+    small_trucks = {"task": "full-day", "orders": 70, "backlog": 70, "horizon": 2000, "routing": "s_shape"}
+    for options in (SMALL, {"objective": "max_turnover", "pickers": 1, **SMALL}, small_trucks):
+        policies = ["PLAN:effort=0.05", "HINDSIGHT-PLAN:effort=0.05", "COMPOSER"]
+        evaluate(policies, episodes=2, jobs=1, **options)
+        for mode in ("menu", "orders"):
+            env = gym.make("OOBP-Compose-v0", action_mode=mode, order_rows=80, **options).unwrapped
+            env.reset(seed=0)
+            env.action_space.seed(0)
+            for name in ("PLAN:effort=0.05", "COMPOSER"):
+                make_policy(name)(env.state)
+            while env.action_masks().any() and env.candidates and len(env.state.observation):
+                dream = env.state.imagine(0, action_mode=mode, order_rows=80)
+                dream.step(env.action_space.sample())
+                env.step(env.action_space.sample())
+
+
 def run_solver_and_routes():
     day = one_day(orders=9, capacity=45, horizon=1500)
     for objective in PAPER_OBJECTIVES:
@@ -114,6 +131,7 @@ if __name__ == "__main__":
     run_a_stall()
     run_real_warehouses()
     run_chosen_orders()
+    run_planners_and_composers()
     run_solver_and_routes()
     run_a_live_shift()
     print(*entries_not_run())

@@ -1,0 +1,231 @@
+"""What the orders still to come will mean for the plan, from the declared rate and the orders so far."""
+
+import math
+
+from oobp_env.baselines.planner.records import batch_notes_of, order_notes_of
+from oobp_env.baselines.planner.schedule import soft_excess
+from oobp_env.batching.partition import bulk, overhead_of, total_service
+from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.memory import batches_of, departures_of, orders_of
+from oobp_env.kernels.records import NONE, Record
+from oobp_env.problem.limits import TOLERANCE
+from oobp_env.routing.routers import seconds_at_the_shelves
+from oobp_env.simulation.crew import busy_seconds_left
+from oobp_env.simulation.deadlines import departure_for, shelf_seconds_so_far
+from oobp_env.simulation.hours import crew_seconds_until
+from oobp_env.simulation.loop import may_wait
+
+_CARTS_OF_PRIOR_WEIGHT = 2.0  # Until the plan has more, the work of an order is mostly a rule of thumb.
+_SHORTEST_TOUR = 1e-3
+_WORK_FLOOR_AT_THE_END = 0.01  # Picking always counts a little, since time saved helps every other term.
+_RUSH = 0.15  # Before a deadline, room is left for orders to come so much faster than declared.
+_MARGIN = 0.5  # in tours
+_AMPLE_TOURS = 3.0  # An order that is allowed so long is in no danger when it comes.
+_LATE_SHARE_OF_THE_RUSHED = 0.2
+_SAMPLES = 16
+
+
+@kernel
+def look_ahead(episode: Record, pool: Record, plan: Record) -> None:
+    """Set the plan's weights, and each order's price and safe due time."""
+    weights = episode.weights
+    work = _estimate_work(episode, pool, plan)
+    expected_orders = max(episode.arrival_rate * episode.horizon, episode.arrived)
+    is_final = plan.sees_the_future or not may_wait(episode)
+    plan.minds_due_times = episode.has_due_times and weights.late_orders + weights.tardiness > 0.0
+    plan.turnover_weight = weights.mean_turnover / (pool.arrived if is_final else expected_orders)
+    plan.worst_turnover = episode.results.max_turnover
+    plan.completion_weight = weights.completion_time if is_final else 0.0
+    plan.queue_weight = plan.idle_weight = plan.expected_worst = plan.expected_spread = 0.0
+    time_weights = weights.completion_time + weights.max_turnover + plan.turnover_weight * pool.pending / 2.0
+    plan.is_timed = time_weights > 0.0 or plan.minds_due_times or weights.overtime > 0.0
+    plan.guide_weight = weights.picking_time + time_weights / episode.pickers
+    if plan.guide_weight == 0.0:
+        plan.guide_weight = weights.tardiness + weights.overtime + weights.late_orders / plan.tour
+    if not is_final:
+        _expect_arrivals(episode, plan, work)
+    floor = _WORK_FLOOR_AT_THE_END if is_final and not plan.sees_the_future else plan.constants.work_floor
+    plan.work_weight = max(weights.picking_time + plan.queue_weight, floor * plan.guide_weight)
+    plan.first_weight = 0.0 if is_final else plan.constants.first_share * plan.work_weight
+    if not is_final:
+        plan.guide_weight = plan.work_weight
+    oldest_age = episode.now - orders_of(pool)[pool.oldest_pending].arrival
+    plan.tense_turnover = max(plan.worst_turnover, plan.expected_worst, oldest_age + plan.tour, work / episode.pickers)
+    plan.tension_weight = 0.0 if is_final else plan.constants.tension * weights.max_turnover
+    _note_orders(episode, pool, plan, is_final)
+
+
+@kernel
+def _estimate_work(episode: Record, pool: Record, plan: Record) -> float:
+    """Set what a tour and an order usually take. Returns the work that is pending."""
+    placed = 0
+    for batch in batches_of(pool)[: pool.batch_count]:
+        placed += batch.size
+    planned, solo = total_service(pool), episode.arrived_solo_service / episode.arrived
+    tours = episode.tour_count + pool.batch_count
+    plan.tour = max((episode.results.picking_time + planned + solo) / (tours + 1), _SHORTEST_TOUR)
+    plan.price = max(episode.arrived_overhead / episode.arrived, _SHORTEST_TOUR)
+    by_rule_of_thumb = plan.price + shelf_seconds_so_far(episode) / episode.arrived
+    prior_orders = _CARTS_OF_PRIOR_WEIGHT * orders_to_a_cart(episode)
+    plan.work_per_order = by_rule_of_thumb
+    if placed > prior_orders:
+        plan.work_per_order = (planned + prior_orders * by_rule_of_thumb) / (placed + prior_orders)
+    return planned + (pool.pending - placed) * plan.work_per_order
+
+
+@inlined
+def orders_to_a_cart(episode: Record) -> float:
+    carts = bulk(episode, episode.arrived_load, episode.arrived) / episode.capacity
+    return min(episode.arrived / max(carts, TOLERANCE), max(episode.arrival_rate * episode.horizon, 1.0))
+
+
+@inlined
+def _seconds_of_arrivals(episode: Record) -> float:
+    """Under `last_order` the stream's end is only roughly known."""
+    left = episode.horizon - episode.now
+    if episode.cutoff:
+        return max(left, 0.0)
+    spread = 0.5 * episode.horizon / math.sqrt(max(episode.arrival_rate * episode.horizon, 1.0))
+    return soft_excess(left, spread) + 0.5 * min(1.0 / episode.arrival_rate, spread)
+
+
+@kernel
+def _expect_arrivals(episode: Record, plan: Record, pending_work: float) -> None:
+    """Set what a picker's time is worth, and the max turnover that is to come anyway."""
+    constants, weights, pickers = plan.constants, episode.weights, episode.pickers
+    left = _seconds_of_arrivals(episode)
+    orders = episode.arrival_rate * left
+    load = episode.arrival_rate * plan.work_per_order / pickers
+    backlog = (pending_work + busy_seconds_left(episode)) / pickers
+    # How far the crew will be behind when the stream ends, and how sure that is.
+    behind = (pending_work + orders * plan.work_per_order - crew_seconds_until(episode, episode.now + left)) / pickers
+    unsure = math.sqrt(orders) * plan.work_per_order / pickers + plan.tour / 2.0
+    spread = constants.end_spread * unsure
+    stays_busy = _chance(behind - constants.end_offset * plan.tour, spread)
+    ends_late = _chance(behind + (constants.completion_offset - 1.0) * plan.tour, constants.completion_spread * unsure)
+    until_it_clears = (backlog + constants.queue_tours * plan.tour) * load**2 / max(1.0 - load, 0.02)
+    busy_share = until_it_clears / (until_it_clears + left)
+    for_the_end = weights.completion_time * constants.completion_share * ends_late / pickers
+    for_the_worst = (
+        weights.max_turnover * max(constants.overload_share * stays_busy, constants.queue_share * busy_share) / pickers
+    )
+    for_the_mean = plan.turnover_weight * constants.mean_share * orders * max(stays_busy, busy_share) / pickers
+    plan.queue_weight = for_the_end + for_the_worst + for_the_mean
+    # Under overload, idling costs as much as working. Otherwise the queue may soon have cleared anyway.
+    in_a_lull = (
+        constants.end_idling * for_the_end
+        + constants.worst_idling * for_the_worst
+        + constants.mean_idling * for_the_mean
+    )
+    plan.idle_weight = (
+        stays_busy * plan.queue_weight + (1.0 - stays_busy) * in_a_lull / episode.idle_count**constants.idle_power
+    )
+    if plan.minds_due_times:
+        of_a_late_order = weights.late_orders + weights.tardiness * plan.tour / 2.0
+        rushed_rate = episode.arrival_rate * _share_of_rush_orders(episode, plan)
+        for_rush_orders = _LATE_SHARE_OF_THE_RUSHED * of_a_late_order * rushed_rate / pickers
+        plan.queue_weight += for_rush_orders
+        plan.idle_weight += for_rush_orders
+    if weights.max_turnover:
+        tours = orders / orders_to_a_cart(episode)
+        filling = orders_to_a_cart(episode) / episode.arrival_rate
+        saving = weights.picking_time * orders * plan.price / (weights.max_turnover * filling)
+        growth = (
+            constants.worst_growth * plan.tour * min(load, 1.0) * math.log1p(tours)
+            + constants.worst_backlog * soft_excess(behind, spread)
+            + constants.worst_filling * filling * math.log1p(constants.worst_saving * saving)
+        )
+        plan.expected_worst = constants.worst_base * plan.tour + growth
+        plan.expected_spread = constants.spread_base * plan.tour + constants.spread_growth * growth
+
+
+@kernel
+def _share_of_rush_orders(episode: Record, plan: Record) -> float:
+    """Of the orders about to come, those that will need a free picker soon. No plan can keep a place for them."""
+    for_trucks = like_the_latest = 0.0
+    for sample in range(_SAMPLES):
+        arrival = episode.now + sample / _SAMPLES * _AMPLE_TOURS * plan.tour
+        for_trucks += _haste(departure_for(episode, arrival) - arrival, plan.tour)
+    latest = orders_of(episode)[max(episode.arrived - _SAMPLES, 0) : episode.arrived]
+    for order in latest:
+        has_its_own_time = order.due != departure_for(episode, order.arrival)
+        if has_its_own_time and order.arrival > 0.0 and order.due - order.arrival > order.solo_service:
+            like_the_latest += _haste(order.due - order.arrival, plan.tour)
+    return max(for_trucks / _SAMPLES, like_the_latest / len(latest))
+
+
+@inlined
+def _haste(allowed: float, tour: float) -> float:
+    """From 0 for an order with ample time, to 1 for one that is allowed only a tour."""
+    return min(max((_AMPLE_TOURS - allowed / tour) / (_AMPLE_TOURS - 1.0), 0.0), 1.0)
+
+
+@inlined
+def _chance(excess: float, spread: float) -> float:
+    return 1.0 / (1.0 + math.exp(min(-excess / spread, 50.0)))
+
+
+@kernel
+def _note_orders(episode: Record, pool: Record, plan: Record, is_final: bool) -> None:
+    plan.safe_end = math.inf
+    if episode.weights.overtime and episode.crew_ends_at < math.inf and not is_final:
+        plan.safe_end = _latest_end(episode, plan, episode.crew_ends_at, math.inf)
+    due, safe_due, sharer = math.inf, math.inf, NONE  # Neighbours are mostly due at the same time.
+    orders = orders_of(pool)
+    for index in range(pool.arrived - 1, pool.oldest_pending - 1, -1):
+        order, note = orders[index], order_notes_of(plan)[index]
+        if orders_of(episode)[index].tour != NONE:
+            continue
+        note.price = seconds_at_the_shelves(pool, order) + plan.constants.price_level * overhead_of(pool, order)
+        if plan.minds_due_times and (order.due != due or sharer == NONE):
+            due, sharer = order.due, index
+            is_shared = index > 0 and orders[index - 1].due == due and orders[index - 1].arrival < order.arrival
+            safe_due = _safe_due(episode, plan, due, is_shared, is_final)
+        note.safe_due = safe_due
+    for batch_note in batch_notes_of(plan)[: pool.batch_count]:
+        batch_note.signature = 0
+
+
+@kernel
+def _safe_due(episode: Record, plan: Record, due: float, is_shared: bool, is_final: bool) -> float:
+    """When work that is due then should be done, to leave room for orders still to come and for slow tours."""
+    if due == math.inf:
+        return due
+    safe_due = due
+    if not is_final:
+        for departure in departures_of(episode)[: episode.departure_count]:
+            if departure >= due - TOLERANCE:
+                safe_due = min(safe_due, _latest_end(episode, plan, departure, departure - episode.lead))
+        if episode.departure_count == 0:
+            # A time that several orders share is a truck's, so more will be due then.
+            safe_due = _latest_end(episode, plan, due, due - 2.0 * plan.tour if is_shared else 0.0)
+            newest = orders_of(episode)[episode.arrived - 1]
+            last_due = max(episode.horizon + newest.due - newest.arrival, due)
+            if last_due < math.inf:
+                safe_due = min(safe_due, _latest_end(episode, plan, last_due, math.inf))
+            safe_due -= _MARGIN * plan.tour
+    tours_to_go = max((due - episode.now) / plan.tour, 1.0)
+    return safe_due - 2.0 * episode.tour_noise * plan.tour * math.sqrt(min(tours_to_go, 3.0))
+
+
+@kernel
+def _latest_end(episode: Record, plan: Record, deadline: float, last_arrival: float) -> float:
+    """The time from which the crew can still pick, by `deadline`, all that will arrive before `last_arrival`."""
+    orders = episode.arrival_rate * max(min(last_arrival, episode.horizon) - episode.now, 0.0)
+    if orders == 0.0:
+        return deadline
+    work = plan.work_per_order * (orders * (1.0 + _RUSH) + 2.0 * math.sqrt(orders))
+    deadline -= _MARGIN * plan.tour
+    spare = crew_seconds_until(episode, deadline) - work
+    if spare <= 0.0:
+        return min(episode.now, deadline)
+    if not episode.has_crew:
+        return deadline - work / episode.pickers
+    early, late = episode.now, deadline
+    for _ in range(12):
+        middle = (early + late) / 2.0
+        if crew_seconds_until(episode, middle) < spare:
+            early = middle
+        else:
+            late = middle
+    return early

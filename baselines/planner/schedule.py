@@ -1,0 +1,165 @@
+"""What a sequence of batches costs, if each goes to the picker who is free first."""
+
+import math
+
+import numpy as np
+
+from oobp_env.baselines.planner.records import batch_notes_of, free_pickers_of, order_notes_of, queue_of
+from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.memory import batches_of, crew_of, orders_of
+from oobp_env.kernels.records import NONE, Record
+from oobp_env.problem.limits import TOLERANCE
+from oobp_env.simulation.hours import next_on_duty, seconds_off_duty
+
+_PULL_OF_THE_LATE = 0.1  # A late order costs a little more the later it is, so that a search sees which way to go.
+_MOST_RISK = 0.1  # With more, the search would make one order late to lower the risk of a few others.
+_TENSION_POWER = 8
+_LIMIT_BELOW_THE_LONGEST = 0.02  # in tours
+
+
+@kernel
+def cost_of(pool: Record, plan: Record, sequence: np.ndarray, delay: float) -> float:
+    """If nothing starts for `delay` seconds. This also notes each batch's times."""
+    batches, notes, queue = batches_of(pool), batch_notes_of(plan), queue_of(plan)
+    plan.steps_left -= len(sequence) + len(queue) / 4
+    for place in range(len(queue)):
+        queue[place] = free_pickers_of(plan)[place]
+    start, last_end = pool.now + delay, pool.results.completion_time
+    work = turnovers = longest = tension = penalties = 0.0
+    first, per_tense_turnover = NONE, 1.0 / plan.tense_turnover
+    for index in sequence:
+        batch, note = batches[index], notes[index]
+        if batch.size == 0:
+            continue
+        if note.signature != batch.signature:
+            describe(pool, plan, batch, note)
+        if first == NONE:
+            first = index
+        work += batch.service
+        start = max(start, note.last_arrival, queue[0].free_at)
+        if pool.has_crew:
+            start = _first_on_duty(pool, queue, start)
+        end = start + batch.service
+        note.start, note.end = start, end
+        if pool.weights.overtime:
+            penalties += pool.weights.overtime * seconds_off_duty(pool, queue[0].index, start, end)
+        _requeue_first(queue, end)
+        last_end = max(last_end, end)
+        longest = max(longest, end - note.first_arrival)
+        tension += ((end - note.first_arrival) * per_tense_turnover) ** _TENSION_POWER
+        turnovers += batch.size * end - note.arrival_sum
+        if end > note.safe_due + TOLERANCE:
+            penalties += _lateness_of_batch(pool, plan, batch, end)
+    plan.first, plan.longest_turnover = first, longest
+    first_waste = batches[first].service - notes[first].price
+    return (
+        plan.work_weight * work
+        + plan.first_weight * first_waste
+        + plan.completion_weight * last_end
+        + plan.turnover_weight * turnovers
+        + pool.weights.max_turnover * _expected_maximum(plan, longest)
+        + pool.weights.overtime * pool.pickers * max(last_end - plan.safe_end, 0.0)
+        + plan.tension_weight * plan.tense_turnover * tension
+        + penalties
+    )
+
+
+@kernel
+def describe(pool: Record, plan: Record, batch: Record, note: Record) -> None:
+    note.signature = batch.signature
+    note.first_arrival = note.safe_due = math.inf
+    note.last_arrival = note.arrival_sum = note.price = 0.0
+    current = batch.first
+    while current != NONE:
+        order, order_note = orders_of(pool)[current], order_notes_of(plan)[current]
+        note.first_arrival = min(note.first_arrival, order.arrival)
+        note.last_arrival = max(note.last_arrival, order.arrival)
+        note.arrival_sum += order.arrival
+        note.safe_due = min(note.safe_due, order_note.safe_due)
+        note.price += order_note.price
+        current = order.next
+
+
+@inlined
+def _requeue_first(queue: np.ndarray, free_at: float) -> None:
+    """The queue is a heap, with the picker who is free first on top."""
+    picker, hole = queue[0].index, 0
+    while 2 * hole + 1 < len(queue):
+        child = 2 * hole + 1
+        if child + 1 < len(queue) and queue[child + 1].free_at < queue[child].free_at:
+            child += 1
+        if queue[child].free_at > free_at:
+            break
+        queue[hole] = queue[child]
+        hole = child
+    queue[hole].free_at, queue[hole].index = free_at, picker
+
+
+@kernel
+def _first_on_duty(pool: Record, queue: np.ndarray, start: float) -> float:
+    """Put the first picker who can work from `start` on at the top of the queue, and return when they can."""
+    while True:
+        start = max(start, queue[0].free_at)
+        on_duty = next_on_duty(pool, crew_of(pool)[queue[0].index], start)
+        if on_duty <= start + TOLERANCE:
+            return start
+        _requeue_first(queue, on_duty)
+
+
+@inlined
+def soft_excess(value: float, spread: float) -> float:
+    """max(value, 0), with its corner rounded over about `spread`."""
+    if spread <= 0.0 or abs(value) > 30.0 * spread:
+        return max(value, 0.0)
+    return spread * math.log1p(math.exp(value / spread))
+
+
+@inlined
+def _expected_maximum(plan: Record, longest: float) -> float:
+    """The episode's max turnover. There is no sense in holding down a turnover that a later one will pass anyway."""
+    return soft_excess(max(longest, plan.worst_turnover) - plan.expected_worst, plan.expected_spread)
+
+
+@inlined
+def update_turnover_limit(plan: Record) -> None:
+    just_below_the_longest = plan.longest_turnover - _LIMIT_BELOW_THE_LONGEST * plan.tour
+    plan.turnover_limit = max(just_below_the_longest, plan.worst_turnover, plan.expected_worst - plan.expected_spread)
+
+
+@kernel
+def _lateness_of_batch(pool: Record, plan: Record, batch: Record, end: float) -> float:
+    plan.steps_left -= batch.size / 2
+    cost, current = 0.0, batch.first
+    while current != NONE:
+        order = orders_of(pool)[current]
+        cost += lateness(pool, plan, order, end)
+        current = order.next
+    return cost
+
+
+@inlined
+def lateness(pool: Record, plan: Record, order: Record, end: float) -> float:
+    """Between its safe due time and its real one, an order's risk grows. But it stays well below being late."""
+    safe_due, weights = order_notes_of(plan)[order.index].safe_due, pool.weights
+    if end <= safe_due + TOLERANCE:
+        return 0.0
+    at_risk = order.due - safe_due
+    if end <= order.due + TOLERANCE:
+        risk = _MOST_RISK * (end - safe_due) / max(at_risk, TOLERANCE)
+        return risk * (weights.late_orders + weights.tardiness * (end - safe_due) / 2.0)
+    late = end - order.due
+    pull = _PULL_OF_THE_LATE * late / (late + plan.tour)
+    return weights.late_orders * (1.0 + pull) + weights.tardiness * (late + _MOST_RISK * at_risk / 2.0)
+
+
+@inlined
+def urgency(pool: Record, plan: Record, index: int) -> float:
+    """A batch with less of this should as a rule go sooner."""
+    batch, note = batches_of(pool)[index], batch_notes_of(plan)[index]
+    if batch.size == 0:
+        return math.inf
+    if note.signature != batch.signature:
+        describe(pool, plan, batch, note)
+    if pool.weights.max_turnover:
+        return min(note.safe_due, note.first_arrival + plan.turnover_limit)
+    return note.safe_due if plan.minds_due_times else batch.service / batch.size

@@ -1,0 +1,205 @@
+"""A model that was trained on one of the envs, with any library, as a policy."""
+
+import copy
+import hashlib
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
+from dataclasses import fields
+from functools import partial
+from pickle import PicklingError
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from oobp_env.envs.actions import Actions
+from oobp_env.envs.observation import feature_names, observation_of
+from oobp_env.envs.options import ComposeOptions, options_for
+from oobp_env.problem.choices import CONTINUOUS, DISCRETE_ACTIONS, MENU, SELECT, START_FULLEST, WAIT, WINDOW
+from oobp_env.problem.errors import InputError
+from oobp_env.problem.results import CREW, DUE_TIMES
+from oobp_env.simulation.policy import Answer, Policy
+from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.simulation import Simulation
+from oobp_env.simulation.state import State, simulation_behind
+
+_OPTION_NAMES = tuple(field.name for field in fields(ComposeOptions))
+_OF_NO_CONCERN = ("render_mode", "max_episode_steps", "threads", "num_envs", "autoreset_mode")
+_THAT_ADD_FEATURES = {"task", "instances", "departures", "crew"}
+_PARTS_BY_SIZE = {len(feature_names(parts)): parts for parts in ((), (DUE_TIMES,), (CREW,), (DUE_TIMES, CREW))}
+_SB3_PACKAGES = ("stable_baselines3", "sb3_contrib")
+
+
+def as_policy(model: Any, **env_arguments: Any) -> Policy:
+    """A policy that plays as `model` would play the env that it was trained on.
+
+    Args:
+        model: A function from an observation to an action, or an object with `predict`, such as a model of
+            Stable-Baselines3. That one acts deterministically, with its action masks, its recurrent state and the
+            statistics of its `VecNormalize`.
+        **env_arguments: Those of that env. What counts is `action_mode`, `max_wait`, `order_rows`, `menu_size`, and
+            whether the scenario had due times or a crew. Any that are left out are read from the model's spaces, if
+            it has them, or else are those of the run. The action modes `"menu"` and `"orders"` mean
+            `OOBP-Compose-v0`.
+
+    Returns:
+        A `Policy`, to give to `evaluate`, `timeline` or `Dispatcher`.
+
+    Raises:
+        InputError: If `model` is neither, an argument cannot be used, or the model's spaces are not an env's.
+    """
+    return ModelPolicy(model, env_arguments)
+
+
+class ModelPolicy(Policy):
+    def __init__(self, model: Any, arguments: Mapping[str, Any]) -> None:
+        if inspect.ismethod(model) and model.__name__ == "predict":
+            model = model.__self__
+        has_predict = callable(getattr(model, "predict", None))
+        if not (has_predict or callable(model)) or inspect.isclass(model):
+            raise InputError(f"as_policy takes a function of the observation or a model with predict, not {model!r}")
+        self.__name__ = getattr(model, "__name__", f"{type(model).__name__}-model")
+        given = {name: value for name, value in arguments.items() if name in _OPTION_NAMES}
+        scenario_arguments = {name: arguments[name] for name in arguments.keys() - {*given, *_OF_NO_CONCERN}}
+        scenario = Scenario.from_options(scenario_arguments, others=_OPTION_NAMES)
+        read, self._parts = _read_spaces(model)
+        if self._parts is None and _THAT_ADD_FEATURES & arguments.keys():
+            self._parts = scenario.parts
+        self._options = options_for(read | given)
+        for name in read.keys() & given.keys():
+            if getattr(self._options, name) != read[name]:
+                raise InputError(f"{name} is {given[name]!r}, but the model's spaces are those of {read[name]!r}")
+        self._max_wait = scenario.max_wait if "max_wait" in arguments else None
+        self._actions = Actions(self._options, scenario)
+        if self._actions.mode == WINDOW:  # The run's horizon may be longer.
+            self._actions.highest = np.inf
+        self.chooses_orders = isinstance(self._options, ComposeOptions)
+        self._normalise = _normaliser_of(model)
+        # The rest of such a model is its env, its buffers and its logs, which workers should not be sent.
+        self.model = model.policy if _is_of_sb3(model) and hasattr(model, "policy") else model
+        self._keywords = _keywords_of(self.model.predict) if has_predict else None
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "ModelPolicy":
+        """Each episode gets a copy of a user's policy. A network remembers nothing, and is slow to copy."""
+        twin = copy.copy(self)
+        if not hasattr(self.model, "state_dict"):
+            with suppress(TypeError, PicklingError):  # It holds a handle on something outside Python.
+                twin.model = copy.deepcopy(self.model, memo)
+        return twin
+
+    def weights_hash(self) -> str:
+        """Empty unless the model is PyTorch's."""
+        tensors = self.model.state_dict().values() if hasattr(self.model, "state_dict") else ()
+        return "".join(
+            hashlib.sha256(tensor.detach().cpu().double().numpy().tobytes()).hexdigest() for tensor in tensors
+        )
+
+    def __call__(self, state: State) -> Answer:
+        simulation = simulation_behind(state)
+        # In a live shift, due times may first show up after the model has been asked.
+        parts = simulation.kept_for("parts", lambda: simulation.parts) if self._parts is None else self._parts
+        until = state.now + (self._max_wait or simulation.scenario.max_wait)
+        if isinstance(self._options, ComposeOptions):
+            return self._compose(simulation, self._options, parts) or until
+        action = self._predict(simulation, observation_of(simulation, parts), None).item()
+        mode = self._actions.mode
+        if mode == WINDOW:
+            return state.now + action
+        if mode == CONTINUOUS:
+            return state.now + max(action, 0.0) * (until - state.now)
+        if action == WAIT:
+            return until
+        if mode == SELECT:
+            return "fullest" if action == START_FULLEST else "oldest"
+        return state.now
+
+    def _compose(self, simulation: Simulation, options: ComposeOptions, parts: Collection[str]) -> list[str]:
+        """The ids of the orders to start. There are none if it waits."""
+        from oobp_env.envs.compose.layout import Layout, action_masks
+        from oobp_env.envs.compose.stepping import orders_of_action, show
+
+        layout = Layout(options, parts)
+        menu, flat, indices = layout.new_menu(), np.empty(layout.size, np.float32), simulation.room_for_orders()
+        show(simulation.memory, menu, flat)
+        observation = layout.split(flat)
+        action = self._predict(simulation, observation, action_masks(observation, self._actions.mode == MENU))
+        count = orders_of_action(simulation.memory, menu, self._actions.mode, action, indices)
+        return simulation.ids_of(indices[:count])
+
+    def _predict(self, simulation: Simulation, observation: Any, masks: np.ndarray | None) -> np.ndarray:
+        if self._normalise:
+            observation = self._normalise(observation)
+        if self._keywords is None:
+            return self._checked(self.model(observation))
+        remembered: dict[str, Any] = simulation.kept_for(id(self.model), dict)
+        offered = {"deterministic": True, "action_masks": masks, "state": remembered.get("state")}
+        answer = self.model.predict(observation, **{name: offered[name] for name in offered.keys() & self._keywords})
+        if isinstance(answer, tuple) and len(answer) == 2 and not _is_two_marks(answer, self._actions.width):
+            answer, remembered["state"] = answer
+        return self._checked(answer)
+
+    def _checked(self, action: Any) -> np.ndarray:
+        if hasattr(action, "detach"):  # A tensor of PyTorch's.
+            action = action.detach().cpu().numpy()
+        try:
+            return self._actions.check(action, 1)
+        except InputError as error:
+            mode = self._options.action_mode
+            raise InputError(f"{error}. That is for action_mode={mode!r}: give as_policy the model's own") from None
+
+
+def _is_two_marks(answer: tuple, width: int) -> bool:
+    return width == 2 and all(np.ndim(one) == 0 and one is not None for one in answer)
+
+
+def _is_of_sb3(model: Any) -> bool:
+    return type(model).__module__.partition(".")[0] in _SB3_PACKAGES
+
+
+def _normaliser_of(model: Any) -> Callable[[Any], Any] | None:
+    """What its `VecNormalize` does now. That env itself cannot be sent to workers."""
+    env = getattr(model, "get_vec_normalize_env", lambda: None)()
+    if env is None or not env.norm_obs:
+        return None
+    return partial(_normalised, statistics=copy.deepcopy(env.obs_rms), bound=env.clip_obs, epsilon=env.epsilon)
+
+
+def _normalised(seen: Any, statistics: Any, bound: float, epsilon: float) -> Any:
+    if isinstance(statistics, dict):
+        return seen | {key: _normalised(seen[key], own, bound, epsilon) for key, own in statistics.items()}
+    return np.clip((seen - statistics.mean) / np.sqrt(statistics.var + epsilon), -bound, bound).astype(np.float32)
+
+
+def _keywords_of(predict: Callable[..., Any]) -> set[str]:
+    """Its parameters after the observation."""
+    try:
+        return set(list(inspect.signature(predict).parameters)[1:])
+    except ValueError:  # Compiled code may have no signature.
+        return set()
+
+
+def _read_spaces(model: Any) -> tuple[dict[str, Any], Collection[str] | None]:
+    """The env's options and the scenario's parts, as far as the model's spaces tell them."""
+    seen, actions = getattr(model, "observation_space", None), getattr(model, "action_space", None)
+    options: dict[str, Any] = {}
+    if not isinstance(seen, spaces.Space):
+        return options, None
+    size = seen.shape[0] if seen.shape and len(seen.shape) == 1 else None
+    if isinstance(seen, spaces.Dict) and {"features", "order_mask", "candidate_mask"} <= seen.keys():
+        size = spaces.flatdim(seen["features"]) - 1
+        options = {
+            "action_mode": "orders" if isinstance(actions, spaces.MultiBinary) else "menu",
+            "order_rows": spaces.flatdim(seen["order_mask"]),
+            "menu_size": spaces.flatdim(seen["candidate_mask"]),
+        }
+    elif isinstance(actions, spaces.Discrete):
+        options["action_mode"] = "discrete" if actions.n == len(DISCRETE_ACTIONS) else "select"
+    elif isinstance(actions, spaces.Box):
+        options["action_mode"] = "continuous" if actions.low.min() < 0 else "window"
+    if size not in _PARTS_BY_SIZE:
+        raise InputError(
+            "the model's observation space is not that of the env. If it was trained behind a wrapper, "
+            "give as_policy a function that does the wrapper's work and then asks the model"
+        )
+    return options, _PARTS_BY_SIZE[size]

@@ -1,0 +1,67 @@
+"""With the later orders changed or removed, everything before them is the same."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cases import REAL_SETTINGS, SETTINGS, instances, played, real_instances
+from oobp_env import Line, Order
+
+CUT = 1000
+
+
+def other_futures(day):
+    """One has fewer orders and one has many more. A last order keeps the stream open in both."""
+    past = [order for order in day.orders if order.arrival < CUT]
+    new = [Order(f"new{index}", CUT + 7 * index, [Line(0, 1, 1, 0.5)] * 3) for index in range(150)]
+    return [replace(day, orders=[*past, *later]) for later in (new[-1:], new)] + [
+        replace(day, orders=[*day.orders, new[-1]])
+    ]
+
+
+def early_tours(policy, day, options):
+    tours = played(policy, day, **options).tours()
+    return [(tour.picker, tour.start, tour.orders) for tour in tours if tour.start < CUT - 1]
+
+
+@pytest.mark.parametrize("policy", ["PLAN:effort=0.02", "COMPOSER"])
+@settings(max_examples=15)
+@given(day=instances(), options=SETTINGS, objective=st.sampled_from(["balanced", "max_turnover", "mean_turnover"]))
+def test_on_the_papers_problem(policy, day, options, objective):
+    options = options | {"objective": objective, "batching": "vnd" if options["batching"] != "fcfs" else "fcfs"}
+    first, *others = (early_tours(policy, one, options) for one in other_futures(day))
+    assert all(other == first for other in others)
+
+
+@pytest.mark.parametrize("policy", ["PLAN:effort=0.02", "COMPOSER"])
+@settings(max_examples=15)
+@given(day=real_instances(), options=REAL_SETTINGS)
+def test_in_real_warehouses(policy, day, options):
+    options = options | {"objective": "picking_time=1+late_orders=600", "batching": "fcfs"}
+    first, *others = (early_tours(policy, one, options) for one in other_futures(day))
+    assert all(other == first for other in others)
+
+
+@settings(max_examples=25)
+@given(day=real_instances(), options=REAL_SETTINGS, mode=st.sampled_from(["discrete", "menu"]))
+def test_what_is_imagined(day, options, mode):
+    def imagined_in(one):
+        seen = []
+
+        def imagining(state):
+            if state.now < CUT - 1 and len(seen) < 3:
+                env, info, rewards = state.imagine(5, action_mode=mode), {}, []
+                while "objective" not in info:
+                    observation, reward, _, _, info = env.step(1)
+                    rewards += [reward, np.sum(observation["features"] if mode == "menu" else observation)]
+                seen.append((env.instance, env.tours, rewards))
+            return state.now
+
+        played(imagining, one, **(options | {"batching": "fcfs"}))
+        return seen
+
+    first, *others = map(imagined_in, other_futures(day))
+    assert all(other == first for other in others)

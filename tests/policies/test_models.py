@@ -1,0 +1,142 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from sb3_contrib import MaskablePPO, RecurrentPPO
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+
+from cases import played
+from oobp_env import InputError, as_policy, evaluate
+
+SMALL = {"orders": 15}
+TINY = {"n_steps": 32, "batch_size": 32, "n_epochs": 1, "seed": 0, "device": "cpu"}
+ACTS = {
+    "discrete": lambda seen: int(seen[0] > 0.7),
+    "select": lambda seen: 0 if seen[0] < 0.7 else 1 + (seen[8] > 0.5),
+    "window": lambda seen: np.array([200.0 if seen[0] < 0.7 else 0.0]),
+    "continuous": lambda seen: np.array([0.7 - seen[0]], np.float32),
+    "menu": lambda seen: int(seen["candidate_mask"].sum()) if seen["features"][3] > 0.6 else 0,
+    "orders": lambda seen: (seen["orders"][:, 1] > 0.3).astype(np.int8),
+}
+
+
+def tours_in_the_env(env, act):
+    observation, info = env.reset(seed=0)
+    while "objective" not in info:
+        observation, _, _, _, info = env.step(act(observation))
+    return env.unwrapped.tours
+
+
+def make(mode, **options):
+    return gym.make("OOBP-Compose-v0" if mode in ("menu", "orders") else "OOBP-v0", action_mode=mode, **options)
+
+
+@pytest.mark.parametrize("mode", ACTS)
+def test_a_function_plays_as_in_its_env(mode):
+    options = {} if mode == "window" else {"max_wait": 70}
+    env = make(mode, **options)
+    tours = tours_in_the_env(env, ACTS[mode])
+    assert played(as_policy(ACTS[mode], action_mode=mode, **options), env.unwrapped.instance).tours() == tours
+    assert len(tours) < 45
+
+
+@pytest.mark.parametrize("mode", ["select", "continuous", "orders"])
+def test_a_model_needs_no_arguments(mode):
+    env = make(mode, **SMALL, **({"order_rows": 4} if mode == "orders" else {}))
+    model = PPO("MultiInputPolicy" if mode == "orders" else "MlpPolicy", env, **TINY).learn(32)
+    tours = tours_in_the_env(env, lambda seen: model.predict(seen, deterministic=True)[0])
+    assert played(as_policy(model), env.unwrapped.instance).tours() == tours
+
+
+@pytest.mark.parametrize("mode", ["menu", "orders"])
+def test_a_maskable_model_trains_and_gets_its_masks(mode):
+    env = make(mode, **SMALL)
+    model = MaskablePPO("MultiInputPolicy", env, **TINY).learn(32)
+    masks = env.unwrapped.action_masks
+    tours = tours_in_the_env(env, lambda seen: model.predict(seen, deterministic=True, action_masks=masks())[0])
+    assert played(as_policy(model), env.unwrapped.instance).tours() == tours
+
+
+def test_a_recurrent_model_remembers_within_an_episode_only():
+    env = make("continuous", **SMALL)
+    model, remembered = RecurrentPPO("MlpLstmPolicy", env, **TINY), [None]
+    model.policy.action_net.weight.data *= 300
+
+    def act(seen):
+        action, remembered[0] = model.predict(seen, state=remembered[0], deterministic=True)
+        return action
+
+    tours, policy = tours_in_the_env(env, act), as_policy(model)
+    for _ in range(2):
+        starts = [tour.start for tour in played(policy, env.unwrapped.instance).tours()]
+        assert starts == pytest.approx([tour.start for tour in tours])
+
+
+def test_a_model_keeps_its_normaliser_and_travels_to_workers(monkeypatch):
+    normalised = VecNormalize(DummyVecEnv([lambda: make("discrete", **SMALL)]))
+    model, env = PPO("MlpPolicy", normalised, **TINY).learn(64), make("discrete", **SMALL)
+    tours = tours_in_the_env(env, lambda seen: model.predict(normalised.normalize_obs(seen), deterministic=True)[0])
+    assert played(as_policy(model), env.unwrapped.instance).tours() == tours
+    monkeypatch.setattr("oobp_env.evaluation.workers._SECONDS_WORTH_WORKERS", 0)
+    here, there = (evaluate(["NW", as_policy(model)], episodes=4, jobs=jobs, **SMALL) for jobs in (1, 2))
+    assert here.equals(there) and set(here["policy"]) == {"NW", "PPO-model"}
+
+
+def test_a_model_sees_the_features_that_it_was_trained_on():
+    sizes = set()
+
+    def act(seen):
+        sizes.add(len(seen))
+        return 1
+
+    played(as_policy(act, task="trucks"), **SMALL)
+    assert sizes == {34}
+    assert played(as_policy(PPO("MlpPolicy", make("discrete"), **TINY)), departures=[9000], **SMALL).is_done
+
+
+def test_mistakes_are_named():
+    with pytest.raises(InputError, match="a model with predict"):
+        as_policy("model.zip")
+    with pytest.raises(InputError, match="max_wait"):
+        as_policy(ACTS["discrete"], maxwait=3)
+    with pytest.raises(InputError, match="spaces are those of 'select'"):
+        as_policy(PPO("MlpPolicy", make("select"), **TINY), action_mode="discrete")
+    with pytest.raises(InputError, match="behind a wrapper"):
+        as_policy(PPO("MlpPolicy", "CartPole-v1", **TINY))
+    with pytest.raises(InputError, match=r"invalid action 0\.5.*action_mode='discrete'"):
+        played(as_policy(lambda seen: 0.5))
+
+
+def test_what_a_model_remembers_ends_with_the_episode():
+    class Counting:
+        asked = 0
+
+        def __call__(self, observation):
+            self.asked += 1
+            return int(self.asked > 40)
+
+    policy = as_policy(Counting())
+    assert evaluate(policy, episodes=1).equals(evaluate(policy, episodes=1))
+
+
+def test_a_rerun_notices_another_model(oobp, tmp_path):
+    (tmp_path / "mine.py").write_text("from oobp_env import as_policy\npolicy = as_policy(lambda seen: 1)")
+    oobp("evaluate --policies mine.py:policy --episodes 1 --out first")
+    (tmp_path / "mine.py").write_text(
+        "from oobp_env import as_policy\npolicy = as_policy(lambda seen: int(seen[0] > 0.5))"
+    )
+    assert "has changed" in oobp("evaluate --rerun first --out second", status=2)
+
+
+def test_common_mistakes_point_to_as_policy(tmp_path):
+    class Model:
+        def predict(self, observation):
+            return 1, None
+
+    (tmp_path / "model.zip").touch()
+    for mistake in (Model(), str(tmp_path / "model.zip")):
+        with pytest.raises(InputError, match="as_policy"):
+            evaluate(mistake, episodes=1)
+    with pytest.warns(UserWarning, match="as_policy"):
+        evaluate(lambda state: int(state.observation[0] > 0.3), episodes=1)
+    assert len(evaluate(as_policy(Model().predict), episodes=1)) == 1
