@@ -64,7 +64,7 @@ def compare_policies() -> None:
 
 if __name__ == "__main__":
     random = np.random.default_rng(0)
-    single = {env_id: gym.make(env_id) for env_id in ("CartPole-v1", "OOBP-v0")}
+    single = {env_id: gym.make(env_id) for env_id in ("CartPole-v1", "OOBP-v0", "OOBP-Compose-v0")}
     compare_envs(single, step_one, random.integers(2, size=50_000).tolist())
     for count in (ENVS, 16 * ENVS):
         vectors = {

@@ -1,4 +1,4 @@
-"""Stable-Baselines3's PPO, with all its defaults, on the continuous action: how far below NW it gets."""
+"""Stable-Baselines3's PPO, with all its defaults, on three action modes: how far below NW it gets."""
 
 import sys
 from collections.abc import Callable
@@ -26,14 +26,15 @@ def objectives(env: gym.Env, act: Callable[[Any], Any]) -> list[float]:
     return values
 
 
-def gain(seed: int) -> str:
-    env, no_wait = gym.make("OOBP-v0", action_mode="continuous"), make_policy("NW")
-    model = PPO("MlpPolicy", env, seed=seed, device="cpu").learn(STEPS)
+def gain(mode: str, seed: int) -> str:
+    env_id, network = ("OOBP-v0", "MlpPolicy") if mode == "continuous" else ("OOBP-Compose-v0", "MultiInputPolicy")
+    env, no_wait = gym.make(env_id, action_mode=mode), make_policy("NW")
+    model = PPO(network, env, seed=seed, device="cpu").learn(STEPS)
     learned = objectives(env, lambda observation: model.predict(observation, deterministic=True)[0])
     return paired_gain(learned, objectives(env, lambda _: env.unwrapped.action_of(no_wait))).text()
 
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    for seed in map(int, sys.argv[1:] or ["0", "1", "2"]):
-        print(f"seed {seed}: {gain(seed)}% below NW", flush=True)
+    for mode in sys.argv[1:] or ["continuous", "menu", "orders"]:
+        print(f"{mode}: {gain(mode, seed=0)}% below NW", flush=True)

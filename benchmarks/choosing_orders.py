@@ -1,0 +1,139 @@
+"""PLAN and COMPOSER against the strongest fair rivals. Name the part to run:
+
+choosing_orders.py default
+choosing_orders.py trucks
+choosing_orders.py paper FOLDER       the paper's 144 instances
+choosing_orders.py three FOLDER       the same, with weights that aim at all three objectives
+choosing_orders.py optima FILE ...    lines of {"instance": ..., "pickers": ..., "best_known": ...}
+"""
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from measuring import best_of_eight, gain, print_markdown, seconds_of
+from oobp_env import evaluate, load_instances
+from oobp_env.agents.tuning import tune_rule
+from oobp_env.agents.validation import Validation
+from oobp_env.baselines.start_times import PAPER_RULES
+from oobp_env.evaluation.statistics import by_unit
+from oobp_env.problem.results import PAPER_OBJECTIVES
+from oobp_env.simulation.scenario import Scenario
+
+SEED = 2026  # Results on two earlier seeds led to changes in COMPOSER's training and PLAN's effort.
+OURS = ["PLAN", "COMPOSER"]
+ALL_THREE = "picking_time=6.7+completion_time=1+max_turnover=0.01"
+
+
+def units(policies: Any, measure: str = "objective", **options: Any) -> pd.DataFrame:
+    return by_unit(evaluate(policies, **options), measure)
+
+
+def tuned(name: str, count: int, **options: Any) -> str:
+    return str(tune_rule(name, Validation([Scenario.from_options(options)], 0, count).mean_objective)[0])
+
+
+def default() -> None:
+    for objective in ("balanced", "max_turnover"):
+        run = {"objective": objective, "episodes": 2000, "seed": SEED}
+        oldest = {"selection": "oldest", "objective": objective}
+        table = units([*PAPER_RULES, "PPO", *OURS], **run)
+        best = best_of_eight(table)
+        table["tuned FA"] = units(tuned("FA", 2000, objective=objective), **run).iloc[:, 0]
+        pool = tuned("POOL", 1000, batching="vnd", **oldest)
+        table["tuned POOL, `vnd`"] = units(pool, batching="vnd", **run).iloc[:, 0]
+        of_oldest = units([*PAPER_RULES, tuned("FA", 2000, **oldest), "PPO"], **(run | oldest))
+        table["best of eight, `oldest`"] = of_oldest[best_of_eight(of_oldest)]
+        table[["tuned FA, `oldest`", "PPO, `oldest`"]] = of_oldest.iloc[:, -2:]
+        fair = table.drop(columns=OURS).mean().idxmin()
+        shown = table.drop(columns=list(PAPER_RULES)).mean().sort_values(ascending=False).index
+        rows = ((name, gain(table, name, best), gain(table, name, fair) if name != fair else "") for name in shown)
+        print_markdown((f"`{objective}`", f"over {best}", f"over {fair}"), rows)
+        few = units([best, "HINDSIGHT-PLAN"], **(run | {"episodes": 250}))
+        print(f"HINDSIGHT-PLAN on 250 episodes: {gain(few, 'HINDSIGHT-PLAN', best)}")
+
+
+def trucks() -> None:
+    run = {"task": "trucks", "episodes": 30, "seed": SEED}
+    rules = [rule for rule in PAPER_RULES if rule != "ZH"]  # It waits nearly all day, and is by far the worst.
+    pool = tuned("POOL", 4, task="trucks")
+    plain = {"NW, `fcfs`": "NW", "full carts, `fcfs`": "FA:fill=1,age=2700"}
+    results = pd.concat(
+        [
+            evaluate(plain, batching="fcfs", selection="oldest", **run),
+            evaluate([*rules, "POOL", pool, *OURS, "HINDSIGHT-PLAN"], **run),
+        ]
+    )
+    picking, late, objective = (by_unit(results, measure) for measure in ("picking_time", "late_orders", "objective"))
+    rows = (
+        (
+            name,
+            f"{picking[name].mean() / 3600:.1f}",
+            f"{late[name].mean():.1f}",
+            *(gain(picking, name, rival) for rival in plain),
+            gain(objective, name, pool),
+        )
+        for name in (*plain, objective[rules].mean().idxmin(), "POOL", pool, *OURS, "HINDSIGHT-PLAN")
+    )
+    print_markdown(("policy", "hours", "late", "% below NW", "% below full carts", f"objective, % below {pool}"), rows)
+
+
+def paper(folder: str) -> None:
+    run = {"instances": load_instances(folder), "arrivals": "poisson", "seed": SEED}
+    rows = []
+    for pickers, objectives in ((1, ("balanced", "max_turnover")), (3, ("balanced",)), (5, ("balanced",))):
+        rules = evaluate(
+            [*PAPER_RULES, "FA"],
+            pickers=pickers,
+            batching="gvns",
+            selection=["fullest", "oldest"],
+            **run,
+        )
+        for objective in objectives:
+            table = units(OURS, pickers=pickers, objective=objective, batching="vnd", **run)
+            for selection, own in rules.groupby("selection"):
+                of_rules = by_unit(own, "objective" if objective == "balanced" else objective)
+                table[selection] = of_rules[of_rules.mean().idxmin()]
+            gains = (gain(table, name, rival) for name in OURS for rival in ("fullest", "oldest"))
+            rows.append((pickers, objective, *gains))
+    header = "PLAN over the best rule", "with `oldest`", "COMPOSER over the best rule", "with `oldest`"
+    print_markdown(("pickers", "objective", *header), rows)
+
+
+def all_three(folder: str) -> None:
+    """On a seed of its own, since a near miss on the other led to these weights."""
+    run = {"instances": load_instances(folder), "arrivals": "poisson", "pickers": 1, "seed": SEED + 1}
+    means = evaluate("PLAN:effort=48", objective=ALL_THREE, **run)[list(PAPER_OBJECTIVES)].mean()
+    print_markdown(("weights", *PAPER_OBJECTIVES), [(ALL_THREE, *(f"{mean:,.0f}" for mean in means))])
+
+
+def optima(*files: str) -> None:
+    for file in files:
+        cases = [json.loads(line) for line in Path(file).read_text().splitlines()]
+        rows: list[pd.Series] = []
+        seconds = seconds_of(lambda cases=cases, rows=rows: rows.extend(map(_solved, cases)))
+        table = pd.DataFrame(rows)
+        on_time = table[table["late_orders"] == 0]
+        above = 100 * np.mean(on_time["picking_time"] / on_time["best_known"] - 1)
+        print(f"{Path(file).name}: {len(on_time)} of {len(table)} on time, {above:.2f}% above, {seconds:.0f} s")
+
+
+def _solved(case: dict[str, Any]) -> pd.Series:
+    with tempfile.TemporaryDirectory() as folder:
+        (Path(folder) / "day.json").write_text(json.dumps(case["instance"]))
+        (day,) = load_instances(folder)
+    options = {"routing": "exact", "objective": "picking_time=1+late_orders=1000000"}
+    options = options if day.has_due_times else {"objective": "picking_time"}
+    result = evaluate("PLAN", instances=[day], pickers=case["pickers"], **options).iloc[0]
+    return pd.Series({"late_orders": 0, **result, "best_known": case["best_known"]})
+
+
+if __name__ == "__main__":
+    {"default": default, "trucks": trucks, "paper": paper, "three": all_three, "optima": optima}[sys.argv[1]](
+        *sys.argv[2:]
+    )
