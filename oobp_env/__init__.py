@@ -12,14 +12,15 @@ from oobp_env import _checkout, _moved
 
 if TYPE_CHECKING:  # Type checkers read these. Programs get the same names from `__getattr__`.
     from oobp_env.baselines.exact.solver import solve as solve
+    from oobp_env.dispatch.answers import Start as Start
+    from oobp_env.dispatch.answers import Wait as Wait
     from oobp_env.dispatch.dispatcher import Dispatcher as Dispatcher
-    from oobp_env.dispatch.dispatcher import Start as Start
-    from oobp_env.dispatch.dispatcher import Wait as Wait
     from oobp_env.envs.sb3 import make_sb3_env as make_sb3_env
     from oobp_env.evaluation.evaluation import evaluate as evaluate
     from oobp_env.evaluation.timelines import timeline as timeline
     from oobp_env.instances.json_format import save_instance as save_instance
     from oobp_env.instances.loading import load_instances as load_instances
+    from oobp_env.logs.layout import load_layout as load_layout
     from oobp_env.policies.lookup import make_policy as make_policy
     from oobp_env.policies.models import as_policy as as_policy
     from oobp_env.problem.errors import InputError as InputError
@@ -46,6 +47,7 @@ _MODULE_OF = {
     "Warehouse": "problem.model",
     "load_instances": "instances.loading",
     "save_instance": "instances.json_format",
+    "load_layout": "logs.layout",
     "route": "routing.route",
     "State": "simulation.state",
     "Policy": "simulation.policy",
@@ -56,8 +58,8 @@ _MODULE_OF = {
     "evaluate": "evaluation.evaluation",
     "timeline": "evaluation.timelines",
     "Dispatcher": "dispatch.dispatcher",
-    "Start": "dispatch.dispatcher",
-    "Wait": "dispatch.dispatcher",
+    "Start": "dispatch.answers",
+    "Wait": "dispatch.answers",
 }
 
 if not TYPE_CHECKING:  # A type checker that saw `__getattr__` would accept any name.

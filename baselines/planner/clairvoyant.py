@@ -67,7 +67,7 @@ def _play(
     follow(episode, pool, plan, episode.order_count)
     _take_over(pool, plan, tour_of_order)
     look_ahead(episode, pool, plan)
-    place_orders(pool, plan, pool.arrived)
+    place_orders(pool, plan)
     plan.unguided_share = _UNGUIDED_SHARE
     for phase in range(len(_PHASES)):
         tension, plan.heat = _PHASES[phase]

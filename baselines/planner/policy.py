@@ -75,7 +75,7 @@ def improve(episode: Record, pool: Record, plan: Record) -> float:
     if pool.batch_count:
         cost_of(pool, plan, sequence_of(plan)[: pool.batch_count], 0.0)
         update_turnover_limit(plan)
-    place_orders(pool, plan, first_new)
+    place_orders(pool, plan)
     steps = _steps_for(episode, pool, plan, pool.arrived - first_new)
     if steps > 0.0:
         anneal(episode, pool, plan, steps)

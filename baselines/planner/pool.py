@@ -17,9 +17,12 @@ from oobp_env.kernels.memory import (
     lines_of,
     members_of,
     orders_of,
+    periods_of,
 )
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.routing.routers import line_count, service_time, tour_length
+
+_SECONDS_AWAY = 3600.0  # Someone who has signed off is not counted on before then.
 
 
 @kernel
@@ -36,9 +39,12 @@ def follow(episode: Record, pool: Record, plan: Record, known_count: int) -> Non
         while current != NONE:
             order = orders_of(pool)[current]
             current = order.next
-            if orders_of(episode)[order.index].tour != NONE:
+            real = orders_of(episode)[order.index]
+            # In a live shift, an order that is reported late moves the younger ones to other indices.
+            if real.tour != NONE or real.signature != order.signature:
                 detach(pool, order)
                 pool.pending -= 1
+                _copy_order(episode, pool, order.index)
         if batch.size < size:
             refresh(pool, batch)
     for index in range(pool.arrived, known_count):
@@ -71,11 +77,13 @@ def _follow_pickers(episode: Record, pool: Record, plan: Record) -> None:
     for busy in busy_pickers_of(episode)[: episode.busy_count]:
         _insert(plan, count, max(busy.free_at, episode.now), busy.index)
         count += 1
-    if episode.has_crew:
+    if episode.has_crew or episode.away_count:
         for index, member in enumerate(crew_of(episode)[: episode.pickers]):
-            crew_of(pool)[index].period = member.period
+            crew_of(pool)[index] = member
+            if member.period < member.end_period:  # Signing on may have brought it forward.
+                periods_of(pool)[member.period] = periods_of(episode)[member.period]
             if not _is_listed(plan, count, index):  # They are off duty, which the schedule will find.
-                _insert(plan, count, episode.now, index)
+                _insert(plan, count, episode.now + (_SECONDS_AWAY if member.is_away else 0.0), index)
                 count += 1
 
 
@@ -130,9 +138,9 @@ def add_batch(pool: Record, plan: Record) -> int:
 
 
 @kernel
-def place_orders(pool: Record, plan: Record, first_new: int) -> None:
+def place_orders(pool: Record, plan: Record) -> None:
     """Put each new order where it seems best, and add the spare batches."""
-    for order in orders_of(pool)[first_new : pool.arrived]:
+    for order in orders_of(pool)[pool.oldest_pending : pool.arrived]:
         if order.tour == NONE and order.batch == NONE:
             index, _ = best_batch_for(pool, plan, order, pool.batch_count, False)
             if index == NONE:

@@ -1,196 +1,233 @@
-"""Choosing a way of working on a log's earlier days, and testing it on the later ones."""
+"""Choosing ways of working on a log's earlier days, and testing them on the later ones."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from itertools import count
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import cache
+from typing import TypeVar
 
-from oobp_env.advice.candidates import agent_practices, is_plain, rule_practices
+import numpy as np
+
+from oobp_env.advice import crews
+from oobp_env.advice.candidates import (
+    FULL_CARTS,
+    agent_aims,
+    agent_practice,
+    is_plain,
+    rule_practices,
+    software_practices,
+)
 from oobp_env.advice.days import FEWEST_TEST_DAYS, by_day, day_of, split_days, working_days
-from oobp_env.advice.settings import SLACK_WITHOUT_A_PROMISE, AdviceSettings
-from oobp_env.advice.trials import Days, Practice, Trial
-from oobp_env.agents.validation import affordable_episodes
-from oobp_env.evaluation.statistics import Interval, mean_interval
+from oobp_env.advice.findings import SMALLEST_WORTHWHILE_SAVING, Advice, Tested, hours_saved, share_saved
+from oobp_env.advice.promise import Promise
+from oobp_env.advice.settings import ON_TIME_FOR_A_PROMISE, ON_TIME_FOR_DUE_TIMES, USUAL_TODAY, AdviceSettings
+from oobp_env.advice.trials import Days, Practice
+from oobp_env.advice.tuning import Score, Tuning, best_of, finishes, front_of, resampled, shortlist
+from oobp_env.kernels.machine import usable_cores
 from oobp_env.policies.lookup import policy_for
 from oobp_env.problem.errors import InputError
-from oobp_env.problem.limits import MAX_PICKERS, TOLERANCE
+from oobp_env.problem.limits import MAX_CREW
 from oobp_env.problem.model import Instance
+from oobp_env.simulation.policy import UserPolicy
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose
 
-_SMALLEST_WORTHWHILE_SAVING = 0.01
-_SAFE_SHARE_OF_THE_LIMIT = 0.97  # A rule that only just met the limit would miss it on half of all later days.
-_TUNING_ORDERS = 30_000
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+Show = Callable[[int, int], None]
 
-
-@dataclass(frozen=True)
-class Tested:
-    practice: Practice
-    pickers: int
-    trial: Trial
-
-
-@dataclass(frozen=True)
-class Advice:
-    """Every trial is on the later days. `limit` is the turnover that 95% of their orders should stay within."""
-
-    scenario: Scenario
-    earlier: Sequence[Instance]
-    later: Sequence[Instance]
-    days_left_out: Sequence[str]
-    limit: float
-    is_promised: bool
-    was_feasible: bool
-    today: Tested
-    best: Tested
-    computed: dict[str, Tested]
-    front: Sequence[Tested]
-    other_crews: Sequence[tuple[Tested, Tested]]
-
-    def hours_saved(self, tested: Tested) -> Interval:
-        """The picking hours that `tested` saves in a day, against today's practice."""
-        return mean_interval((self.today.trial.picking - tested.trial.picking) / 3600)
-
-    @property
-    def verdict(self) -> str:
-        saved = self.hours_saved(self.best)
-        worthwhile = _SMALLEST_WORTHWHILE_SAVING * self.today.trial.picking.mean() / 3600
-        if len(by_day(self.later)) < FEWEST_TEST_DAYS:
-            return "too_short"
-        if not self.was_feasible:
-            return "promise_out_of_reach"
-        if saved.low > 0 and saved.mean >= worthwhile:
-            return "change"
-        if self.today.trial.promised_turnover > max(self.limit, self.best.trial.promised_turnover) + TOLERANCE:
-            return "change_for_the_promise"
-        return "unclear" if saved.mean >= worthwhile else "keep"
-
-
-@dataclass(frozen=True)
-class _Score:
-    practice: Practice
-    picking: float
-    turnover: float
-    overrun: float  # the 95th percentile as a share of its limit
-
-
-class _Limits(NamedTuple):
-    """The turnover that 95% of orders should stay within, on each form of the earlier days."""
-
-    resampled: float
-    logged: float
-
-
-class _Tuning:
-    """Scores practices on two forms of the earlier days.
-
-    Resampled days keep a rule from fitting chance events. The days as logged keep their real bursts of orders.
-    """
-
-    def __init__(self, scenario: Scenario, seed: int) -> None:
-        self.resampled = replace(scenario, resample=True)
-        episodes = affordable_episodes([scenario], _TUNING_ORDERS)
-        self._resampled_days = Days(self.resampled, episodes, Purpose.VALIDATION, seed)
-        self._logged_days = Days(scenario, min(episodes, len(scenario.instances)), Purpose.VALIDATION, seed)
-
-    def limits(self, today: Practice, promise: float | None) -> _Limits:
-        return _Limits(
-            resampled=promise or _default_limit(self._resampled_days.trial(today)),
-            logged=promise or _default_limit(self._logged_days.trial(today)),
-        )
-
-    def score(self, practice: Practice, limits: _Limits) -> _Score:
-        resampled = self._resampled_days.trial(practice)
-        logged = self._logged_days.trial(practice)
-        turnover = resampled.promised_turnover
-        overrun = max(
-            turnover / max(limits.resampled, TOLERANCE),
-            logged.promised_turnover / max(limits.logged, TOLERANCE),
-        )
-        return _Score(practice, float(resampled.picking.mean()), turnover, overrun)
+_SCREENING_ORDERS, _TUNING_ORDERS, _SOFTWARE_ORDERS = 12_000, 30_000, 4_000
+_COST_OF_SEARCHING = 6  # Under a searching batcher, so many times fewer orders are played.
+_SHORTLIST, _SHORTLIST_FOR_CREWS = 32, 8
+_LEAST_SHARE_OF_PICKING = 0.6  # A smaller crew has longer queues and so better carts, but not better than this.
+_HOUR = 3600
 
 
 def advise(
-    days: Sequence[Instance], settings: AdviceSettings, show: Callable[[int, int], None] = lambda done, total: None
+    days: Sequence[Instance], settings: AdviceSettings, has_shifts: bool = True, show: Show = lambda done, total: None
 ) -> Advice:
-    """Choose a practice on the earlier days and test it on the later ones. `days` must be sorted by time."""
-    pickers = settings.pickers
-    promise = settings.promise
-    seed = settings.seed
-    if any(day.has_due_times or day.crew for day in days):
-        raise InputError(
-            "advise cannot honour due times or a crew's hours. Leave them out, or use oobp import and evaluate"
+    """`days` must be sorted by time. Without shifts, each starts at its first order, so none is from the night."""
+    study = _Study(days, settings, has_shifts, show)
+    threads = ThreadPoolExecutor(1 if study.runs_own_code else usable_cores())
+    try:
+        return study.run(threads)
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)
+
+
+class _Study:
+    def __init__(self, days: Sequence[Instance], settings: AdviceSettings, has_shifts: bool, show: Show) -> None:
+        self._settings, self._show, self._percent = settings, show, 0.0
+        usual, self._left_out = working_days(days)
+        self._earlier, self._later = split_days(usual)
+        strategies = {name: getattr(settings, name) for name in ("batching", "routing", "selection", "pickers")}
+        everything = Scenario.from_options({"instances": list(days), "stream_end": "cutoff", **strategies})
+        self._scenario = scenario = replace(everything, instances=self._earlier)
+        self._pickers = crews.size_of(everything)
+        has_due_times = any(day.has_due_times for day in days)
+        arrivals = [order.arrival for day in (*self._earlier, *self._later) for order in day.orders]
+        self._promise = Promise(
+            on_time=settings.on_time or (ON_TIME_FOR_DUE_TIMES if has_due_times else ON_TIME_FOR_A_PROMISE),
+            limit=settings.promise,
+            has_due_times=has_due_times,
+            has_night_orders=has_shifts and min(arrivals) == 0 < max(arrivals),
+            is_stated=has_due_times or settings.promise is not None,
         )
-    usual, unusual = working_days(days)
-    earlier, later = split_days(usual)
-    scenario = Scenario(
-        instances=earlier,
-        pickers=pickers,
-        stream_end="cutoff",
-        batching=settings.batching,
-        routing=settings.routing,
-        selection=settings.selection,
-    )
-    today = Practice(settings.current, policy_for(settings.current, scenario), scenario.selection)
-    if today.policy.is_clairvoyant:
-        raise InputError("today's practice cannot be clairvoyant")
-    crews = [crew for crew in (pickers, pickers - 1, pickers + 1) if 1 <= crew <= MAX_PICKERS]
-    tunings = {crew: _Tuning(replace(scenario, pickers=crew), seed) for crew in crews}
-    limits = tunings[pickers].limits(today, promise)
-    rules = rule_practices(max(limits))
-    done = count(1)
-    scores = {}
-    for crew, tuning in tunings.items():
-        scores[crew] = [tuning.score(today, limits)]
-        for practice in rules:
-            scores[crew].append(tuning.score(practice, limits))
-            show(next(done), len(rules) * len(crews))
-    agents = [tunings[pickers].score(agent, limits) for agent in agent_practices(tunings[pickers].resampled, seed)]
-    tests = {
-        crew: Days(replace(scenario, instances=later, pickers=crew), len(later), Purpose.TEST, seed) for crew in crews
-    }
+        current = settings.current or USUAL_TODAY
+        self._today = Practice(current, policy_for(current, scenario), scenario.selection, scenario.batching)
+        if self._today.policy.is_clairvoyant:
+            raise InputError("today's practice cannot be clairvoyant")
+        self.runs_own_code = bool(scenario.own_code) or isinstance(self._today.policy, UserPolicy)
+        self._thrift = 1 if scenario.batching == "fcfs" and not scenario.own_code else _COST_OF_SEARCHING
+        self._test_days = cache(self._test_days_for)
 
-    def tested(practice: Practice, crew: int = pickers) -> Tested:
-        return Tested(practice, crew, tests[crew].trial(practice).joined([day_of(shift) for shift in later]))
+    def run(self, threads: ThreadPoolExecutor) -> Advice:
+        self._threads = threads
+        tuning = self._tuning(self._scenario, _TUNING_ORDERS / self._thrift)
+        plain, others = self._score_rules(tuning)
+        best = best_of(plain)
+        for_software = self._tuning(self._scenario, _SOFTWARE_ORDERS)
+        rules = shortlist([*plain[1:], *others], 3)
+        candidates = [best.practice, *software_practices(self._scenario, tuning.promise, rules)]
+        software = best_of(self._each(for_software.score, candidates, 35))
+        agent = self._best_agent(tuning)
+        for_crews = [self._today, *shortlist(plain[1:], _SHORTLIST_FOR_CREWS)]
+        best_at = self._by_crew(best, tuning, for_crews)
+        fewest = self._fewest(best_at)
+        fewest_with_software = self._fewest(self._by_crew(software, for_software, [software.practice]))
+        if fewest and not (fewest_with_software and fewest_with_software.pickers <= fewest.pickers):
+            fewest_with_software = fewest  # Software can always follow the plain rule.
+        sizes = {self._pickers - 1, self._pickers + 1, fewest.pickers if fewest else 0}
+        sizes -= {0, self._pickers, MAX_CREW + 1}
+        other_crews = [
+            (self._tested(self._today, size), self._tested(best_at(size).practice, size)) for size in sorted(sizes)
+        ]
+        chosen = [self._today, FULL_CARTS, best.practice, software.practice, best_of(others).practice, agent]
+        today, full_carts, as_best, with_software, *computed = self._each(self._tested, chosen, 10)
+        promise = self._promise.given(today.trial)
+        verdict = self._verdict(promise, today, as_best, best.keeps_the_promise)
+        if verdict == "keep" or best.practice is self._today or _is_no_help(promise, as_best, today, verdict):
+            as_best = today
+        days, is_too_late = self._test_days(self._pickers), not promise.is_kept_by(today.trial)
+        shown = int(np.argsort([len(day.orders) for day in self._later])[len(self._later) // 2])
+        if is_too_late:
+            shown = int(np.argmax([promise.is_late(orders).sum() for orders in days.trial(self._today).orders]))
+        return Advice(
+            settings=self._settings,
+            earlier=self._earlier,
+            later=self._later,
+            days_left_out=self._left_out,
+            promise=promise,
+            verdict=verdict,
+            today=today,
+            full_carts=full_carts,
+            best=as_best,
+            software=with_software,
+            computed=dict(zip(("rule", "agent"), computed, strict=True)),
+            front=[self._tested(score.practice) for score in front_of(plain)],
+            other_crews=other_crews,
+            smallest_crew=fewest,
+            smallest_crew_with_software=fewest_with_software,
+            hours_of_all_days={"today": self._hours_a_day(self._today), "full_carts": self._hours_a_day(FULL_CARTS)},
+            day_shown=self._later[shown],
+            shows_the_worst_day=is_too_late,
+            played=self._each(lambda one: days.played(one.practice, shown), [today, as_best, with_software], 5),
+        )
 
-    plain = {
-        crew: [score for score in scores[crew] if score.practice is today or is_plain(score.practice)] for crew in crews
-    }
-    computer_rules = [
-        score for score in scores[pickers] if score.practice is not today and not is_plain(score.practice)
-    ]
-    as_today = tested(today)
-    best = _best(plain[pickers])
-    return Advice(
-        scenario=scenario,
-        earlier=earlier,
-        later=later,
-        days_left_out=unusual,
-        limit=promise or _default_limit(as_today.trial),
-        is_promised=promise is not None,
-        was_feasible=best.overrun <= 1,
-        today=as_today,
-        best=tested(best.practice),
-        computed={"rule": tested(_best(computer_rules).practice), "agent": tested(_best(agents).practice)},
-        front=[tested(score.practice) for score in _front(plain[pickers])],
-        other_crews=[(tested(today, crew), tested(_best(plain[crew]).practice, crew)) for crew in crews[1:]],
-    )
+    def _each(self, work: Callable[[Item], Outcome], items: Iterable[Item], percent: float) -> list[Outcome]:
+        """On all cores. It is so many per cent of the whole study."""
+        items, outcomes = list(items), []
+        for outcome in self._threads.map(work, items):
+            outcomes.append(outcome)
+            self._advance(percent / len(items))
+        return outcomes
+
+    def _advance(self, percent: float) -> None:
+        self._percent += percent
+        self._show(round(self._percent), 100)
+
+    def _tuning(self, scenario: Scenario, orders: float, with_resampled: bool = True) -> Tuning:
+        today = replace(self._today, batching=scenario.batching)
+        return Tuning(scenario, orders, self._settings.seed, self._promise, today, with_resampled)
+
+    def _score_rules(self, tuning: Tuning) -> tuple[list[Score], list[Score]]:
+        """The plain ones, with today's first, and the others. Only the promising ones are played on many days."""
+        scenario, today = self._scenario, self._today
+        if self._thrift > 1:  # These behave much alike, and are far quicker.
+            scenario = replace(scenario, batching="fcfs" if scenario.batching == "fcfs" else "vnd", routing="s_shape")
+        screening = self._tuning(scenario, _SCREENING_ORDERS / self._thrift, with_resampled=False)
+        screened = self._each(screening.score, rule_practices(scenario, tuning.promise), 20)
+        plain = shortlist([score for score in screened if is_plain(score.practice)], _SHORTLIST)
+        others = shortlist([score for score in screened if not is_plain(score.practice)], _SHORTLIST_FOR_CREWS)
+        kept = [replace(practice, batching=today.batching) for practice in (*plain, *others)]
+        scores = self._each(tuning.score, [today, *kept], 10)
+        return scores[: 1 + len(plain)], scores[1 + len(plain) :]
+
+    def _best_agent(self, tuning: Tuning) -> Practice:
+        days, seed = resampled(self._scenario, self._promise), self._settings.seed
+        aims = agent_aims(self._scenario, self._promise)
+        return best_of(
+            self._each(lambda aim: tuning.score(agent_practice(days, aim[0], aim[1], seed)), aims, 10)
+        ).practice
+
+    def _by_crew(self, present: Score, tuning: Tuning, practices: Sequence[Practice]) -> Callable[[int], Score]:
+        """The best of `practices` for a crew of any size."""
+
+        @cache
+        def best_at(size: int) -> Score:
+            if size == self._pickers:
+                return present
+            return best_of(self._each(tuning.on(crews.with_crew_of(self._scenario, size)).score, practices, 0))
+
+        return best_at
+
+    def _fewest(self, best_at: Callable[[int], Score]) -> Tested | None:
+        """The smallest crew that keeps the promise on the earlier days, with its best practice."""
+        least_work = _LEAST_SHARE_OF_PICKING * best_at(self._pickers).picking
+
+        def will_do(size: int) -> bool:
+            days = crews.with_crew_of(self._scenario, size).instances
+            with_overtime = np.mean([crews.seconds_on_duty(day, size) for day in days]) + size * _HOUR
+            # A hopeless crew would be slow to play, since its queue grows all day.
+            return (size >= self._pickers or with_overtime >= least_work) and best_at(size).keeps_the_promise
+
+        size = crews.smallest(will_do, self._pickers)
+        self._advance(5)
+        return None if size is None else self._tested(best_at(size).practice, size)
+
+    def _test_days_for(self, size: int) -> Days:
+        scenario = crews.with_crew_of(replace(self._scenario, instances=self._later), size)
+        return Days(scenario, len(self._later), Purpose.TEST, self._settings.seed)
+
+    def _tested(self, practice: Practice, size: int | None = None) -> Tested:
+        size = size or self._pickers
+        trial = self._test_days(size).trial(practice)
+        return Tested(practice, size, trial.joined([day_of(shift) for shift in self._later]))
+
+    def _hours_a_day(self, practice: Practice) -> float:
+        """Over all the days, earlier and later."""
+        shifts = list({shift.name: shift for shift in (*self._earlier, *self._later)}.values())
+        days = Days(replace(self._scenario, instances=shifts), len(shifts), Purpose.TEST, self._settings.seed)
+        return float(days.trial(practice).picking.sum()) / len(by_day(shifts)) / 3600
+
+    def _verdict(self, promise: Promise, today: Tested, best: Tested, was_feasible: bool) -> str:
+        is_worthwhile = share_saved(best, today) >= SMALLEST_WORTHWHILE_SAVING
+        if len(by_day(self._later)) < FEWEST_TEST_DAYS:
+            return "too_short"
+        if not (was_feasible and finishes(best.trial, today.trial)):
+            return "promise_out_of_reach"
+        if is_worthwhile and hours_saved(best, today).low > 0:
+            return "change"
+        if promise.late_share(today.trial) > max(promise.allowed, promise.late_share(best.trial)):
+            return "change_for_the_promise"
+        return "unclear" if is_worthwhile else "keep"
 
 
-def _best(scores: Sequence[_Score]) -> _Score:
-    """The least picking time within the limit, or else the nearest to the limit."""
-    return min(scores, key=lambda score: (max(score.overrun, _SAFE_SHARE_OF_THE_LIMIT), round(score.picking, 3)))
-
-
-def _front(scores: Sequence[_Score]) -> list[_Score]:
-    """The trade-off curve, by rising turnover. Each point saves over 0.2% of the previous one's picking time."""
-    front: list[_Score] = []
-    for score in sorted(scores, key=lambda score: (score.turnover, score.picking)):
-        if not front or score.picking < 0.998 * front[-1].picking:
-            front.append(score)
-    return front
-
-
-def _default_limit(today: Trial) -> float:
-    """The limit where there is no promise: a little more than today's."""
-    return (1 + SLACK_WITHOUT_A_PROMISE) * today.promised_turnover
+def _is_no_help(promise: Promise, best: Tested, today: Tested, verdict: str) -> bool:
+    """Where no rule will do, the nearest is offered only if the test days bear it out."""
+    if verdict != "promise_out_of_reach" or (
+        finishes(best.trial, today.trial) and not finishes(today.trial, today.trial)
+    ):
+        return False
+    late, late_today = promise.late_share(best.trial), promise.late_share(today.trial)
+    return late > late_today or (late == late_today and share_saved(best, today) < SMALLEST_WORTHWHILE_SAVING)

@@ -1,34 +1,55 @@
-"""The ways of working that are tried, and how to say each to a supervisor."""
+"""The ways of working that are tried."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
+from oobp_env.advice.promise import Promise
 from oobp_env.advice.trials import Practice
 from oobp_env.agents.mdp.fitting import fit_table
 from oobp_env.baselines.rules import Rule
+from oobp_env.policies.lookup import policy_for
 from oobp_env.problem.choices import SELECTIONS_WITHOUT_DUE_TIMES
 from oobp_env.problem.objective import Objective
-from oobp_env.problem.wording import counted
+from oobp_env.problem.results import CREW
 from oobp_env.simulation.scenario import Scenario
 
 _ROUND_MINUTES = np.array(
     [1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 35, 40, 45, 50, 60, 75, 90, 120, 150, 180, 240, 360]
 )
 _LONGEST_WAITS_KEPT = 14  # Of the shorter waits, only every second one is tried.
+_LONGEST_WAIT_FOR_A_TRUCK = 2 * 3600
 _AGENT_STEPS = 1_000_000
-_AGENT_AIMS = (*product(["max_turnover"], (0.008, 0.02, 0.05, 0.12, 0.3, 0.8)), ("mean_turnover", 0.25))
+_AIMS = (*product(["max_turnover"], (0.008, 0.02, 0.05, 0.12, 0.3, 0.8)), ("mean_turnover", 0.25))
 """Pairs of a term and its weight against picking time. The weight is multiplied by the orders in a day."""
 
+_SECONDS_FOR_A_LATE_ORDER = (600, 6000)
 _PLAIN_RULES = ("NW", "FA", "QO", "CT", "WAVE", "B1", "B2", "B3", "ALL")
 
+FULL_CARTS = Practice("FA:fill=1,age=2700", Rule("FA", {"fill": 1, "age": 2700}), "oldest", "fcfs")
 
-def rule_practices(limit: float) -> list[Practice]:
-    """The plainest come first, and so win ties. No wait is longer than `limit` allows."""
-    within_limit = max(np.searchsorted(_ROUND_MINUTES, limit / 60, "right"), 1)
+
+def is_plain(practice: Practice) -> bool:
+    """Whether people can follow it without a computer."""
+    return isinstance(practice.policy, Rule) and practice.policy.name in _PLAIN_RULES
+
+
+def _selections(promise: Promise) -> Sequence[str]:
+    return ("earliest_due",) if promise.has_due_times else SELECTIONS_WITHOUT_DUE_TIMES
+
+
+def _waits(promise: Promise) -> list[int]:
+    """None is longer than the promise allows."""
+    within_limit = max(np.searchsorted(_ROUND_MINUTES, (promise.limit or _LONGEST_WAIT_FOR_A_TRUCK) / 60, "right"), 1)
     waits = (60 * _ROUND_MINUTES[:within_limit]).tolist()
-    waits = waits[:-_LONGEST_WAITS_KEPT:2] + waits[-_LONGEST_WAITS_KEPT:]
+    return waits[:-_LONGEST_WAITS_KEPT:2] + waits[-_LONGEST_WAITS_KEPT:]
+
+
+def rule_practices(scenario: Scenario, promise: Promise) -> list[Practice]:
+    """With the scenario's own batcher. The plainest come first, and so win ties."""
+    waits = _waits(promise)
     rules = [
         Rule("NW"),
         *(Rule("WAVE", {"every": wait}) for wait in waits),
@@ -41,54 +62,49 @@ def rule_practices(limit: float) -> list[Practice]:
         *(Rule("HE", {"alpha": alpha}) for alpha in (0.5, 1, 2, 4)),
         *(Rule("ZH-fill", {"beta": beta}) for beta in (0.02, 0.05, 0.1, 0.25, 0.5, 0.75, 1)),
     ]
-    return [Practice(str(rule), rule, selection) for rule, selection in product(rules, SELECTIONS_WITHOUT_DUE_TIMES)]
+    return [Practice(str(rule), rule, one, scenario.batching) for rule, one in product(rules, _selections(promise))]
 
 
-def agent_practices(resampled: Scenario, seed: int) -> list[Practice]:
-    """VTW_MM, solved for several trade-offs."""
-    practices = []
-    for (term, worth), selection in product(_AGENT_AIMS, SELECTIONS_WITHOUT_DUE_TIMES):
-        objective = Objective.parse({"picking_time": 1, term: round(worth * resampled.mean_orders, 3)})
-        scenario = replace(resampled, objective=objective, selection=selection)
-        agent, _ = fit_table([scenario], objective, seed, _AGENT_STEPS)
-        practices.append(Practice("MM", agent, selection))
+def agent_aims(scenario: Scenario, promise: Promise) -> list[tuple[Objective, str]]:
+    """The trade-offs and selections for which VTW_MM is solved. It knows no due times, so with those a few will do."""
+    aims = _AIMS[1:-1:2] if promise.has_due_times else _AIMS
+    return list(product((_objective(scenario, {}, *aim) for aim in aims), _selections(promise)))
+
+
+def agent_practice(resampled: Scenario, objective: Objective, selection: str, seed: int) -> Practice:
+    scenario = replace(resampled, objective=objective, selection=selection)
+    if scenario.own_code:
+        scenario = replace(scenario, batching="fcfs", routing="s_shape")
+    agent, _ = fit_table([scenario], objective, seed, _AGENT_STEPS)
+    return Practice("MM", agent, selection, resampled.batching)
+
+
+def software_practices(scenario: Scenario, promise: Promise, best_rules: Sequence[Practice]) -> list[Practice]:
+    """Those that form the batches themselves, or leave that to a searching batcher. The simplest come first."""
+    batching = scenario.batching if scenario.batching in ("ils", "gvns") else "vnd"
+    selection = "earliest_due" if promise.has_due_times else "oldest"
+    of_the_crew = {"overtime": 1.0} if CREW in scenario.parts else {}
+    pools, objectives = [], []
+    if promise.has_due_times:
+        pools += [f"POOL:pool={pool},margin={margin}" for pool, margin in product((20, 60), (900, 1800))]
+        objectives += [
+            Objective.parse({"picking_time": 1, "late_orders": late} | of_the_crew)
+            for late in _SECONDS_FOR_A_LATE_ORDER
+        ]
+    if promise.limit:
+        ages = {round(share * promise.limit) for share in (0.2, 0.35, 0.5, 0.65, 0.8)}
+        pools += [f"POOL:pool={pool},age={age}" for pool, age in product((2, 4, 20), sorted(ages))]
+        deadlines = of_the_crew | ({"late_orders": _SECONDS_FOR_A_LATE_ORDER[0]} if promise.has_due_times else {})
+        objectives += [_objective(scenario, deadlines, *aim) for aim in _AIMS]
+    named = [(name, Scenario.objective, batching) for name in pools]
+    named += [("COMPOSER", objective, batching) for objective in objectives[: 1 if promise.has_due_times else None]]
+    named += [("PLAN", objective, "fcfs") for objective in objectives]  # It has no use for a batcher.
+    practices = [replace(rule, batching=batching) for rule in best_rules]
+    for name, objective, own_batching in named:
+        policy = policy_for(name, replace(scenario, objective=objective))
+        practices.append(Practice(name, policy, selection, own_batching, objective))
     return practices
 
 
-def is_plain(practice: Practice) -> bool:
-    """Whether people can follow it without a computer."""
-    return isinstance(practice.policy, Rule) and practice.policy.name in _PLAIN_RULES
-
-
-def duration(seconds: float) -> str:
-    if seconds < 120 and seconds != 60:
-        return f"{seconds:.0f} seconds"
-    return counted(round(seconds / 60), "minute")
-
-
-def in_words(practice: Practice) -> str:
-    """One sentence, or for a policy that is not plain, its name."""
-    batch = "the fullest batch" if practice.selection == "fullest" else "the batch that holds the oldest order"
-    if not (isinstance(rule := practice.policy, Rule) and is_plain(practice)):
-        return f"Follow the policy {practice.label}, taking {batch}."
-    values = rule.parameters
-    carts = "one cart" if values.get("batches", 1) == 1 else f"{values['batches']:.0f} carts"
-    overflow = f"the waiting orders no longer fit {carts}"
-    match rule.name:
-        case "NW":
-            when = "as soon as any order is waiting"
-        case "FA":
-            full = "it fills the cart" if values["fill"] == 1 else f"it fills {values['fill']:.0%} of the cart"
-            when = f"once {full}, or {overflow}, or the oldest order has waited {duration(values['age'])}"
-        case "QO":
-            when = f"once {values['orders']:.0f} orders are waiting"
-        case "CT":
-            when = f"once they and an order have both waited {duration(values['seconds'])} since anyone last left"
-        case "WAVE":
-            first = f"{duration(values['offset'])} into the shift" if values["offset"] else "the start of the shift"
-            when = f"in waves every {duration(values['every'])} from {first}, until no order from before it is left"
-        case "ALL":
-            when = "only once orders have stopped coming"
-        case _:
-            when = f"once {overflow}"
-    return f"Send a free picker out with {batch} {when}."
+def _objective(scenario: Scenario, others: dict[str, float], term: str, worth: float) -> Objective:
+    return Objective.parse({"picking_time": 1, term: round(worth * scenario.mean_orders, 3)} | others)

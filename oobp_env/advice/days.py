@@ -15,7 +15,7 @@ def day_of(shift: Instance) -> str:
     return shift.name.partition("_")[0]
 
 
-def _hour_of(shift: Instance) -> str:
+def hour_of(shift: Instance) -> str:
     return shift.name.partition("_")[2]
 
 
@@ -50,10 +50,12 @@ def split_days(days: Sequence[Sequence[Instance]]) -> tuple[list[Instance], list
     test_days = max(len(days) // 3, min(FEWEST_TEST_DAYS, len(days) - 2), 1)
     earlier = [shift for day in days[:-test_days] or days for shift in day]
     later = [shift for day in days[-test_days:] for shift in day]
+    # As in an import: with due times or a crew, orders that wait at the start are no part of the rate.
+    has_backlogs = any(shift.has_due_times or shift.crew for shift in earlier)
 
     def with_earlier_rate(shift: Instance) -> Instance:
-        alike = [other for other in earlier if _hour_of(other) == _hour_of(shift)] or earlier
-        orders = sum(len(other.orders) for other in alike)
+        alike = [other for other in earlier if hour_of(other) == hour_of(shift)] or earlier
+        orders = sum(order.arrival > 0 or not has_backlogs for other in alike for order in other.orders) or 1
         seconds = sum(other.horizon for other in alike)
         return replace(shift, arrival_rate=orders / seconds)
 

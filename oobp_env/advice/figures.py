@@ -1,40 +1,90 @@
-"""The advice's figures."""
+"""The advice's figures. They are narrow, so that their words can be read on a phone."""
+
+from collections.abc import Mapping
+from datetime import time
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from oobp_env.advice.analysis import Advice, Tested
+from oobp_env.advice.days import hour_of
+from oobp_env.advice.findings import Advice, Tested
+from oobp_env.advice.trials import fates_in
+from oobp_env.advice.wording import clock
 from oobp_env.instances.profile import fit_arrival_profile
-from oobp_env.rendering.plotting import BLUE, GREEN, GREY, ORANGE, RED, new_figure
+from oobp_env.problem.wording import counted
+from oobp_env.rendering.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, new_figure
+from oobp_env.rendering.timeline import draw_episode
+from oobp_env.simulation.simulation import Simulation
+from oobp_env.simulation.state import State
+
+_WIDTH = 4.8
+
+
+def one_day(played: Mapping[str, Simulation], advice: Advice, start: time | None) -> dict[str, Figure]:
+    """A figure for each way of working, all on the same scales, under its title with the day's totals."""
+    figures = {}
+    for title, simulation in played.items():
+        pickers, results = State(simulation).pickers, simulation.results()
+        is_late, rows = (
+            advice.promise.is_late(fates_in(simulation)) & advice.shows_lateness,
+            min(0.6 + 0.22 * pickers, 4),
+        )
+        figure = new_figure(_WIDTH, rows + 1.4)
+        tours, queue = figure.subplots(2, sharex=True, height_ratios=(rows, 1))
+        draw_episode(tours, queue, simulation, is_late)
+        shown = range(0, pickers, -(-pickers // 12))
+        tours.set(ylabel="picker", ylim=(pickers - 0.4, -0.6), yticks=shown, yticklabels=[one + 1 for one in shown])
+        queue.set(ylabel="orders\nwaiting")
+        queue.yaxis.set_major_locator(MaxNLocator(3, integer=True))
+        totals = f"{results['picking_time'] / 3600:.1f} hours in {counted(results['tours'], 'trip')}"
+        if advice.shows_lateness:
+            totals += f", {is_late.sum()}\N{NO-BREAK SPACE}late"
+        figures[f"{title}: {totals}"] = figure
+    queues = [figure.axes[1] for figure in figures.values()]
+    right, top = max(axes.get_xlim()[1] for axes in queues), max(axes.get_ylim()[1] for axes in queues)
+    for axes in queues:
+        axes.set(xlim=(0, right), ylim=(0, top))
+        _show_the_clock(axes, start)
+    return figures
+
+
+def _show_the_clock(axes: Axes, start: time | None) -> None:
+    axes.set_xlabel("" if start else "hours from the first order")
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10)))
+    axes.xaxis.set_major_formatter(lambda hours, _: clock(3600 * hours, start))
 
 
 def trade_off_curve(advice: Advice) -> Figure:
     def point(tested: Tested) -> tuple[float, float]:
-        return tested.trial.promised_turnover / 60, tested.trial.picking.mean() / 3600
+        return 100 * advice.promise.late_share(tested.trial), tested.trial.picking.mean() / 3600
 
-    figure = new_figure(8.5, 4.4)
+    figure = new_figure(_WIDTH, 4.0)
     axes = figure.subplots()
-    shown = [point(tested) for tested in advice.front if tested.trial.promised_turnover <= 3 * advice.limit]
-    curve = np.array(sorted(shown or map(point, advice.front)))
-    axes.plot(*curve.T, ".-", color=BLUE, label="the best plain rules")
+    axes.plot(*np.array([point(tested) for tested in advice.front]).T, ".", color=BLUE, label="simple rules")
     axes.plot(*point(advice.today), "s", color=GREY, markersize=10, label="today")
-    axes.plot(*point(advice.best), "*", color=GREEN, markersize=17, label="the rule chosen")
-    axes.plot(*point(advice.computed["agent"]), "D", color=ORANGE, label="the agent")
-    axes.axvline(
-        advice.limit / 60, color=RED, linestyle="--", label="the promise" if advice.is_promised else "the limit"
-    )
-    axes.set(xlabel="minutes within which 95% of all test days' orders are picked", ylabel="picking hours a day")
+    axes.plot(*point(advice.full_carts), "^", color=PURPLE, markersize=11, label="full carts")
+    if advice.best is not advice.today:
+        axes.plot(*point(advice.best), "*", color=GREEN, markersize=14, markeredgecolor="white", label="the rule")
+    axes.plot(*point(advice.software), "D", color=ORANGE, label="software")
+    axes.axvline(100 * advice.promise.allowed, color=RED, linestyle="--", label="most allowed")
+    axes.set(xlabel="orders late, %", ylabel="picking hours a day")
+    axes.margins(0.08)
     axes.grid(alpha=0.25)
-    figure.legend(loc="outside right center", frameon=False)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
 
 
-def arrival_profile(advice: Advice) -> Figure:
-    hours = advice.earlier[0].horizon / 3600
-    mean_rate = np.mean([shift.arrival_rate for shift in advice.earlier])
-    rates = np.array(fit_arrival_profile(advice.earlier)) * mean_rate * 3600
-    figure = new_figure(8.5, 2.6)
+def arrival_profile(advice: Advice, start: time | None) -> Figure:
+    """Of the shifts that start as the day shown does, without the orders that wait at the start."""
+    shifts = [shift for shift in advice.earlier if hour_of(shift) == hour_of(advice.day_shown)] or advice.earlier
+    hours, has_night_orders = shifts[0].horizon / 3600, advice.promise.has_night_orders
+    orders = sum(order.arrival > 0 or not has_night_orders for shift in shifts for order in shift.orders)
+    rates = np.array(fit_arrival_profile(shifts, without_backlog=has_night_orders)) * orders / len(shifts) / hours
+    figure = new_figure(_WIDTH, 2.2)
     axes = figure.subplots()
     axes.stairs(rates, np.linspace(0, hours, len(rates) + 1), fill=True, color=BLUE, alpha=0.6)
-    axes.set(xlabel="hours from the start", ylabel="orders an hour", xlim=(0, hours))
+    axes.set(ylabel="orders an hour", xlim=(0, hours))
+    _show_the_clock(axes, start)
     return figure

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from oobp_env.advice.settings import AdviceSettings
 from oobp_env.cli.import_log import print_account
 from oobp_env.cli.log_options import add_layout_flag, add_log_arguments, log_options
-from oobp_env.cli.messages import say
+from oobp_env.cli.messages import say, warn
 from oobp_env.cli.options import add_flags, add_output_flags, given
 from oobp_env.logs.options import LogOptions
 from oobp_env.problem.errors import InputError, warn_of_no_effect
@@ -32,38 +32,45 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from oobp_env.advice.analysis import advise
-    from oobp_env.advice.example import EXAMPLE_PICKERS
     from oobp_env.advice.report import Report
     from oobp_env.cli.console import print_table, progress
 
-    typed = given(arguments, AdviceSettings)
-    typed.setdefault("pickers", EXAMPLE_PICKERS)
-    settings = AdviceSettings(**typed)
+    settings = AdviceSettings(**given(arguments, AdviceSettings))
     with output_folder(arguments.out, _DEFAULT_OUT, arguments.overwrite) as folder:
         log = _log_of(arguments)
-        with progress("trying rules") as show:
-            report = Report(advise(log.days, settings, show), log)
+        print_account(log, folder)
+        say("Trying ways of working. A large log takes a few minutes.")
+        with progress("trying") as show:
+            report = Report(advise(log.days, settings, bool(log.starts), show), log)
         report.save(folder)
-    print_account(log, folder)
-    say(*notes_on([Scenario(instances=log.days[:1], routing=settings.routing)]), "", *report.lead)
+    answer = report.answer
+    say(*notes_on([Scenario(instances=log.days[:1], routing=settings.routing)]), "", *answer.headline)
+    for caution in answer.cautions:
+        warn(caution)
+    for part in answer.parts:
+        say("", f"{part.heading}: {' '.join(part.sentences)}")
     for title, (header, *rows) in report.tables.items():
         print_table(title, header, rows)
-    say("", *report.remarks, f"The report is {folder / 'report.html'}")
+    assumptions = [sentence for sentence in answer.assumptions if sentence not in log.notes]
+    say("", *assumptions, *report.remarks, *report.technical_remarks, "", f"The report is {folder / 'report.html'}")
 
 
 def _log_of(arguments: argparse.Namespace) -> "ImportedLog":
     from oobp_env.advice.example import example_log
     from oobp_env.logs.importing import import_log
-    from oobp_env.logs.layout import read_layout
+    from oobp_env.logs.layout import load_layout
 
     if arguments.log:
-        if not arguments.layout or arguments.pickers is None:
+        if not arguments.layout:
             raise InputError(
                 f"a log needs --layout and --pickers. `oobp layout {arguments.log}` writes a starter layout"
             )
-        return import_log(arguments.log, read_layout(arguments.layout), log_options(arguments))
+        layout = load_layout(arguments.layout)
+        if arguments.pickers is None and not layout.roster:
+            raise InputError("say how many pickers work the shift, with --pickers, or give the layout a [[crew]]")
+        return import_log(arguments.log, layout, log_options(arguments))
     if arguments.layout:
         raise InputError("--layout describes a log, and none is named")
     for name in given(arguments, LogOptions):
         warn_of_no_effect(name.removesuffix("s") if name in ("columns", "shifts") else name, "no log is named")
-    return example_log()
+    return example_log(arguments.pickers)

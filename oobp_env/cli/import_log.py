@@ -24,10 +24,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from oobp_env.logs.importing import import_log
-    from oobp_env.logs.layout import read_layout
+    from oobp_env.logs.layout import load_layout
 
     with output_folder(arguments.out, _DEFAULT_OUT, arguments.overwrite) as folder:
-        log = import_log(arguments.log, read_layout(arguments.layout), log_options(arguments))
+        log = import_log(arguments.log, load_layout(arguments.layout), log_options(arguments))
         log.save(folder)
     print_account(log, folder)
     say(f"Written to {folder}")

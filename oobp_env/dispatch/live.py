@@ -1,25 +1,26 @@
 """A simulation whose orders and returning pickers are told to it, as they come."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
+from oobp_env.dispatch import corrections
 from oobp_env.kernels.jit import entry
-from oobp_env.kernels.memory import episode_in, episode_view, orders_of, table_view
+from oobp_env.kernels.memory import WORD, episode_in, episode_view, orders_of, table_view
+from oobp_env.kernels.records import NONE
 from oobp_env.problem.choices import SELECTIONS
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.model import Order
 from oobp_env.problem.results import DUE_TIMES, RESULTS
 from oobp_env.routing.orders import line_row, set_order
-from oobp_env.simulation.crew import bring_back
 from oobp_env.simulation.deadlines import departure_for
 from oobp_env.simulation.loop import (
     admit_next,
     begin_wait,
-    end_stream,
     means_start,
     next_move,
     start_orders,
@@ -38,7 +39,7 @@ MAX_LINES = 4_000_000
 class StartedTour(NamedTuple):
     picker: int
     due_back: float
-    orders: list[Order]
+    orders: list[str]
 
 
 class LiveSimulation(Simulation):
@@ -47,10 +48,10 @@ class LiveSimulation(Simulation):
     def __init__(self, scenario: Scenario, day: Day) -> None:
         builder = SourceBuilder()
         builder.add(scenario, day, is_live=True)
-        builder.reserve(MAX_ORDERS, MAX_LINES)  # The system hands out these pages only as they are used.
+        builder.reserve(MAX_ORDERS + 1, MAX_LINES)  # The system hands out these pages only as they are used.
         super().__init__(scenario, builder.finish())
         self.load(scenario.search_seed)  # The stream only seeds the policy's random numbers.
-        self._line_count = 0
+        self._line_count, self._latest_arrival = 0, 0.0
 
     @property
     def parts(self) -> frozenset[str]:
@@ -65,34 +66,75 @@ class LiveSimulation(Simulation):
     def order_ids(self) -> Sequence[str]:
         return self._ids
 
-    def admit(self, order: Order, is_last: bool) -> None:
+    def admit(self, order: Order) -> None:
         first_line, end_line = self._line_count, self._line_count + len(order.lines)
         if len(self._ids) == MAX_ORDERS or end_line > MAX_LINES:
             raise InputError(f"a shift may have {MAX_ORDERS:,} orders and {MAX_LINES:,} lines. Begin another")
         table_view(self.memory, "lines")[first_line:end_line] = [line_row(line) for line in order.lines]
-        _admit(
-            self.memory,
-            order.arrival,
-            math.inf if order.due is None else order.due,
-            first_line,
-            end_line,
-            bool(is_last),
-        )
+        try:
+            _admit(self.memory, order.arrival, math.inf if order.due is None else order.due, first_line, end_line)
+        except BaseException:  # The user's own router has failed, before anything changed.
+            self.drop("lines")
+            raise
         self._ids.append(order.id)
         self._line_count = end_line
+        if order.arrival < self._latest_arrival:
+            self._put_in_place(order.arrival)
+        self._latest_arrival = max(self._latest_arrival, order.arrival)
+
+    def _put_in_place(self, arrival: float) -> None:
+        """Of the newest order, before the pending ones that arrived later."""
+        first = int(episode_view(self.memory)["oldest_pending"])
+        orders = table_view(self.memory, "orders")[first : len(self._ids)]
+        younger = first + np.flatnonzero((orders["tour"] == NONE) & (orders["arrival"] > arrival))
+        if len(younger):
+            indices = [*younger.tolist(), len(self._ids) - 1]
+            corrections.rotate(self.memory, np.array(indices, np.int64))
+            *moved_on, newest = self.ids_of(indices)
+            self.indices_of([])  # This brings the indices by id up to date.
+            for index, order_id in zip(indices, [newest, *moved_on], strict=True):
+                self._ids[index], self._index_of_id[order_id] = order_id, index
+            self.drop("lines")
+
+    def is_pending(self, order_id: str) -> bool:
+        return bool(table_view(self.memory, "orders")["tour"][self.indices_of([order_id])[0]] == NONE)
+
+    def cancel(self, order_id: str) -> None:
+        corrections.cancel(self.memory, *self.indices_of([order_id]))
+
+    def end_stream(self) -> None:
+        episode = episode_view(self.memory)
+        if episode["stream_ends_at"]:
+            episode["stream_ends_at"] = episode["waits_until"] = 0.0
 
     def bring_back(self, picker: int, at: float) -> None:
-        episode = episode_view(self.memory)
-        if episode["tracks_pickers"]:
-            table_view(self.memory, "crew")["back_at"][picker] = at
-            episode["next_crew_event"] = 0.0
-        else:
-            _bring_back(self.memory, self.busy_pickers().index(picker), at)
+        table_view(self.memory, "crew")["back_at"][picker] = at
+        episode_view(self.memory)["next_crew_event"] = 0.0
 
-    def busy_pickers(self) -> list[int]:
+    def sign(self, picker: int, at: float, is_away: bool) -> None:
+        corrections.sign(self.memory, picker, at, is_away)
+
+    @contextmanager
+    def undoing_on_error(self) -> Iterator[None]:
+        """Around one decision. It saves only what that can change, so its cost grows with the pending orders alone."""
         episode = episode_view(self.memory)
-        busy_count = episode["busy_count"]
-        return table_view(self.memory, "busy_pickers")["index"][:busy_count].tolist()
+        parts = [
+            self.memory[: episode["load_buckets_offset"] // WORD.itemsize],  # the single values and the pickers
+            table_view(self.memory, "orders")[episode["oldest_pending"] : episode["arrived"]].view(WORD),
+            table_view(self.memory, "batches")[: episode["batch_count"]].view(WORD),
+        ]
+        saved = [part.copy() for part in parts]
+        drawn = self._kept["rng"].bit_generator.state if "rng" in self._kept else None
+        try:
+            yield
+        except BaseException:
+            for part, values in zip(parts, saved, strict=True):
+                part[:] = values
+            if drawn:
+                self.rng.bit_generator.state = drawn
+            else:
+                self.drop("rng")
+            raise
 
     def next_move(self, now: float) -> int:
         """Set the clock, and return the event loop's `next_move`."""
@@ -105,11 +147,11 @@ class LiveSimulation(Simulation):
             _start_named(self.memory, np.array(choice.orders, np.int64))
         elif not _start_or_wait(self.memory, choice.start_time, SELECTIONS.index(choice.selection)):
             return None
-        number = episode_view(self.memory)["tour_count"] - 1
-        tour = table_view(self.memory, "tours")[number]
-        tour_of_order = table_view(self.memory, "orders")["tour"][: len(self._ids)]
-        members = np.flatnonzero(tour_of_order == number).tolist()
-        return StartedTour(int(tour["picker"]), float(tour["end"]), self.orders(members))
+        tour = table_view(self.memory, "tours")[episode_view(self.memory)["tour_count"] - 1]
+        members, next_of = [int(tour["first"])], table_view(self.memory, "orders")["next"]
+        while next_of[members[-1]] != NONE:
+            members.append(int(next_of[members[-1]]))
+        return StartedTour(int(tour["picker"]), float(tour["end"]), self.ids_of(sorted(members)))
 
     @property
     def next_roster_change(self) -> float:
@@ -121,27 +163,20 @@ class LiveSimulation(Simulation):
 
 
 @entry
-def _admit(memory: np.ndarray, arrival: float, due: float, first_line: int, end_line: int, is_last: bool) -> None:
+def _admit(memory: np.ndarray, arrival: float, due: float, first_line: int, end_line: int) -> None:
     episode = episode_in(memory)
     orders_of(episode)[episode.arrived].arrival = arrival
     set_order(episode, episode.arrived, first_line, end_line)
     orders_of(episode)[episode.arrived].due = due if due < math.inf else departure_for(episode, arrival)
-    episode.order_count += 1
     admit_next(episode)
-    if is_last:
-        end_stream(episode)
-
-
-@entry
-def _bring_back(memory: np.ndarray, heap_place: int, at: float) -> None:
-    bring_back(episode_in(memory), heap_place, at)
+    episode.order_count += 1
 
 
 @entry
 def _next_move(memory: np.ndarray, now: float) -> int:
     episode = episode_in(memory)
     episode.now = now
-    if episode.tracks_pickers and episode.next_crew_event <= now + TOLERANCE:
+    if episode.next_crew_event <= now + TOLERANCE:
         update_crew(episode)
     return next_move(episode)
 

@@ -64,7 +64,8 @@ def observe_crew(episode: Record, observation: np.ndarray) -> None:
         return
     crew, periods, on_duty = crew_of(episode), periods_of(episode), 0
     for member in crew[: episode.pickers]:
-        on_duty += member.period < member.end_period and periods[member.period].start <= now + TOLERANCE
+        has_begun = member.period < member.end_period and periods[member.period].start <= now + TOLERANCE
+        on_duty += has_begun and not member.is_away
     features.on_duty_share = on_duty / episode.pickers
     period_end = periods[crew[longest_idle(episode).index].period].end
     features.period_left = squash_time(period_end - now - batches_of(episode)[episode.selected].service, unit)

@@ -13,6 +13,9 @@ Record: TypeAlias = Any
 NONE = -1
 """No order, batch or tour. As an index it reaches the blank order at the end of the table of orders."""
 
+CANCELLED = -2
+"""In place of an order's tour, in a live shift."""
+
 MASK_BITS = 64
 """An order's aisles fit one bit set in warehouses of up to this many aisles."""
 
@@ -88,6 +91,7 @@ CREW_MEMBER = record(
     first_period="i4",
     end_period="i4",
     stays="?",  # their last period lasts until every order is picked
+    is_away="?",  # signed off, in a live shift
 )
 PERIOD = record(start="f8", end="f8")
 PRESSURE = record(due="f8", slack="f8", work="f8", available="f8")
@@ -200,6 +204,7 @@ EPISODE = with_tables(
     idle_count="i8",
     busy_count="i8",  # any other pickers are off duty
     busy_until_sum="f8",
+    away_count="i8",
     next_roster_change="f8",  # when the next period begins or ends
     next_crew_event="f8",  # that, or a real return. No policy may read it
     # Totals over the tours that have started.

@@ -55,6 +55,11 @@ class Days:
             instances.append(instance)
         return instances
 
+    def starts(self) -> dict[str, time]:
+        """By its name, the time of day at which each instance's clock starts. Without shifts there are none."""
+        periods = self._orders_in if self._options.shifts else ()
+        return {self._timetable.name_of(period): period.start.time() for period in periods}
+
     def _is_working(self, day: date) -> bool:
         """Unless they are stated, the working days are those on which the log shows work, and all after its end."""
         if self._options.workdays or not self._worked:

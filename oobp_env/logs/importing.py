@@ -1,8 +1,9 @@
 """A log as one instance for each day or shift."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import time
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +40,8 @@ class ImportedLog:
     exceptions: list[Exceptional]
     notes: list[str]
     warnings: list[str]
+    starts: Mapping[str, time]  # of each day's clock, if there are shifts
+    guessed: Sequence[str] = ()  # the layout's keys that are still marked as guesses
 
     @property
     def account(self) -> str:
@@ -96,7 +99,8 @@ def import_log(path: Path, layout: Layout, options: LogOptions) -> ImportedLog:
     with located(path), reading.explaining_errors():
         rows = read_rows(path, layout, reading)
         orders, exceptions = gather_orders(rows, timetable, layout.picker.capacity, options, remarks)
-        days = Days(orders, timetable, options, remarks).instances(layout)
+        placed = Days(orders, timetable, options, remarks)
+        days = placed.instances(layout)
     actions = Counter(exception.action for exception in exceptions)
     counts = {
         "data": len(rows.table.lines) + actions["filtered"],
@@ -107,5 +111,13 @@ def import_log(path: Path, layout: Layout, options: LogOptions) -> ImportedLog:
         "header_title_or_blank": rows.table.rows_without_data,
     }
     return ImportedLog(
-        printable(path.name), days, rows.table.headers, counts, exceptions, remarks.notes, remarks.warnings
+        printable(path.name),
+        days,
+        rows.table.headers,
+        counts,
+        exceptions,
+        remarks.notes,
+        remarks.warnings,
+        placed.starts(),
+        layout.guessed,
     )

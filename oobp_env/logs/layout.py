@@ -1,8 +1,12 @@
 """The layout file: the warehouse and the picker, and how the log names places in it."""
 
+import os
+import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -11,24 +15,74 @@ from oobp_env.logs.cells import Cell, as_text, label_key
 from oobp_env.logs.roster import Hours, parse_roster
 from oobp_env.problem.errors import InputError, check_integer, check_number, located
 from oobp_env.problem.limits import MAX_METRES, TOLERANCE
-from oobp_env.problem.model import Picker, Warehouse
+from oobp_env.problem.model import Line, Picker, Warehouse
 from oobp_env.storage.documents import check_keys, check_list, check_nesting
 from oobp_env.storage.text import read_text
 
 VERSION = 2
 MAX_LAYOUT_BYTES = 2_000_000
 _GEOMETRY = ("aisle_x", "aisle_length", "depot_x")
-_OPTIONAL = ("cross_aisle_y", "aisle_labels", "position_scale", "position_offset")
+_OF_LABELS = ("aisle_labels", "position_scale", "position_offset")
+_KEY = re.compile(r"(\w+)\s*=")
+
+
+@dataclass(frozen=True, slots=True)
+class LabelledLine(Line):
+    """A line that remembers how the warehouse named its place, since two racks may share an aisle."""
+
+    aisle_label: str = ""
+    position_label: float = 0.0
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Line) and _values_of(self) == _values_of(other)
+
+    def __hash__(self) -> int:
+        return hash(_values_of(self))
+
+
+_values_of = attrgetter("aisle", "position", "quantity", "weight")
 
 
 @dataclass(frozen=True)
 class Layout:
+    """A warehouse as its layout file describes it. `load_layout` makes one.
+
+    Attributes:
+        warehouse: The aisles and the depot.
+        picker: What every picker can carry, and how fast they work.
+    """
+
     warehouse: Warehouse
     picker: Picker
-    aisle_of_label: Mapping[str, int] | None
+    aisle_labels: tuple[tuple[str, ...], ...] | None
     position_scale: float
     position_offset: float
     roster: tuple[Hours, ...] = ()
+    guessed: tuple[str, ...] = ()  # the keys that the file still marks as guesses
+
+    def line(self, aisle: str | int, position: float, quantity: int = 1, weight: float = 1.0) -> Line:
+        """An order's line, from its place as the log would name it.
+
+        Args:
+            aisle: The aisle's label.
+            position: The position along it, in the log's unit.
+            quantity: The number of units.
+            weight: How much of the cart's capacity each unit takes.
+
+        Returns:
+            A `Line` for an `Order`. A dispatcher's pick list names its place in just this way.
+
+        Raises:
+            InputError: If the place is not in the warehouse.
+        """
+        position = check_number("position", position)
+        return LabelledLine(self.aisle(aisle), self.position(position), quantity, weight, as_text(aisle), position)
+
+    @cached_property
+    def aisle_of_label(self) -> Mapping[str, int] | None:
+        if self.aisle_labels is None:
+            return None
+        return {label_key(label): aisle for aisle, labels in enumerate(self.aisle_labels) for label in labels}
 
     def aisle(self, cell: Cell) -> int:
         key, count = label_key(cell), len(self.warehouse.aisle_x)
@@ -53,24 +107,56 @@ class Layout:
         return min(max(metres, 0.0), length)
 
 
-def read_layout(path: Path) -> Layout:
+def label_of(line: Line, layout: Layout | None) -> tuple[str, float]:
+    """A line's aisle and position as the warehouse names them. Racks that share an aisle are both named, as in A/B."""
+    if isinstance(line, LabelledLine):
+        return line.aisle_label, line.position_label
+    if layout is None:
+        return str(line.aisle), line.position
+    aisle = "/".join(layout.aisle_labels[line.aisle]) if layout.aisle_labels else str(line.aisle)
+    return aisle, round((line.position - layout.position_offset) / (layout.position_scale or 1.0), 6)
+
+
+def load_layout(path: str | os.PathLike[str]) -> Layout:
+    """Read a layout file, such as `oobp layout` writes.
+
+    Args:
+        path: The TOML file.
+
+    Returns:
+        An object with the `warehouse` and the `picker`. Its `line(aisle, position, quantity=1, weight=1)` makes a
+        `Line` from the warehouse's own labels.
+
+    Raises:
+        InputError: If the file cannot be used.
+    """
     with located(path):
-        tables = check_keys(_read_toml(path), ("warehouse", "picker"), ("version", "crew"))
+        text = read_text(Path(path), MAX_LAYOUT_BYTES)
+        tables = check_keys(_parse_toml(text), ("warehouse", "picker"), ("version", "crew"))
         if check_integer("version", tables.get("version", VERSION), 1) > VERSION:
             raise InputError(f"layout version {tables['version']} is newer than this release reads. Upgrade oobp-env")
         with located("[picker]"):
             picker = parse_picker(tables["picker"])
         with located("[warehouse]"):
-            keys = check_keys(tables["warehouse"], _GEOMETRY, _OPTIONAL)
-            warehouse = parse_warehouse({key: keys[key] for key in keys.keys() & {*_GEOMETRY, "cross_aisle_y"}})
-            labels = _labels(keys["aisle_labels"], len(warehouse.aisle_x)) if "aisle_labels" in keys else None
-            scale = check_number("position_scale", keys.get("position_scale", 1), -MAX_METRES, MAX_METRES)
-            offset = check_number("position_offset", keys.get("position_offset", 0), -MAX_METRES, MAX_METRES)
-        return Layout(warehouse, picker, labels, scale, offset, parse_roster(tables.get("crew", [])))
+            keys = check_keys(tables["warehouse"], _GEOMETRY, ("cross_aisle_y", *_OF_LABELS))
+            warehouse = parse_warehouse({key: keys[key] for key in keys.keys() - _OF_LABELS})
+            layout = parse_labels({key: keys[key] for key in keys.keys() & _OF_LABELS}, warehouse, picker)
+        return replace(layout, roster=parse_roster(tables.get("crew", [])), guessed=_guessed_keys(text))
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path, MAX_LAYOUT_BYTES)
+def parse_labels(value: Any, warehouse: Warehouse, picker: Picker) -> Layout:
+    keys = check_keys(value, (), _OF_LABELS)
+    labels = _labels(keys["aisle_labels"], len(warehouse.aisle_x)) if "aisle_labels" in keys else None
+    scale = check_number("position_scale", keys.get("position_scale", 1), -MAX_METRES, MAX_METRES)
+    offset = check_number("position_offset", keys.get("position_offset", 0), -MAX_METRES, MAX_METRES)
+    return Layout(warehouse, picker, labels, scale, offset)
+
+
+def labels_as_json(layout: Layout) -> dict[str, Any]:
+    return {key: getattr(layout, key) for key in _OF_LABELS}
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
     check_nesting("\n".join(line for line in text.split("\n") if not line.lstrip().startswith("#")))
     try:
         return tomllib.loads(text.replace("\xa0", " "))
@@ -78,14 +164,30 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"not valid TOML: {error}") from None
 
 
-def _labels(value: Any, count: int) -> dict[str, int]:
+def _guessed_keys(text: str) -> tuple[str, ...]:
+    """Those below a comment that says GUESS, down to the next comment, as the starter layout has them."""
+    keys, is_guess, is_in_a_comment = [], False, False
+    for line in map(str.strip, text.splitlines()):
+        is_comment = line.startswith("#")
+        if is_comment:
+            is_guess = "GUESS" in line or (is_guess and is_in_a_comment)
+        elif not line or line.startswith("["):
+            is_guess = False
+        elif (key := _KEY.match(line)) and (is_guess or "GUESS" in line.partition("#")[2]):
+            keys.append(key[1])
+        is_in_a_comment = is_comment
+    return tuple(key for key in keys if key != "version")
+
+
+def _labels(value: Any, count: int) -> tuple[tuple[str, ...], ...]:
     """An entry may be a list, for racks that face each other across one aisle."""
     if len(check_list("aisle_labels", value)) != count:
         raise InputError(f"aisle_labels has {len(value)} entries, and aisle_x has {count}")
-    aisle_of_label: dict[str, int] = {}
-    for aisle, entry in enumerate(value):
-        for label in entry if isinstance(entry, list) else [entry]:
-            if type(label) not in (str, int, float) or label_key(label) in aisle_of_label:
+    entries = [entry if isinstance(entry, list) else [entry] for entry in value]
+    seen: set[str] = set()
+    for aisle, entry in enumerate(entries):
+        for label in entry:
+            if type(label) not in (str, int, float) or label_key(label) in seen:
                 raise InputError(f"aisle_labels[{aisle}]: {label!r} is used twice, or is not a label")
-            aisle_of_label[label_key(label)] = aisle
-    return aisle_of_label
+            seen.add(label_key(label))
+    return tuple(tuple(map(as_text, entry)) for entry in entries)

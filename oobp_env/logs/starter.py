@@ -14,7 +14,7 @@ from oobp_env.problem.limits import MAX_AISLES
 from oobp_env.problem.model import Picker
 from oobp_env.problem.wording import printable
 
-_VERSION = 1  # It uses nothing newer.
+_VERSION = 1  # Until the user takes up one of its newer keys, which later releases read under any version.
 _SPACING = 3.0
 _ORDERS_A_CART = 8
 _TEMPLATE = """\
@@ -54,6 +54,8 @@ setup_time = {picker.setup_time:g}
 # [[crew]]
 # count = 3
 # hours = ["08:00-12:00", "12:30-16:00"]
+
+# Trucks and working days are flags of oobp advise, as in: --departures 12:00 16:00 --lead 1h --workdays mon-fri
 """
 
 

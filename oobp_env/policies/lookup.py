@@ -97,16 +97,29 @@ def policy_for(source: PolicySource, scenario: Scenario, is_generated: bool | No
         raise InputError(f"policy {_label_of(source)}: it called sys.exit({error.code!r}) as it loaded") from None
 
 
+def is_built_in(text: str) -> bool:
+    return _built_in_name(split_parameters(text.strip())[0]) in (known.upper() for known in NAMES)
+
+
+def names_code(text: str) -> bool:
+    """Whether looking it up might run the user's code."""
+    return bool(MODULE_AND_ATTRIBUTE.fullmatch(split_parameters(text.strip())[0]))
+
+
+def _built_in_name(head: str) -> str:
+    return _PAPER_PREFIX.sub("", head).upper().replace("_", "-")
+
+
 def _named(source: str | os.PathLike[str], scenario: Scenario, is_generated: bool) -> Player:
     """A built-in name comes first, then a folder, then the user's code."""
     text = str(source).strip()
     head, tail = split_parameters(text)
-    name = _PAPER_PREFIX.sub("", head).upper().replace("_", "-")
+    name = _built_in_name(head)
     is_text = isinstance(source, str)
-    is_built_in = is_text and name in (known.upper() for known in NAMES)
-    is_folder = not is_built_in and (Path(head).is_dir() or not is_text)
-    own = MODULE_AND_ATTRIBUTE.fullmatch(head)
-    if not (is_built_in or is_folder or own):
+    is_ours = is_text and is_built_in(text)
+    is_folder = not is_ours and (Path(head).is_dir() or not is_text)
+    own = names_code(text)
+    if not (is_ours or is_folder or own):
         if Path(head).is_file():
             raise InputError(
                 f"{head}: a policy is not a file. Name a function in a Python file, as in mine.py:policy. "

@@ -75,9 +75,9 @@ def save_figure(figure: Figure, path: Path, overwrite: bool = True) -> None:
         _tidied(figure).savefig(scratch)
 
 
-def as_data_url(figure: Figure) -> str:
+def as_data_url(figure: Figure, dots_per_inch: int = _DOTS_PER_INCH) -> str:
     picture = io.BytesIO()
-    _tidied(figure).savefig(picture, format="png")
+    _tidied(figure).savefig(picture, format="png", dpi=dots_per_inch)
     return f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
 
 

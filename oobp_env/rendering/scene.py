@@ -7,6 +7,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from oobp_env.kernels.memory import episode_view, table_view
+from oobp_env.kernels.records import NONE
 from oobp_env.problem.model import Warehouse
 from oobp_env.routing.route import route_by
 from oobp_env.routing.walks import Point
@@ -68,7 +69,7 @@ def scene_of(simulation: Simulation) -> Scene:
     ]
     busy_pickers.sort(key=lambda busy: busy.picker)
 
-    is_pending = orders["tour"] < 0
+    is_pending = orders["tour"] == NONE
     is_selected = is_pending & (orders["batch"] == episode["selected"])
     selected = simulation.orders(np.flatnonzero(is_selected).tolist())
     picks = [(warehouse.aisle_x[line.aisle], line.position) for order in selected for line in order.lines]

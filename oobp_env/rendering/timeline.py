@@ -44,7 +44,7 @@ def draw_timeline(played: Mapping[str, Simulation]) -> Figure:
         if "late_orders" in results:
             summary += f", {results['late_orders']} late"
         picker_axes.set_title(f"{literal(label)}\n{summary}", fontsize=11)
-        _draw_episode(picker_axes, queue_axes, simulation)
+        draw_episode(picker_axes, queue_axes, simulation)
     panels[0, 0].set(ylabel="picker", ylim=(pickers - 0.4, -0.6), yticks=range(0, pickers, math.ceil(pickers / 12)))
     panels[1, 0].set(ylabel="orders pending", ylim=(0, None))
     panels[1, 0].yaxis.get_major_locator().set_params(integer=True, nbins=4)
@@ -61,7 +61,10 @@ def draw_timeline(played: Mapping[str, Simulation]) -> Figure:
     return figure
 
 
-def _draw_episode(picker_axes: Axes, queue_axes: Axes, simulation: Simulation) -> None:
+def draw_episode(
+    picker_axes: Axes, queue_axes: Axes, simulation: Simulation, is_late: np.ndarray | None = None
+) -> None:
+    """`is_late` has a flag for each order. By default, those that miss their due time are late."""
     episode = episode_view(simulation.memory)
     orders = table_view(simulation.memory, "orders")[: episode["arrived"]]
     tours = table_view(simulation.memory, "tours")[: episode["tour_count"]]
@@ -91,7 +94,9 @@ def _draw_episode(picker_axes: Axes, queue_axes: Axes, simulation: Simulation) -
         spans = list(zip(times[:-1][waits], np.diff(times)[waits], strict=True))
         picker_axes.broken_barh(spans, (picker - 0.1, 0.2), color=ORANGE, linewidth=0, antialiased=False)
     queue_axes.fill_between(change_times, pending, step="post", color=GREY, alpha=0.6, linewidth=0)
-    late = np.unique(orders["tour"][tours["end"][orders["tour"]] > orders["due"] + TOLERANCE])
+    if is_late is None:
+        is_late = tours["end"][orders["tour"]] > orders["due"] + TOLERANCE
+    late = np.unique(orders["tour"][is_late])
     if len(late):
         picker_axes.plot(ends[late], tours["picker"][late], **_LATE_STYLE)
     for departure in simulation.departures():

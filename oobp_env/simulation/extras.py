@@ -59,7 +59,7 @@ def _load_crew(episode: Record, constants: np.ndarray) -> None:
         for period in periods_of(episode)[member.first_period : member.end_period]:
             period.start, period.end = constants[place], constants[place + 1]
             place += 2
-        member.tour, member.back_at = NONE, 0.0
+        member.tour, member.back_at, member.is_away = NONE, 0.0, False
         member.stays = constants[place - 1] >= episode.crew_ends_at - TOLERANCE
 
 

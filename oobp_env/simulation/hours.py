@@ -36,13 +36,15 @@ def next_on_duty(episode: Record, member: Record, time: float) -> float:
 @kernel
 def crew_seconds_until(episode: Record, until: float) -> float:
     """The time that all pickers together have for new tours between now and `until`."""
-    if not episode.has_crew:
+    if not (episode.has_crew or episode.away_count):
         seconds = episode.idle_count * max(until - episode.now, 0.0)
         for busy in busy_pickers_of(episode)[: episode.busy_count]:
             seconds += max(until - max(busy.free_at, episode.now), 0.0)
         return seconds
     seconds = 0.0
     for member in crew_of(episode)[: episode.pickers]:
+        if member.is_away:
+            continue
         free_at = episode.now if member.tour == NONE else max(episode.now, tours_of(episode)[member.tour].end)
         for period in range(member.period, member.end_period):
             start = max(periods_of(episode)[period].start, free_at)

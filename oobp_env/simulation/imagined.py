@@ -66,7 +66,7 @@ def _past_of(memory: np.ndarray, more_orders: int, more_lines: int) -> np.ndarra
     """A copy of all that has happened, with room for more."""
     episode = episode_view(memory)
     orders = int(episode["arrived"])
-    lines = int(table_view(memory, "orders")["end_line"][orders - 1])
+    lines = int(table_view(memory, "orders")["end_line"][:orders].max())
     remembers = episode["known_routes_length"] > 1
     past = same_day(memory, orders=orders + more_orders, lines=lines + more_lines, remember_routes=remembers)
     counts = {"orders": orders, "lines": lines, "batches": episode["batch_count"], "tours": episode["tour_count"]}
@@ -95,8 +95,10 @@ def _draw_returns(memory: np.ndarray, random: np.random.Generator) -> None:
     episode = episode_view(memory)
     variance = math.log(1.0 + episode["tour_noise"] ** 2)
     soonest = episode["now"] + _A_MOMENT
-    episode["next_crew_event"] = episode["next_roster_change"]
+    episode["next_crew_event"] = soonest if episode["away_count"] else episode["next_roster_change"]
+    episode["away_count"] = 0
     for member in table_view(memory, "crew")[: episode["pickers"]]:
+        member["is_away"] = False  # Or nobody might be left to finish.
         if member["tour"] != NONE:
             tour = table_view(memory, "tours")[member["tour"]]
             factors = random.lognormal(-variance / 2, math.sqrt(variance), _DRAWS_OF_A_RETURN)
@@ -110,15 +112,16 @@ def _add_orders(memory: np.ndarray, arrivals: np.ndarray, models: np.ndarray) ->
     """Each is like an earlier one. If that one was not simply due at its truck, the new one is allowed as long."""
     episode = episode_in(memory)
     orders, lines = orders_of(episode), lines_of(episode)
-    episode.distinct_load_count = 0
+    episode.distinct_load_count = end_line = 0
     for order in orders[: episode.arrived]:
         count_load(episode, order.load)
+        end_line = max(end_line, order.end_line)
     for number, arrival in enumerate(arrivals):
         index, model = episode.order_count, orders[models[number]]
-        first_line = orders[index - 1].end_line
+        first_line, end_line = end_line, end_line + model.end_line - model.first_line
         for offset in range(model.end_line - model.first_line):
             lines[first_line + offset] = lines[model.first_line + offset]
-        set_order(episode, index, first_line, first_line + model.end_line - model.first_line)
+        set_order(episode, index, first_line, end_line)
         orders[index].arrival, orders[index].due = arrival, departure_for(episode, arrival)
         is_due_at_a_truck = model.due == departure_for(episode, model.due - episode.lead)
         if not is_due_at_a_truck:

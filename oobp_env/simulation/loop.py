@@ -143,9 +143,14 @@ def start_batch(episode: Record, batch_index: int, was_planned: bool) -> None:
     episode.previous_start = episode.now
     episode.pending -= batch.size
     episode.pending_load = episode.pending_load - batch.load if episode.pending else 0.0
-    while episode.oldest_pending < episode.arrived and orders[episode.oldest_pending].tour != NONE:
-        episode.oldest_pending += 1
+    find_oldest_pending(episode)
     withdraw(episode, batch_index, was_planned)
+
+
+@inlined
+def find_oldest_pending(episode: Record) -> None:
+    while episode.oldest_pending < episode.arrived and orders_of(episode)[episode.oldest_pending].tour != NONE:
+        episode.oldest_pending += 1
 
 
 @inlined

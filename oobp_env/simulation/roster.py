@@ -51,7 +51,7 @@ def update_crew(episode: Record) -> None:
         if member.tour != NONE:
             make_busy(episode, index, tours_of(episode)[member.tour].end)
             next_return = min(next_return, member.back_at)
-        elif on_duty_since < math.inf:
+        elif on_duty_since < math.inf and not member.is_away:
             _queue(episode, index, max(member.back_at, on_duty_since))
     episode.next_crew_event = min(next_return, episode.next_roster_change)
 

@@ -19,7 +19,7 @@ from oobp_env.kernels.memory import (
     per_result_view,
     table_view,
 )
-from oobp_env.kernels.records import NONE
+from oobp_env.kernels.records import CANCELLED, NONE
 from oobp_env.problem.choices import SELECTIONS
 from oobp_env.problem.crew import CrewMember
 from oobp_env.problem.errors import InputError
@@ -163,7 +163,8 @@ class Simulation:
             if not 0 <= index < episode["arrived"]:
                 raise InputError(f"there is no order number {index} among those that have arrived")
             if orders["tour"][index] != NONE:
-                raise InputError(f"order {self.order_ids()[index]!r} has left already")
+                fate = "was cancelled" if orders["tour"][index] == CANCELLED else "has left already"
+                raise InputError(f"order {self.order_ids()[index]!r} {fate}")
             if index in seen:
                 raise InputError(f"order {self.order_ids()[index]!r} is named twice")
             seen.add(index)
@@ -277,14 +278,9 @@ class Simulation:
         ].tolist()
         members: list[list[str]] = [[] for _ in rows]
         for index, tour in enumerate(table_view(self.memory, "orders")["tour"][: episode["arrived"]].tolist()):
-            if tour != NONE:
+            if tour >= 0:
                 members[tour].append(ids[index])
         return [Tour(*row, orders=tuple(orders)) for row, orders in zip(rows, members, strict=True)]  # type: ignore[misc]
-
-    def turnovers(self) -> np.ndarray:
-        """Each order's turnover in the finished episode."""
-        orders = table_view(self.memory, "orders")[: episode_view(self.memory)["arrived"]]
-        return table_view(self.memory, "tours")["end"][orders["tour"]] - orders["arrival"]
 
 
 @entry

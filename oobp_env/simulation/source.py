@@ -124,7 +124,7 @@ class SourceBuilder:
         warehouse, picker, horizon = day.warehouse, day.picker, day.horizon
         crew = scenario.crew or day.crew
         pickers = len(crew) if crew else scenario.pickers
-        tracks_pickers = CREW in scenario.parts or scenario.tour_noise > 0
+        tracks_pickers = CREW in scenario.parts or scenario.tour_noise > 0 or is_live
         hours = hours_of(crew, pickers) if tracks_pickers else []
         weights = scenario.objective.weights(pickers)
         is_cutoff = scenario.stream_end == "cutoff"

@@ -1,4 +1,3 @@
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -6,14 +5,11 @@ import pytest
 
 from cases import LAYOUT, corridor
 from oobp_env import evaluate
-from oobp_env.advice import analysis, candidates
+from oobp_env.advice import analysis, crews
+from oobp_env.advice.findings import hours_saved
 from oobp_env.advice.settings import AdviceSettings
-
-
-@pytest.fixture(autouse=True)
-def quick_tuning(monkeypatch):
-    monkeypatch.setattr(analysis, "_TUNING_ORDERS", 1000)
-    monkeypatch.setattr(candidates, "_AGENT_STEPS", 20_000)
+from oobp_env.problem.crew import CrewMember
+from oobp_env.simulation.scenario import Scenario
 
 
 def advise(log, pickers, **settings):
@@ -29,11 +25,11 @@ def days(count, load=1, orders=40, seed=0):
 def test_waiting_pays_where_carts_leave_empty():
     advice = advise(days(9), 2, promise=900)
     assert (advice.verdict, len(advice.earlier), len(advice.later)) == ("change", 6, 3)
-    assert advice.best.trial.promised_turnover < 950
+    assert advice.promise.turnover(advice.best.trial) < 950
     rule, selection = advice.best.practice.label, advice.best.practice.selection
     again = evaluate(["NW", rule], instances=advice.later, stream_end="cutoff", selection=selection, jobs=1)
     picking = again.groupby("policy")["picking_time"].mean() / 3600
-    assert advice.hours_saved(advice.best).mean == pytest.approx(picking["NW"] - picking[rule])
+    assert hours_saved(advice.best, advice.today).mean == pytest.approx(picking["NW"] - picking[rule])
     assert [today.pickers for today, _ in advice.other_crews] == [1, 3]
 
 
@@ -66,13 +62,25 @@ def test_shifts_add_up_to_days_and_odd_days_are_left_out():
     assert advice.today.trial.picking == pytest.approx(by_shift.reshape(3, 2).sum(axis=1))
 
 
-def test_the_example(oobp, tmp_path):
-    printed = oobp("advise --promise 30m --out advice")
-    report = json.loads((tmp_path / "advice" / "advice.json").read_text())
-    assert (report["verdict"], report["limit_seconds"]) == ("change", 1800)
-    assert report["recommended"]["sentence"] in printed
-    assert "not a shorter shift" in (tmp_path / "advice" / "report.html").read_text()
-    assert len(evaluate(tmp_path / "advice" / "agent", episodes=2)) == 2
+def test_the_smallest_crew_is_the_smallest():
+    advice = advise(days(9, load=9, orders=150), 6, promise=600)
+    fewest = advice.smallest_crew.pickers
+    assert fewest == 3  # The work takes 150 * 100 s in 7,200 s, which is more than two can do.
+    short = advise(days(9, load=9, orders=150), fewest - 1, promise=600)
+    assert (short.verdict, short.smallest_crew.pickers) == ("promise_out_of_reach", fewest)
+
+
+@pytest.mark.parametrize("needed", [1, 2, 5, 6, 17, 40, 41])
+def test_the_search_for_a_crew(needed):
+    assert crews.smallest(lambda size: size >= needed, 5) == (needed if needed <= 40 else None)
+
+
+def test_a_roster_keeps_its_proportions():
+    early, late = CrewMember([(0, 100)]), CrewMember([(50, 200)])
+    scenario = Scenario(instances=[replace(corridor((0, 1)), crew=[early] * 4 + [late] * 2)])
+    for size, counts in {1: (1, 0), 3: (2, 1), 6: (4, 2), 9: (6, 3)}.items():
+        crew = crews.with_crew_of(scenario, size).instances[0].crew
+        assert (crew.count(early), crew.count(late)) == counts
 
 
 def test_users_text_stays_text_in_the_page(oobp, tmp_path):
@@ -84,3 +92,16 @@ def test_users_text_stays_text_in_the_page(oobp, tmp_path):
     assert "<script" not in page
     assert "&lt;script&gt;alert(1)" in page
     assert "&lt;b&gt;.csv" in page
+
+
+def test_a_quiet_shift_does_not_hide_one_that_cannot_finish():
+    pairs = zip(days(6, load=9, orders=100), days(6, orders=3), strict=True)
+    shifts = [replace(shift, name=f"{shift.name}_{hour}") for pair in pairs for hour, shift in enumerate(pair)]
+    advice = advise(shifts, 1, promise=9000)
+    assert not advice.crew_finishes
+    assert advice.smallest_crew.pickers == 2
+
+
+def test_today_is_never_offered_as_a_new_rule():
+    advice = advise(days(9), 2, promise=50)
+    assert advice.best is advice.today or advice.best.practice.label != "NW"

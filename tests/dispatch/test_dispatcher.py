@@ -54,8 +54,8 @@ def test_a_shift_with_a_late_picker(dispatcher):
 def test_bad_events_are_refused_and_change_nothing(dispatcher):
     dispatcher.order_arrives(Order("a", 50, [Line(0, 1)]))
     for event, message in [
-        (lambda: dispatcher.order_arrives(Order("a", 50, [Line(0, 1)])), "used twice"),
-        (lambda: dispatcher.order_arrives(Order("b", 40, [Line(0, 1)])), "one came at 50"),
+        (lambda: dispatcher.order_arrives(Order("a", 50, [Line(0, 2)])), "used twice"),
+        (lambda: dispatcher.picker_signs_off(1, 500), "picker must be"),
         (lambda: dispatcher.order_arrives(Order("b", 50, [Line(0, 1, 11)])), "heavier"),
         (lambda: dispatcher.picker_returns(0, 60), "not out"),
         (lambda: dispatcher.decide(10), "cannot go back"),
@@ -63,3 +63,57 @@ def test_bad_events_are_refused_and_change_nothing(dispatcher):
         with pytest.raises(InputError, match=message):
             event()
     assert dispatcher.decide(110).orders == ("a",)
+
+
+def test_an_order_that_is_reported_late_counts_from_its_arrival(dispatcher):
+    dispatcher.order_arrives(Order("b", 50, [Line(0, 1)]))
+    assert dispatcher.decide(50) == Wait(110)
+    dispatcher.order_arrives(Order("a", 20, [Line(0, 1)]))
+    assert dispatcher.decide(51) == Wait(80)
+    assert dispatcher.decide(80).orders == ("a", "b")
+
+
+def test_a_return_that_is_delivered_again_does_not_end_the_next_tour(dispatcher):
+    for order_id in "abc":
+        dispatcher.order_arrives(Order(order_id, 0, [Line(0, 1, 10)]))
+    assert dispatcher.decide(0).orders == ("a",)
+    dispatcher.picker_returns(0, 300)
+    assert dispatcher.decide(300).orders == ("b",)
+    dispatcher.picker_returns(0, 300)
+    assert dispatcher.decide(301) == Wait(math.inf)
+
+
+def test_cancelling(dispatcher):
+    assert dispatcher.order_cancelled("early")
+    for order_id in ("early", "a", "b"):
+        dispatcher.order_arrives(Order(order_id, 0, [Line(0, 1)]))
+    assert dispatcher.order_cancelled("a")
+    assert dispatcher.decide(60).orders == ("b",)
+    assert not dispatcher.order_cancelled("b")
+
+
+def test_signing_off_and_on(dispatcher):
+    dispatcher.order_arrives(Order("a", 0, [Line(0, 1, 10)]))
+    dispatcher.picker_signs_off(0, 5)
+    assert dispatcher.decide(10) == Wait(math.inf)
+    dispatcher.picker_signs_on(0, 20)
+    dispatcher.picker_signs_off(0, 5)  # delivered again
+    assert dispatcher.decide(20).orders == ("a",)
+
+
+def test_someone_may_come_in_early():
+    crew = [{"hours": [[500, 1000]]}]
+    dispatcher = Dispatcher("NW", ONE_AISLE, Picker(10), horizon=1000, arrival_rate=0.01, crew=crew)
+    dispatcher.order_arrives(Order("a", 0, [Line(0, 1)]))
+    assert dispatcher.decide(0) == Wait(500)
+    dispatcher.picker_signs_on(0, 100)
+    assert dispatcher.decide(100).orders == ("a",)
+
+
+def test_a_decision_that_fails_changes_nothing():
+    answers = iter([["nobody"], ["a"]])
+    dispatcher = Dispatcher(lambda _: next(answers), ONE_AISLE, Picker(10), horizon=1000, arrival_rate=0.01)
+    dispatcher.order_arrives(Order("a", 0, [Line(0, 1)]))
+    with pytest.raises(InputError, match="nobody"):
+        dispatcher.decide(900)
+    assert dispatcher.decide(5).orders == ("a",)

@@ -113,6 +113,16 @@ def run_a_live_shift():
         live.order_arrives(order, is_last=order is day.orders[-1])
         while isinstance(answer := live.decide(order.arrival), Start):
             live.picker_returns(answer.picker, order.arrival)
+    crew = [{"hours": [(0, 50), (90, 100)]}]
+    for policy, batching in (("ALL", "fcfs"), ("ALL", "vnd"), ("PLAN:effort=0.05", "fcfs")):
+        live = Dispatcher(policy, day.warehouse, day.picker, horizon=1e5, arrival_rate=1, batching=batching, crew=crew)
+        for order in reversed(day.orders):
+            live.order_arrives(order)
+            live.decide(2e4)
+        live.order_cancelled(day.orders[1].id)
+        live.picker_signs_off(0, 2e4)
+        live.picker_signs_on(0, 2e4)
+        live.decide(1e5)
 
 
 def entries_not_run():

@@ -1,0 +1,100 @@
+"""Saying things as a supervisor would: no policy codes, and no words of statistics."""
+
+from datetime import time
+
+from oobp_env.advice.candidates import is_plain
+from oobp_env.advice.promise import Promise
+from oobp_env.advice.trials import Practice
+from oobp_env.baselines.rules import Rule
+from oobp_env.problem.wording import counted
+
+_BATCH = {
+    "fullest": "the fullest cart",
+    "oldest": "the cart with the oldest order",
+    "earliest_due": "the cart with the most urgent order",
+}
+_SOFTWARE = {
+    "PLAN": "It lets orders gather as long as is safe, and groups them by aisle, so that pickers walk less.",
+    "POOL": "It lets orders gather, sends the carts with the least walking first, and urgent ones when time is short.",
+    "COMPOSER": "It weighs up many possible carts each time, with what it has learned from simulated days.",
+}
+
+
+def duration(seconds: float) -> str:
+    if seconds < 120 and seconds != 60:
+        return f"{seconds:.0f} seconds"
+    if seconds >= 7200 and seconds % 1800 == 0:
+        return f"{seconds / 3600:g} hours"
+    return f"{seconds / 60:g} minutes" if seconds % 30 == 0 and seconds % 60 else counted(round(seconds / 60), "minute")
+
+
+def hours_or_minutes(seconds: float) -> str:
+    return f"{seconds / 3600:.1f} hours" if seconds >= 3600 else counted(round(seconds / 60), "minute")
+
+
+def clock(seconds: float, start: time | None) -> str:
+    """A time of day, or without a `start` the hours and minutes on the day's own clock."""
+    minutes = round(seconds / 60) + (start.hour * 60 + start.minute if start else 0)
+    return f"{minutes // 60 % 24:02}:{minutes % 60:02}" if start else f"{minutes // 60}:{minutes % 60:02}"
+
+
+def percent(share: float) -> str:
+    """Such as 1% or 0.5%."""
+    return f"{100 * share:.4g}%"
+
+
+def meaning_of_late(promise: Promise, has_trucks: bool) -> str:
+    causes = []
+    if promise.has_due_times:
+        causes.append("is picked too late for its truck" if has_trucks else "is picked after its due time")
+    if promise.limit:
+        who = "comes during the shift and " if promise.has_night_orders else ""
+        causes.append(f"{who}takes longer than {duration(promise.limit)} to be picked")
+    target = f"The target is at most {percent(1 - promise.on_time)} late."
+    return f"An order is late if it {', or if it '.join(causes)}. {target}"
+
+
+def when_they_leave(practice: Practice) -> str:
+    rule = practice.policy
+    if not (isinstance(rule, Rule) and is_plain(practice)):
+        return "by the practice that you named"
+    values = rule.parameters
+    carts = "one cart" if values.get("batches", 1) == 1 else f"{values['batches']:.0f} carts"
+    overflow = f"the waiting orders no longer fit {carts}"
+    match rule.name:
+        case "NW":
+            return "as soon as any order is waiting"
+        case "FA":
+            full = "a cart is full" if values["fill"] == 1 else f"a cart is {values['fill']:.0%} full"
+            return f"once {full}, or {overflow}, or the oldest order has waited {duration(values['age'])}"
+        case "QO":
+            return f"once {values['orders']:.0f} orders are waiting"
+        case "CT":
+            return f"once they and an order have both waited {duration(values['seconds'])} since anyone last left"
+        case "WAVE":
+            return f"in waves, {_times_of_waves(rule)}"
+        case "ALL":
+            return "only once orders have stopped coming"
+    return f"once {overflow}"
+
+
+def _times_of_waves(rule: Rule) -> str:
+    every, offset = rule.parameters["every"], rule.parameters["offset"]
+    return f"every {duration(every)} from {f'{duration(offset)} into' if offset else 'the start of'} the shift"
+
+
+def in_words(practice: Practice) -> str:
+    """As instructions. For a policy that is not plain, they give its name."""
+    rule, first = practice.policy, _BATCH[practice.selection]
+    if not (isinstance(rule, Rule) and is_plain(practice)):
+        return f"Follow the policy {practice.label}, taking {first}."
+    when = f"Send a free picker out {when_they_leave(practice)}."
+    if rule.name == "WAVE":
+        when = f"Release a wave {_times_of_waves(rule)}. Pickers keep going until its orders are done, and then wait."
+    filling = "Fill carts in the order in which orders come, and send" if practice.batching == "fcfs" else "Send"
+    return f"{when} {filling} {first} first."
+
+
+def how_software_works(practice: Practice) -> str:
+    name = practice.label.partition(":")[0]
+    return _SOFTWARE.get(name, "It puts orders from the same aisles on the same cart.")
