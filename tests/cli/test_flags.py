@@ -11,7 +11,7 @@ from oobp_env.cli import main
         ("evaluate", "the number of pickers (default: 2)"),
         ("solve", "the number of pickers (default: 1)"),
         ("train", "how many envs step together (default: 256 for ppo, 128 for dqn)"),
-        ("advise", "within which 95% of orders"),
+        ("advise", "99% with due times, and otherwise 95%"),
         ("timeline", "(default: NW PPO)"),
     ],
 )
