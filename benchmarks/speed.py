@@ -1,5 +1,6 @@
 """Steps a second, start-up and the cost of agents, each against a yardstick in the same run."""
 
+import os
 import subprocess
 import sys
 from functools import partial
@@ -45,6 +46,19 @@ def compare_envs(envs: dict[str, Any], step: Any, actions: Any) -> None:
     )
 
 
+def compare_on_a_busy_machine(actions: np.ndarray) -> None:
+    count = actions.shape[1]
+    envs = {str(threads): gym.make_vec("OOBP-v0", count, threads=threads) for threads in (1, None)}
+    others = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(os.cpu_count() or 1)]
+    try:
+        seconds = best_seconds({name: partial(step_many, env, actions, {}) for name, env in envs.items()}, rounds=9)
+    finally:
+        for other in others:
+            other.kill()
+    one_thread, by_default = seconds.values()
+    print(f"\n{count} envs, with every core busy: {one_thread / by_default:.2f} of the rate with threads=1")
+
+
 def compare_start_up() -> None:
     def first_step(env_id: str) -> None:
         code = f"import gymnasium as gym; env = gym.make('{env_id}'); env.reset(seed=0); env.step(0)"
@@ -72,6 +86,8 @@ if __name__ == "__main__":
             f"OOBP-v0 × {count}": gym.make_vec("OOBP-v0", count),
             f"OOBP-v0 × {count}, vnd": gym.make_vec("OOBP-v0", count, batching="vnd"),
         }
-        compare_envs(vectors, step_many, random.integers(2, size=(1_000_000 // count, count)))
+        actions = random.integers(2, size=(1_000_000 // count, count))
+        compare_envs(vectors, step_many, actions)
+        compare_on_a_busy_machine(actions)
     compare_start_up()
     compare_policies()

@@ -1,10 +1,9 @@
 """Local descent on the total service time. Only batches that changed are compared with the others."""
 
-from oobp_env.batching.bounds import least_distance_after
+from oobp_env.batching.bounds import may_save
 from oobp_env.batching.partition import distance_after, fits, has_a_tote, move, refresh
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, orders_of
-from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.choices import OWN
 from oobp_env.problem.limits import TOLERANCE
@@ -48,11 +47,7 @@ def _exchange_if_shorter(
 ) -> bool:
     """Trade two orders of `giver` for one of `taker` if that saves time. `given_b` and `returned` may be blank."""
     is_worth_bounding = not episode.has_shortcut and giver.size + taker.size >= _FEWEST_ORDERS_TO_BOUND
-    if (
-        is_worth_bounding
-        and episode.routing != OWN
-        and not _may_save(episode, giver, taker, given_a, given_b, returned)
-    ):
+    if is_worth_bounding and episode.routing != OWN and not may_save(episode, giver, taker, given_a, given_b, returned):
         return False
     blank = orders_of(episode)[NONE]
     saved = giver.distance + taker.distance - distance_after(episode, taker, returned, blank, given_a, given_b)
@@ -67,27 +62,6 @@ def _exchange_if_shorter(
     move(episode, given_b, taker_index)
     move(episode, returned, giver_index)
     return True
-
-
-@on_demand
-def _may_save(
-    episode: Record, giver: Record, taker: Record, given_a: Record, given_b: Record, returned: Record
-) -> bool:
-    """From the cheapest bound to the dearest. Most of the tours that they ask for are remembered."""
-    blank = orders_of(episode)[NONE]
-    if giver.size == 1 and returned.index == NONE:
-        return True
-    least_of_giver = least_distance_after(episode, giver, given_a, given_b, returned.aisles)
-    most_for_taker = giver.distance + taker.distance - least_of_giver - TOLERANCE
-    if least_distance_after(episode, taker, returned, blank, given_a.aisles | given_b.aisles) >= most_for_taker:
-        return False
-    if distance_after(episode, taker, returned, blank, given_a, blank) >= most_for_taker:
-        return False
-    if given_b.index == NONE:
-        return True
-    if distance_after(episode, taker, returned, blank, given_b, blank) >= most_for_taker:
-        return False
-    return distance_after(episode, taker, returned, blank, given_a, given_b) < most_for_taker
 
 
 @kernel

@@ -172,18 +172,25 @@ def _routed_distance_after(
     known_routes = known_routes_of(episode)
     known = known_routes[signature & np.uint64(len(known_routes) - 1)]
     if known.signature != signature:
-        members, count, current = members_of(episode), 0, batch.first
-        while current != NONE:
-            if current != out_a.index and current != out_b.index:
-                members[count] = current
-                count += 1
-            current = orders_of(episode)[current].next
-        for joining in (in_a.index, in_b.index):
-            if joining != NONE:
-                members[count] = joining
-                count += 1
+        count = list_members(episode, batch, out_a, out_b, in_a, in_b)
         known.signature, known.distance = signature, tour_length(episode, count)
     return known.distance
+
+
+@inlined
+def list_members(episode: Record, batch: Record, out_a: Record, out_b: Record, in_a: Record, in_b: Record) -> int:
+    """Write the orders that `batch` would then have into the table of members, and return how many there are."""
+    members, count, current = members_of(episode), 0, batch.first
+    while current != NONE:
+        if current != out_a.index and current != out_b.index:
+            members[count] = current
+            count += 1
+        current = orders_of(episode)[current].next
+    for joining in (in_a.index, in_b.index):
+        if joining != NONE:
+            members[count] = joining
+            count += 1
+    return count
 
 
 @inlined

@@ -1,6 +1,7 @@
 """Many episodes stepped by one compiled call: the engine of the vector env and of its adapter for SB3."""
 
 import os
+import time
 import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -13,15 +14,19 @@ from gymnasium.vector import AutoresetMode
 from oobp_env.envs.actions import Actions
 from oobp_env.envs.observation import feature_names
 from oobp_env.envs.options import EnvOptions
-from oobp_env.envs.pool_stepping import CACHE_LINE_WORDS, FIRST_CLAIM, SLOT, Buffers, StepRules, work
+from oobp_env.envs.pacing import Pacer
+from oobp_env.envs.pool_stepping import ALONE, CACHE_LINE_WORDS, FIRST_CLAIM, SLOT, Buffers, StepRules, work
 from oobp_env.envs.reward import term_indices
 from oobp_env.envs.stalling import cost_of_stalling
 from oobp_env.envs.stepping import RUNNING, TERMINATED
+from oobp_env.kernels.jit import with_fixed_types
 from oobp_env.kernels.machine import usable_cores
-from oobp_env.kernels.memory import allocate, changing_words, owned, table_view
+from oobp_env.kernels.memory import allocate, changing_words, episode_view, owned, table_view
 from oobp_env.kernels.records import EPISODE
+from oobp_env.problem.choices import MENU
 from oobp_env.problem.errors import InputError, check_integer
 from oobp_env.problem.results import RESULTS
+from oobp_env.simulation.reset import SIZES_THAT_SHRINK, without_room_for_lines
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.source import Source, build_source
@@ -39,6 +44,9 @@ _SPARSE_AND_CUT_SHORT = (
     'with reward="sparse", an episode that max_episode_steps cuts short costs nothing, '
     'so an agent may learn to dawdle. Use reward="shaped"'
 )
+
+
+_work_quickly = with_fixed_types(work)
 
 
 class Step(NamedTuple):
@@ -77,10 +85,14 @@ class Pool(TakesTurns):
         self.feature_names = layout.feature_names if layout else feature_names(scenarios[0].parts)
         self.actions = Actions(options, scenarios[0])
         self.source = build_source(scenarios)
+        if self.actions.mode < MENU:
+            self.source = without_room_for_lines(self.source)
         needed_bytes = allocate(self.source.first_states[0]).nbytes * size
         if needed_bytes > MAX_BYTES:
             needed, limit = needed_bytes / 1e9, MAX_BYTES / 1e9
             raise InputError(f"{size:,} such envs need {needed:,.0f} GB, and the limit is {limit:.0f} GB")
+        # Steps with the other batchers are long and uneven, so helpers always pay, and timing them would mislead.
+        self._pacer = Pacer() if threads is None and scenarios[0].batching in ("fcfs", "vnd") else None
         if threads is None:
             worthwhile = size // min(_ENVS_WORTH_A_THREAD[str(scenario.batching)] for scenario in scenarios)
             threads = min(worthwhile, usable_cores(), _MOST_THREADS_BY_DEFAULT) if worthwhile > 1 else 1
@@ -139,7 +151,7 @@ class Pool(TakesTurns):
             mask = np.ones(self.size, bool)
         statuses = slots["status"].copy()
         slots["status"] = np.where(mask, TERMINATED, RUNNING)
-        work(self._buffers, self.source, self._rules._replace(only_resets=True), 0, self._threads)
+        _work_quickly(self._buffers, self.source, self._rules._replace(only_resets=True), ALONE, self._threads)
         slots["status"][~mask] = statuses[~mask]
         return self._buffers.observations.copy()
 
@@ -151,9 +163,10 @@ class Pool(TakesTurns):
             ended = np.flatnonzero(slots["status"] != RUNNING)[0]
             raise ResetNeeded(f'env {ended} has ended: call reset(options={{"reset_mask": mask}}) first')
         buffers.actions.ravel()[:] = actions
-        if self._threads > 1:
-            self._call_helpers()
-        work(buffers, self.source, self._rules, 0, self._threads)
+        began = time.perf_counter()
+        self._step_envs()
+        if self._pacer:
+            self._pacer.note_step(time.perf_counter() - began)
         terminated, truncated = slots["terminated"].copy(), slots["truncated"].copy()
         any_terminated, any_truncated = np.count_nonzero(terminated), np.count_nonzero(truncated)
         if any_truncated:
@@ -176,6 +189,13 @@ class Pool(TakesTurns):
         observations = self.reset({}, truncated) if any_truncated else step.observations
         return step._replace(observations=observations, final_observations=final_observations)
 
+    def _step_envs(self) -> None:
+        if self._threads > 1 and (self._pacer is None or self._pacer.wants_helpers):
+            self._call_helpers()
+            _work_quickly(self._buffers, self.source, self._rules, 0, self._threads)
+        else:
+            _work_quickly(self._buffers, self.source, self._rules, ALONE, self._threads)
+
     def _charge_stalled_envs(self) -> None:
         rules = self._rules
         for env in np.flatnonzero(self._buffers.slots["stalled"]):
@@ -184,11 +204,8 @@ class Pool(TakesTurns):
 
     def results(self) -> dict[str, np.ndarray]:
         """By name, each env's result if its episode terminated in the last step, and otherwise 0."""
-        results = self._buffers.results.copy()
-        return {
-            name: results[index] if kind is float else results[index].astype(kind)
-            for name, kind, index in self._reported
-        }
+        results = self._buffers.results
+        return {name: results[index].astype(kind) for name, kind, index in self._reported}
 
     @in_turn
     def copy_into(self, env: int, simulation: Simulation) -> None:
@@ -199,10 +216,13 @@ class Pool(TakesTurns):
             simulation.load(stream, number)
         # The pool's own episodes may not keep their lines, so those of the simulation stay.
         line_ranges = table_view(simulation.memory, "orders")[["first_line", "end_line"]]
-        own_ranges = line_ranges.copy()
+        own_ranges, episode = line_ranges.copy(), episode_view(simulation.memory)
+        own_sizes = {name: episode[name] for name in SIZES_THAT_SHRINK}
         words = changing_words(simulation.memory)
         simulation.memory[:words] = self._buffers.memories[env, :words]
         line_ranges[:] = own_ranges
+        for name, own_size in own_sizes.items():
+            episode[name] = own_size
 
     def close(self) -> None:
         if self._helpers and self._helpers.process == os.getpid():
@@ -216,7 +236,9 @@ class Pool(TakesTurns):
         executor, running = self._helpers.executor, self._helpers.running
         for thread in range(1, self._threads):
             if thread not in running or running[thread].done():
-                running[thread] = executor.submit(work, self._buffers, self.source, self._rules, thread, self._threads)
+                running[thread] = executor.submit(
+                    _work_quickly, self._buffers, self.source, self._rules, thread, self._threads
+                )
 
 
 class _Helpers(NamedTuple):

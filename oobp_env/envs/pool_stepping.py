@@ -2,6 +2,7 @@
 
 A step takes less time than waking a thread does. So helpers stay in compiled code for a moment after each step,
 watching for the next. The envs are cut into parts, which any thread may claim: a helper that is late holds up no one.
+Ordinary threads gain nothing below about 2,000 envs.
 """
 
 from typing import Any, NamedTuple
@@ -15,7 +16,8 @@ from oobp_env.kernels.atomics import atomic_add, atomic_raise, atomic_read
 from oobp_env.kernels.jit import entry, inlined, kernel
 from oobp_env.kernels.memory import as_array, episode_in
 from oobp_env.kernels.on_demand import on_demand_from
-from oobp_env.kernels.records import Record, record
+from oobp_env.kernels.prefetch import prefetch
+from oobp_env.kernels.records import BATCH, EPISODE, ORDER, TOUR, Record, record
 from oobp_env.problem.choices import MENU
 from oobp_env.simulation.reset import ANY_RECIPE, load_episode
 from oobp_env.simulation.source import Source
@@ -41,7 +43,15 @@ SLOT = record(
 CACHE_LINE_WORDS = 8
 STEP_NUMBER, PARTS_DONE, FIRST_CLAIM = 0, CACHE_LINE_WORDS, 2 * CACHE_LINE_WORDS
 
+_MOST_ENVS_THAT_STAY_IN_THE_CACHE = 256
+_EPISODE_BYTES, _ORDER_BYTES, _BATCH_BYTES, _TOUR_BYTES = (row.itemsize for row in (EPISODE, ORDER, BATCH, TOUR))
+_MOST_BYTES_OF_A_TABLE, _BYTES_OF_USUAL_LOADS = 1024, 256
 _LOOKS_BEFORE_LEAVING = 300_000  # About a fifth of a millisecond.
+_LOOKS_FOR_AN_ENV, _MOST_LOOKS = 300, 3_000_000  # With many envs, copying out a step's results takes longer.
+
+
+ALONE = -1
+"""In place of a thread's number: step all envs, and leave any helpers out of it."""
 
 
 class Buffers(NamedTuple):
@@ -69,12 +79,13 @@ class StepRules(NamedTuple):
 def work(buffers: Buffers, source: Source, rules: StepRules, thread: int, threads: int) -> None:
     """Thread 0 begins a step and returns when it is done. Any other helps with each step until they stop coming."""
     counters, envs = buffers.counters, len(buffers.slots)
-    if rules.only_resets:  # Helpers must not join in: they hold the rules for a step.
+    if thread == ALONE:
         first_env: Any = np.int64(0)  # A plain 0 would have the callee compiled a second time, for that literal.
         _step_envs(buffers, source, rules, first_env, envs)
         return
     parts = (len(counters) - FIRST_CLAIM) // CACHE_LINE_WORDS
     step = atomic_add(counters, STEP_NUMBER, 1) + 1 if thread == 0 else atomic_read(counters, STEP_NUMBER)
+    most_looks = min(_LOOKS_BEFORE_LEAVING + _LOOKS_FOR_AN_ENV * envs, _MOST_LOOKS)
     while True:
         done = 0
         for turn in range(parts):
@@ -91,7 +102,7 @@ def work(buffers: Buffers, source: Source, rules: StepRules, thread: int, thread
         looks = 0
         while atomic_read(counters, STEP_NUMBER) == step:
             looks += 1
-            if looks == _LOOKS_BEFORE_LEAVING:
+            if looks == most_looks:
                 return
         step = atomic_read(counters, STEP_NUMBER)
 
@@ -111,6 +122,9 @@ def _step_envs(buffers: Buffers, source: Source, rules: StepRules, first_env: in
     composes = rules.mode >= MENU
     for env in range(first_env, end_env):
         slot, episode = buffers.slots[env], episode_in(buffers.memories[env])
+        if len(buffers.slots) > _MOST_ENVS_THAT_STAY_IN_THE_CACHE and env + 2 < end_env:
+            prefetch(episode_in(buffers.memories[env + 2]), 0, _EPISODE_BYTES)
+            _prefetch_rows(episode_in(buffers.memories[env + 1]))
         if rules.only_resets and slot.status == RUNNING:
             continue
         if slot.terminated:
@@ -157,3 +171,20 @@ def _write_rewards(episode: Record, rules: StepRules, rewards: np.ndarray) -> No
             rewards[index] = -cost_of_term / rules.reward_scale
     else:
         rewards[0] = -cost / rules.reward_scale
+
+
+@inlined
+def _prefetch_rows(episode: Record) -> None:
+    """Those that a step is likely to touch. With many envs, waiting for memory would take most of the time."""
+    pickers_and_loads = episode.distinct_loads_offset - episode.idle_pickers_offset
+    prefetch(
+        episode, episode.idle_pickers_offset, min(pickers_and_loads + _BYTES_OF_USUAL_LOADS, _MOST_BYTES_OF_A_TABLE)
+    )
+    pending = (episode.arrived + 2 - episode.oldest_pending) * _ORDER_BYTES
+    prefetch(
+        episode, episode.orders_offset + episode.oldest_pending * _ORDER_BYTES, min(pending, _MOST_BYTES_OF_A_TABLE)
+    )
+    prefetch(episode, episode.batches_offset - _ORDER_BYTES, _ORDER_BYTES + 2 * _BATCH_BYTES)  # with the blank order
+    prefetch(episode, episode.tours_offset + episode.tour_count * _TOUR_BYTES, _TOUR_BYTES)
+    prefetch(episode, episode.aisles_offset, min(episode.stops_offset - episode.aisles_offset, _MOST_BYTES_OF_A_TABLE))
+    prefetch(episode, episode.members_offset, 1)

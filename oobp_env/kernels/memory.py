@@ -190,6 +190,8 @@ members_of = table_reader("members")
 lines_of = table_reader("lines")
 bins_of = table_reader("bins")
 known_routes_of = table_reader("known_routes")
+outlines_of = table_reader("outlines")
+outlined_aisles_of = table_reader("outlined_aisles")
 
 
 def owned(array: np.ndarray) -> np.ndarray:

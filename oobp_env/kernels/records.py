@@ -96,10 +96,11 @@ CREW_MEMBER = record(
 PERIOD = record(start="f8", end="f8")
 PRESSURE = record(due="f8", slack="f8", work="f8", available="f8")
 """The tightest deadline: each picker's time to spare, the work due by then, and the crew's time until then."""
-AISLE = record(x="f8", nearest="f8", deepest="f8", picks="i4", first_bin="i4")
-STOP = record(
-    x="f8", nearest="f8", deepest="f8", largest_gap="f8", aisle="i4", picks="i4"
-)  # an aisle that a tour visits
+AISLE = record(x="f8", nearest="f8", deepest="f8", gap_left="f8", picks="i4", first_bin="i4")
+STOP = record(x="f8", nearest="f8", deepest="f8", largest_gap="f8", aisle="i4", picks="i4")
+"""An aisle that a tour visits."""
+OUTLINED_AISLE = record(nearest="f8", deepest="f8", gap_start="f8", gap_end="f8", other_gaps="f8")
+"""A set's outer picks in an aisle, its largest gap there, and a length that no other gap exceeds."""
 BIN = record(low="f8", high="f8")  # the outer picks in a stretch of an aisle
 KNOWN_ROUTE = record(signature="u8", distance="f8")
 LOAD_BUCKET = record(partial_count="i4", first_load="i4")
@@ -123,9 +124,12 @@ TABLES = {
     "stops": STOP,
     "tour_states": np.dtype("f8"),  # for exact routes through several blocks
     "members": np.dtype("i4"),  # the orders whose tour is being measured
+    "known_routes": KNOWN_ROUTE,
+    "outlines": KNOWN_ROUTE,  # see batching/outlines.py
+    "outlined_aisles": OUTLINED_AISLE,
+    # These come last, so that the vector env can cut them short.
     "lines": LINE,
     "bins": BIN,
-    "known_routes": KNOWN_ROUTE,
 }
 FIRST_FIXED_TABLE = "aisles"
 

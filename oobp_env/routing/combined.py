@@ -6,6 +6,9 @@ From left to right, each aisle is walked through or entered and left, whichever 
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
+from oobp_env.kernels.jit import inlined
 from oobp_env.kernels.memory import stops_of
 from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import Record
@@ -17,7 +20,11 @@ from oobp_env.routing.walks import FRONT, Point, Stop, visit_in_turn, walk_betwe
 @on_demand
 def length(episode: Record, member_count: int) -> float:
     stop_count = gather_stops(episode, member_count, False)
-    stops = stops_of(episode)[:stop_count]
+    return length_through(episode, stops_of(episode)[:stop_count])
+
+
+@inlined
+def length_through(episode: Record, stops: np.ndarray) -> float:
     through = episode.aisle_length
     at_front, at_back = 0.0, math.inf  # The least metres to stand there, after the aisles so far.
     for stop in stops:

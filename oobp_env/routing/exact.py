@@ -8,6 +8,8 @@ picks are left out: no shortest way between two picks leads through one.
 import math
 from typing import TypeAlias
 
+import numpy as np
+
 from oobp_env.kernels.jit import inlined
 from oobp_env.kernels.memory import stops_of
 from oobp_env.kernels.on_demand import on_demand
@@ -65,7 +67,11 @@ def _touch_depot(costs: Costs, metres: float) -> Costs:
 @on_demand
 def length(episode: Record, member_count: int) -> float:
     stop_count = gather_stops(episode, member_count, True)
-    stops = stops_of(episode)[:stop_count]
+    return length_through(episode, stops_of(episode)[:stop_count])
+
+
+@inlined
+def length_through(episode: Record, stops: np.ndarray) -> float:
     aisle_length, depot_x = episode.aisle_length, episode.depot_x
     costs, x, depot_is_ahead = START, min(depot_x, stops[0].x), True
     for stop in stops:

@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from oobp_env.kernels.jit import inlined
 from oobp_env.kernels.memory import stops_of
 from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import Record
@@ -13,7 +16,11 @@ from oobp_env.routing.walks import FRONT, Point, Stop, split_at_largest_gap, vis
 @on_demand
 def length(episode: Record, member_count: int) -> float:
     stop_count = gather_stops(episode, member_count, True)
-    stops = stops_of(episode)[:stop_count]
+    return length_through(episode, stops_of(episode)[:stop_count])
+
+
+@inlined
+def length_through(episode: Record, stops: np.ndarray) -> float:
     in_aisles = 2.0 * stops[0].deepest if len(stops) == 1 else 2.0 * episode.aisle_length
     for stop in stops[1:-1]:
         in_aisles += 2.0 * (episode.aisle_length - stop.largest_gap)

@@ -22,7 +22,7 @@ def set_aisles(episode: Record, aisle_x: np.ndarray) -> None:
     for index in range(episode.aisle_count):
         aisle = aisles_of(episode)[index]
         aisle.x = aisle_x[index]
-        aisle.picks, aisle.nearest, aisle.deepest = 0, math.inf, 0.0
+        aisle.picks, aisle.nearest, aisle.deepest, aisle.gap_left = 0, math.inf, 0.0, math.inf
 
 
 @kernel

@@ -12,9 +12,10 @@ from oobp_env.kernels.memory import (
     lines_of,
     load_buckets_of,
     orders_of,
+    outlines_of,
 )
 from oobp_env.kernels.on_demand import on_demand
-from oobp_env.kernels.records import EPISODE, NONE, Record
+from oobp_env.kernels.records import EPISODE, LINE, NONE, Record
 from oobp_env.routing.orders import set_aisles, set_order
 from oobp_env.simulation.extras import load_extras
 from oobp_env.simulation.generator import (
@@ -30,6 +31,7 @@ from oobp_env.simulation.seeds import FREE_BITS
 from oobp_env.simulation.source import Source
 
 ANY_RECIPE = -1
+SIZES_THAT_SHRINK = ("words", "lines_length", "bins_length")
 _EPISODE_WORDS = EPISODE.itemsize // WORD.itemsize
 
 # Which draw from an episode's key serves what. Each replication's arrivals have the draw after the one before.
@@ -67,6 +69,17 @@ def load_episode(
         load_extras(episode, recipe, source.constants, source.orders)
 
 
+def without_room_for_lines(source: Source) -> Source:
+    """For `load_episode` without `keeps_lines`. If no episode needs its lines, there is room only for one order's."""
+    states, recipes = source.first_states.copy(), source.recipes
+    if recipes["is_open"].any() or not states["has_shortcut"].all():
+        return source
+    most_stored = (source.orders["end_line"] - source.orders["first_line"]).max(initial=0)
+    states["lines_length"], states["bins_length"] = max(most_stored, recipes["most_lines"].max()), 0
+    states["words"] = (states["lines_offset"] + states["lines_length"] * LINE.itemsize) // WORD.itemsize
+    return source._replace(first_states=states)
+
+
 @inlined
 def _episode_key(stream: int, number: int) -> np.uint64:
     """Random bits, but for the top ones, which keep the stream's purpose."""
@@ -84,6 +97,8 @@ def _clear_tables(episode: Record) -> None:
         bucket.partial_count, bucket.first_load = 0, 0
     for route in known_routes_of(episode):
         route.signature = 0
+    for outline in outlines_of(episode):
+        outline.signature = 0
     orders_of(episode)[NONE].index = NONE
 
 

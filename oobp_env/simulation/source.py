@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from oobp_env.batching.outlines import OUTLINED_ROUTINGS, room_for_outlines
 from oobp_env.instances.profile import fit_arrival_profile
 from oobp_env.kernels.memory import blank_episode
 from oobp_env.kernels.records import EPISODE, LINE, MASK_BITS, NONE
-from oobp_env.problem.choices import BATCHINGS, FCFS, ROUTINGS, SELECTIONS, number_of
+from oobp_env.problem.choices import BATCHINGS, FCFS, OWN, ROUTINGS, SELECTIONS, number_of
 from oobp_env.problem.crew import CrewMember
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import MAX_ORDERS
@@ -179,13 +180,16 @@ class SourceBuilder:
 
     def finish(self) -> Source:
         states = self._first_states
+        aisles = max(state["aisle_count"] for state in states)
+        remembers_routes = any(state["batching"] != FCFS and not state["has_shortcut"] for state in states)
         blank = blank_episode(
             orders=self._most_orders,
             lines=self._most_lines,
-            aisles=max(state["aisle_count"] for state in states),
+            aisles=aisles,
             pickers=max(state["pickers"] for state in states),
-            remember_routes=any(state["batching"] != FCFS and not state["has_shortcut"] for state in states),
+            remember_routes=remembers_routes,
             **self._table_lengths,
+            **(room_for_outlines(self._most_orders, aisles) if any(map(_uses_outlines, states)) else {}),
         )
         return Source(
             first_states=_filled(np.full(len(states), blank, EPISODE), states),
@@ -248,6 +252,11 @@ class SourceBuilder:
             end_share=len(self._arrived_shares) + len(arrived),
         )
         self._arrived_shares += (arrived / arrived[-1]).tolist()
+
+
+def _uses_outlines(state: dict[str, Any]) -> bool:
+    searches = state["batching"] not in (FCFS, OWN)
+    return searches and state["routing"] in OUTLINED_ROUTINGS and state["cross_aisle_count"] == 0
 
 
 def _most_lines(orders: int, sizes: np.ndarray) -> int:

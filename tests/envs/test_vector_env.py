@@ -1,11 +1,15 @@
 import copy
 import hashlib
 import time
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
+
+from cases import corridor
+from oobp_env import Line, Order
 
 
 @pytest.mark.parametrize(
@@ -101,3 +105,17 @@ def test_without_autoreset_an_ended_env_must_be_reset():
     envs.step([1, 1])
     with pytest.raises(gym.error.ResetNeeded, match="reset_mask"):
         envs.step([1, 1])
+
+
+@pytest.mark.parametrize("resample", [False, True])
+def test_its_short_memory_holds_the_longest_stored_order(resample):
+    day = corridor((0, 1), (50, 1))
+    day = replace(day, orders=[*day.orders, Order("long", 90, [Line(0, position) for position in range(9)])])
+    options = {"instances": [day], "resample": resample}
+    native, single = gym.make_vec("OOBP-v0", 2, **options), gym.make("OOBP-v0", **options)
+    native.reset(seed=0)
+    single.reset(seed=0)
+    ended = False
+    while not ended:
+        seen, _, ended, _, _ = single.step(1)
+        assert np.array_equal(native.step([1, 1])[0][0], seen)

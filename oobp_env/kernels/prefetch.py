@@ -1,0 +1,30 @@
+"""Asking the processor to load memory before it is needed."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from oobp_env.kernels.jit import inlined, intrinsic
+
+_CACHE_LINE = 64
+_FOR_WRITING, _INTO_EVERY_CACHE, _AS_DATA = (cgutils.int32_t(value) for value in (1, 3, 1))
+
+
+@intrinsic
+def _prefetch_line(typing_context: Any, record: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        address = builder.gep(builder.bitcast(arguments[0], cgutils.voidptr_t), [arguments[1]])
+        builder.call(function, [address, _FOR_WRITING, _INTO_EVERY_CACHE, _AS_DATA])
+
+    return types.none(record, types.intp), generate
+
+
+@inlined
+def prefetch(record: Any, offset: int, size: int) -> None:
+    """So many bytes, from `offset` bytes after the start of `record`. It is only a hint, so any address is safe."""
+    for line in range(0, size + _CACHE_LINE - 1, _CACHE_LINE):
+        _prefetch_line(record, offset + line)

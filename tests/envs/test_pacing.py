@@ -1,0 +1,29 @@
+import pytest
+
+from oobp_env.envs.pacing import Pacer
+
+
+def share_with_helpers(pacer, seconds_with, seconds_without):
+    choices = []
+    for _ in range(12000):
+        choices.append(pacer.wants_helpers)
+        pacer.note_step(seconds_with if pacer.wants_helpers else seconds_without)
+    return sum(choices[6000:]) / 6000
+
+
+def test_it_follows_the_quicker_way_when_the_machines_load_changes():
+    pacer = Pacer()
+    pacer.note_step(30.0)  # compiling
+    shares = [share_with_helpers(pacer, *seconds) for seconds in ((1e-3, 2e-3), (3e-3, 2e-3), (1e-3, 2e-3))]
+    assert shares == pytest.approx([1, 0, 1], abs=0.06)
+
+
+def test_one_stall_does_not_send_the_helpers_away():
+    pacer = Pacer()
+    share_with_helpers(pacer, 1e-3, 1.8e-3)
+    while not pacer.wants_helpers:
+        pacer.note_step(1.8e-3)
+    pacer.note_step(0.2)
+    for _ in range(40):
+        pacer.note_step(1e-3)
+    assert pacer.wants_helpers
