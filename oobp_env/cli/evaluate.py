@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from oobp_env.cli.messages import say
 from oobp_env.cli.options import add_flags, add_output_flags, add_scenario_flags, given
-from oobp_env.evaluation.settings import COMPARED, EvaluationSettings, WorkerSettings
+from oobp_env.evaluation.settings import COMPARED, SWEPT, EvaluationSettings, WorkerSettings
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.settings import flag_of
 from oobp_env.problem.wording import marked
@@ -35,20 +35,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_flags(parser, WorkerSettings)
     add_output_flags(parser, _DEFAULT_OUT)
-    add_scenario_flags(parser, several=COMPARED)
+    add_scenario_flags(parser, several=(*COMPARED, *SWEPT))
 
 
 def run(arguments: argparse.Namespace) -> None:
     workers = WorkerSettings(**given(arguments, WorkerSettings))
     with output_folder(arguments.out, _DEFAULT_OUT, arguments.overwrite) as folder:
         from oobp_env.cli.console import progress
+        from oobp_env.evaluation.grid import by_setting
 
         rerun = _rerun(arguments, folder) if arguments.rerun else None
         evaluation = rerun.evaluation if rerun else _new(arguments)
         target = folder.absolute() if rerun else folder
         with progress("evaluating") as show, chdir(evaluation.working_folder):  # A policy may open files as it plays.
             evaluation.run(workers, show, target)
-    for setting, part in evaluation.summary.groupby(list(COMPARED), sort=False):
+    for setting, part in by_setting(evaluation.summary):
         _print_setting(evaluation, setting, part, arguments.paper)
     say(
         "",
@@ -81,15 +82,16 @@ def _rerun(arguments: argparse.Namespace, folder: Path) -> "Rerun":
     return Rerun(arguments.rerun, folder)
 
 
-def _print_setting(evaluation: "Evaluation", setting: tuple, summary: "pd.DataFrame", with_paper: bool) -> None:
+def _print_setting(evaluation: "Evaluation", setting: dict, summary: "pd.DataFrame", with_paper: bool) -> None:
     from oobp_env.cli.console import print_table
+    from oobp_env.evaluation.grid import describe_setting
     from oobp_env.evaluation.statistics import Interval
-    from oobp_env.evaluation.trade_off import describe_setting
     from oobp_env.paper.published import means_for
     from oobp_env.problem.results import PAPER_OBJECTIVES
 
     objective = evaluation.scenario.objective.name
-    published = means_for([day.name for day in evaluation.scenario.instances], *setting) if with_paper else {}
+    names = [day.name for day in evaluation.scenario.instances]
+    published = means_for(names, *setting.values()) if with_paper and tuple(setting) == COMPARED else {}
     terms = [*PAPER_OBJECTIVES, *(result.name for result in evaluation.scenario.results if result.needs)]
     for measure in ("objective", *(term for term in terms if term != objective)):
         rows = summary[summary["measure"] == measure].sort_values("mean", kind="stable")
@@ -108,7 +110,7 @@ def _print_setting(evaluation: "Evaluation", setting: tuple, summary: "pd.DataFr
         columns |= {"published": _cells(theirs, ",.0f"), "ours, %": _cells(100 * (rows["mean"] / theirs - 1), "+.2f")}
         shown = {header: list(cells) for header, cells in columns.items() if any(cells)}
         print_table(f"{name} ({describe_setting(setting)})", list(shown), zip(*shown.values(), strict=True))
-    if with_paper and not published:
+    if with_paper and not published and tuple(setting) == COMPARED:
         say("\nThe paper has no means for these instances in this setting.")
 
 

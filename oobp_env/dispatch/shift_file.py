@@ -112,7 +112,7 @@ def write(path: Path, set_up: SetUp, events: Sequence[Event], shift_id: str, now
         "labels": set_up.layout and labels_as_json(set_up.layout),
         "options": stored_options,
     }
-    for name, _ in unused_arguments([set_up.scenario]):
+    for name, _ in unused_arguments(set_up.scenario):
         if name in OPTIONS and not options[name]:  # Loading would warn that it has no effect.
             del stored_options[name]
     members = "".join(f' "{key}": {json.dumps(value)},\n' for key, value in head.items())

@@ -10,13 +10,13 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from oobp_env import __version__
-from oobp_env.evaluation.jobs import TOUR_COLUMNS, Job, result_columns
+from oobp_env.evaluation.grid import Grid, as_list
+from oobp_env.evaluation.jobs import KEYS, TOUR_FIELDS, Job
 from oobp_env.evaluation.partial_csv import PartialCsv
-from oobp_env.evaluation.settings import COMPARED, DEFAULT_EPISODES, EvaluationSettings, WorkerSettings
+from oobp_env.evaluation.settings import DEFAULT_EPISODES, EvaluationSettings, WorkerSettings
 from oobp_env.evaluation.statistics import summarise
 from oobp_env.evaluation.workers import run_jobs
 from oobp_env.instances.fingerprint import whole_fingerprint
@@ -24,7 +24,6 @@ from oobp_env.policies.lookup import Policies, as_typed, labelled, policy_for
 from oobp_env.problem.errors import InputError, warn_of_no_effect
 from oobp_env.problem.model import Instance
 from oobp_env.simulation.policy import Player
-from oobp_env.simulation.scenario import Scenario, as_plain
 from oobp_env.simulation.unused import RANDOM_BATCHINGS, draws_arrivals, notes_on, warn_of_unused
 from oobp_env.storage.files import relative_path, write_csv, write_json
 from oobp_env.storage.folders import check_same_kind, output_folder
@@ -36,7 +35,7 @@ VERSION = 1
 MAX_ROWS = 20_000_000
 _JOBS_PER_SETTING = 100
 _MOST_ROWS_OF_A_JOB = 2000
-_FILES_OF_SOME_RUNS = ("tours.csv", "tours.partial.csv")
+_FILES_OF_SOME_RUNS = ("tours.csv", "tours.partial.csv", "gains.png")
 
 
 def evaluate(
@@ -64,7 +63,8 @@ def evaluate(
         out: A folder for results.csv, summary.csv, run.json and a figure. Without it, nothing is written.
         overwrite: Whether to replace the results that `out` holds.
         tours: Whether to write tours.csv too.
-        **scenario: The env's arguments. `pickers`, `batching`, `routing` and `selection` may be lists.
+        **scenario: The env's arguments. `pickers`, `batching`, `routing` and `selection` may be lists, and so may
+            others, such as `orders`. One of those that varies gets a column, such as `scenario_orders`.
 
     Returns:
         A row for each policy in each episode, as in results.csv.
@@ -89,18 +89,11 @@ class Evaluation:
     results_hash: str
 
     def __init__(self, settings: EvaluationSettings, options: Mapping[str, Any]) -> None:
-        """`options` are the scenario's arguments, where those in `COMPARED` may be lists."""
+        """`options` are the scenario's arguments, where those in `COMPARED` and `SWEPT` may be lists."""
         self._settings, self._options = settings, options
         self.working_folder = Path.cwd()  # Its paths count from here.
-        first_values = {name: _as_list(name, options[name])[0] for name in COMPARED if options.get(name) is not None}
-        self.scenario = Scenario.from_options(
-            {name: options[name] for name in options.keys() - COMPARED} | first_values
-        )
-        self._compared = {name: self._values_of(name) for name in COMPARED}
-        self._scenarios = [
-            replace(self.scenario, **dict(zip(COMPARED, values, strict=True)))
-            for values in product(*self._compared.values())
-        ]
+        self._grid = Grid(options)
+        self.scenario, self._scenarios = self._grid.first, self._grid.scenarios
         self._replays = bool(self.scenario.instances) and not self.scenario.resample
         if self._replays and settings.episodes is not None:
             raise InputError("episodes counts generated episodes. To play instances more often, use replications")
@@ -120,21 +113,6 @@ class Evaluation:
             for code in scenario.own_code
         }
 
-    def _values_of(self, name: str) -> list[Any]:
-        """The checked values of one compared argument."""
-        if self._options.get(name) is None:
-            return [getattr(self.scenario, name)]
-        values: list[Any] = []
-        for given in _as_list(name, self._options[name]):
-            if name == "pickers":
-                self.scenario.check_pickers(given)
-            value = getattr(replace(self.scenario, **{name: given}), name)
-            if str(value) in map(str, values):
-                hint = ". Give each object a __name__ of its own" if callable(given) else ""
-                raise InputError(f"{name} lists {value} twice{hint}")
-            values.append(value)
-        return values
-
     @property
     def notes(self) -> list[str]:
         return notes_on(self._scenarios)
@@ -146,8 +124,7 @@ class Evaluation:
     def warn_of_unused(self) -> None:
         warn_of_unused(self._options, self._scenarios)
         may_draw = (
-            draws_arrivals(self.scenario)
-            or self.scenario.tour_noise
+            any(draws_arrivals(scenario) or scenario.tour_noise for scenario in self._scenarios)
             or any(scenario.batching in RANDOM_BATCHINGS or scenario.own_code for scenario in self._scenarios)
             or any(policy.may_draw for policy in self.policies.values())
         )
@@ -161,12 +138,13 @@ class Evaluation:
         folder: Path | None = None,
     ) -> None:
         """With a `folder`, rows are written as they come, and the final files together at the end."""
-        columns = result_columns(self.scenario)
+        keys = (*KEYS, *self._grid.swept_columns)
+        columns = (*keys, *(result.name for result in self.scenario.results))
         result_file = tour_file = None
         if folder:
             check_same_kind(folder, FORMAT)
             result_file = PartialCsv(folder, "results.csv", columns)
-            tour_file = PartialCsv(folder, "tours.csv", TOUR_COLUMNS) if self._settings.tours else None
+            tour_file = PartialCsv(folder, "tours.csv", (*keys, *TOUR_FIELDS)) if self._settings.tours else None
         jobs = list(self._jobs())
         parts: dict[int, pd.DataFrame] = {}  # The summary needs every row.
         try:
@@ -186,7 +164,8 @@ class Evaluation:
             raise
 
     def _save(self, folder: Path, files: list[PartialCsv]) -> None:
-        from oobp_env.evaluation.trade_off import draw_trade_off  # Matplotlib is slow to import.
+        from oobp_env.evaluation.gains_figure import draw_gains  # Matplotlib is slow to import.
+        from oobp_env.evaluation.trade_off import draw_trade_off
 
         self.summary = summarise(self.results, self.policies)
         with publishing(folder, stale=[*_FILES_OF_SOME_RUNS, *(file.path.name for file in files)]) as new:
@@ -194,6 +173,8 @@ class Evaluation:
                 file.copy_to(new)
             write_csv(new / "summary.csv", self.summary)
             draw_trade_off(self.summary, self.policies, new / "trade_off.png")
+            if self._grid.swept_columns:
+                draw_gains(self.summary, new / "gains.png")
             with (new / "results.csv").open("rb") as written:
                 self.results_hash = hashlib.file_digest(written, "sha256").hexdigest()
             where = {"working_folder": relative_path(self.working_folder, folder), "results_sha256": self.results_hash}
@@ -202,7 +183,7 @@ class Evaluation:
     def _jobs(self) -> Iterator[Job]:
         settings = self._settings
         episodes = list(product(range(1 if self._replays else self.episodes), range(settings.replications)))
-        for scenario, policies in zip(self._scenarios, self._policies_by_setting, strict=True):
+        for (scenario, swept), policies in zip(self._grid.settings, self._policies_by_setting, strict=True):
             by_name = {"": scenario}
             if self._replays:
                 by_name = {instance.name: replace(scenario, instances=[instance]) for instance in scenario.instances}
@@ -210,12 +191,11 @@ class Evaluation:
             size = min(size, math.ceil(_MOST_ROWS_OF_A_JOB / len(policies)))
             for name, own in by_name.items():
                 for first in range(0, len(episodes), size):
-                    yield Job(own, policies, settings.seed, episodes[first : first + size], name, settings.tours)
+                    part = episodes[first : first + size]
+                    yield Job(own, policies, settings.seed, part, name, settings.tours, tuple(swept.values()))
 
     def description(self) -> dict[str, Any]:
-        pickers_of_the_crews = {} if self._scenarios[0].has_one_number_of_pickers else {"pickers": None}
-        compared = {name: list(map(as_plain, values)) for name, values in self._compared.items()}
-        sources = _as_list("instances", self._options["instances"]) if self.scenario.instances else []
+        sources = as_list("instances", self._options["instances"]) if self.scenario.instances else []
         return {
             "format": FORMAT,
             "version": VERSION,
@@ -225,7 +205,7 @@ class Evaluation:
             "replications": self._settings.replications,
             "seed": self._settings.seed,
             "tours": self._settings.tours,
-            "scenario": self.scenario.as_json() | compared | pickers_of_the_crews,
+            "scenario": self._grid.as_json(),
             "instance_paths": [str(source) for source in sources if not isinstance(source, Instance)],
             "instance_sha256": {instance.name: whole_fingerprint(instance) for instance in self.scenario.instances},
             "objective_weights": dict(self.scenario.objective.weighted_terms),
@@ -245,10 +225,3 @@ class Evaluation:
         """MM is solved anew for each setting, and then its hash covers all its tables."""
         hashes = list(dict.fromkeys(policies[label].fingerprint() for policies in self._policies_by_setting))
         return hashes[0] if len(hashes) == 1 else hashlib.sha256(str(hashes).encode()).hexdigest()
-
-
-def _as_list(name: str, value: Any) -> list[Any]:
-    values = list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
-    if not values:
-        raise InputError(f"{name} is an empty list")
-    return values

@@ -26,13 +26,9 @@ from oobp_env.simulation.source import Source, build_source
 from oobp_env.simulation.state import State
 
 KEYS = ("instance", "replication", "policy", *COMPARED)
-TOUR_COLUMNS = (*KEYS, "picker", "start", "end", "distance", "orders")
+TOUR_FIELDS = ("picker", "start", "end", "distance", "orders")
 
 Rows = list[tuple[Any, ...]]
-
-
-def result_columns(scenario: Scenario) -> tuple[str, ...]:
-    return (*KEYS, *(result.name for result in scenario.results))
 
 
 @dataclass(frozen=True)
@@ -45,9 +41,10 @@ class Job:
     episodes: Sequence[tuple[int, int]]
     name: str = ""
     with_tours: bool = False
+    more_keys: tuple[Any, ...] = ()
 
     def run(self) -> tuple[Rows, Rows]:
-        """Rows of `result_columns` and of `TOUR_COLUMNS`."""
+        """Rows of results and of `TOUR_FIELDS`. Each begins with the `KEYS` and `more_keys`."""
         simulation = Simulation(self.scenario, _source_of(self.scenario))
         stream = episode_stream(Purpose.TEST, self.seed, self.name)
         results: Rows = []
@@ -60,7 +57,7 @@ class Job:
             place = f"{episode}, replication {replication}" if replication else episode
             for (label, policy), _ in zip(self.policies.items(), simulation.repeats(len(self.policies)), strict=True):
                 play_named(policy, simulation, label, place)
-                keys = episode, replication, label, *setting
+                keys = episode, replication, label, *setting, *self.more_keys
                 results.append((*keys, *simulation.results().values()))
                 if self.with_tours:
                     tours += [(*keys, *_tour_row(tour)) for tour in simulation.tours()]

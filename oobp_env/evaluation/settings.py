@@ -9,6 +9,24 @@ from oobp_env.problem.settings import check_settings, setting, switch, whole_num
 COMPARED = ("pickers", "batching", "routing", "selection")
 """The scenario's arguments that may be lists. One value of each makes a *setting*, and each has a column."""
 
+SWEPT = (
+    "orders",
+    "backlog",
+    "capacity",
+    "horizon",
+    "lead",
+    "tour_noise",
+    "max_wait",
+    "search_seed",
+    "warehouse",
+    "storage",
+    "depot",
+    "stream_end",
+    "arrivals",
+)
+"""Those that may be lists too, but have a column only where they vary. It is their name after this prefix."""
+SWEPT_PREFIX = "scenario_"
+
 DEFAULT_EPISODES = 1000
 DEFAULT_POLICIES = ("NW", "ZH", "B1", "B2", "B3", "HE", "M1", "M2", "FA", "MM", "PPO")
 MOST_POLICIES_IN_A_TIMELINE = 4

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from oobp_env.baselines.rules import Rule
-from oobp_env.evaluation.settings import COMPARED
+from oobp_env.evaluation.grid import by_setting
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.results import TERMS
 from oobp_env.simulation.policy import Player
@@ -45,6 +45,22 @@ def paired_gain(values: ArrayLike, rival: ArrayLike) -> Interval:
     return mean_interval(100 * (rivals - np.asarray(values)) / max(rivals.mean(), TOLERANCE))
 
 
+def gain_over_seeds(values: ArrayLike, rival: ArrayLike) -> Interval:
+    """As `paired_gain`, for a row of `values` from each training seed. The interval covers other seeds too.
+
+    The variances between seeds and between episodes add up, each with its own t, as in Banerjee's interval. That errs
+    on the wide side, where Welch's would be too narrow with two or three seeds.
+    """
+    by_seed, rivals = np.asarray(values, np.float64), np.asarray(rival, np.float64)
+    if len(by_seed) == 1:
+        return paired_gain(by_seed[0], rivals)
+    gains = 100 * (rivals - by_seed) / max(rivals.mean(), TOLERANCE)
+    counts = np.array(gains.shape)
+    variances = np.array([gains.mean(axis=1).var(ddof=1), gains.mean(axis=0).var(ddof=1)]) / counts
+    mean, half = float(gains.mean()), math.sqrt(np.sum(special.stdtrit(counts - 1, 0.975) ** 2 * variances))
+    return Interval(mean, mean - half, mean + half)
+
+
 def by_unit(results: pd.DataFrame, column: str) -> pd.DataFrame:
     """For one setting, a column a policy and a row an independent unit.
 
@@ -71,10 +87,10 @@ def summarise(results: pd.DataFrame, policies: Mapping[str, Player]) -> pd.DataF
     clairvoyant = [label for label, policy in policies.items() if policy.is_clairvoyant]
     terms = [term for term in TERMS if term in results]
     parts = []
-    for setting, rows in results.groupby(list(COMPARED), sort=False):
+    for setting, rows in by_setting(results):
         for measure in ("objective", *terms):
             part = _summarise_measure(by_unit(rows, measure), rules, clairvoyant, with_gap=measure == "objective")
-            keys = dict(zip(COMPARED, setting, strict=True)) | {"measure": measure}
+            keys = setting | {"measure": measure}
             parts.append(part.reset_index().assign(**keys)[[*keys, "policy", *part.columns]])
     return pd.concat(parts, ignore_index=True)
 

@@ -1,33 +1,37 @@
 """The figure of picking time against turnover."""
 
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from oobp_env.baselines.rules import Rule
-from oobp_env.evaluation.settings import COMPARED
-from oobp_env.problem.wording import counted, marked
+from oobp_env.evaluation.grid import by_setting, describe_setting
+from oobp_env.problem.wording import marked
 from oobp_env.rendering.plotting import BLUE, GREEN, ORANGE, label_points, literal, new_figure, save_figure
 from oobp_env.simulation.policy import Player
 
-_MOST_PANELS = 24
+MOST_PANELS = 24
 
 
-def describe_setting(values: tuple) -> str:
-    pickers, *strategies = values
-    return ", ".join([counted(pickers, "picker"), *strategies])
+def new_panels(titles: Sequence[str]) -> tuple[Figure, list[Axes]]:
+    """One for each title, up to a limit."""
+    titles = titles[:MOST_PANELS]
+    columns = min(len(titles), 2 if len(titles) == 4 else 3)
+    rows = -(-len(titles) // columns)
+    figure = new_figure(8, 5.5) if len(titles) == 1 else new_figure(5.5 * columns, 4.2 * rows)
+    wrapped = (textwrap.fill(literal(title), 55) for title in titles)
+    return figure, [figure.add_subplot(rows, columns, index, title=title) for index, title in enumerate(wrapped, 1)]
 
 
 def draw_trade_off(summary: pd.DataFrame, policies: Mapping[str, Player], path: Path) -> None:
-    settings = list(summary.groupby(list(COMPARED), sort=False))[:_MOST_PANELS]
-    columns = min(len(settings), 2 if len(settings) == 4 else 3)
-    rows = -(-len(settings) // columns)
-    figure = new_figure(8, 5.5) if len(settings) == 1 else new_figure(5.5 * columns, 4.2 * rows)
-    for index, (setting, part) in enumerate(settings, start=1):
-        axes = figure.add_subplot(rows, columns, index, title=describe_setting(setting))
+    settings = by_setting(summary)
+    figure, panels = new_panels([describe_setting(setting) for setting, _ in settings])
+    for axes, (_, part) in zip(panels, settings, strict=False):
         draw_policies(axes, part.pivot(index="policy", columns="measure", values="mean"), policies)
     save_figure(figure, path)
 

@@ -23,16 +23,16 @@ _OF_THE_GENERATOR = (
 
 
 def warn_of_unused(given: Mapping[str, Any], scenarios: Sequence[Scenario]) -> None:
-    """`scenarios` were made from the arguments `given`, and differ at most in their pickers and strategies."""
-    for name, reason in unused_arguments(scenarios):
-        if given.get(name) is not None:
+    """`scenarios` were made from the arguments `given`. Each of those must matter to one of them."""
+    unused = [dict(unused_arguments(scenario)) for scenario in scenarios]
+    for name, reason in unused[0].items():
+        if given.get(name) is not None and all(name in others for others in unused):
             warn_of_no_effect(name, reason)
 
 
-def unused_arguments(scenarios: Sequence[Scenario]) -> Iterator[tuple[str, str]]:
-    if not any(scenario.batching in RANDOM_BATCHINGS for scenario in scenarios):
+def unused_arguments(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    if scenario.batching not in RANDOM_BATCHINGS:
         yield "search_seed", f"only {' and '.join(RANDOM_BATCHINGS)} make random choices"
-    scenario = scenarios[0]
     if not scenario.instances:
         if not isinstance(scenario.warehouse, str):
             yield "storage", "only a preset has popular aisles"
