@@ -32,6 +32,7 @@ if TYPE_CHECKING:  # Type checkers read these. Programs get the same names from 
     from oobp_env.routing.route import route as route
     from oobp_env.simulation.policy import Policy as Policy
     from oobp_env.simulation.state import State as State
+    from oobp_env.suite.benchmarking import benchmark as benchmark
 
 __version__ = "1.0.0"
 
@@ -56,6 +57,7 @@ _MODULE_OF = {
     "make_policy": "policies.lookup",
     "as_policy": "policies.models",
     "evaluate": "evaluation.evaluation",
+    "benchmark": "suite.benchmarking",
     "timeline": "evaluation.timelines",
     "Dispatcher": "dispatch.dispatcher",
     "Start": "dispatch.answers",

@@ -17,6 +17,7 @@ from oobp_env.problem.errors import InputError
 
 _MODULE_OF_COMMAND = {
     "evaluate": "evaluate",
+    "benchmark": "benchmark",
     "train": "train",
     "reproduce": "reproduce",
     "solve": "solve",

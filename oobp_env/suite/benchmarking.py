@@ -1,0 +1,177 @@
+"""Playing a user's methods on the benchmark's episodes."""
+
+import os
+import shutil
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from oobp_env.evaluation.evaluation import Evaluation
+from oobp_env.evaluation.grid import as_list
+from oobp_env.evaluation.settings import EvaluationSettings, WorkerSettings
+from oobp_env.policies.lookup import Policies, PolicySource, labelled
+from oobp_env.problem.errors import InputError, located
+from oobp_env.simulation.scenario import Scenario
+from oobp_env.storage.files import write_csv, write_json, write_text
+from oobp_env.storage.folders import UNFINISHED, check_same_kind, output_folder
+from oobp_env.storage.publishing import publishing
+from oobp_env.storage.versions import library_versions
+from oobp_env.suite.scores import Scores, reference_scores
+from oobp_env.suite.settings import EPISODES, SEED, STRATEGIES, VERSION, BenchmarkSettings
+from oobp_env.suite.tables import as_latex, as_markdown, table_of
+
+FORMAT, FORMAT_VERSION = "oobp-benchmark", 1
+_TASK_IN_A_NAME = "{task}"
+
+
+def benchmark(
+    policies: Policies | Mapping[str, Sequence[PolicySource]] = (),
+    *,
+    tasks: str | Sequence[str] = BenchmarkSettings.tasks,
+    jobs: int | None = WorkerSettings.jobs,
+    scheduler: str | None = WorkerSettings.scheduler,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    **strategies: Any,
+) -> pd.DataFrame:
+    """Play your policies on the benchmark's fixed test episodes, beside its reference scores.
+
+    Args:
+        policies: As for `evaluate`. In a dict, a list stands for several training seeds of one method.
+        tasks: The tasks to play. By default, all.
+        jobs: Worker processes. By default, one for each core.
+        scheduler: The address of a Dask scheduler, to run there instead.
+        out: A folder for the table as Markdown, CSV and LaTeX, and for a figure. Without it, nothing is written.
+        overwrite: Whether to replace the results that `out` holds.
+        **strategies: A `batching`, `selection` or `routing` for your policies, in place of the task's.
+
+    Returns:
+        A row for each task and method, as in table.csv.
+
+    Raises:
+        InputError: If an argument cannot be used, or a policy gives an answer that cannot.
+    """
+    workers, settings = WorkerSettings(jobs, scheduler), BenchmarkSettings(tasks)  # type: ignore[arg-type]
+    with nullcontext() if out is None else output_folder(out, "", overwrite) as folder:
+        run = Benchmark(labelled(policies) if policies else {}, settings, strategies)
+        run.play(workers, folder=folder)
+    return run.table
+
+
+class Benchmark:
+    table: pd.DataFrame  # once it has been played
+
+    def __init__(self, methods: Mapping[str, Any], settings: BenchmarkSettings, strategies: Mapping[str, Any]) -> None:
+        """Every policy is looked up for every task now, so that a mistake shows before anything is played."""
+        for name, value in strategies.items():
+            if name not in STRATEGIES:
+                raise InputError(f"the benchmark fixes all but {', '.join(STRATEGIES)}. To set {name}, use evaluate")
+            if isinstance(value, list | tuple):
+                raise InputError(f"the benchmark takes one {name}, not a list")
+        self._tasks, self._strategies = settings.tasks, strategies
+        self._labels: dict[str, list[str]] = {}  # of each method's seeds
+        sources: dict[str, PolicySource] = {}
+        for method, given in methods.items():
+            seeds = as_list(method, given)
+            self._labels[method] = [f"{method} #{n + 1}" for n in range(len(seeds))] if seeds[1:] else [method]
+            if any(seeds.count(seed) > 1 for seed in seeds) or sources.keys() & self._labels[method]:
+                raise InputError(f"{method}: a policy is named twice")
+            sources |= dict(zip(self._labels[method], seeds, strict=True))
+        self._evaluations = {task: self._evaluation(task, sources) for task in self._tasks if sources}
+
+    def _evaluation(self, task: str, sources: Mapping[str, PolicySource]) -> Evaluation:
+        policies = {label: _for_task(source, task) for label, source in sources.items()}
+        with located(f"task {task}"):
+            return Evaluation(
+                EvaluationSettings(policies, EPISODES[task], seed=SEED), {"task": task, **self._strategies}
+            )
+
+    @property
+    def notes(self) -> list[str]:
+        """What the policies say of themselves."""
+        notes = (
+            f"{task}, {label}: {policy.note}"
+            for task, evaluation in self._evaluations.items()
+            for label, policy in evaluation.policies.items()
+            if policy.note
+        )
+        return list(notes)
+
+    def play(
+        self,
+        workers: WorkerSettings,
+        show: Callable[[int, int], None] = lambda done, total: None,
+        folder: Path | None = None,
+    ) -> None:
+        if folder:
+            check_same_kind(folder, FORMAT)
+        for number, (task, evaluation) in enumerate(self._evaluations.items()):
+            # Until the end, each task is an evaluation in a folder of its own, so that a kill loses nothing.
+            with nullcontext() if folder is None else output_folder(folder / UNFINISHED / task, "", True) as own:
+                try:
+                    evaluation.run(workers, partial(self._show_task, show, number), own)
+                except BaseException as error:
+                    kept = f" Those before it are in {own.parent}" if own and number else ""
+                    error.add_note(f"This was in the task {task}.{kept}")
+                    raise
+        self.table = table_of({task: [*reference_scores(task), *self._scores(task)] for task in self._tasks})
+        if folder:
+            with publishing(folder, stale=["results.csv"]) as new:
+                self._write(new)
+            for task in self._evaluations:
+                shutil.rmtree(folder / UNFINISHED / task)
+            with suppress(OSError):
+                (folder / UNFINISHED).rmdir()
+
+    def _show_task(self, show: Callable[[int, int], None], number: int, done: int, total: int) -> None:
+        show(number * total + done, len(self._tasks) * total)
+
+    def _scores(self, task: str) -> list[Scores]:
+        if task not in self._evaluations:
+            return []
+        evaluation, usual = self._evaluations[task], Scenario.from_options({"task": task})
+        own = {name: str(getattr(evaluation.scenario, name)) for name in STRATEGIES}
+        options = {name: value for name, value in own.items() if value != getattr(usual, name)}
+        scores = []
+        for method, labels in self._labels.items():
+            rows = evaluation.results[evaluation.results["policy"].isin(labels)]
+            is_clairvoyant = any(evaluation.policies[label].is_clairvoyant for label in labels)
+            scores.append(Scores.from_results(method, rows, options, is_clairvoyant))
+        return scores
+
+    def _write(self, folder: Path) -> None:
+        from oobp_env.suite.figure import draw_table  # Matplotlib is slow to import.
+
+        write_csv(folder / "table.csv", self.table)
+        write_text(folder / "table.md", as_markdown(self.table))
+        write_text(folder / "table.tex", as_latex(self.table))
+        draw_table(self.table, folder / "gains.png")
+        played = self._evaluations
+        if played:
+            results = pd.concat({task: one.results for task, one in played.items()}, names=["task"])
+            write_csv(folder / "results.csv", results.reset_index(level="task"))
+        described = {task: one.description() for task, one in played.items()}
+        run = {
+            "format": FORMAT,
+            "version": FORMAT_VERSION,
+            "benchmark_version": VERSION,
+            "seed": SEED,
+            "episodes": {task: EPISODES[task] for task in self._tasks},
+            "methods": self._labels,
+            "strategies": {
+                task: {name: one["scenario"][name][0] for name in STRATEGIES} for task, one in described.items()
+            },
+            "sources": {task: one["sources"] | one.get("own_code", {}) for task, one in described.items()},
+            "versions": library_versions("numpy", "numba", "scipy"),
+        }
+        write_json(folder / "run.json", run)
+
+
+def _for_task(source: PolicySource, task: str) -> PolicySource:
+    if isinstance(source, Path):
+        return Path(str(source).replace(_TASK_IN_A_NAME, task))
+    return source.replace(_TASK_IN_A_NAME, task) if isinstance(source, str) else source

@@ -1,0 +1,30 @@
+"""What the benchmark is, and what it can be told."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from oobp_env.problem.errors import InputError, check_choice
+from oobp_env.problem.settings import check_settings, setting
+
+VERSION = 1
+"""Any change to the seed, the episodes or the reference scores takes a new one."""
+
+SEED = 7000
+EPISODES = {"default": 1000, "turnover": 1000, "overload": 200, "trucks": 30, "full-day": 10}
+STRATEGIES = ("batching", "selection", "routing")
+"""The scenario's arguments that may be part of a method. They do not change the episodes."""
+
+
+def _check_tasks(name: str, value: Any) -> tuple[str, ...]:
+    tasks = [value] if isinstance(value, str) else value
+    if not isinstance(tasks, list | tuple) or not tasks:
+        raise InputError(f"{name} must be a task or a list of tasks, not {value!r}")
+    return tuple(dict.fromkeys(check_choice("task", task, EPISODES) for task in tasks))
+
+
+@dataclass(frozen=True)
+class BenchmarkSettings:
+    tasks: tuple[str, ...] = setting(tuple(EPISODES), "the tasks to play", _check_tasks, nargs="+", metavar="TASK")
+
+    def __post_init__(self) -> None:
+        check_settings(self)

@@ -1,0 +1,94 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from oobp_env import InputError, benchmark, evaluate
+from oobp_env.suite.scores import reference_scores
+from oobp_env.suite.settings import EPISODES, SEED
+
+SLOW_ON_A_WHOLE_DAY = {
+    ("full-day", "HINDSIGHT-PLAN"),
+    ("trucks", "HINDSIGHT-PLAN"),
+    ("full-day", "PPO"),
+    ("full-day", "MM"),
+}
+
+
+@pytest.mark.parametrize("task", EPISODES)
+def test_a_sample_of_the_reference_scores_replays(task):
+    count = 1 if EPISODES[task] < 100 else 3
+    references = reference_scores(task)
+    assert [one.is_clairvoyant for one in references] == [False] * 6 + [True]
+    for scores in references:
+        assert scores.objectives.shape == (1, EPISODES[task])
+        if (task, scores.method) not in SLOW_ON_A_WHOLE_DAY:
+            again = evaluate(scores.policies, task=task, episodes=count, seed=SEED, jobs=1, **scores.options)
+            assert again["objective"].to_numpy() == pytest.approx(scores.objectives[0, :count]), scores.method
+
+
+def test_a_policy_plays_the_references_episodes():
+    best_of_eight = reference_scores("default")[0]
+    table = benchmark({"again": best_of_eight.policies[0]}, tasks="default", jobs=1).set_index("method")
+    assert table.loc["again", ["over_eight", "over_eight_low", "over_eight_high"]].tolist() == pytest.approx(
+        [0] * 3, abs=1e-6
+    )
+    assert table["reference"].tolist() == [True] * 7 + [False]
+
+
+def test_seeds_that_differ_widen_the_interval():
+    table = benchmark({"both": ["NW", "FA"], "NW": "NW", "FA": "FA"}, tasks="default", jobs=1).set_index("method")
+    both, alone = table.loc["both"], table.loc[["NW", "FA"], "over_eight"]
+    assert (both["seeds"], both["over_eight"]) == (2, pytest.approx(alone.mean()))
+    assert both["over_eight_low"] < alone.min() < alone.max() < both["over_eight_high"]
+
+
+def test_the_command_writes_every_form_and_users_text_stays_text(oobp, tmp_path):
+    for seed in (0, 1):
+        (tmp_path / f"turnover{seed}.py").write_text(f"def policy(state):\n    return {seed} * 9000.0")
+    name = r"=a|b_\input{x}%$"
+    oobp(
+        "benchmark --tasks turnover --selection oldest --out out --method",
+        name,
+        "{task}0.py:policy",
+        "{task}1.py:policy",
+    )
+    read = {file.name: file.read_bytes().decode(errors="ignore") for file in (tmp_path / "out").iterdir()}
+    assert read.keys() == {"table.md", "table.csv", "table.tex", "gains.png", "results.csv", "run.json"}
+    assert r"| =a\|b\_\\input{x}%\$ (ours; selection=oldest; 2 seeds) |" in read["table.md"]
+    assert r"=a\textbar{}b\_\textbackslash{}input\{x\}\%\$" in read["table.tex"]
+    assert pd.read_csv(tmp_path / "out/table.csv")["method"].iloc[-1] == f"'{name}"
+    assert json.loads(read["run.json"])["benchmark_version"] == 1
+    assert "not empty" in oobp("benchmark --out out", status=2)
+
+
+def test_with_no_policy_it_gives_the_reference_scores():
+    table = benchmark()
+    assert list(table["task"].unique()) == list(EPISODES)
+    assert np.isfinite(table[["objective", "over_tuned_low"]]).all(axis=None)
+
+
+def test_finished_tasks_outlast_a_failure(tmp_path):
+    def fails_with_trucks(state):
+        assert not state.departures
+        return state.now
+
+    with pytest.raises(AssertionError):
+        benchmark(fails_with_trucks, tasks=["overload", "trucks"], jobs=1, out=tmp_path)
+    assert len(pd.read_csv(tmp_path / "unfinished-run/overload/results.csv")) == EPISODES["overload"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"policies": "NW", "orders": 5}, "To set orders, use evaluate"),
+        ({"policies": "NW", "batching": ["fcfs", "vnd"]}, "one batching"),
+        ({"policies": {"mine": ["NW", "NW"]}}, "named twice"),
+        ({"policies": {"mine": []}}, "empty"),
+        ({"tasks": "truck"}, "trucks"),
+    ],
+)
+def test_bad_arguments(arguments, message):
+    with pytest.raises(InputError, match=message):
+        benchmark(**arguments)
