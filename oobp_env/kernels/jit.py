@@ -51,6 +51,25 @@ def _compile(function: Function, **options: Any) -> Function:
     return cast(Function, dispatcher)
 
 
+class _CheckedFiles:
+    """A function's cache files, with each entry's code checked against its index.
+
+    Numba writes the index before the code, and uses the code's file names again. So a process that starts in between
+    would load an older release's code, or that for other argument types.
+    """
+
+    def __init__(self, files: Any) -> None:
+        self._files = files
+        self.flush = files.flush
+
+    def save(self, key: Any, code: Any) -> None:
+        self._files.save(key, ((self._files._source_stamp, key), code))
+
+    def load(self, key: Any) -> Any:
+        stored = self._files.load(key)
+        return stored[1] if stored and stored[0] == (self._files._source_stamp, key) else None
+
+
 class _LazyCache(NullCache):
     """Opens a function's cache on first use, since most kernels only ever load as part of another."""
 
@@ -65,6 +84,7 @@ class _LazyCache(NullCache):
             return None
         # Numba drops a function's index when this stamp differs, so stale entries do not pile up.
         cache._cache_file._source_stamp = _digest(self._function.__module__), vars(numba.config)["BOUNDSCHECK"]
+        cache._cache_file = _CheckedFiles(cache._cache_file)
         return cache
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
