@@ -22,12 +22,10 @@ def affordable_episodes(scenarios: Sequence[Scenario], orders: float) -> int:
 class Validation:
     """The same `count` episodes for every policy, taking the scenarios and instances in turn."""
 
-    def __init__(
-        self, scenarios: Sequence[Scenario], seed: int, count: int, purpose: Purpose = Purpose.VALIDATION
-    ) -> None:
+    def __init__(self, scenarios: Sequence[Scenario], seed: int, count: int) -> None:
         self.count = count
         self._simulation = Simulation(scenarios[0], build_source(scenarios))
-        self._stream = episode_stream(purpose, seed)
+        self._stream = episode_stream(Purpose.VALIDATION, seed)
 
     def episodes(self) -> Iterator[Simulation]:
         """The simulation, with each episode loaded in turn."""

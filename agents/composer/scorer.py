@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oobp_env.agents.aims import aim_in, note_on_unknown_terms
-from oobp_env.envs.compose.candidates import list_candidates, list_members, start_candidate
+from oobp_env.envs.compose.candidates import list_candidates, list_orders_of, start_candidate
 from oobp_env.envs.compose.features import CANDIDATE_FEATURES, observe_candidate
 from oobp_env.envs.compose.menu import candidates_of, menu_in, new_menu
 from oobp_env.envs.observation import ALL_FEATURES, FEATURES, STREAM_ENDED, write_features
@@ -147,7 +147,7 @@ def _ask(
     """Write the orders to start into `chosen`, and return how many. None means to wait."""
     episode, menu = episode_in(memory), menu_in(menu_memory)
     best = choose(episode, menu, inputs, weights, values, hidden)
-    return 0 if best == NONE else list_members(episode, menu, candidates_of(menu)[best], chosen)
+    return 0 if best == NONE else list_orders_of(episode, menu, candidates_of(menu)[best], chosen)
 
 
 @entry

@@ -225,9 +225,8 @@ class _Study:
 
 def _is_no_help(promise: Promise, best: Tested, today: Tested, verdict: str) -> bool:
     """Where no rule will do, the nearest is offered only if the test days bear it out."""
-    if verdict != "promise_out_of_reach" or (
-        finishes(best.trial, today.trial) and not finishes(today.trial, today.trial)
-    ):
+    lets_the_crew_finish = finishes(best.trial, today.trial) and not finishes(today.trial, today.trial)
+    if verdict != "promise_out_of_reach" or lets_the_crew_finish:
         return False
     late, late_today = promise.late_share(best.trial), promise.late_share(today.trial)
     return late > late_today or (late == late_today and share_saved(best, today) < SMALLEST_WORTHWHILE_SAVING)

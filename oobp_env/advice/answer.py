@@ -158,13 +158,7 @@ class Answer:
 
     def _risks(self) -> list[str]:
         advice, promise = self._advice, self._advice.promise
-        late, late_today = self._late(advice.best), self._late(advice.today)
-        count = promise.by_day(advice.best.trial)["late_orders"].mean()
-        a_day = f" (about {count:.0f} a day)" if count >= 1 else ""
-        sentences = [f"{late} of orders are late{a_day}" + (f", against {late_today} today." if self._changes else ".")]
-        sentences.append(meaning_of_late(promise, bool(advice.day_shown.departures)))
-        if not advice.shows_lateness:
-            sentences = []
+        sentences = self._lateness() if advice.shows_lateness else []
         best, today = self._mean_minutes(advice.best), self._mean_minutes(advice.today)
         against = f", against {today} today" if self._changes else ""
         sentences.append(f"An order is picked {best} minutes after it comes in, on average{against}.")
@@ -178,6 +172,16 @@ class Answer:
         if more_overtime >= 60:
             sentences.append(f"Overtime grows by {hours_or_minutes(more_overtime)} a day.")
         return sentences
+
+    def _lateness(self) -> list[str]:
+        advice = self._advice
+        count = advice.promise.by_day(advice.best.trial)["late_orders"].mean()
+        a_day = f" (about {count:.0f} a day)" if count >= 1 else ""
+        against = f", against {self._late(advice.today)} today" if self._changes else ""
+        return [
+            f"{self._late(advice.best)} of orders are late{a_day}{against}.",
+            meaning_of_late(advice.promise, bool(advice.day_shown.departures)),
+        ]
 
     def _late(self, tested: Tested) -> str:
         return f"{self._advice.promise.late_share(tested.trial):.1%}"
@@ -243,9 +247,9 @@ class Answer:
                 "Check the layout's times and distances, and what we assumed of today."
             )
         if advice.verdict in ("change", "keep", "change_for_the_promise") and not advice.keeps_the_promise(advice.best):
-            late, allowed = advice.promise.late_share(advice.best.trial), percent(1 - advice.promise.on_time)
+            late, allowed = self._late(advice.best), percent(1 - advice.promise.on_time)
             cautions.append(
-                f"On the test days {late:.1%} of orders were late this way, which is more than the {allowed} allowed."
+                f"On the test days {late} of orders were late this way, which is more than the {allowed} allowed."
             )
         if advice.software_helps and advice.crew_finishes and not advice.keeps_the_promise(advice.software):
             cautions.append("On the test days the software made too many orders late, or too much overtime.")

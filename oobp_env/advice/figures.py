@@ -27,12 +27,10 @@ def one_day(played: Mapping[str, Simulation], advice: Advice, start: time | None
     figures = {}
     for title, simulation in played.items():
         pickers, results = State(simulation).pickers, simulation.results()
-        is_late, rows = (
-            advice.promise.is_late(fates_in(simulation)) & advice.shows_lateness,
-            min(0.6 + 0.22 * pickers, 4),
-        )
-        figure = new_figure(_WIDTH, rows + 1.4)
-        tours, queue = figure.subplots(2, sharex=True, height_ratios=(rows, 1))
+        is_late = advice.promise.is_late(fates_in(simulation)) & advice.shows_lateness
+        height = min(0.6 + 0.22 * pickers, 4)
+        figure = new_figure(_WIDTH, height + 1.4)
+        tours, queue = figure.subplots(2, sharex=True, height_ratios=(height, 1))
         draw_episode(tours, queue, simulation, is_late)
         shown = range(0, pickers, -(-pickers // 12))
         tours.set(ylabel="picker", ylim=(pickers - 0.4, -0.6), yticks=shown, yticklabels=[one + 1 for one in shown])

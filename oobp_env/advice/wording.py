@@ -25,7 +25,9 @@ def duration(seconds: float) -> str:
         return f"{seconds:.0f} seconds"
     if seconds >= 7200 and seconds % 1800 == 0:
         return f"{seconds / 3600:g} hours"
-    return f"{seconds / 60:g} minutes" if seconds % 30 == 0 and seconds % 60 else counted(round(seconds / 60), "minute")
+    if seconds % 60 == 30:
+        return f"{seconds / 60:g} minutes"
+    return counted(round(seconds / 60), "minute")
 
 
 def hours_or_minutes(seconds: float) -> str:

@@ -302,7 +302,8 @@ class Dispatcher(TakesTurns):
     @in_turn
     def _sign(self, picker: int, at: float, is_away: bool) -> None:
         picker = check_integer("picker", picker, 0, self._scenario.pickers - 1)
-        event = Signing(picker, at := check_number("at", at, 0, MAX_SECONDS), is_away)
+        at = check_number("at", at, 0, MAX_SECONDS)
+        event = Signing(picker, at, is_away)
         if (Signing, event) in self._told or at < self._signed_at.get(picker, 0.0):
             return
         self._simulation.sign(picker, at, is_away)

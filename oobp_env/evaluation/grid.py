@@ -118,7 +118,7 @@ def describe_setting(setting: Mapping[str, Any]) -> str:
 
 def in_short(value: Any) -> str:
     text = f"{value:.12g}" if isinstance(value, float) else str(value)
-    # Long values may differ anywhere, so a short hash tells them apart.
-    return (
-        text if len(text) <= 40 else f"{text[:16]}…{text[-16:]} #{zlib.crc32(text.encode(errors='replace')) % 4096:03x}"
-    )
+    if len(text) <= 40:
+        return text
+    short_hash = zlib.crc32(text.encode(errors="replace")) % 4096  # Long values may differ only in the middle.
+    return f"{text[:16]}…{text[-16:]} #{short_hash:03x}"

@@ -71,7 +71,7 @@ class Job:
         """With the user's own code inside, since a worker may not have their files."""
         of_policies = [policy.code for policy in self.policies.values() if isinstance(policy, UserPolicy)]
         own = [code.target for code in (*of_policies, *self.scenario.own_code)]
-        modules = _users_modules_behind([one.model if isinstance(one, ModelPolicy) else one for one in own])
+        modules = _users_modules_behind(own)
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:
@@ -125,10 +125,11 @@ def _users_modules_behind(objects: Sequence[Any]) -> list[ModuleType]:
     found: list[ModuleType] = []
     unseen = list(objects)
     while unseen:
-        module = inspect.getmodule(unseen.pop())
+        one = unseen.pop()
+        module = inspect.getmodule(one.model if isinstance(one, ModelPolicy) else one)
         if module is not None and module not in found and _is_users_own(module):
             found.append(module)
-            unseen += (one.model if isinstance(one, ModelPolicy) else one for one in vars(module).values())
+            unseen += vars(module).values()
     return found
 
 

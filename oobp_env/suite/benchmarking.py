@@ -77,7 +77,7 @@ class Benchmark:
         sources: dict[str, PolicySource] = {}
         for method, given in methods.items():
             seeds = as_list(method, given)
-            self._labels[method] = [f"{method} #{n + 1}" for n in range(len(seeds))] if seeds[1:] else [method]
+            self._labels[method] = [f"{method} #{n + 1}" for n in range(len(seeds))] if len(seeds) > 1 else [method]
             if any(seeds.count(seed) > 1 for seed in seeds) or sources.keys() & self._labels[method]:
                 raise InputError(f"{method}: a policy is named twice")
             sources |= dict(zip(self._labels[method], seeds, strict=True))
@@ -93,13 +93,12 @@ class Benchmark:
     @property
     def notes(self) -> list[str]:
         """What the policies say of themselves."""
-        notes = (
+        return [
             f"{task}, {label}: {policy.note}"
             for task, evaluation in self._evaluations.items()
             for label, policy in evaluation.policies.items()
             if policy.note
-        )
-        return list(notes)
+        ]
 
     def play(
         self,

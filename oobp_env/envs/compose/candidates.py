@@ -227,7 +227,7 @@ def holds(candidate: Record, order: Record, place: int) -> bool:
 
 
 @kernel
-def list_members(episode: Record, menu: Record, candidate: Record, indices: np.ndarray) -> int:
+def list_orders_of(episode: Record, menu: Record, candidate: Record, indices: np.ndarray) -> int:
     """Write a candidate's orders into `indices`, and return how many there are."""
     if candidate.batch != NONE:
         return list_orders(episode, candidate.batch, indices)
@@ -245,4 +245,4 @@ def start_candidate(episode: Record, menu: Record, candidate: Record) -> None:
         start_batch(episode, candidate.batch, True)
     else:
         chosen = chosen_of(menu)
-        start_orders(episode, chosen[: list_members(episode, menu, candidate, chosen)])
+        start_orders(episode, chosen[: list_orders_of(episode, menu, candidate, chosen)])

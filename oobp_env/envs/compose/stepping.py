@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from oobp_env.batching.partition import fits
-from oobp_env.envs.compose.candidates import list_candidates, list_members, start_candidate, swap_candidates
+from oobp_env.envs.compose.candidates import list_candidates, list_orders_of, start_candidate, swap_candidates
 from oobp_env.envs.compose.features import CANDIDATE_FEATURES, ORDER_FEATURES, observe_candidate, observe_order
 from oobp_env.envs.compose.menu import candidates_of, chosen_of, menu_in, urgent_of
 from oobp_env.envs.observation import write_features
@@ -124,4 +124,4 @@ def orders_of_action(
     count, place = _read(episode, menu, mode, action)
     for index in range(count):
         indices[index] = chosen_of(menu)[index]
-    return count if place == NONE else list_members(episode, menu, candidates_of(menu)[place], indices)
+    return count if place == NONE else list_orders_of(episode, menu, candidates_of(menu)[place], indices)
