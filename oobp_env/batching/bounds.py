@@ -36,7 +36,10 @@ def _may_save_by_outlines(
     blank = orders_of(episode)[NONE]
     most = giver.distance + taker.distance - TOLERANCE + _ROUNDING
     most_for_taker = most - outlines_of(episode)[outline_without(episode, giver, given_a, given_b)].distance
-    least_of_taker = least_length_with(episode, outline_without(episode, taker, returned, blank), given_a, given_b)
+    rest_of_taker = outline_without(episode, taker, returned, blank)
+    if outlines_of(episode)[rest_of_taker].distance >= most_for_taker:
+        return False
+    least_of_taker = least_length_with(episode, rest_of_taker, given_a, given_b)
     if least_of_taker >= most_for_taker:
         return False
     least_of_giver = least_length_with(episode, outline_without(episode, giver, given_a, given_b), returned, blank)

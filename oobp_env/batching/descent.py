@@ -2,6 +2,7 @@
 
 from oobp_env.batching.bounds import may_save
 from oobp_env.batching.partition import distance_after, fits, has_a_tote, move, refresh
+from oobp_env.batching.settled_pairs import is_settled_pair, note_settled_pair
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, orders_of
 from oobp_env.kernels.records import NONE, Record
@@ -28,6 +29,8 @@ def descend(episode: Record, with_two_for_one: bool) -> None:
                 # An unsettled batch will have its own turn.
                 if other.unsettled or other.size == 0 or changed.size == 0 or other.first == changed.first:
                     continue
+                if is_settled_pair(episode, changed, other, with_two_for_one):
+                    continue
                 if (
                     _shift(episode, changed, other)
                     or _shift(episode, other, changed)
@@ -39,6 +42,7 @@ def descend(episode: Record, with_two_for_one: bool) -> None:
                     refresh(episode, other)
                     is_settled = False
                     break
+                note_settled_pair(episode, changed, other, with_two_for_one)
 
 
 @inlined

@@ -88,7 +88,7 @@ def _note_gaps(row: Record, bins: np.ndarray, aisle_length: float) -> None:
 
 @kernel
 def least_length_with(episode: Record, index: int, in_a: Record, in_b: Record) -> float:
-    """Of an outline's orders and two more. It falls short only where several new picks lie in one largest gap."""
+    """Of an outline's orders and two more. It can fall short, but only where a new pick splits a largest gap."""
     rows = outlined_aisles_of(episode)[index * episode.aisle_count :][: episode.aisle_count]
     aisles, stops = aisles_of(episode), stops_of(episode)
     _add_lines(episode, rows, in_a)

@@ -192,6 +192,7 @@ bins_of = table_reader("bins")
 known_routes_of = table_reader("known_routes")
 outlines_of = table_reader("outlines")
 outlined_aisles_of = table_reader("outlined_aisles")
+settled_pairs_of = table_reader("settled_pairs")
 
 
 def owned(array: np.ndarray) -> np.ndarray:

@@ -103,6 +103,7 @@ OUTLINED_AISLE = record(nearest="f8", deepest="f8", gap_start="f8", gap_end="f8"
 """A set's outer picks in an aisle, its largest gap there, and a length that no other gap exceeds."""
 BIN = record(low="f8", high="f8")  # the outer picks in a stretch of an aisle
 KNOWN_ROUTE = record(signature="u8", distance="f8")
+SETTLED_PAIR = record(signature="u8", with_two_for_one="?")
 LOAD_BUCKET = record(partial_count="i4", first_load="i4")
 DISTINCT_LOAD = record(load="f8", count="i4", next="i4")
 
@@ -127,6 +128,7 @@ TABLES = {
     "known_routes": KNOWN_ROUTE,
     "outlines": KNOWN_ROUTE,  # see batching/outlines.py
     "outlined_aisles": OUTLINED_AISLE,
+    "settled_pairs": SETTLED_PAIR,  # see batching/settled_pairs.py
     # These come last, so that the vector env can cut them short.
     "lines": LINE,
     "bins": BIN,

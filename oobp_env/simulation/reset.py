@@ -13,6 +13,7 @@ from oobp_env.kernels.memory import (
     load_buckets_of,
     orders_of,
     outlines_of,
+    settled_pairs_of,
 )
 from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import EPISODE, LINE, NONE, Record
@@ -99,6 +100,8 @@ def _clear_tables(episode: Record) -> None:
         route.signature = 0
     for outline in outlines_of(episode):
         outline.signature = 0
+    for pair in settled_pairs_of(episode):
+        pair.signature = 0
     orders_of(episode)[NONE].index = NONE
 
 

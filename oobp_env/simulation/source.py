@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oobp_env.batching.outlines import OUTLINED_ROUTINGS, room_for_outlines
+from oobp_env.batching.settled_pairs import room_for_settled_pairs
 from oobp_env.instances.profile import fit_arrival_profile
 from oobp_env.kernels.memory import blank_episode
 from oobp_env.kernels.records import EPISODE, LINE, MASK_BITS, NONE
-from oobp_env.problem.choices import BATCHINGS, FCFS, OWN, ROUTINGS, SELECTIONS, number_of
+from oobp_env.problem.choices import BATCHINGS, FCFS, GVNS, ILS, OWN, ROUTINGS, SELECTIONS, number_of
 from oobp_env.problem.crew import CrewMember
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import MAX_ORDERS
@@ -190,6 +191,7 @@ class SourceBuilder:
             remember_routes=remembers_routes,
             **self._table_lengths,
             **(room_for_outlines(self._most_orders, aisles) if any(map(_uses_outlines, states)) else {}),
+            **(room_for_settled_pairs(self._most_orders) if any(map(_uses_settled_pairs, states)) else {}),
         )
         return Source(
             first_states=_filled(np.full(len(states), blank, EPISODE), states),
@@ -257,6 +259,11 @@ class SourceBuilder:
 def _uses_outlines(state: dict[str, Any]) -> bool:
     searches = state["batching"] not in (FCFS, OWN)
     return searches and state["routing"] in OUTLINED_ROUTINGS and state["cross_aisle_count"] == 0
+
+
+def _uses_settled_pairs(state: dict[str, Any]) -> bool:
+    """A user's router may depend on the sequence of the lines, so a pair's orders do not settle it."""
+    return state["batching"] in (ILS, GVNS) and state["routing"] != OWN
 
 
 def _most_lines(orders: int, sizes: np.ndarray) -> int:
