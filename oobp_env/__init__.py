@@ -34,7 +34,7 @@ if TYPE_CHECKING:  # Type checkers read these. Programs get the same names from 
     from oobp_env.simulation.state import State as State
     from oobp_env.suite.benchmarking import benchmark as benchmark
 
-__version__ = "1.0.0"
+__version__ = "2.0.0"
 
 _checkout.mount_packages()
 _moved.keep_old_names()
