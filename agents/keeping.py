@@ -7,8 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from oobp_env.agents.composer.scorer import Composer
-from oobp_env.agents.neural.network import NetworkAgent
+from oobp_env.agents.layered import LayeredAgent
 from oobp_env.agents.run_folder import CHECKPOINT_FILE, CURVE_FILES, Run
 from oobp_env.agents.store import save_agent
 from oobp_env.agents.validation import Validation
@@ -16,9 +15,7 @@ from oobp_env.storage.arrays import write_arrays
 from oobp_env.storage.publishing import publishing
 
 
-def keep(
-    run: Run, agent: NetworkAgent | Composer, checkpoint: Mapping[str, np.ndarray], validation: Validation | None
-) -> None:
+def keep(run: Run, agent: LayeredAgent, checkpoint: Mapping[str, np.ndarray], validation: Validation | None) -> None:
     """With a `validation`, the curve gains a point."""
     if validation:
         objective, start_share = _score(agent, validation)
@@ -31,7 +28,7 @@ def keep(
         run.save(new)
 
 
-def _score(agent: NetworkAgent | Composer, validation: Validation) -> tuple[float, float]:
+def _score(agent: LayeredAgent, validation: Validation) -> tuple[float, float]:
     """The mean objective, and the share of decisions that were starts."""
     rows = [
         (*agent.play_and_count(simulation), simulation.results()["objective"]) for simulation in validation.episodes()

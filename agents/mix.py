@@ -24,6 +24,7 @@ _ROUTINGS = ("s_shape", "largest_gap", "combined", "exact")  # Fixed, or a new r
 W5_CARTS = (30, 45, 60, 75)
 _CHANCE_OF_OWN_SCENARIO = 0.3
 _MOST_ORDERS_OF_A_QUICK_EPISODE = 80
+_DAYS_WITH_DEADLINES = 600
 _SECONDS_PER_LATE_ORDER = 100  # So that the tasks' trade-off lies in the middle of those drawn.
 _LIGHTEST_WEIGHT = 0.02
 _CHANCE_OF_TERM = {"picking_time": 0.8, "completion_time": 0.45, "max_turnover": 0.8, "mean_turnover": 0.25}
@@ -64,12 +65,12 @@ def quick_mix(own: Scenario) -> list[Scenario]:
     return scenarios
 
 
-def mix_of_deadlines(own: Scenario, size: int = 600) -> list[Scenario]:
+def mix_of_deadlines(own: Scenario) -> list[Scenario]:
     """Short days with trucks, in many warehouses and under many loads. Some have a backlog, breaks or random times."""
     random = np.random.default_rng(4)
     any_of = partial(_any_of, random)
     scenarios = []
-    for _ in range(size):
+    for _ in range(_DAYS_WITH_DEADLINES):
         totes, pickers = any_of(4, 6, 8, 12, 12), any_of(1, 2, 3, 4, 6)
         day: dict[str, Any] = {
             "warehouse": even_warehouse(

@@ -8,7 +8,14 @@ from oobp_env.agents.composer.settings import ComposerSettings
 from oobp_env.agents.neural import long_days
 from oobp_env.agents.neural.settings import DQNSettings, PPOSettings
 from oobp_env.envs.options import EnvOptions
-from oobp_env.problem.errors import InputError, check_choice, check_integer, check_number, located
+from oobp_env.problem.errors import (
+    InputError,
+    check_choice,
+    check_integer,
+    check_number,
+    damaged_if_unreadable,
+    located,
+)
 from oobp_env.problem.settings import check_settings, choice, flag_of, same_as, setting, switch, whole_number
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.storage.documents import check_keys, check_list, read_json
@@ -117,10 +124,8 @@ class Run:
         with located(folder / RUN_FILE):
             document = read_json(folder / RUN_FILE)
             check_format(document, FORMAT, VERSION)
-            try:
+            with damaged_if_unreadable('its "run"'):
                 return cls(folder, **(_OF_THE_FIRST_RELEASE | document["run"]))
-            except (KeyError, TypeError, AttributeError) as error:
-                raise InputError(f'its "run" is damaged ({error})') from None
 
     def save(self, folder: Path) -> None:
         versions = library_versions(*_LIBRARIES)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from oobp_env.agents.composer.scorer import KNOWN_FEATURES, Composer
+from oobp_env.agents.layered import LayeredAgent
 from oobp_env.agents.mdp.table import SHAPE, WORKLOAD_EDGES, TableAgent
 from oobp_env.agents.neural.network import NetworkAgent
 from oobp_env.baselines.rules import Rule
@@ -31,7 +32,7 @@ _TERMS_OF_THE_FIRST_RELEASE = ["picking_time", "completion_time", "max_turnover"
 """What a conditioned agent that names no terms was trained on."""
 
 
-def save_agent(agent: NetworkAgent | Composer | TableAgent | Rule, folder: Path) -> None:
+def save_agent(agent: LayeredAgent | TableAgent | Rule, folder: Path) -> None:
     description: dict[str, Any] = {"format": FORMAT, "version": VERSION}
     if isinstance(agent, Rule):
         description |= {"kind": "rule", "rule": agent.name, "parameters": agent.parameters}
@@ -40,7 +41,7 @@ def save_agent(agent: NetworkAgent | Composer | TableAgent | Rule, folder: Path)
     if isinstance(agent, TableAgent):
         description["kind"] = "table"
         write_arrays(folder / WEIGHTS_FILE, {"starts": agent.starts})
-    if isinstance(agent, NetworkAgent | Composer):
+    if isinstance(agent, LayeredAgent):
         description |= {
             "kind": "network" if isinstance(agent, NetworkAgent) else "composer",
             "features": agent.features,

@@ -1,6 +1,6 @@
 """One training run, of any algorithm, from its settings to its finished folder."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -28,6 +28,7 @@ from oobp_env.agents.validation import Validation, affordable_episodes
 from oobp_env.baselines.rules import Rule
 from oobp_env.baselines.start_times import PAPER_RULES
 from oobp_env.problem.errors import InputError
+from oobp_env.problem.progress import Show, show_nothing
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.storage.files import write_csv
 from oobp_env.storage.publishing import publishing
@@ -40,7 +41,6 @@ _STORED_ORDERS_OF_A_MIX = 200_000
 _MOST_WAITS_IN_A_HORIZON = 100_000  # An agent that only waited would count as stalled.
 _MANY_WAITS_IN_A_HORIZON = 5_000
 
-Show = Callable[[int, int], None]
 """Is told how much is done, and of how much."""
 
 
@@ -55,7 +55,7 @@ class Outcome:
     was_interrupted: bool = False
 
 
-def train(run: Run, show: Show = lambda done, total: None) -> Outcome:
+def train(run: Run, show: Show = show_nothing) -> Outcome:
     if run.tensorboard and not find_spec("tensorboard"):
         raise InputError("--tensorboard needs an extra: pip install 'oobp-env[tensorboard]'")
     own = Scenario.from_options(run.scenario)
@@ -93,7 +93,7 @@ def train(run: Run, show: Show = lambda done, total: None) -> Outcome:
 
 def check_episode_length(run: Run, scenario: Scenario) -> str:
     """Refuse episodes of so many decisions that training would never get on. Returns any warning."""
-    horizon = max((instance.horizon for instance in scenario.instances), default=scenario.horizon)
+    horizon = scenario.longest_horizon
     waits = horizon / scenario.max_wait
     if run.algo == "tune" or waits <= _MANY_WAITS_IN_A_HORIZON:
         return ""

@@ -18,7 +18,7 @@ from oobp_env.simulation.loop import advance, may_wait, start_orders, wait
 
 _SHORTEST_WAIT = 1.0  # Less slack than this counts as none.
 _SHARE_OF_MARGIN_BEFORE_REPACKING = 0.5
-_FIRST, _LAST = -1.0, 1e300  # Ranks beside a tour's length.
+_URGENT_IN_THE_BATCH, _URGENT_ELSEWHERE, _NOT_URGENT, _NO_CANDIDATE = range(4)  # The cart is packed in this order.
 
 
 @kernel
@@ -52,15 +52,17 @@ def _pack_with_urgent_orders(episode: Record, batch_index: int, due: float, chos
     pending, members = orders_of(episode)[episode.oldest_pending : episode.arrived], members_of(episode)
     count, load = 0, 0.0
     while count < episode.max_orders:
-        best, least = NONE, math.inf
+        best, least = NONE, (_NO_CANDIDATE, 0.0)
         for order in pending:
             is_candidate = order.tour == NONE and (order.due <= due or order.batch == batch_index)
             if is_candidate and fits(episode, load + order.load) and not _is_among(order.index, members[:count]):
                 members[count] = order.index
                 if order.due > due:
-                    rank = _LAST
+                    rank = (_NOT_URGENT, 0.0)
+                elif order.batch == batch_index:
+                    rank = (_URGENT_IN_THE_BATCH, 0.0)
                 else:
-                    rank = _FIRST if order.batch == batch_index else tour_length(episode, count + 1)
+                    rank = (_URGENT_ELSEWHERE, tour_length(episode, count + 1))
                 if rank < least:
                     best, least = order.index, rank
         if best == NONE:

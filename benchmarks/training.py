@@ -8,16 +8,13 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-import gymnasium as gym
-from stable_baselines3 import PPO
-
 from measuring import TEST_SEED, best_of_eight, gain, print_markdown, seconds_of, tuned_rules
 from oobp_env import evaluate
 from oobp_env.agents.run_folder import Run
 from oobp_env.agents.training import train
 from oobp_env.baselines.start_times import PAPER_RULES
 from oobp_env.envs.sb3 import PoolVecEnv
-from oobp_env.evaluation.statistics import by_unit, paired_gain
+from oobp_env.evaluation.statistics import by_unit
 
 RUNS = {
     "PPO, seed 0": {},
@@ -53,26 +50,7 @@ def rows(scratch: Path) -> Iterator[tuple[str, ...]]:
         yield name, f"{seconds:.0f}", f"{in_env / seconds:.0%}" if in_env else "", *gains
 
 
-def untuned_ppo() -> None:
-    env = gym.make("OOBP-v0")
-    model = PPO("MlpPolicy", env, seed=0).learn(100_000)
-
-    def objective(seed: int, is_learned: bool) -> float:
-        observation, _ = env.reset(seed=TEST_SEED + seed)
-        is_over = False
-        while not is_over:
-            action = 1  # NW always starts.
-            if is_learned:
-                action, _ = model.predict(observation, deterministic=True)
-            observation, _, is_over, _, info = env.step(action)
-        return info["objective"]
-
-    learned, no_wait = ([objective(seed, is_learned) for seed in range(300)] for is_learned in (True, False))
-    print(f"\nSB3's PPO with nothing tuned, 100,000 steps: gain % over NW {paired_gain(learned, no_wait).text()}")
-
-
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         header = "run", "seconds", "env's share", "over the best of eight", "over FA", "over the best tuned rule"
         print_markdown(header, rows(Path(folder)))
-    untuned_ppo()

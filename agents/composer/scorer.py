@@ -1,13 +1,13 @@
 """A trained scorer as a policy. It starts the candidate with the best score if that beats 0, the score of waiting."""
 
-import hashlib
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from oobp_env.agents.aims import aim_in, note_on_unknown_terms
+from oobp_env.agents.aims import aim_in
+from oobp_env.agents.layered import LayeredAgent
 from oobp_env.envs.compose.candidates import list_candidates, list_orders_of, start_candidate
 from oobp_env.envs.compose.features import CANDIDATE_FEATURES, observe_candidate
 from oobp_env.envs.compose.menu import candidates_of, menu_in, new_menu
@@ -18,7 +18,7 @@ from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.objective import Objective
 from oobp_env.simulation.loop import advance, has_stalled, may_wait, wait
-from oobp_env.simulation.policy import Answer, Player
+from oobp_env.simulation.policy import Answer
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.state import State, simulation_behind
 
@@ -35,12 +35,8 @@ class Scratch(NamedTuple):
     hidden: np.ndarray  # two rows: before and after a candidate's own inputs
 
 
-class Composer(Player):
-    """Two layers of (inputs + 1, outputs), with the bias last and ReLU between them.
-
-    The inputs are the `features` named. A conditioned one names `terms` too, and their `aim_inputs` follow.
-    With no `objective`, it aims at each episode's own.
-    """
+class Composer(LayeredAgent):
+    """Two layers, whose one output is a candidate's score."""
 
     chooses_orders = True
 
@@ -52,12 +48,9 @@ class Composer(Player):
         features: Sequence[str],
         terms: Sequence[str] = (),
     ) -> None:
-        self.layers = [np.asarray(layer, np.float32) for layer in layers]
-        self.max_wait, self.objective = float(max_wait), objective
-        self.features, self.terms = tuple(features), tuple(terms)
-        self.weights = np.concatenate([layer.ravel() for layer in self.layers])
+        super().__init__(layers, max_wait, objective, features, terms)
         self._inputs = np.array([*map(KNOWN_FEATURES.index, features), *range(_FIRST_AIM, _FIRST_AIM + len(terms))])
-        self.note = f"aims at {objective.name if objective else 'the objective of the run'}, and chooses the orders"
+        self.note += ", and chooses the orders"
 
     def __call__(self, state: State) -> Answer:
         simulation = simulation_behind(state)
@@ -65,11 +58,7 @@ class Composer(Player):
         count = _ask(simulation.memory, self._inputs, self.weights, *self.scratch_for(simulation), chosen)
         return simulation.ids_of(chosen[:count]) if count else state.now + self.max_wait
 
-    def play(self, simulation: Simulation) -> None:
-        self.play_and_count(simulation)
-
     def play_and_count(self, simulation: Simulation) -> tuple[int, int]:
-        """Returns how often it waited and how often it started."""
         return self.play_with(self.weights, simulation, self.scratch_for(simulation))
 
     def play_with(self, weights: np.ndarray, simulation: Simulation, scratch: Scratch) -> tuple[int, int]:
@@ -80,12 +69,6 @@ class Composer(Player):
         if self.terms:
             values[_FIRST_AIM:] = aim_in(episode_view(simulation.memory), self.objective, self.terms)
         return Scratch(new_menu(), values, np.empty((2, self.layers[0].shape[1]), np.float32))
-
-    def fingerprint(self) -> str:
-        return hashlib.sha256(self.weights.tobytes()).hexdigest()
-
-    def note_unknown_terms(self, objective: Objective) -> None:
-        self.note = note_on_unknown_terms(objective, self.terms) or self.note
 
 
 @on_demand

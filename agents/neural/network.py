@@ -1,11 +1,11 @@
 """A trained network as a policy. It runs compiled, on plain arrays, without torch."""
 
-import hashlib
 from collections.abc import Sequence
 
 import numpy as np
 
-from oobp_env.agents.aims import aim_in, note_on_unknown_terms
+from oobp_env.agents.aims import aim_in
+from oobp_env.agents.layered import LayeredAgent
 from oobp_env.envs.observation import ALL_FEATURES, FEATURES, write_features
 from oobp_env.kernels.jit import entry, inlined, kernel
 from oobp_env.kernels.memory import episode_in, episode_view
@@ -13,7 +13,7 @@ from oobp_env.kernels.records import Record
 from oobp_env.problem.choices import FULLEST, OLDEST, SELECT_ACTIONS, START_FULLEST, WAIT
 from oobp_env.problem.objective import Objective
 from oobp_env.simulation.loop import advance, answer, has_stalled
-from oobp_env.simulation.policy import Answer, Player
+from oobp_env.simulation.policy import Answer
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.state import State, memory_behind
 
@@ -22,12 +22,8 @@ _STANDARD_FEATURE_COUNT = len(FEATURES)
 _FIRST_INPUT = len(ALL_FEATURES)  # The activations begin with the whole observation, of which the inputs are a choice.
 
 
-class NetworkAgent(Player):
-    """Layers of (inputs + 1, outputs) with the bias last and ReLU between them. The highest output is the action.
-
-    The inputs are the `features` named. A conditioned network names `terms` too, and their `aim_inputs` follow.
-    With no `objective`, it aims at each episode's own.
-    """
+class NetworkAgent(LayeredAgent):
+    """The highest output is the action."""
 
     def __init__(
         self,
@@ -37,15 +33,11 @@ class NetworkAgent(Player):
         features: Sequence[str] = FEATURES,
         terms: Sequence[str] = (),
     ) -> None:
-        self.layers = [np.asarray(layer, np.float32) for layer in layers]
-        self.max_wait, self.objective = float(max_wait), objective
-        self.features, self.terms = tuple(features), tuple(terms)
+        super().__init__(layers, max_wait, objective, features, terms)
         self._feature_indices = np.array([ALL_FEATURES.index(feature) for feature in features], np.int64)
-        self._weights = np.concatenate([layer.ravel() for layer in self.layers])
         self._widths = np.array([len(features) + len(terms), *(layer.shape[1] for layer in self.layers)], np.int64)
         self._activation_count = _FIRST_INPUT + int(self._widths.sum())
         self.selects = self._widths[-1] == _SELECT_ACTION_COUNT
-        self.note = f"aims at {objective.name if objective else 'the objective of the run'}"
         if self.terms:
             self.note += ", conditioned"
         if self.selects:
@@ -53,26 +45,16 @@ class NetworkAgent(Player):
 
     def __call__(self, state: State) -> Answer:
         memory = memory_behind(state)
-        action = _ask(memory, self._feature_indices, self._weights, self._widths, self._activations(memory))
+        action = _ask(memory, self._feature_indices, self.weights, self._widths, self._activations(memory))
         if action == WAIT:
             return state.now + self.max_wait
         if self.selects:
             return "fullest" if action == START_FULLEST else "oldest"
         return state.now
 
-    def play(self, simulation: Simulation) -> None:
-        self.play_and_count(simulation)
-
     def play_and_count(self, simulation: Simulation) -> tuple[int, int]:
-        """Returns how often it waited and how often it started."""
         activations = self._activations(simulation.memory)
-        return simulation.run(_play, self._feature_indices, self._weights, self._widths, activations, self.max_wait)
-
-    def fingerprint(self) -> str:
-        return hashlib.sha256(self._weights.tobytes()).hexdigest()
-
-    def note_unknown_terms(self, objective: Objective) -> None:
-        self.note = note_on_unknown_terms(objective, self.terms) or self.note
+        return simulation.run(_play, self._feature_indices, self.weights, self._widths, activations, self.max_wait)
 
     def _activations(self, memory: np.ndarray) -> np.ndarray:
         """Room for every layer's values, with the aim in place. It is made afresh, so threads may share an agent."""

@@ -5,7 +5,8 @@ import math
 from oobp_env.baselines.planner.moves import exchange, put_touched_in_place, resequence, ruin_and_recreate
 from oobp_env.baselines.planner.records import best_sequence_of, kept_sequence_of, sequence_of
 from oobp_env.baselines.planner.schedule import cost_of, update_turnover_limit
-from oobp_env.baselines.planner.trials import copy_into, draw, draw_share, keep, undo
+from oobp_env.baselines.planner.trials import copy_into, keep, undo
+from oobp_env.batching.draws import draw_index, draw_share
 from oobp_env.batching.snapshots import BEST, restore, save
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.records import Record
@@ -60,7 +61,7 @@ def anneal(episode: Record, pool: Record, plan: Record, steps: float) -> None:
 def _try_a_change(pool: Record, plan: Record, allowance: float) -> bool:
     """Returns whether there is one to judge."""
     sequence_matters = plan.is_timed or plan.first_weight > 0.0
-    if sequence_matters and draw(plan, 2 + pool.batch_count) == 0:
+    if sequence_matters and draw_index(plan, 2 + pool.batch_count) == 0:
         return resequence(pool, plan)
     unguided_share = max(4.0 / pool.batch_count**2, plan.unguided_share)
     if plan.is_timed and draw_share(plan) < unguided_share:  # A guess misses what happens to other batches.
@@ -69,7 +70,7 @@ def _try_a_change(pool: Record, plan: Record, allowance: float) -> bool:
         has_changed = ruin_and_recreate(pool, plan, allowance)
     else:
         has_changed = exchange(pool, plan, allowance)
-    if has_changed and plan.is_timed and draw(plan, 2):
+    if has_changed and plan.is_timed and draw_index(plan, 2):
         put_touched_in_place(pool, plan)
     return has_changed
 

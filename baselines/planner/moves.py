@@ -7,13 +7,12 @@ import numpy as np
 from oobp_env.baselines.planner.records import batch_notes_of, moves_of, order_notes_of, sequence_of, touched_of
 from oobp_env.baselines.planner.schedule import lateness, urgency
 from oobp_env.baselines.planner.trials import (
-    draw,
-    draw_share,
     note_move,
     remeasure,
     shift_in_sequence,
     touch,
 )
+from oobp_env.batching.draws import draw_index, draw_member, draw_share
 from oobp_env.batching.partition import attach, can_take, detach, distance_after, fits, move
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, orders_of
@@ -51,24 +50,16 @@ def _guess(pool: Record, plan: Record, order: Record, batch_index: int, added_se
 @inlined
 def _draw_place_near(pool: Record, plan: Record, place: int) -> int:
     """Half the time it is any place. Orders that are far apart in time seldom go well together."""
-    if plan.is_timed and draw(plan, 2):
+    if plan.is_timed and draw_index(plan, 2):
         low, high = max(place - _NEAR, 0), min(place + _NEAR + 1, pool.batch_count)
-        return low + draw(plan, high - low)
-    return draw(plan, pool.batch_count)
+        return low + draw_index(plan, high - low)
+    return draw_index(plan, pool.batch_count)
 
 
 @inlined
 def _draw_place(pool: Record, plan: Record) -> int:
     """The first batch is the one that will really leave, so it gets more than its share."""
-    return 0 if plan.first_weight and draw(plan, 8) == 0 else draw(plan, pool.batch_count)
-
-
-@inlined
-def _draw_order(pool: Record, plan: Record, batch: Record) -> Record:
-    current = batch.first
-    for _ in range(draw(plan, batch.size)):
-        current = orders_of(pool)[current].next
-    return orders_of(pool)[current]
+    return 0 if plan.first_weight and draw_index(plan, 8) == 0 else draw_index(plan, pool.batch_count)
 
 
 @kernel
@@ -80,7 +71,7 @@ def exchange(pool: Record, plan: Record, allowance: float) -> bool:
     plan.steps_left -= 2.0
     if giver.size == 0 or taker.size == 0 or giver_index == taker_index:
         return False
-    given = _draw_order(pool, plan, giver)
+    given = draw_member(pool, plan, giver)
     least, best, current = allowance, NONE, taker.first
     if can_take(pool, taker, given):
         guess = _guess_of_exchange(pool, plan, given, taker_index, blank)
@@ -132,7 +123,7 @@ def ruin_and_recreate(pool: Record, plan: Record, allowance: float) -> bool:
     allowance += _ruin(pool, plan, place)
     loose = moves_of(plan)[: plan.move_count]
     _shuffle(pool, plan, loose)
-    opens_a_batch = draw(plan, 4 + pool.batch_count) == 0  # No guess knows what an idle picker is good for.
+    opens_a_batch = draw_index(plan, 4 + pool.batch_count) == 0  # No guess knows what an idle picker is good for.
     has_changed = False
     for noted in loose:
         order = orders_of(pool)[noted.order]
@@ -156,14 +147,14 @@ def _ruin(pool: Record, plan: Record, place: int) -> float:
     """Around a place in the sequence. Returns the guess of what the orders cost where they were."""
     sequence, saved = sequence_of(plan), 0.0
     plan.steps_left -= 4.0
-    for turn in range(2 + draw(plan, 3)):
+    for turn in range(2 + draw_index(plan, 3)):
         index = sequence[_draw_place_near(pool, plan, place) if turn else place]
         batch = batches_of(pool)[index]
         if batch.size == 0 or batch_notes_of(plan)[index].is_touched:
             continue
         seconds = batch.service
-        for _ in range(1 + draw(plan, min(batch.size, _MOST_RUINED_OF_A_BATCH))):
-            order = _draw_order(pool, plan, batch)
+        for _ in range(1 + draw_index(plan, min(batch.size, _MOST_RUINED_OF_A_BATCH))):
+            order = draw_member(pool, plan, batch)
             seconds -= seconds_at_the_shelves(pool, order)
             saved += _guess(pool, plan, order, index, 0.0)
             note_move(plan, order)
@@ -183,10 +174,10 @@ def _put_back(pool: Record, loose: np.ndarray) -> None:
 @kernel
 def _shuffle(pool: Record, plan: Record, loose: np.ndarray) -> None:
     """At random, and half the time with the heavy orders first, since they are the hardest to place."""
-    orders, is_by_load = orders_of(pool), draw(plan, 2) == 0
+    orders, is_by_load = orders_of(pool), draw_index(plan, 2) == 0
     for count in range(1, len(loose)):
         order, origin = loose[count].order, loose[count].origin
-        place, random_place = count, draw(plan, count + 1)
+        place, random_place = count, draw_index(plan, count + 1)
         while place > 0 and (
             orders[loose[place - 1].order].load < orders[order].load if is_by_load else place > random_place
         ):
@@ -216,7 +207,7 @@ def best_batch_for(pool: Record, plan: Record, order: Record, place: int, skips:
         batch = batches[index]
         if not can_take(pool, batch, order) or (not is_touched and (batch.size == 0 or notes[index].is_touched)):
             continue
-        if skips and draw(plan, _SKIPS_ONE_IN) == 0:
+        if skips and draw_index(plan, _SKIPS_ONE_IN) == 0:
             continue
         plan.steps_left -= 1.0 + plan.route_steps
         added = alone
@@ -243,8 +234,8 @@ def _empty_batch(pool: Record, plan: Record) -> int:
 def put_touched_in_place(pool: Record, plan: Record) -> None:
     """Move each changed batch to where its urgency belongs. The first mostly stays the first."""
     sequence, notes = sequence_of(plan)[: pool.batch_count], batch_notes_of(plan)
-    is_by_arrival = plan.sees_the_future and draw(plan, 4) > 0
-    fixed = 1 if plan.first_weight and draw(plan, 2) else 0
+    is_by_arrival = plan.sees_the_future and draw_index(plan, 4) > 0
+    fixed = 1 if plan.first_weight and draw_index(plan, 2) else 0
     for index in touched_of(plan)[: plan.touched_count]:
         own, origin, target = urgency(pool, plan, index), 0, fixed
         plan.steps_left -= len(sequence) / 4
@@ -269,6 +260,6 @@ def resequence(pool: Record, plan: Record) -> bool:
     if draw_share(plan) < 0.5:
         one, other = other, one
     shift_in_sequence(pool, plan, one, other)
-    if abs(one - other) > 1 and draw(plan, 2):
+    if abs(one - other) > 1 and draw_index(plan, 2):
         shift_in_sequence(pool, plan, other - 1 if other > one else other + 1, one)
     return True

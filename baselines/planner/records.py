@@ -48,8 +48,8 @@ PLAN = with_tables(
     TABLES,
     constants=CONSTANTS,
     effort="f8",
-    seed="i8",
-    draws="i8",
+    search_seed="i8",
+    search_draws="i8",
     steps_earned="f8",  # and not yet spent
     steps_left="f8",  # of the present search
     route_steps="f8",  # what measuring one tour counts as
@@ -127,7 +127,7 @@ def new_workspace(memory: np.ndarray, constants: np.ndarray, effort: float, seed
     lengths = dict.fromkeys(TABLES, orders + 1)
     lengths |= {"free_pickers": pickers, "queue": pickers, "moves": MOST_RUINED, "touched": 2 * MOST_RUINED}
     plan = lay_out(PLAN, TABLES, lengths)
-    plan["constants"], plan["effort"], plan["seed"] = constants, effort, seed
+    plan["constants"], plan["effort"], plan["search_seed"] = constants, effort, seed
     plan["heat"] = 1.0
     plan["route_steps"] = 1.0 if episode["has_shortcut"] else _STEPS_OF_A_FULL_ROUTE
     return Workspace(pool, allocate(plan), np.empty(orders, np.int64))

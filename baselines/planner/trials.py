@@ -10,23 +10,9 @@ from oobp_env.baselines.planner.records import (
     touched_of,
 )
 from oobp_env.batching.partition import move, refresh
-from oobp_env.kernels.bits import as_index, as_share, random_bits
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, orders_of
 from oobp_env.kernels.records import Record
-
-
-@inlined
-def draw(plan: Record, count: int) -> int:
-    """It depends on the planner's seed and past alone, never on the orders to come."""
-    plan.draws += 1
-    return int(as_index(random_bits(plan.seed, plan.draws), count))
-
-
-@inlined
-def draw_share(plan: Record) -> float:
-    plan.draws += 1
-    return as_share(random_bits(plan.seed, plan.draws))
 
 
 @inlined

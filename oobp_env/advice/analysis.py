@@ -28,13 +28,13 @@ from oobp_env.policies.lookup import policy_for
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import MAX_CREW
 from oobp_env.problem.model import Instance
+from oobp_env.problem.progress import Show, show_nothing
 from oobp_env.simulation.policy import UserPolicy
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
-Show = Callable[[int, int], None]
 
 _SCREENING_ORDERS, _TUNING_ORDERS, _SOFTWARE_ORDERS = 12_000, 30_000, 4_000
 _COST_OF_SEARCHING = 6  # Under a searching batcher, so many times fewer orders are played.
@@ -44,7 +44,7 @@ _HOUR = 3600
 
 
 def advise(
-    days: Sequence[Instance], settings: AdviceSettings, has_shifts: bool = True, show: Show = lambda done, total: None
+    days: Sequence[Instance], settings: AdviceSettings, has_shifts: bool = True, show: Show = show_nothing
 ) -> Advice:
     """`days` must be sorted by time. Without shifts, each starts at its first order, so none is from the night."""
     study = _Study(days, settings, has_shifts, show)

@@ -2,6 +2,7 @@
 
 import math
 
+from oobp_env.batching.draws import draw_share
 from oobp_env.batching.partition import (
     attach,
     can_take,
@@ -11,24 +12,10 @@ from oobp_env.batching.partition import (
     refresh,
     take_unplaced,
 )
-from oobp_env.kernels.bits import as_index, as_share, random_bits
-from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.jit import kernel
 from oobp_env.kernels.memory import batches_of, orders_of
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.routing.routers import seconds_at_the_shelves
-
-
-@inlined
-def draw_index(episode: Record, count: int) -> int:
-    """A search's random choice. It depends on the search's seed and past alone, never on the orders to come."""
-    episode.search_draws += 1
-    return int(as_index(random_bits(episode.search_seed, episode.search_draws), count))
-
-
-@inlined
-def _draw_share(episode: Record) -> float:
-    episode.search_draws += 1
-    return as_share(random_bits(episode.search_seed, episode.search_draws))
 
 
 @kernel
@@ -74,7 +61,7 @@ def cheapest_insertion(episode: Record, noise: float) -> None:
             if batch.size and can_take(episode, batch, order):
                 seconds = (distance_after(episode, batch, blank, blank, order, blank) - batch.distance) / episode.speed
                 if noise:
-                    seconds *= 1.0 + noise * _draw_share(episode)
+                    seconds *= 1.0 + noise * draw_share(episode)
                 if seconds < least_seconds:
                     best, least_seconds = index, seconds
         seconds_alone = order.solo_service - seconds_at_the_shelves(episode, order)

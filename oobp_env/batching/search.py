@@ -1,11 +1,11 @@
 """The two searches that go on from a local optimum. Their effort is a count of rounds, so results repeat."""
 
-from oobp_env.batching.construction import draw_index
 from oobp_env.batching.descent import descend
+from oobp_env.batching.draws import draw_index, draw_member
 from oobp_env.batching.partition import fits, move, open_batch, refresh, total_service
 from oobp_env.batching.snapshots import BEST, CURRENT, restore, save, unsettle_changes
 from oobp_env.kernels.jit import kernel
-from oobp_env.kernels.memory import batches_of, orders_of
+from oobp_env.kernels.memory import batches_of
 from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.limits import TOLERANCE
@@ -95,10 +95,7 @@ def _draw_order(episode: Record) -> Record:
     batch = batches_of(episode)[draw_index(episode, episode.batch_count)]
     while batch.first == NONE:
         batch = batches_of(episode)[draw_index(episode, episode.batch_count)]
-    current = batch.first
-    for _ in range(draw_index(episode, batch.size)):
-        current = orders_of(episode)[current].next
-    return orders_of(episode)[current]
+    return draw_member(episode, episode, batch)
 
 
 @kernel

@@ -48,10 +48,8 @@ def given(arguments: argparse.Namespace, *classes: type) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in names if getattr(arguments, name, None) is not None}
 
 
-def add_scenario_flags(
-    parser: argparse.ArgumentParser, only: Collection[str] = (), several: Collection[str] = ()
-) -> None:
-    add_flags(parser.add_argument_group("scenario"), Scenario, only, several)
+def add_scenario_flags(parser: argparse.ArgumentParser, several: Collection[str] = ()) -> None:
+    add_flags(parser.add_argument_group("scenario"), Scenario, several=several)
 
 
 def add_output_flags(parser: argparse.ArgumentParser, default: str) -> None:

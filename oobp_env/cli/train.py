@@ -103,6 +103,8 @@ def _warn_of_unused(training: Run, scenario: Scenario, arguments: argparse.Names
     for name in unused:
         if name in typed:
             warn_of_no_effect(name, f"--algo {training.algo} does not use it")
+    if arguments.hidden_units is not None and training.algo == "composer" and arguments.start != "random":
+        warn_of_no_effect("hidden_units", "the shipped weights bring their own width. Add --start random")
 
 
 def _scenario_of(arguments: argparse.Namespace) -> dict:

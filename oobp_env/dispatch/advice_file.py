@@ -6,7 +6,7 @@ from typing import Any
 
 from oobp_env.advice.settings import FILE, FORMAT, VERSION
 from oobp_env.dispatch.shift_file import with_code_given
-from oobp_env.problem.errors import InputError, check_choice
+from oobp_env.problem.errors import InputError, check_choice, damaged_if_unreadable
 from oobp_env.storage.documents import read_json
 from oobp_env.storage.files import check_format
 
@@ -18,15 +18,13 @@ def find(path: Path) -> Path:
 def arguments_in(path: Path, software: bool, shift: str | None, changes: Mapping[str, Any]) -> dict[str, Any]:
     advice = read_json(path)
     check_format(advice, FORMAT, VERSION)
-    try:
+    with damaged_if_unreadable():
         # The first release had no answer with software, and recorded no shifts.
         answer = (software and advice.get("best_with_software")) or advice["recommended"]
         stored = {name: answer[name] for name in ("policy", "selection", "pickers")}
         stored |= {name: answer.get(name, advice[name]) for name in ("batching", "routing")}
         stored |= {"objective": answer["objective"]} if "objective" in answer else {}
         stored |= _shift_in(advice["shifts"], shift) if "shifts" in advice else {}
-    except (KeyError, TypeError, AttributeError, IndexError) as error:
-        raise InputError(f"it is damaged ({type(error).__name__}: {error})") from None
     if "crew" in changes:
         del stored["pickers"]
     elif changes.get("pickers", stored["pickers"]) != stored["pickers"] and stored.get("crew"):

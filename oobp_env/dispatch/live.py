@@ -10,7 +10,7 @@ import numpy as np
 from oobp_env.dispatch import corrections
 from oobp_env.kernels.jit import entry
 from oobp_env.kernels.memory import WORD, episode_in, episode_view, orders_of, table_view
-from oobp_env.kernels.records import NONE
+from oobp_env.kernels.records import LONG_AGO, NONE
 from oobp_env.problem.choices import SELECTIONS
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import TOLERANCE
@@ -91,7 +91,7 @@ class LiveSimulation(Simulation):
             indices = [*younger.tolist(), len(self._ids) - 1]
             corrections.rotate(self.memory, np.array(indices, np.int64))
             *moved_on, newest = self.ids_of(indices)
-            self.indices_of([])  # This brings the indices by id up to date.
+            self._index_new_orders()
             for index, order_id in zip(indices, [newest, *moved_on], strict=True):
                 self._ids[index], self._index_of_id[order_id] = order_id, index
             self.drop("lines")
@@ -104,8 +104,8 @@ class LiveSimulation(Simulation):
 
     def end_stream(self) -> None:
         episode = episode_view(self.memory)
-        if episode["stream_ends_at"]:
-            episode["stream_ends_at"] = episode["waits_until"] = 0.0
+        if episode["stream_ends_at"] != LONG_AGO:
+            episode["stream_ends_at"] = episode["waits_until"] = LONG_AGO
 
     def bring_back(self, picker: int, at: float) -> None:
         table_view(self.memory, "crew")["back_at"][picker] = at

@@ -17,7 +17,7 @@ class Actions:
     def __init__(self, options: EnvOptions, scenario: Scenario) -> None:
         self.mode = (*ACTION_MODES, *COMPOSE_MODES).index(options.action_mode)
         self.are_whole = self.mode not in (WINDOW, CONTINUOUS)
-        horizon = max((instance.horizon for instance in scenario.instances), default=scenario.horizon)
+        horizon = scenario.longest_horizon
         rows, places = (options.order_rows, options.menu_size) if isinstance(options, ComposeOptions) else (0, 0)
         self.width = rows if self.mode == ORDERS else 1  # the numbers in one action
         self.lowest, self.highest, self._in_words = {

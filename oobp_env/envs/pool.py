@@ -15,7 +15,7 @@ from oobp_env.envs.actions import Actions
 from oobp_env.envs.observation import feature_names
 from oobp_env.envs.options import EnvOptions
 from oobp_env.envs.pacing import Pacer
-from oobp_env.envs.pool_stepping import ALONE, CACHE_LINE_WORDS, FIRST_CLAIM, SLOT, Buffers, StepRules, work
+from oobp_env.envs.pool_stepping import ALONE, CACHE_LINE_WORDS, FIRST_CLAIM, PARTS_DONE, SLOT, Buffers, StepRules, work
 from oobp_env.envs.reward import term_indices
 from oobp_env.envs.stalling import cost_of_stalling
 from oobp_env.envs.stepping import RUNNING, TERMINATED
@@ -33,11 +33,12 @@ from oobp_env.simulation.source import Source, build_source
 from oobp_env.simulation.turns import TakesTurns, in_turn
 
 if TYPE_CHECKING:
-    from oobp_env.envs.compose.layout import Layout
+    from oobp_env.envs.compose.layout import ObservationLayout
 
 MAX_ENVS = 1_000_000
 MAX_BYTES = 16e9
 _PARTS_PER_THREAD = 8
+_AFTER_A_FAILURE = 2**62  # parts done
 _MOST_THREADS_BY_DEFAULT = 8
 _ENVS_WORTH_A_THREAD = {"fcfs": 128, "vnd": 128, "ils": 8, "gvns": 8}
 _SPARSE_AND_CUT_SHORT = (
@@ -47,6 +48,14 @@ _SPARSE_AND_CUT_SHORT = (
 
 
 _work_quickly = with_fixed_types(work)
+
+
+def _share_work(buffers: Buffers, source: Source, rules: StepRules, thread: int, threads: int) -> None:
+    try:
+        _work_quickly(buffers, source, rules, thread, threads)
+    except Exception:
+        buffers.counters[PARTS_DONE] = _AFTER_A_FAILURE  # Or thread 0 would wait for ever for this thread's part.
+        raise
 
 
 class Step(NamedTuple):
@@ -71,7 +80,7 @@ class Pool(TakesTurns):
         threads: int | None,
         autoreset: AutoresetMode,
         max_episode_steps: int | None = None,
-        layout: "Layout | None" = None,
+        layout: "ObservationLayout | None" = None,
     ) -> None:
         """Each episode comes from one of `scenarios`, at random. The first says what the actions and results are."""
         super().__init__()
@@ -92,11 +101,12 @@ class Pool(TakesTurns):
             needed, limit = needed_bytes / 1e9, MAX_BYTES / 1e9
             raise InputError(f"{size:,} such envs need {needed:,.0f} GB, and the limit is {limit:.0f} GB")
         # Steps with the other batchers are long and uneven, so helpers always pay, and timing them would mislead.
-        self._pacer = Pacer() if threads is None and scenarios[0].batching in ("fcfs", "vnd") else None
+        is_paced = threads is None and scenarios[0].batching in ("fcfs", "vnd")
         if threads is None:
             worthwhile = size // min(_ENVS_WORTH_A_THREAD[str(scenario.batching)] for scenario in scenarios)
             threads = min(worthwhile, usable_cores(), _MOST_THREADS_BY_DEFAULT) if worthwhile > 1 else 1
         self._threads = min(check_integer("threads", threads, 1, 1024), size)
+        self._pacer = Pacer() if is_paced and self._threads > 1 else None
         parts = self._threads * _PARTS_PER_THREAD if self._threads > 1 else 1
         has_step_limit = max_episode_steps not in (None, -1)  # Gymnasium writes no limit in both ways.
         if has_step_limit and not options.is_shaped:
@@ -149,6 +159,7 @@ class Pool(TakesTurns):
             slots[env]["stream"], slots[env]["episodes"] = stream, 0
         if mask is None:
             mask = np.ones(self.size, bool)
+        # The kernel resets the envs that have ended, so for a moment the status stands for the mask.
         statuses = slots["status"].copy()
         slots["status"] = np.where(mask, TERMINATED, RUNNING)
         _work_quickly(self._buffers, self.source, self._rules._replace(only_resets=True), ALONE, self._threads)
@@ -192,9 +203,11 @@ class Pool(TakesTurns):
     def _step_envs(self) -> None:
         if self._threads > 1 and (self._pacer is None or self._pacer.wants_helpers):
             self._call_helpers()
-            _work_quickly(self._buffers, self.source, self._rules, 0, self._threads)
+            _share_work(self._buffers, self.source, self._rules, 0, self._threads)
         else:
             _work_quickly(self._buffers, self.source, self._rules, ALONE, self._threads)
+        if self._buffers.counters[PARTS_DONE] >= _AFTER_A_FAILURE:
+            raise RuntimeError("a step failed halfway, so these envs cannot go on")
 
     def _charge_stalled_envs(self) -> None:
         rules = self._rules
@@ -237,7 +250,7 @@ class Pool(TakesTurns):
         for thread in range(1, self._threads):
             if thread not in running or running[thread].done():
                 running[thread] = executor.submit(
-                    _work_quickly, self._buffers, self.source, self._rules, thread, self._threads
+                    _share_work, self._buffers, self.source, self._rules, thread, self._threads
                 )
 
 

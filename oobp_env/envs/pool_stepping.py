@@ -70,7 +70,7 @@ class StepRules(NamedTuple):
     is_shaped: bool
     reward_scale: float
     vector_reward: bool
-    most_steps: int  # in an episode
+    most_steps: int  # in an episode, or 0 for no limit
     resets_at_once: bool  # but for a truncated episode, whose last observation is still wanted
     only_resets: bool = False
 

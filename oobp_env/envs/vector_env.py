@@ -87,6 +87,7 @@ class OOBPVectorEnv(VectorEnv):
 
     def _layout_for(self, options: Any, scenario: Scenario) -> Any:
         """Where the parts of an observation lie, if it has parts."""
+        return None
 
     def _shown(self, observations: np.ndarray) -> Any:
         return self._layout.split(observations) if self._layout else observations

@@ -3,7 +3,7 @@
 import hashlib
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from itertools import product
@@ -23,6 +23,7 @@ from oobp_env.instances.fingerprint import whole_fingerprint
 from oobp_env.policies.lookup import Policies, as_typed, labelled, policy_for
 from oobp_env.problem.errors import InputError, warn_of_no_effect
 from oobp_env.problem.model import Instance
+from oobp_env.problem.progress import Show, show_nothing
 from oobp_env.simulation.policy import Player
 from oobp_env.simulation.unused import RANDOM_BATCHINGS, draws_arrivals, notes_on, warn_of_unused
 from oobp_env.storage.files import relative_path, write_csv, write_json
@@ -134,7 +135,7 @@ class Evaluation:
     def run(
         self,
         workers: WorkerSettings,
-        show: Callable[[int, int], None] = lambda done, total: None,
+        show: Show = show_nothing,
         folder: Path | None = None,
     ) -> None:
         """With a `folder`, rows are written as they come, and the final files together at the end."""

@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from oobp_env.evaluation.grid import describe_setting, in_short, swept_columns
+from oobp_env.evaluation.grid import describe_setting, swept_columns
 from oobp_env.evaluation.settings import COMPARED, SWEPT_PREFIX
 from oobp_env.evaluation.trade_off import MOST_PANELS, new_panels
-from oobp_env.problem.wording import marked
+from oobp_env.problem.wording import in_short, marked
 from oobp_env.rendering.plotting import GREY, PALETTE, literal, save_figure
 
 

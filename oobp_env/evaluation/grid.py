@@ -2,7 +2,6 @@
 
 import json
 import math
-import zlib
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import product
@@ -13,7 +12,7 @@ import pandas as pd
 
 from oobp_env.evaluation.settings import COMPARED, SWEPT, SWEPT_PREFIX
 from oobp_env.problem.errors import InputError
-from oobp_env.problem.wording import counted
+from oobp_env.problem.wording import counted, in_short
 from oobp_env.simulation.scenario import Scenario, as_plain
 from oobp_env.storage.users_code import UsersCode
 
@@ -114,11 +113,3 @@ def describe_setting(setting: Mapping[str, Any]) -> str:
         else:
             words.append(counted(value, "picker") if column == "pickers" else value)
     return ", ".join(words)
-
-
-def in_short(value: Any) -> str:
-    text = f"{value:.12g}" if isinstance(value, float) else str(value)
-    if len(text) <= 40:
-        return text
-    short_hash = zlib.crc32(text.encode(errors="replace")) % 4096  # Long values may differ only in the middle.
-    return f"{text[:16]}…{text[-16:]} #{short_hash:03x}"

@@ -9,7 +9,7 @@ from typing import Any
 
 from oobp_env.evaluation.evaluation import FORMAT, VERSION, Evaluation
 from oobp_env.evaluation.settings import EvaluationSettings
-from oobp_env.problem.errors import InputError, located
+from oobp_env.problem.errors import InputError, damaged_if_unreadable, located
 from oobp_env.storage.documents import read_json
 from oobp_env.storage.files import check_format
 from oobp_env.storage.users_code import UsersCode, named_code
@@ -25,11 +25,9 @@ class Rerun:
         with located(self._path):
             self._record = read_json(self._path)
             check_format(self._record, FORMAT, VERSION)
-            try:
+            with damaged_if_unreadable():
                 self.evaluation = self._evaluation_where_it_ran()
                 changes = self._changes()
-            except (KeyError, TypeError, AttributeError) as error:
-                raise InputError(f"it is damaged ({type(error).__name__}: {error})") from None
             if changes:
                 raise InputError("\n  ".join(["it would not give the same results:", *changes]))
         self._expected_hash = self._record.get("results_sha256") or self._hash_of_stored_results()

@@ -1,6 +1,6 @@
 """Which episodes the paper's tables need, and playing those that a folder does not yet hold."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from oobp_env.paper.settings import ReproductionSettings
 from oobp_env.policies.lookup import labelled, policy_for
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.model import Instance
+from oobp_env.problem.progress import Show, show_nothing
 from oobp_env.problem.wording import counted, marked
 from oobp_env.simulation.policy import Player
 from oobp_env.simulation.scenario import Scenario
@@ -42,7 +43,7 @@ def reproduce(
     settings: ReproductionSettings,
     workers: WorkerSettings,
     starts_afresh: bool = False,
-    show: Callable[[int, int], None] = lambda done, total: None,
+    show: Show = show_nothing,
 ) -> Reproduction:
     study = _Study(settings)
     basis = {"seed": settings.seed, "instances": "files" if study.files else "generated"}

@@ -23,11 +23,13 @@ from oobp_env.simulation.policy import Answer, Policy
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.state import State, simulation_behind
+from oobp_env.storage.users_code import text_behind
 
 _OPTION_NAMES = tuple(field.name for field in fields(ComposeOptions))
 _OF_NO_CONCERN = ("render_mode", "max_episode_steps", "threads", "num_envs", "autoreset_mode")
 _THAT_ADD_FEATURES = {"task", "instances", "departures", "crew"}
 _PARTS_BY_SIZE = {len(feature_names(parts)): parts for parts in ((), (DUE_TIMES,), (CREW,), (DUE_TIMES, CREW))}
+_THAT_A_MODEL_NOTICES = ("action_mode", "order_rows", "menu_size")
 _SB3_PACKAGES = ("stable_baselines3", "sb3_contrib")
 
 
@@ -88,12 +90,13 @@ class ModelPolicy(Policy):
                 twin.model = copy.deepcopy(self.model, memo)
         return twin
 
-    def weights_hash(self) -> str:
-        """Empty unless the model is PyTorch's."""
-        tensors = self.model.state_dict().values() if hasattr(self.model, "state_dict") else ()
-        return "".join(
-            hashlib.sha256(tensor.detach().cpu().double().numpy().tobytes()).hexdigest() for tensor in tensors
-        )
+    def text_to_hash(self) -> str:
+        """The env's options, and a PyTorch model's weights or any other's source."""
+        options = repr([getattr(self._options, name, None) for name in _THAT_A_MODEL_NOTICES] + [self._max_wait])
+        if not hasattr(self.model, "state_dict"):
+            return options + text_behind(self.model)
+        weights = (tensor.detach().cpu().double().numpy() for tensor in self.model.state_dict().values())
+        return options + "".join(hashlib.sha256(array.tobytes()).hexdigest() for array in weights)
 
     def __call__(self, state: State) -> Answer:
         simulation = simulation_behind(state)
@@ -116,10 +119,10 @@ class ModelPolicy(Policy):
 
     def _compose(self, simulation: Simulation, options: ComposeOptions, parts: Collection[str]) -> list[str]:
         """The ids of the orders to start. There are none if it waits."""
-        from oobp_env.envs.compose.layout import Layout, action_masks
+        from oobp_env.envs.compose.layout import ObservationLayout, action_masks
         from oobp_env.envs.compose.stepping import orders_of_action, show
 
-        layout = Layout(options, parts)
+        layout = simulation.kept_for((options, tuple(parts)), partial(ObservationLayout, options, parts))
         menu, flat, indices = layout.new_menu(), np.empty(layout.size, np.float32), simulation.room_for_orders()
         show(simulation.memory, menu, flat)
         observation = layout.split(flat)

@@ -43,6 +43,15 @@ def located(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
+@contextmanager
+def damaged_if_unreadable(what: str = "it") -> Iterator[None]:
+    """Around code that reads a stored document, and takes its keys and their types for granted."""
+    try:
+        yield
+    except (KeyError, TypeError, AttributeError, IndexError) as error:
+        raise InputError(f"{what} is damaged ({type(error).__name__}: {error})") from None
+
+
 def check_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float from `low` to `high`."""
     if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):

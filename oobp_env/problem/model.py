@@ -1,7 +1,7 @@
 """The problem's values, frozen and validated. Lengths are metres and times are seconds."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -202,6 +202,7 @@ class Instance:
     arrival_rate: float = 0.0
     name: str = "instance"
     has_arrivals: bool = True
+    _: KW_ONLY
     departures: Sequence[float] = ()
     lead: float = 0.0
     crew: Sequence[Any] | None = None
@@ -220,6 +221,8 @@ class Instance:
         _store(self, "horizon", check_positive("horizon", self.horizon, MAX_SECONDS))
         rate = self.arrival_rate or len(self.orders) / self.horizon
         _store(self, "arrival_rate", check_positive("arrival_rate", rate))
+        if self.has_arrivals not in (True, False):
+            raise InputError("has_arrivals must be True or False. Give departures, lead and crew by name")
         _store(self, "departures", check_departures("departures", self.departures))
         _store(self, "lead", check_number("lead", self.lead, 0, MAX_SECONDS))
         if self.crew is not None:

@@ -1,6 +1,7 @@
 """Wording that several messages and reports share."""
 
 import re
+import zlib
 from collections.abc import Sequence
 
 # Control codes, marks that reorder text, and the stand-ins for a file name's bytes that are not UTF-8.
@@ -26,3 +27,12 @@ def first_few(items: Sequence[object], most: int = 5) -> str:
     """Such as "2, 3, 5 and 40 more"."""
     shown = ", ".join(map(str, items[:most]))
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def in_short(value: object) -> str:
+    """At most 40 characters, for a label."""
+    text = f"{value:.12g}" if isinstance(value, float) else str(value)
+    if len(text) <= 40:
+        return text
+    short_hash = zlib.crc32(text.encode(errors="replace")) % 4096  # Long values may differ only in the middle.
+    return f"{text[:16]}…{text[-16:]} #{short_hash:03x}"

@@ -11,6 +11,7 @@ from oobp_env.kernels.records import NONE
 from oobp_env.problem.model import Warehouse
 from oobp_env.routing.route import route_by
 from oobp_env.routing.walks import Point
+from oobp_env.simulation.day import picker_in, warehouse_in
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.state import Batch, State
 
@@ -49,7 +50,7 @@ def clock(seconds: float) -> str:
 
 def scene_of(simulation: Simulation) -> Scene:
     state = State(simulation)
-    warehouse = simulation.warehouse()
+    warehouse = warehouse_in(simulation.memory)
     episode = episode_view(simulation.memory)
     if simulation.is_done:
         end = clock(simulation.results()["completion_time"])
@@ -85,10 +86,10 @@ def scene_of(simulation: Simulation) -> Scene:
 def _busy_picker(simulation: Simulation, tour: np.void, members: list[int]) -> BusyPicker:
     """Where the tour's picker is now, assuming an even pace along the path after the setup."""
     lines = [line for order in simulation.orders(members) for line in order.lines]
-    path = route_by(simulation.scenario.routing, simulation.warehouse(), lines).path
+    path = route_by(simulation.scenario.routing, warehouse_in(simulation.memory), lines).path
     now = State(simulation).now
     metres = [0.0, *accumulate(math.dist(start, end) for start, end in pairwise(path))]
-    walk_start = tour["start"] + simulation.picker().setup_time
+    walk_start = tour["start"] + picker_in(simulation.memory).setup_time
     walked = np.interp(now, (walk_start, tour["end"]), (0, metres[-1]))
     x, y = (float(np.interp(walked, metres, coordinates)) for coordinates in zip(*path, strict=True))
     return BusyPicker(int(tour["picker"]), path, (x, y), len(members), max(float(tour["end"] - now), 0.0))

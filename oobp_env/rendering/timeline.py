@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 from oobp_env.kernels.memory import episode_view, table_view
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.rendering.plotting import BLUE, GREY, ORANGE, literal, new_figure
+from oobp_env.simulation.day import crew_in, departures_in
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.state import State
 
@@ -51,9 +52,9 @@ def draw_timeline(played: Mapping[str, Simulation]) -> Figure:
     marks = {"tour: dark as far as the cart is full": BLUE, "idle while orders are pending": ORANGE}
     handles: list[Any] = [Patch(color=colour, label=label) for label, colour in marks.items()]
     first = next(iter(played.values()))
-    if first.crew():
+    if crew_in(first.memory):
         handles.append(Patch(facecolor=_OFF_DUTY_COLOUR, label="off duty"))
-    if first.departures():
+    if departures_in(first.memory):
         handles.append(Line2D([], [], label="truck", **_TRUCK_STYLE))
     if "late_orders" in first.results():
         handles.append(Line2D([], [], label="end of a tour with a late order", **_LATE_STYLE))
@@ -99,7 +100,7 @@ def draw_episode(
     late = np.unique(orders["tour"][is_late])
     if len(late):
         picker_axes.plot(ends[late], tours["picker"][late], **_LATE_STYLE)
-    for departure in simulation.departures():
+    for departure in departures_in(simulation.memory):
         for axes in (picker_axes, queue_axes):
             axes.axvline(departure / _HOUR, **_TRUCK_STYLE)
     queue_axes.set(xlabel="hours", xlim=(0, max(queue_axes.get_xlim()[1], ends.max())))
@@ -107,7 +108,7 @@ def draw_episode(
 
 def _off_duty(simulation: Simulation) -> list[np.ndarray]:
     """For each picker, rows of (from, to) in hours."""
-    crew, end = simulation.crew(), simulation.results()["completion_time"]
+    crew, end = crew_in(simulation.memory), simulation.results()["completion_time"]
     if not crew:
         return [np.empty((0, 2))] * State(simulation).pickers
     end = max(end, *(member.hours[-1][1] for member in crew))

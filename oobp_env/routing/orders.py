@@ -17,6 +17,10 @@ def line_row(line: Line) -> tuple[int, int, float, float]:
     return line.aisle, line.quantity, line.position, line.weight
 
 
+def lines_from(rows: np.ndarray) -> list[Line]:
+    return [Line(aisle, position, quantity, weight) for aisle, quantity, position, weight in rows.tolist()]
+
+
 @kernel
 def set_aisles(episode: Record, aisle_x: np.ndarray) -> None:
     for index in range(episode.aisle_count):

@@ -8,7 +8,7 @@ from oobp_env.batching.partition import add_unplaced, bulk
 from oobp_env.batching.plan import batch_chosen_by, form_batch, plan, planned_batch_of, withdraw
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, members_of, orders_of, tours_of
-from oobp_env.kernels.records import NONE, Record
+from oobp_env.kernels.records import LONG_AGO, NONE, Record
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.routing.routers import line_count, service_time, tour_length, usual_overhead
 from oobp_env.simulation.crew import bring_back, next_return, send_out
@@ -82,7 +82,7 @@ def next_arrival(episode: Record) -> float:
 @inlined
 def end_stream(episode: Record) -> None:
     """The last order has come, so nobody waits any more."""
-    episode.stream_ends_at = 0.0
+    episode.stream_ends_at = LONG_AGO
 
 
 @kernel

@@ -2,12 +2,14 @@
 
 import reprlib
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 from oobp_env.kernels.memory import table_view
 from oobp_env.problem.errors import InputError, located
 from oobp_env.problem.model import Line
 from oobp_env.routing.own import own_distance
+from oobp_env.simulation.day import warehouse_in
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.state import PendingOrder, State
 from oobp_env.storage.users_code import UsersCode
@@ -17,7 +19,7 @@ def measure_route(code: UsersCode, simulation: Simulation, members: list[int]) -
     lines_of: dict[int, list[Line]] = simulation.kept_for("lines", dict)
     lines_of.update({index: simulation.lines_of(index) for index in members if index not in lines_of})
     lines = [line for index in members for line in lines_of[index]]
-    warehouse = simulation.kept_for("warehouse", simulation.warehouse)
+    warehouse = simulation.kept_for("warehouse", partial(warehouse_in, simulation.memory))
     return own_distance(code, simulation.kept_for(code, code.fresh), warehouse, lines)
 
 

@@ -188,6 +188,10 @@ class Scenario:
         return sum(len(instance.orders) for instance in self.instances) / len(self.instances)
 
     @property
+    def longest_horizon(self) -> float:
+        return max((instance.horizon for instance in self.instances), default=self.horizon)
+
+    @property
     def own_code(self) -> list[UsersCode]:
         """The batcher and the router, as far as they are the user's own."""
         return [strategy for strategy in (self.batching, self.routing) if isinstance(strategy, UsersCode)]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from oobp_env.batching.plan import batch_chosen_by
 from oobp_env.kernels.callbacks import ROUTE_WANTED, register
 from oobp_env.kernels.jit import entry, with_fixed_types
 from oobp_env.kernels.memory import (
@@ -21,11 +22,12 @@ from oobp_env.kernels.memory import (
 )
 from oobp_env.kernels.records import CANCELLED, NONE
 from oobp_env.problem.choices import SELECTIONS
-from oobp_env.problem.crew import CrewMember
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import TOLERANCE
-from oobp_env.problem.model import Instance, Line, Order, Picker, Warehouse
+from oobp_env.problem.model import Instance, Line, Order
 from oobp_env.problem.results import RESULTS
+from oobp_env.routing.orders import lines_from
+from oobp_env.simulation.day import crew_in, departures_in, picker_in, warehouse_in
 from oobp_env.simulation.loop import advance, answer, has_stalled, start_orders
 from oobp_env.simulation.reset import ANY_RECIPE, load_episode
 from oobp_env.simulation.scenario import Scenario
@@ -139,9 +141,9 @@ class Simulation:
         has_decision, _ = self.run(_run_on, 0.0, NONE)
         return has_decision
 
-    def begin(self, stream: int, number: int = 0, replication: int = 0, recipe: int = ANY_RECIPE) -> bool:
+    def begin(self, stream: int, number: int = 0, recipe: int = ANY_RECIPE) -> bool:
         """Set up an episode and run to its first decision. Returns whether there is one."""
-        self.load(stream, number, replication, recipe)
+        self.load(stream, number, recipe=recipe)
         return self.open()
 
     def answer(self, start_time: float, selection: str) -> tuple[bool, bool]:
@@ -178,10 +180,8 @@ class Simulation:
 
     def selected_orders(self, selection: str) -> list[int]:
         """At a decision, those of the batch that a selection names."""
-        episode, orders = episode_view(self.memory), table_view(self.memory, "orders")
-        first_order = episode["oldest_pending" if selection == "oldest" else "most_urgent"]
-        batch = episode["fullest"] if selection == "fullest" else orders["batch"][first_order]
-        arrived = orders[: episode["arrived"]]
+        batch = _batch_chosen_by(self.memory, SELECTIONS.index(selection))
+        arrived = table_view(self.memory, "orders")[: episode_view(self.memory)["arrived"]]
         return np.flatnonzero((arrived["tour"] == NONE) & (arrived["batch"] == batch)).tolist()
 
     def room_for_orders(self) -> np.ndarray:
@@ -213,12 +213,16 @@ class Simulation:
     def indices_of(self, ids: Sequence[object]) -> list[int]:
         """Of orders that have arrived. One still to come is as unknown as one that never will."""
         ids = [getattr(one, "id", one) for one in ids]  # An order may stand for its id.
+        self._index_new_orders()
         known, arrived = self._index_of_id, int(episode_view(self.memory)["arrived"])
-        known.update((self.order_ids()[index], index) for index in range(len(known), arrived))
         for order_id in ids:
             if known.get(str(order_id), arrived) >= arrived:
                 raise InputError(f"no order with the id {str(order_id)[:40]!r} has arrived")
         return [known[str(order_id)] for order_id in ids]
+
+    def _index_new_orders(self) -> None:
+        new = range(len(self._index_of_id), int(episode_view(self.memory)["arrived"]))
+        self._index_of_id.update((self.order_ids()[index], index) for index in new)
 
     def orders(self, indices: Sequence[int]) -> list[Order]:
         rows, ids = table_view(self.memory, "orders")[["arrival", "due"]][list(indices)].tolist(), self.order_ids()
@@ -229,45 +233,23 @@ class Simulation:
 
     def lines_of(self, index: int) -> list[Line]:
         order = table_view(self.memory, "orders")[index]
-        rows = table_view(self.memory, "lines")[order["first_line"] : order["end_line"]].tolist()
-        return [Line(aisle, position, quantity, weight) for aisle, quantity, position, weight in rows]
-
-    def warehouse(self) -> Warehouse:
-        episode = episode_view(self.memory)
-        aisle_x = table_view(self.memory, "aisles")["x"][: episode["aisle_count"]]
-        cross_aisle_y = table_view(self.memory, "cross_aisles")[: episode["cross_aisle_count"]]
-        return Warehouse(aisle_x.tolist(), episode["aisle_length"], episode["depot_x"], cross_aisle_y.tolist())
-
-    def picker(self) -> Picker:
-        episode = episode_view(self.memory)
-        times = episode["speed"], episode["pick_time"], episode["setup_time"]
-        totes = episode["max_orders"] if episode["tote_load"] else None
-        return Picker(episode["capacity"], *times, totes, episode["line_time"])
-
-    def departures(self) -> list[float]:
-        return table_view(self.memory, "departures")[: episode_view(self.memory)["departure_count"]].tolist()
-
-    def crew(self) -> list[CrewMember] | None:
-        episode, periods = episode_view(self.memory), table_view(self.memory, "periods")
-        if episode["crew_ends_at"] == math.inf:
-            return None
-        members = table_view(self.memory, "crew")[: episode["pickers"]]
-        return [CrewMember(periods[member["first_period"] : member["end_period"]].tolist()) for member in members]
+        rows = table_view(self.memory, "lines")[order["first_line"] : order["end_line"]]
+        return lines_from(rows)
 
     def instance(self, name: str) -> Instance:
         """The whole episode, its future included."""
         episode = episode_view(self.memory)
         orders = self.orders(range(episode["order_count"]))
         return Instance(
-            self.warehouse(),
-            self.picker(),
+            warehouse_in(self.memory),
+            picker_in(self.memory),
             orders,
             episode["horizon"],
             episode["arrival_rate"],
             name,
-            departures=self.departures(),
+            departures=departures_in(self.memory),
             lead=episode["lead"],
-            crew=self.crew(),
+            crew=crew_in(self.memory),
         )
 
     def tours(self) -> list[Tour]:
@@ -300,6 +282,11 @@ def _run_on(memory: np.ndarray, start_time: float, selection: int) -> tuple[bool
     else:
         answer(episode, start_time, selection)
     return not episode.done, has_stalled(episode)
+
+
+@entry
+def _batch_chosen_by(memory: np.ndarray, selection: int) -> int:
+    return batch_chosen_by(episode_in(memory), selection)
 
 
 @entry

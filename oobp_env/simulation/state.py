@@ -14,7 +14,9 @@ from oobp_env.problem.crew import CrewMember
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.model import Line, Order, Picker, Warehouse
+from oobp_env.routing.orders import lines_from
 from oobp_env.routing.routers import line_count, service_time, tour_length
+from oobp_env.simulation.day import crew_in, departures_in, picker_in, warehouse_in
 from oobp_env.simulation.loads import share_that_fits
 from oobp_env.simulation.simulation import Simulation, Tour
 
@@ -55,9 +57,7 @@ class PendingOrder(_FourValues):
 
     @property
     def lines(self) -> tuple[Line, ...]:
-        return tuple(
-            Line(aisle, position, count, weight) for aisle, count, position, weight in self._line_rows.tolist()
-        )
+        return tuple(lines_from(self._line_rows))
 
 
 class Batch(NamedTuple):
@@ -104,12 +104,12 @@ class State:
     @property
     def warehouse(self) -> Warehouse:
         """The aisles and the depot."""
-        return self._simulation.warehouse()
+        return warehouse_in(self._simulation.memory)
 
     @property
     def picker(self) -> Picker:
         """What every picker can carry, and how fast they work."""
-        return self._simulation.picker()
+        return picker_in(self._simulation.memory)
 
     @property
     def capacity(self) -> float:
@@ -173,7 +173,7 @@ class State:
     @property
     def departures(self) -> list[float]:
         """The trucks' times."""
-        return self._simulation.departures()
+        return departures_in(self._simulation.memory)
 
     @property
     def lead(self) -> float:
@@ -183,7 +183,7 @@ class State:
     @property
     def crew(self) -> list[CrewMember] | None:
         """Each picker with their `hours`, or None if pickers always work."""
-        return self._simulation.crew()
+        return crew_in(self._simulation.memory)
 
     def service_time(self, ids: Sequence[str]) -> float:
         """The planned time of one tour for these pending orders. Raises `InputError` unless they could leave."""

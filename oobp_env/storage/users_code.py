@@ -58,10 +58,16 @@ class UsersCode:
         return partial(target, **self.parameters) if self.parameters else target
 
     def fingerprint(self) -> str | None:
-        target = self.target.func if isinstance(self.target, partial) else self.target
-        sources = dict.fromkeys([_source_of(inspect.getmodule(target) or target), self.named_source])
-        text = "".join(sources) + getattr(self.target, "weights_hash", str)()
+        text = "".join(dict.fromkeys([text_behind(self.target), self.named_source]))
         return hashlib.sha256(text.encode()).hexdigest() if text else None
+
+
+def text_behind(target: Any) -> str:
+    """What to hash, to notice that `target` has changed: the source of its module, unless it knows better."""
+    if hasattr(target, "text_to_hash") and not inspect.isclass(target):
+        return target.text_to_hash()
+    function = target.func if isinstance(target, partial) else target
+    return _source_of(inspect.getmodule(function) or function)
 
 
 def _source_of(code: Any) -> str:

@@ -2,19 +2,21 @@
 
 import os
 import shutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from oobp_env.evaluation.evaluation import Evaluation
 from oobp_env.evaluation.grid import as_list
 from oobp_env.evaluation.settings import EvaluationSettings, WorkerSettings
 from oobp_env.policies.lookup import Policies, PolicySource, labelled
-from oobp_env.problem.errors import InputError, located
+from oobp_env.problem.errors import InputError, located, warn_of_no_effect
+from oobp_env.problem.progress import Show, show_nothing
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.storage.files import write_csv, write_json, write_text
 from oobp_env.storage.folders import UNFINISHED, check_same_kind, output_folder
@@ -70,8 +72,10 @@ class Benchmark:
         for name, value in strategies.items():
             if name not in STRATEGIES:
                 raise InputError(f"the benchmark fixes all but {', '.join(STRATEGIES)}. To set {name}, use evaluate")
-            if isinstance(value, list | tuple):
+            if isinstance(value, list | tuple | np.ndarray):
                 raise InputError(f"the benchmark takes one {name}, not a list")
+            if not methods:
+                warn_of_no_effect(name, "it is for your own policies, and none is named")
         self._tasks, self._strategies = settings.tasks, strategies
         self._labels: dict[str, list[str]] = {}  # of each method's seeds
         sources: dict[str, PolicySource] = {}
@@ -92,41 +96,46 @@ class Benchmark:
 
     @property
     def notes(self) -> list[str]:
-        """What the policies say of themselves."""
-        return [
-            f"{task}, {label}: {policy.note}"
-            for task, evaluation in self._evaluations.items()
-            for label, policy in evaluation.policies.items()
-            if policy.note
-        ]
+        """What the policies say of themselves, and what there is to say of the strategies."""
+        notes = []
+        for task, evaluation in self._evaluations.items():
+            notes += [f"{task}, {label}: {policy.note}" for label, policy in evaluation.policies.items() if policy.note]
+            notes += [f"{task}: {note}" for note in evaluation.notes]
+        return notes
 
     def play(
         self,
         workers: WorkerSettings,
-        show: Callable[[int, int], None] = lambda done, total: None,
+        show: Show = show_nothing,
         folder: Path | None = None,
     ) -> None:
-        if folder:
-            check_same_kind(folder, FORMAT)
-        for number, (task, evaluation) in enumerate(self._evaluations.items()):
-            # Until the end, each task is an evaluation in a folder of its own, so that a kill loses nothing.
-            with nullcontext() if folder is None else output_folder(folder / UNFINISHED / task, "", True) as own:
-                try:
-                    evaluation.run(workers, partial(self._show_task, show, number), own)
-                except BaseException as error:
-                    kept = f" Those before it are in {own.parent}" if own and number else ""
-                    error.add_note(f"This was in the task {task}.{kept}")
-                    raise
-        self.table = table_of({task: [*reference_scores(task), *self._scores(task)] for task in self._tasks})
-        if folder:
+        if folder is None:
+            self._play_tasks(workers, show, None)
+            return
+        check_same_kind(folder, FORMAT)
+        try:
+            self._play_tasks(workers, show, folder / UNFINISHED)
             with publishing(folder, stale=["results.csv"]) as new:
                 self._write(new)
             for task in self._evaluations:
                 shutil.rmtree(folder / UNFINISHED / task)
-            with suppress(OSError):
+        finally:
+            with suppress(OSError):  # It stays only if it holds something.
                 (folder / UNFINISHED).rmdir()
 
-    def _show_task(self, show: Callable[[int, int], None], number: int, done: int, total: int) -> None:
+    def _play_tasks(self, workers: WorkerSettings, show: Show, unfinished: Path | None) -> None:
+        for number, (task, evaluation) in enumerate(self._evaluations.items()):
+            # Until the end, each task is an evaluation in a folder of its own, so that a kill loses nothing.
+            with nullcontext() if unfinished is None else output_folder(unfinished / task, "", True) as own:
+                try:
+                    evaluation.run(workers, partial(self._show_task, show, number), own)
+                except BaseException as error:
+                    kept = f" Those before it are in {unfinished}" if unfinished and number else ""
+                    error.add_note(f"This was in the task {task}.{kept}")
+                    raise
+        self.table = table_of({task: [*reference_scores(task), *self._scores(task)] for task in self._tasks})
+
+    def _show_task(self, show: Show, number: int, done: int, total: int) -> None:
         show(number * total + done, len(self._tasks) * total)
 
     def _scores(self, task: str) -> list[Scores]:

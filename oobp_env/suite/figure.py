@@ -5,9 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from oobp_env.evaluation.grid import in_short
 from oobp_env.evaluation.statistics import Interval
-from oobp_env.problem.wording import marked
+from oobp_env.problem.wording import in_short, marked
 from oobp_env.rendering.plotting import BLUE, GREEN, GREY, ORANGE, literal, new_figure, save_figure
 from oobp_env.suite.settings import VERSION
 from oobp_env.suite.tables import gain_in

@@ -1,5 +1,6 @@
 import copy
 import hashlib
+import threading
 import time
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ from gymnasium.vector import AutoresetMode
 
 from cases import corridor
 from oobp_env import Line, Order
+from oobp_env.envs import pool
 
 
 @pytest.mark.parametrize(
@@ -119,3 +121,22 @@ def test_its_short_memory_holds_the_longest_stored_order(resample):
     while not ended:
         seen, _, ended, _, _ = single.step(1)
         assert np.array_equal(native.step([1, 1])[0][0], seen)
+
+
+def test_a_helpers_failure_ends_the_step_in_place_of_hanging_it(monkeypatch):
+    envs = gym.make_vec("OOBP-v0", 4, threads=2)
+    envs.reset(seed=0)
+    work, has_claimed = pool._work_quickly, threading.Event()
+
+    def fails_in_a_helper(buffers, source, rules, thread, threads):
+        if thread == 0:
+            has_claimed.wait()
+            return work(buffers, source, rules, thread, threads)
+        buffers.counters[pool.FIRST_CLAIM] = 1
+        has_claimed.set()
+        raise RuntimeError
+
+    monkeypatch.setattr(pool, "_work_quickly", fails_in_a_helper)
+    with pytest.raises(RuntimeError, match="failed halfway"):
+        envs.step(np.ones(4, int))
+    envs.close()

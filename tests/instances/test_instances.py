@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 
 from cases import corridor, instances
-from oobp_env import InputError, Line, Warehouse, load_instances, save_instance
+from oobp_env import InputError, Instance, Line, Order, Picker, Warehouse, load_instances, save_instance
 
 TINY = """{"format": "oobp-instance", "version": 1, "horizon": 100,
  "warehouse": {"aisle_x": [0, 5, 10], "aisle_length": 20, "depot_x": 0},
@@ -104,3 +104,9 @@ def test_the_files_may_be_named_as_paths_or_as_sources(tmp_path):
     assert load_instances(paths=tmp_path) == load_instances(sources=tmp_path) == [corridor((0, 1))]
     with pytest.raises(TypeError, match="not both"):
         load_instances(tmp_path, sources=tmp_path)
+
+
+def test_departures_in_the_place_of_has_arrivals_are_refused():
+    orders = [Order("a", 0, [Line(0, 1)])]
+    with pytest.raises(InputError, match="by name"):
+        Instance(Warehouse([0], 10, 0), Picker(5), orders, 100, 0, "day", [50, 90])

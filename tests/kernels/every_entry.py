@@ -77,6 +77,7 @@ def run_chosen_orders():
     for batching in BATCHINGS:
         simulation = Simulation(Scenario(batching=batching, **SMALL))
         simulation.begin(0)
+        simulation.selected_orders("oldest")
         simulation.start_orders([0])
 
 

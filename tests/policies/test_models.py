@@ -1,3 +1,5 @@
+import statistics
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -6,7 +8,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from cases import played
-from oobp_env import InputError, as_policy, evaluate
+from oobp_env import InputError, as_policy, evaluate, make_policy
 
 SMALL = {"orders": 15}
 TINY = {"n_steps": 32, "batch_size": 32, "n_epochs": 1, "seed": 0, "device": "cpu"}
@@ -140,3 +142,14 @@ def test_common_mistakes_point_to_as_policy(tmp_path):
     with pytest.warns(UserWarning, match="as_policy"):
         evaluate(lambda state: int(state.observation[0] > 0.3), episodes=1)
     assert len(evaluate(as_policy(Model().predict), episodes=1)) == 1
+
+
+def test_a_models_hash_follows_its_own_code_and_the_envs_options():
+    def hash_of(model, **options):
+        return make_policy(as_policy(model, **options)).fingerprint()
+
+    def starts(observation):
+        return 1
+
+    assert hash_of(starts) == hash_of(starts, pickers=3)
+    assert len({hash_of(starts), hash_of(starts, action_mode="select"), hash_of(statistics.median_low)}) == 3

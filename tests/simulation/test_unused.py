@@ -42,3 +42,9 @@ def test_commands_name_the_flag(oobp, command, monkeypatch):
     monkeypatch.setattr("oobp_env.agents.training._VALIDATION_ORDERS", 100)
     save_instance(corridor(*[(30 * index, 1) for index in range(30)]), "day.json")
     assert "warning: --capacity has no effect" in oobp(f"{command} --instances day.json --capacity 30")
+
+
+def test_a_width_for_the_shipped_weights(oobp, monkeypatch):
+    monkeypatch.setattr("oobp_env.agents.training._VALIDATION_ORDERS", 100)
+    flags = "--algo composer --orders 5 --steps 1 --pairs 2 --hidden-units 8"
+    assert "warning: --hidden-units has no effect" in oobp(f"train {flags}")

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 from oobp_env import InputError, benchmark, evaluate
+from oobp_env.suite.benchmarking import Benchmark
 from oobp_env.suite.scores import reference_scores
-from oobp_env.suite.settings import EPISODES, SEED
+from oobp_env.suite.settings import EPISODES, SEED, BenchmarkSettings
 
 SLOW_ON_A_WHOLE_DAY = {
     ("full-day", "HINDSIGHT-PLAN"),
@@ -92,3 +93,16 @@ def test_finished_tasks_outlast_a_failure(tmp_path):
 def test_bad_arguments(arguments, message):
     with pytest.raises(InputError, match=message):
         benchmark(**arguments)
+
+
+def test_a_failure_before_any_result_leaves_the_folder_free(tmp_path):
+    with pytest.raises(ZeroDivisionError):
+        benchmark(lambda state: 1 / 0, tasks="default", jobs=1, out=tmp_path)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_it_speaks_of_strategies_that_do_less_than_they_seem():
+    with pytest.warns(UserWarning, match="batching has no effect"):
+        benchmark(tasks="default", batching="vnd")
+    notes = Benchmark({"NW": "NW"}, BenchmarkSettings("full-day"), {"routing": "s_shape"}).notes
+    assert "keeps to the front and back cross aisles" in notes[0]

@@ -8,7 +8,7 @@ import numpy as np
 
 from oobp_env.envs.base import FAILED, WHOLE_NUMBERS, BaseEnv
 from oobp_env.envs.compose.features import CANDIDATE_FEATURES, ORDER_FEATURES
-from oobp_env.envs.compose.layout import Layout, action_masks
+from oobp_env.envs.compose.layout import ObservationLayout, action_masks
 from oobp_env.envs.compose.menu import candidate_count, urgent_orders
 from oobp_env.envs.compose.stepping import orders_of_action, show, step
 from oobp_env.envs.options import ComposeOptions, EnvOptions, checked_scenario
@@ -86,7 +86,7 @@ class ComposeEnv(BaseEnv):
 
     def _set_up(self, options: EnvOptions, simulation: Simulation, render_mode: str | None) -> None:
         super()._set_up(options, simulation, render_mode)
-        self._layout = Layout(cast(ComposeOptions, options), simulation.parts)
+        self._layout = ObservationLayout(cast(ComposeOptions, options), simulation.parts)
         self.feature_names = self._layout.feature_names
         self.observation_space = self._layout.space()
         self._menu, self._action = self._layout.new_menu(), np.zeros(1)

@@ -14,7 +14,7 @@ from oobp_env.envs.scales import BOUND
 from oobp_env.problem.results import CREW, DUE_TIMES
 
 
-class Layout:
+class ObservationLayout:
     def __init__(self, options: ComposeOptions, parts: Collection[str]) -> None:
         self.feature_names = (*feature_names(parts), STREAM_ENDED)
         self._shown = {

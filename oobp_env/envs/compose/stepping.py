@@ -1,4 +1,4 @@
-"""One step of the env, compiled. Its observation is one flat array, which `Layout` cuts into its parts."""
+"""One step of the env, compiled. Its observation is one flat array, which `ObservationLayout` cuts into its parts."""
 
 import math
 

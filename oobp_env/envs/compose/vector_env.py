@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from oobp_env.envs.compose.features import CANDIDATE_FEATURES, ORDER_FEATURES
-from oobp_env.envs.compose.layout import Layout, action_masks
+from oobp_env.envs.compose.layout import ObservationLayout, action_masks
 from oobp_env.envs.options import ComposeOptions, EnvOptions
 from oobp_env.envs.vector_env import OOBPVectorEnv
 from oobp_env.problem.choices import MENU
@@ -39,8 +39,8 @@ class ComposeVectorEnv(OOBPVectorEnv):
         options = ComposeOptions(action_mode, reward, reward_scale, vector_reward, constant_info, order_rows, menu_size)
         self._set_up(options, scenario, num_envs, render_mode, threads, autoreset_mode, max_episode_steps)
 
-    def _layout_for(self, options: ComposeOptions, scenario: Scenario) -> Layout:
-        return Layout(options, scenario.parts)
+    def _layout_for(self, options: ComposeOptions, scenario: Scenario) -> ObservationLayout:
+        return ObservationLayout(options, scenario.parts)
 
     def action_masks(self) -> np.ndarray:
         """The single env's, with a row for each env."""

@@ -1,0 +1,11 @@
+"""How long work tells its caller how far it has come."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+Show: TypeAlias = Callable[[int, int], None]
+"""It is given how much is done, and how much there is in all."""
+
+
+def show_nothing(done: int, total: int) -> None:
+    return None
