@@ -41,8 +41,6 @@ _STORED_ORDERS_OF_A_MIX = 200_000
 _MOST_WAITS_IN_A_HORIZON = 100_000  # An agent that only waited would count as stalled.
 _MANY_WAITS_IN_A_HORIZON = 5_000
 
-"""Is told how much is done, and of how much."""
-
 
 @dataclass
 class Outcome:

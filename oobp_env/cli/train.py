@@ -103,7 +103,8 @@ def _warn_of_unused(training: Run, scenario: Scenario, arguments: argparse.Names
     for name in unused:
         if name in typed:
             warn_of_no_effect(name, f"--algo {training.algo} does not use it")
-    if arguments.hidden_units is not None and training.algo == "composer" and arguments.start != "random":
+    starts_from_shipped = training.algo == "composer" and training.learner.get("start") != "random"
+    if arguments.hidden_units is not None and starts_from_shipped:
         warn_of_no_effect("hidden_units", "the shipped weights bring their own width. Add --start random")
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from oobp_env.batching.partition import add_unplaced, close_empty_batches, empty
 from oobp_env.kernels.jit import entry, kernel
 from oobp_env.kernels.memory import batches_of, crew_of, episode_in, orders_of, periods_of
-from oobp_env.kernels.records import CANCELLED, NONE, Record
+from oobp_env.kernels.records import CANCELLED, LONG_AGO, NONE, Record
 from oobp_env.problem.choices import FCFS
 from oobp_env.simulation.loop import find_oldest_pending
 
@@ -21,7 +21,7 @@ def cancel(memory: np.ndarray, index: int) -> None:
     episode.pending_arrival_sum -= order.arrival
     find_oldest_pending(episode)
     _queue_unplaced(episode)
-    episode.waits_until = 0.0
+    episode.waits_until = LONG_AGO
 
 
 @entry
@@ -86,4 +86,4 @@ def sign(memory: np.ndarray, picker: int, at: float, is_away: bool) -> None:
         member.stays |= periods[period].end <= at
         member.period, periods[period].start = period, min(periods[period].start, at)
     member.is_away = is_away
-    episode.next_crew_event = episode.waits_until = 0.0
+    episode.next_crew_event = episode.waits_until = LONG_AGO

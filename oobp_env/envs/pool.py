@@ -50,7 +50,7 @@ _SPARSE_AND_CUT_SHORT = (
 _work_quickly = with_fixed_types(work)
 
 
-def _share_work(buffers: Buffers, source: Source, rules: StepRules, thread: int, threads: int) -> None:
+def _work_or_note_failure(buffers: Buffers, source: Source, rules: StepRules, thread: int, threads: int) -> None:
     try:
         _work_quickly(buffers, source, rules, thread, threads)
     except Exception:
@@ -203,11 +203,13 @@ class Pool(TakesTurns):
     def _step_envs(self) -> None:
         if self._threads > 1 and (self._pacer is None or self._pacer.wants_helpers):
             self._call_helpers()
-            _share_work(self._buffers, self.source, self._rules, 0, self._threads)
+            _work_or_note_failure(self._buffers, self.source, self._rules, 0, self._threads)
         else:
-            _work_quickly(self._buffers, self.source, self._rules, ALONE, self._threads)
+            _work_or_note_failure(self._buffers, self.source, self._rules, ALONE, self._threads)
         if self._buffers.counters[PARTS_DONE] >= _AFTER_A_FAILURE:
-            raise RuntimeError("a step failed halfway, so these envs cannot go on")
+            helpers = self._helpers.running.values() if self._helpers else ()
+            cause = next(filter(None, (helper.exception() for helper in helpers)), None)
+            raise RuntimeError("a step failed halfway, so these envs cannot go on") from cause
 
     def _charge_stalled_envs(self) -> None:
         rules = self._rules
@@ -250,7 +252,7 @@ class Pool(TakesTurns):
         for thread in range(1, self._threads):
             if thread not in running or running[thread].done():
                 running[thread] = executor.submit(
-                    _share_work, self._buffers, self.source, self._rules, thread, self._threads
+                    _work_or_note_failure, self._buffers, self.source, self._rules, thread, self._threads
                 )
 
 

@@ -17,7 +17,7 @@ CANCELLED = -2
 """In place of an order's tour, in a live shift."""
 
 LONG_AGO = 0.0
-"""The time of the stream's end, once the last order has come."""
+"""When a wait or the stream ends, if it is over."""
 
 MASK_BITS = 64
 """An order's aisles fit one bit set in warehouses of up to this many aisles."""

@@ -104,7 +104,7 @@ def admit_next(episode: Record) -> None:
     episode.pending_arrival_sum += order.arrival
     add_unplaced(episode, order)
     episode.plan_is_current = False
-    episode.waits_until = 0.0
+    episode.waits_until = LONG_AGO
 
 
 @inlined

@@ -262,8 +262,8 @@ def _uses_outlines(state: dict[str, Any]) -> bool:
 
 
 def _uses_settled_pairs(state: dict[str, Any]) -> bool:
-    """A user's router may depend on the sequence of the lines, so a pair's orders do not settle it."""
-    return state["batching"] in (ILS, GVNS) and state["routing"] != OWN
+    """They hardly pay with S-shape's shortcut. A user's router may depend on more than which orders a batch has."""
+    return state["batching"] in (ILS, GVNS) and not state["has_shortcut"] and state["routing"] != OWN
 
 
 def _most_lines(orders: int, sizes: np.ndarray) -> int:

@@ -134,9 +134,10 @@ def test_a_helpers_failure_ends_the_step_in_place_of_hanging_it(monkeypatch):
             return work(buffers, source, rules, thread, threads)
         buffers.counters[pool.FIRST_CLAIM] = 1
         has_claimed.set()
-        raise RuntimeError
+        raise ZeroDivisionError
 
     monkeypatch.setattr(pool, "_work_quickly", fails_in_a_helper)
-    with pytest.raises(RuntimeError, match="failed halfway"):
+    with pytest.raises(RuntimeError, match="failed halfway") as caught:
         envs.step(np.ones(4, int))
+    assert isinstance(caught.value.__cause__, ZeroDivisionError)
     envs.close()
