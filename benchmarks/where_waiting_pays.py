@@ -16,7 +16,9 @@ PANELS = TUNED, SHIPPED
 
 def gains(orders: int, objective: str) -> list[Interval]:
     options = {"orders": orders, "objective": objective}
-    policies = {"NW": "NW", TUNED: tuned_rules(500 * orders, **options)[0], SHIPPED: "PPO"}
+    # POOL also chooses the batch, and under overload that gains far more than its waiting does.
+    tuned = next(rule for rule in tuned_rules(500 * orders, **options) if not rule.startswith("POOL"))
+    policies = {"NW": "NW", TUNED: tuned, SHIPPED: "PPO"}
     units = by_unit(evaluate(policies, episodes=2000, seed=TEST_SEED, jobs=1, **options), "objective")
     return [paired_gain(units[panel], units["NW"]) for panel in PANELS]
 
