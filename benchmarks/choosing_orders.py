@@ -22,6 +22,7 @@ from oobp_env.agents.tuning import tune_rule
 from oobp_env.agents.validation import Validation
 from oobp_env.baselines.start_times import PAPER_RULES
 from oobp_env.evaluation.statistics import by_unit
+from oobp_env.paper.design import DESIGNS
 from oobp_env.problem.results import PAPER_OBJECTIVES
 from oobp_env.simulation.scenario import Scenario
 
@@ -83,6 +84,13 @@ def trucks() -> None:
     print_markdown(("policy", "hours", "late", "% below NW", "% below full carts", f"objective, % below {pool}"), rows)
 
 
+def pool_tuned_for_the_paper(pickers: int, objective: str) -> str:
+    """On one generated instance for each of the 144."""
+    options: dict[str, Any] = {"pickers": pickers, "objective": objective, "batching": "vnd"}
+    scenarios = [Scenario.from_options({**design.options, **options}) for design in DESIGNS.values()]
+    return str(tune_rule("POOL", Validation(scenarios, 0, len(scenarios)).mean_objective)[0])
+
+
 def paper(folder: str) -> None:
     run = {"instances": load_instances(folder), "arrivals": "poisson", "seed": SEED}
     rows = []
@@ -99,9 +107,11 @@ def paper(folder: str) -> None:
             for selection, own in rules.groupby("selection"):
                 of_rules = by_unit(own, "objective" if objective == "balanced" else objective)
                 table[selection] = of_rules[of_rules.mean().idxmin()]
-            gains = (gain(table, name, rival) for name in OURS for rival in ("fullest", "oldest"))
+            pool = pool_tuned_for_the_paper(pickers, objective)
+            table["POOL"] = units(pool, pickers=pickers, objective=objective, batching="gvns", **run).iloc[:, 0]
+            gains = (gain(table, name, rival) for name in OURS for rival in ("fullest", "oldest", "POOL"))
             rows.append((pickers, objective, *gains))
-    header = "PLAN over the best rule", "with `oldest`", "COMPOSER over the best rule", "with `oldest`"
+    header = [cell for name in OURS for cell in (f"{name} over the best rule", "with `oldest`", "over tuned POOL")]
     print_markdown(("pickers", "objective", *header), rows)
 
 
