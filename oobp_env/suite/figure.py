@@ -34,8 +34,12 @@ def draw_table(table: pd.DataFrame, path: Path) -> None:
                 marked(literal(in_short(row.method)) + ("" if row.reference else " (ours)"), bool(row.clairvoyant))
             )
         axes.axvline(0, color=GREY, linewidth=0.8)
-        axes.set(title=task, yticks=range(len(rows)), yticklabels=labels, ylim=(len(rows) - 0.5, -0.5))
+        axes.set(
+            title=f"{task} (OOBP benchmark, version {VERSION})",
+            yticks=range(len(rows)),
+            yticklabels=labels,
+            ylim=(len(rows) - 0.5, -0.5),
+        )
         axes.grid(alpha=0.25)
     panels[-1].set_xlabel("gain over the best tuned rule (%), with its 95% interval")
-    figure.suptitle(f"The OOBP benchmark, version {VERSION}")
     save_figure(figure, path)

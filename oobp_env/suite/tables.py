@@ -15,11 +15,13 @@ from oobp_env.suite.settings import EPISODES, VERSION
 RIVALS = {"over_eight": BEST_OF_EIGHT, "over_tuned": BEST_TUNED}
 _ONLY_IN_THE_CSV = {"over_plan": "PLAN", "over_composer": "COMPOSER"}
 CAPTION = (
-    f"The OOBP benchmark, version {VERSION}. The objective is the task's, and lower is better. Gains are in per cent, "
-    "over the best of the eight rules of Gil-Borrás et al. (2024) and over the best tuned rule. Their paired 95% "
-    "intervals cover the episodes, and the training seeds where a method has several."
+    f"The OOBP benchmark, version {VERSION}. The objective is the task's, in seconds, and lower is better. Gains are "
+    "in per cent, over the best of the eight rules of Gil-Borrás et al. (2024) and over the best tuned rule. Their "
+    "paired 95% intervals cover the episodes, and the training seeds where a row names several. Rows not marked "
+    "as ours are reference scores. Of those, MM and PPO only wait or start, while COMPOSER and PLAN choose the orders."
 )
 _HEADER = ("method", "objective", "over best of eight", "over tuned")
+_MOST_ROWS_AT_THE_USUAL_SIZE = 24
 _IN_LATEX = {char: f"\\{char}" for char in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -86,9 +88,13 @@ def sections(table: pd.DataFrame) -> Iterator[tuple[str, Sequence[str], list[lis
 
 def _gains(row: Any) -> list[str]:
     return [
-        "" if row.reference and row.method == rival else gain_in(row, column).text("+z.2f")
+        "" if row.reference and row.method == rival else _in_figures(gain_in(row, column))
         for column, rival in RIVALS.items()
     ]
+
+
+def _in_figures(gain: Interval) -> str:
+    return gain.text("+z.2f" if abs(gain.mean) < 100 else "+z.0f")
 
 
 def as_markdown(table: pd.DataFrame) -> str:
@@ -101,11 +107,15 @@ def as_markdown(table: pd.DataFrame) -> str:
 
 def as_latex(table: pd.DataFrame) -> str:
     lines = [
-        r"% This needs \usepackage{booktabs}, and LuaLaTeX for names in a script other than Latin.",
+        r"% This needs \usepackage{booktabs,tabularx}, and LuaLaTeX for names in a script other than Latin.",
         r"\begin{table}",
-        r"\centering\footnotesize",
+        rf"\caption{{{_for_latex(CAPTION)}}}",
+        r"\label{tab:oobp}",
+        r"\smallskip\setlength{\tabcolsep}{3pt}",
+        r"\footnotesize" if len(table) <= _MOST_ROWS_AT_THE_USUAL_SIZE else r"\scriptsize",
+        r"\begin{tabularx}{\linewidth}{Xrrr}",
+        r"\toprule",
     ]
-    lines += [rf"\caption{{{_for_latex(CAPTION)}}}", r"\begin{tabular}{p{0.36\linewidth}rrr}", r"\toprule"]
     lines.append(" & ".join(_HEADER) + r" \\")
     for title, _, rows in sections(table):
         lines += [r"\midrule", rf"\multicolumn{{4}}{{l}}{{\textit{{{_for_latex(title)}}}}} \\"]
@@ -113,7 +123,7 @@ def as_latex(table: pd.DataFrame) -> str:
             in_math = [f"${number}$".replace(" [", r"\ [") if number else "" for number in numbers[1:]]
             breakable = re.sub(r"([,:/])(?=\S)", r"\1\\allowbreak{}", _for_latex(name))
             lines.append(" & ".join([rf"\raggedright {breakable}", numbers[0], *in_math]) + r" \\")
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", r"\end{table}"]) + "\n"
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabularx}", r"\end{table}"]) + "\n"
 
 
 def _on_one_line(text: str) -> str:
