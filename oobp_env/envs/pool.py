@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 MAX_ENVS = 1_000_000
 MAX_BYTES = 16e9
 _PARTS_PER_THREAD = 8
-_AFTER_A_FAILURE = 2**62  # parts done
+_AFTER_A_FAILURE = 2**62  # in place of the count of parts done. It is so high that no thread waits for more
 _MOST_THREADS_BY_DEFAULT = 8
 _ENVS_WORTH_A_THREAD = {"fcfs": 128, "vnd": 128, "ils": 8, "gvns": 8}
 _SPARSE_AND_CUT_SHORT = (

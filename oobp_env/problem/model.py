@@ -221,7 +221,7 @@ class Instance:
         _store(self, "horizon", check_positive("horizon", self.horizon, MAX_SECONDS))
         rate = self.arrival_rate or len(self.orders) / self.horizon
         _store(self, "arrival_rate", check_positive("arrival_rate", rate))
-        if hasattr(self.has_arrivals, "__len__"):
+        if hasattr(self.has_arrivals, "__len__"):  # A list here is most likely departures, given by position.
             raise InputError("has_arrivals must be True or False. Give departures, lead and crew by name")
         _store(self, "departures", check_departures("departures", self.departures))
         _store(self, "lead", check_number("lead", self.lead, 0, MAX_SECONDS))

@@ -1,4 +1,4 @@
-"""How long work tells its caller how far it has come."""
+"""Reporting the progress of a long run."""
 
 from collections.abc import Callable
 from typing import TypeAlias
