@@ -9,7 +9,7 @@ from oobp_env.batching.outlines import has_outlines, least_length_with, outline_
 from oobp_env.batching.partition import aisles_without, distance_after
 from oobp_env.kernels.bits import highest_bit, lowest_bit
 from oobp_env.kernels.jit import inlined
-from oobp_env.kernels.memory import aisles_of, orders_of, outlines_of
+from oobp_env.kernels.memory import aisle_x_of, orders_of, outlines_of
 from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import MASK_BITS, NONE, Record
 from oobp_env.problem.limits import TOLERANCE
@@ -82,5 +82,5 @@ def _least_distance_after(episode: Record, batch: Record, out_a: Record, out_b: 
 def _span_and_back(episode: Record, visited: np.uint64) -> float:
     if visited == 0:
         return 0.0
-    aisles = aisles_of(episode)
-    return cross_aisle_walk(aisles[lowest_bit(visited)].x, aisles[highest_bit(visited)].x, episode.depot_x)
+    aisle_x = aisle_x_of(episode)
+    return cross_aisle_walk(aisle_x[lowest_bit(visited)], aisle_x[highest_bit(visited)], episode.depot_x)

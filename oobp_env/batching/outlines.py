@@ -12,6 +12,7 @@ import numpy as np
 from oobp_env.batching.partition import list_members
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import (
+    aisle_x_of,
     aisles_of,
     bins_of,
     lines_of,
@@ -90,14 +91,14 @@ def _note_gaps(row: Record, bins: np.ndarray, aisle_length: float) -> None:
 def least_length_with(episode: Record, index: int, in_a: Record, in_b: Record) -> float:
     """Of an outline's orders and two more. It can fall short, but only where a new pick splits a largest gap."""
     rows = outlined_aisles_of(episode)[index * episode.aisle_count :][: episode.aisle_count]
-    aisles, stops = aisles_of(episode), stops_of(episode)
+    aisle_x, aisles, stops = aisle_x_of(episode), aisles_of(episode), stops_of(episode)
     _add_lines(episode, rows, in_a)
     _add_lines(episode, rows, in_b)
     count = np.uint64(0)
     for number in range(np.uint64(len(rows))):
         row, aisle, stop = rows[number], aisles[number], stops[count]
         nearest = min(row.nearest, aisle.nearest)
-        stop.x, stop.nearest, stop.deepest = aisle.x, nearest, max(row.deepest, aisle.deepest)
+        stop.x, stop.nearest, stop.deepest = aisle_x[number], nearest, max(row.deepest, aisle.deepest)
         stop.largest_gap = min(row.gap_end - row.gap_start, aisle.gap_left)
         count += np.uint64(nearest < math.inf)  # Otherwise the next aisle takes this stop's place.
         aisle.nearest, aisle.deepest, aisle.gap_left = math.inf, 0.0, math.inf

@@ -137,9 +137,16 @@ def refresh(episode: Record, batch: Record) -> None:
     batch.unsettled, batch.changed_since = True, _EVERY_SNAPSHOT
     batch.distance, batch.service = 0.0, 0.0
     if batch.size:
-        blank = orders_of(episode)[NONE]
-        batch.distance = distance_after(episode, batch, blank, blank, blank, blank)
+        batch.distance = _distance_of(episode, batch)
         batch.service = service_time(episode, batch.distance, items, lines)
+
+
+@inlined
+def _distance_of(episode: Record, batch: Record) -> float:
+    if episode.has_shortcut:
+        return shortcut_length(episode, batch.aisles, batch.farthest)
+    blank = orders_of(episode)[NONE]
+    return _routed_distance_after(episode, batch, blank, blank, blank, blank)
 
 
 @inlined

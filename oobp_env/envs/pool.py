@@ -15,18 +15,19 @@ from oobp_env.envs.actions import Actions
 from oobp_env.envs.observation import feature_names
 from oobp_env.envs.options import EnvOptions
 from oobp_env.envs.pacing import Pacer
+from oobp_env.envs.pool_memory import allocate_for_envs, copy_of, copy_out, records_in
 from oobp_env.envs.pool_stepping import ALONE, CACHE_LINE_WORDS, FIRST_CLAIM, PARTS_DONE, SLOT, Buffers, StepRules, work
 from oobp_env.envs.reward import term_indices
 from oobp_env.envs.stalling import cost_of_stalling
 from oobp_env.envs.stepping import RUNNING, TERMINATED
 from oobp_env.kernels.jit import with_fixed_types
 from oobp_env.kernels.machine import usable_cores
-from oobp_env.kernels.memory import allocate, changing_words, episode_view, owned, table_view
-from oobp_env.kernels.records import EPISODE
+from oobp_env.kernels.memory import WORD, owned, table_view
+from oobp_env.kernels.records import CHANGING_TABLES
 from oobp_env.problem.choices import MENU
 from oobp_env.problem.errors import InputError, check_integer
 from oobp_env.problem.results import RESULTS
-from oobp_env.simulation.reset import SIZES_THAT_SHRINK, without_room_for_lines
+from oobp_env.simulation.reset import without_room_for_lines
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.source import Source, build_source
@@ -96,7 +97,7 @@ class Pool(TakesTurns):
         self.source = build_source(scenarios)
         if self.actions.mode < MENU:
             self.source = without_room_for_lines(self.source)
-        needed_bytes = allocate(self.source.first_states[0]).nbytes * size
+        needed_bytes = int(self.source.first_states[0]["words"]) * WORD.itemsize * size
         if needed_bytes > MAX_BYTES:
             needed, limit = needed_bytes / 1e9, MAX_BYTES / 1e9
             raise InputError(f"{size:,} such envs need {needed:,.0f} GB, and the limit is {limit:.0f} GB")
@@ -120,7 +121,7 @@ class Pool(TakesTurns):
             resets_at_once=autoreset == AutoresetMode.SAME_STEP,
         )
         self._buffers = Buffers(
-            memories=allocate(self.source.first_states[0], size),
+            memory=allocate_for_envs(self.source.first_states[0], size),
             slots=np.zeros(size, SLOT),
             actions=np.zeros((size, self.actions.width)),
             menus=layout.new_menu(size) if layout else np.zeros((size, 0), np.uint64),
@@ -148,8 +149,7 @@ class Pool(TakesTurns):
 
     def recipes(self) -> np.ndarray:
         """Which recipe each env's episode came from."""
-        memories = self._buffers.memories
-        return np.ndarray(self.size, EPISODE, memories, strides=memories.strides[:1])["recipe"]
+        return records_in(self._buffers.memory, self.size)["recipe"]
 
     @in_turn
     def reset(self, streams: Mapping[int, int], mask: np.ndarray | None = None) -> np.ndarray:
@@ -213,8 +213,9 @@ class Pool(TakesTurns):
 
     def _charge_stalled_envs(self) -> None:
         rules = self._rules
-        for env in np.flatnonzero(self._buffers.slots["stalled"]):
-            weighted, per_result = cost_of_stalling(self._buffers.memories[env], rules.is_shaped)
+        for env in np.flatnonzero(self._buffers.slots["stalled"]).tolist():
+            stalled = copy_of(self._buffers.memory, env, self.source.first_states[0])
+            weighted, per_result = cost_of_stalling(stalled, rules.is_shaped)
             self._buffers.rewards[env] -= (per_result if rules.vector_reward else weighted) / rules.reward_scale
 
     def results(self) -> dict[str, np.ndarray]:
@@ -231,13 +232,9 @@ class Pool(TakesTurns):
             simulation.load(stream, number)
         # The pool's own episodes may not keep their lines, so those of the simulation stay.
         line_ranges = table_view(simulation.memory, "orders")[["first_line", "end_line"]]
-        own_ranges, episode = line_ranges.copy(), episode_view(simulation.memory)
-        own_sizes = {name: episode[name] for name in SIZES_THAT_SHRINK}
-        words = changing_words(simulation.memory)
-        simulation.memory[:words] = self._buffers.memories[env, :words]
+        own_ranges = line_ranges.copy()
+        copy_out(self._buffers.memory, env, simulation.memory, CHANGING_TABLES)
         line_ranges[:] = own_ranges
-        for name, own_size in own_sizes.items():
-            episode[name] = own_size
 
     def close(self) -> None:
         if self._helpers and self._helpers.process == os.getpid():

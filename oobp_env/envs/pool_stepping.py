@@ -10,14 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oobp_env.envs.observation import observe
+from oobp_env.envs.pool_memory import RECORD_WORDS
+from oobp_env.envs.pool_prefetching import prefetch_record, prefetch_tables
 from oobp_env.envs.reward import step_cost
 from oobp_env.envs.stepping import RUNNING, TERMINATED, TRUNCATED, run_on, take
 from oobp_env.kernels.atomics import atomic_add, atomic_raise, atomic_read
 from oobp_env.kernels.jit import entry, inlined, kernel
 from oobp_env.kernels.memory import as_array, episode_in
 from oobp_env.kernels.on_demand import on_demand_from
-from oobp_env.kernels.prefetch import prefetch
-from oobp_env.kernels.records import BATCH, EPISODE, ORDER, TOUR, Record, record
+from oobp_env.kernels.records import Record, record
 from oobp_env.problem.choices import MENU
 from oobp_env.simulation.reset import ANY_RECIPE, load_episode
 from oobp_env.simulation.source import Source
@@ -43,9 +44,6 @@ SLOT = record(
 CACHE_LINE_WORDS = 8
 STEP_NUMBER, PARTS_DONE, FIRST_CLAIM = 0, CACHE_LINE_WORDS, 2 * CACHE_LINE_WORDS
 
-_MOST_ENVS_THAT_STAY_IN_THE_CACHE = 256
-_EPISODE_BYTES, _ORDER_BYTES, _BATCH_BYTES, _TOUR_BYTES = (row.itemsize for row in (EPISODE, ORDER, BATCH, TOUR))
-_MOST_BYTES_OF_A_TABLE, _BYTES_OF_USUAL_LOADS = 1024, 256
 _LOOKS_BEFORE_LEAVING = 300_000  # About a fifth of a millisecond.
 _LOOKS_FOR_AN_ENV, _MOST_LOOKS = 300, 3_000_000  # With many envs, copying out a step's results takes longer.
 
@@ -55,7 +53,7 @@ ALONE = -1
 
 
 class Buffers(NamedTuple):
-    memories: np.ndarray  # (envs, words)
+    memory: np.ndarray  # see pool_memory.py
     slots: np.ndarray  # (envs,) of SLOT
     actions: np.ndarray  # (envs, the numbers in one action)
     menus: np.ndarray  # (envs, words), with no words unless the agent chooses orders
@@ -121,10 +119,12 @@ def _step_envs(buffers: Buffers, source: Source, rules: StepRules, first_env: in
     """Step each running env, and reset each that ended last time, or just now if `resets_at_once`."""
     composes = rules.mode >= MENU
     for env in range(first_env, end_env):
-        slot, episode = buffers.slots[env], episode_in(buffers.memories[env])
-        if len(buffers.slots) > _MOST_ENVS_THAT_STAY_IN_THE_CACHE and env + 2 < end_env:
-            prefetch(episode_in(buffers.memories[env + 2]), 0, _EPISODE_BYTES)
-            _prefetch_rows(episode_in(buffers.memories[env + 1]))
+        memory = buffers.memory[env * RECORD_WORDS :]
+        slot, episode = buffers.slots[env], episode_in(memory)
+        if env + 4 < end_env:
+            prefetch_record(episode_in(buffers.memory[(env + 4) * RECORD_WORDS :]))
+        if env + 2 < end_env:
+            prefetch_tables(episode_in(buffers.memory[(env + 2) * RECORD_WORDS :]))
         if rules.only_resets and slot.status == RUNNING:
             continue
         if slot.terminated:
@@ -151,7 +151,7 @@ def _step_envs(buffers: Buffers, source: Source, rules: StepRules, first_env: in
             for index, value in enumerate(as_array(episode.results)):
                 buffers.results[index, env] = value
         if not slot.stepped or (rules.resets_at_once and slot.status == TERMINATED):
-            load_episode(buffers.memories[env], source, ANY_RECIPE, slot.stream, slot.episodes, 0, composes)
+            load_episode(memory, source, ANY_RECIPE, slot.stream, slot.episodes, 0, composes)
             episode.asks_to_the_end = composes
             slot.episodes += 1
             slot.status, slot.steps = RUNNING, 0
@@ -171,20 +171,3 @@ def _write_rewards(episode: Record, rules: StepRules, rewards: np.ndarray) -> No
             rewards[index] = -cost_of_term / rules.reward_scale
     else:
         rewards[0] = -cost / rules.reward_scale
-
-
-@inlined
-def _prefetch_rows(episode: Record) -> None:
-    """Those that a step is likely to touch. With many envs, waiting for memory would take most of the time."""
-    pickers_and_loads = episode.distinct_loads_offset - episode.idle_pickers_offset
-    prefetch(
-        episode, episode.idle_pickers_offset, min(pickers_and_loads + _BYTES_OF_USUAL_LOADS, _MOST_BYTES_OF_A_TABLE)
-    )
-    pending = (episode.arrived + 2 - episode.oldest_pending) * _ORDER_BYTES
-    prefetch(
-        episode, episode.orders_offset + episode.oldest_pending * _ORDER_BYTES, min(pending, _MOST_BYTES_OF_A_TABLE)
-    )
-    prefetch(episode, episode.batches_offset - _ORDER_BYTES, _ORDER_BYTES + 2 * _BATCH_BYTES)  # with the blank order
-    prefetch(episode, episode.tours_offset + episode.tour_count * _TOUR_BYTES, _TOUR_BYTES)
-    prefetch(episode, episode.aisles_offset, min(episode.stops_offset - episode.aisles_offset, _MOST_BYTES_OF_A_TABLE))
-    prefetch(episode, episode.members_offset, 1)

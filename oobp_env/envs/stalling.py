@@ -6,7 +6,7 @@ import numpy as np
 
 from oobp_env.envs.reward import step_cost
 from oobp_env.kernels.jit import entry, kernel
-from oobp_env.kernels.memory import aisles_of, episode_in, orders_of, per_result_view, tours_of
+from oobp_env.kernels.memory import aisle_x_of, episode_in, orders_of, per_result_view, tours_of
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.routing.routers import line_count, service_time
 from oobp_env.routing.walks import cross_aisle_walk
@@ -52,6 +52,6 @@ def _finish_at_worst(memory: np.ndarray, is_shaped: bool) -> float:
 @kernel
 def _longest_walk(episode: Record, order: Record) -> float:
     """An order adds no more than this to any tour: the warehouse's whole width, and each line's aisle, both ways."""
-    aisles = aisles_of(episode)
-    width_and_back = cross_aisle_walk(aisles[0].x, aisles[episode.aisle_count - 1].x, episode.depot_x)
+    aisle_x = aisle_x_of(episode)
+    width_and_back = cross_aisle_walk(aisle_x[0], aisle_x[episode.aisle_count - 1], episode.depot_x)
     return width_and_back + 2.0 * episode.aisle_length * line_count(order)

@@ -13,16 +13,18 @@ from numba import from_dtype, types
 from numba.core import cgutils
 
 from oobp_env.kernels.jit import inlined, intrinsic
-from oobp_env.kernels.records import EPISODE, FIRST_FIXED_TABLE, MASK_BITS, NONE, TABLES, Record
+from oobp_env.kernels.records import EPISODE, FIRST_FIXED_TABLE, NONE, TABLES, Record
 from oobp_env.problem.results import RESULT_NAMES
 
 WORD = np.dtype(np.uint64)
-_OFFSET_OF = {name: offset for name, (_, offset, *_) in (EPISODE.fields or {}).items()}
-_WORDS_OF_SINGLE_VALUES = _OFFSET_OF["words"] // WORD.itemsize
+OFFSET_OF = {name: offset for name, (_, offset, *_) in (EPISODE.fields or {}).items()}
+WORDS_OF_SINGLE_VALUES = OFFSET_OF["words"] // WORD.itemsize
+_ORDERS_TO_A_LOAD_BUCKET = 4
 _TABLES_OF_THE_DAY = (
     "idle_pickers",
     "busy_pickers",
     "crew",
+    "aisle_x",
     "aisles",
     "cross_aisles",
     "departures",
@@ -45,11 +47,12 @@ def blank_episode(
         | {
             "idle_pickers": pickers,
             "busy_pickers": pickers,
-            "load_buckets": max(MASK_BITS, orders),
+            "load_buckets": 1 + orders // _ORDERS_TO_A_LOAD_BUCKET,
             "distinct_loads": orders + 1,
             "orders": orders + 1,
             "batches": orders + 1,
             "tours": orders,
+            "aisle_x": aisles,
             "aisles": aisles,
             "stops": aisles,
             "members": orders,
@@ -93,7 +96,7 @@ def same_day(memory: np.ndarray, *, orders: int, lines: int, remember_routes: bo
         **optional,
     )
     copy = allocate(blank)
-    copy[:_WORDS_OF_SINGLE_VALUES] = memory[:_WORDS_OF_SINGLE_VALUES]
+    copy[:WORDS_OF_SINGLE_VALUES] = memory[:WORDS_OF_SINGLE_VALUES]
     for table in _TABLES_OF_THE_DAY:
         table_view(copy, table)[:] = table_view(memory, table)
     table_view(copy, "orders")["index"][NONE] = NONE
@@ -112,7 +115,7 @@ def table_view(memory: np.ndarray, table: str) -> np.ndarray:
 
 def per_result_view(memory: np.ndarray, field: str) -> np.ndarray:
     """For Python, one of the episode's `PER_RESULT` fields as an array, in the order of `RESULTS`."""
-    return np.ndarray(len(RESULT_NAMES), np.float64, memory, _OFFSET_OF[field])
+    return np.ndarray(len(RESULT_NAMES), np.float64, memory, OFFSET_OF[field])
 
 
 def changing_words(memory: np.ndarray) -> int:
@@ -184,6 +187,7 @@ cross_aisles_of = table_reader("cross_aisles")
 departures_of = table_reader("departures")
 periods_of = table_reader("periods")
 tour_states_of = table_reader("tour_states")
+aisle_x_of = table_reader("aisle_x")
 aisles_of = table_reader("aisles")
 stops_of = table_reader("stops")
 members_of = table_reader("members")

@@ -99,7 +99,8 @@ CREW_MEMBER = record(
 PERIOD = record(start="f8", end="f8")
 PRESSURE = record(due="f8", slack="f8", work="f8", available="f8")
 """The tightest deadline: each picker's time to spare, the work due by then, and the crew's time until then."""
-AISLE = record(x="f8", nearest="f8", deepest="f8", gap_left="f8", picks="i4", first_bin="i4")
+AISLE = record(nearest="f8", deepest="f8", gap_left="f8", picks="i4", first_bin="i4")
+"""Scratch space for a tour's picks in one aisle."""
 STOP = record(x="f8", nearest="f8", deepest="f8", largest_gap="f8", aisle="i4", picks="i4")
 """An aisle that a tour visits."""
 OUTLINED_AISLE = record(nearest="f8", deepest="f8", gap_start="f8", gap_end="f8", other_gaps="f8")
@@ -121,6 +122,7 @@ TABLES = {
     "batches": BATCH,
     "tours": TOUR,
     # These are fixed for the episode, or scratch space.
+    "aisle_x": np.dtype("f8"),
     "aisles": AISLE,
     "cross_aisles": np.dtype("f8"),  # the middle ones
     "departures": np.dtype("f8"),
@@ -136,7 +138,8 @@ TABLES = {
     "lines": LINE,
     "bins": BIN,
 }
-FIRST_FIXED_TABLE = "aisles"
+FIRST_FIXED_TABLE = "aisle_x"
+CHANGING_TABLES = tuple(TABLES)[: tuple(TABLES).index(FIRST_FIXED_TABLE)]
 
 EPISODE = with_tables(
     TABLES,

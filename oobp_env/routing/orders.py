@@ -6,7 +6,7 @@ import numpy as np
 
 from oobp_env.kernels.bits import random_bits
 from oobp_env.kernels.jit import kernel
-from oobp_env.kernels.memory import aisles_of, lines_of, orders_of
+from oobp_env.kernels.memory import aisle_x_of, aisles_of, lines_of, orders_of
 from oobp_env.kernels.records import MASK_BITS, NONE, Record
 from oobp_env.problem.model import Line
 from oobp_env.routing.s_shape import how_far
@@ -24,8 +24,8 @@ def lines_from(rows: np.ndarray) -> list[Line]:
 @kernel
 def set_aisles(episode: Record, aisle_x: np.ndarray) -> None:
     for index in range(episode.aisle_count):
+        aisle_x_of(episode)[index] = aisle_x[index]
         aisle = aisles_of(episode)[index]
-        aisle.x = aisle_x[index]
         aisle.picks, aisle.nearest, aisle.deepest, aisle.gap_left = 0, math.inf, 0.0, math.inf
 
 

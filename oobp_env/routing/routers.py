@@ -60,6 +60,15 @@ def tour_length(episode: Record, member_count: int) -> float:
 
 
 @inlined
+def solo_length(episode: Record, order: Record) -> float:
+    """The `tour_length` of one order."""
+    if episode.has_shortcut:
+        return s_shape.shortcut_length(episode, order.aisles, order.farthest)
+    members_of(episode)[0] = order.index
+    return tour_length(episode, 1)
+
+
+@inlined
 def service_time(episode: Record, distance: float, items: float, lines: int) -> float:
     return distance / episode.speed + episode.pick_time * items + episode.setup_time + episode.line_time * lines
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from oobp_env.kernels.bits import count_bits, highest_bit, lowest_bit
 from oobp_env.kernels.jit import inlined
-from oobp_env.kernels.memory import aisles_of, stops_of
+from oobp_env.kernels.memory import aisle_x_of, stops_of
 from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import Record
 from oobp_env.problem.model import Warehouse
@@ -27,8 +27,8 @@ def shortcut_length(episode: Record, visited: np.uint64, farthest: float) -> flo
 
     It is valid where `episode.has_shortcut`, and makes the searches about ten times as fast.
     """
-    aisles, leftmost, rightmost = aisles_of(episode), lowest_bit(visited), highest_bit(visited)
-    outside = cross_aisle_walk(aisles[leftmost].x, aisles[rightmost].x, episode.depot_x)
+    aisle_x, leftmost, rightmost = aisle_x_of(episode), lowest_bit(visited), highest_bit(visited)
+    outside = cross_aisle_walk(aisle_x[leftmost], aisle_x[rightmost], episode.depot_x)
     rightmost_depth = farthest - how_far(episode, rightmost, FRONT)
     return outside + _walk_in_aisles(count_bits(visited), rightmost_depth, episode.aisle_length)
 

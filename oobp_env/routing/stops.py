@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from oobp_env.kernels.jit import kernel
-from oobp_env.kernels.memory import aisles_of, bins_of, lines_of, members_of, orders_of, stops_of
+from oobp_env.kernels.memory import aisle_x_of, aisles_of, bins_of, lines_of, members_of, orders_of, stops_of
 from oobp_env.kernels.records import Record
 
 
@@ -25,15 +25,15 @@ def gather_stops(episode: Record, member_count: int, with_gaps: bool) -> int:
             aisle.nearest = min(aisle.nearest, line.position)
             aisle.deepest = max(aisle.deepest, line.position)
             leftmost, rightmost = min(leftmost, line.aisle), max(rightmost, line.aisle)
-    spanned_aisles = aisles[leftmost : rightmost + 1]
+    spanned_aisles, spanned_x = aisles[leftmost : rightmost + 1], aisle_x_of(episode)[leftmost:]
     if with_gaps:
         _fill_bins(episode, member_count, spanned_aisles)
     stop_count = 0
     for offset, aisle in enumerate(spanned_aisles):
         if aisle.picks:
             stop = stops[stop_count]
-            stop.aisle, stop.picks = leftmost + offset, aisle.picks
-            stop.x, stop.nearest, stop.deepest, stop.largest_gap = aisle.x, aisle.nearest, aisle.deepest, 0.0
+            stop.aisle, stop.x, stop.picks = leftmost + offset, spanned_x[offset], aisle.picks
+            stop.nearest, stop.deepest, stop.largest_gap = aisle.nearest, aisle.deepest, 0.0
             if with_gaps:
                 aisle_bins = bins[aisle.first_bin : aisle.first_bin + aisle.picks + 1]
                 stop.largest_gap = _largest_gap(aisle_bins, episode.aisle_length)

@@ -11,7 +11,7 @@ from oobp_env.problem.model import Picker, Warehouse
 
 def warehouse_in(memory: np.ndarray) -> Warehouse:
     episode = episode_view(memory)
-    aisle_x = table_view(memory, "aisles")["x"][: episode["aisle_count"]]
+    aisle_x = table_view(memory, "aisle_x")[: episode["aisle_count"]]
     cross_aisle_y = table_view(memory, "cross_aisles")[: episode["cross_aisle_count"]]
     return Warehouse(aisle_x.tolist(), episode["aisle_length"], episode["depot_x"], cross_aisle_y.tolist())
 

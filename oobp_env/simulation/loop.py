@@ -7,10 +7,10 @@ import numpy as np
 from oobp_env.batching.partition import add_unplaced, bulk
 from oobp_env.batching.plan import batch_chosen_by, form_batch, plan, planned_batch_of, withdraw
 from oobp_env.kernels.jit import inlined, kernel
-from oobp_env.kernels.memory import batches_of, members_of, orders_of, tours_of
+from oobp_env.kernels.memory import batches_of, orders_of, tours_of
 from oobp_env.kernels.records import LONG_AGO, NONE, Record
 from oobp_env.problem.limits import TOLERANCE
-from oobp_env.routing.routers import line_count, service_time, tour_length, usual_overhead
+from oobp_env.routing.routers import line_count, service_time, solo_length, usual_overhead
 from oobp_env.simulation.crew import bring_back, next_return, send_out
 from oobp_env.simulation.loads import count_load
 from oobp_env.simulation.measures import measure_episode, measure_order, measure_tour
@@ -89,8 +89,7 @@ def end_stream(episode: Record) -> None:
 def admit_next(episode: Record) -> None:
     """The next order arrives. That ends any wait."""
     order = orders_of(episode)[episode.arrived]
-    members_of(episode)[0] = order.index
-    distance = tour_length(episode, 1)
+    distance = solo_length(episode, order)
     order.solo_service = service_time(episode, distance, order.items, line_count(order))
     episode.arrived += 1
     episode.arrived_load += order.load

@@ -6,6 +6,7 @@ from oobp_env.kernels.bits import as_index, random_bits
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import (
     WORD,
+    WORDS_OF_SINGLE_VALUES,
     episode_in,
     idle_pickers_of,
     known_routes_of,
@@ -16,7 +17,7 @@ from oobp_env.kernels.memory import (
     settled_pairs_of,
 )
 from oobp_env.kernels.on_demand import on_demand
-from oobp_env.kernels.records import EPISODE, LINE, NONE, Record
+from oobp_env.kernels.records import LINE, NONE, Record
 from oobp_env.routing.orders import set_aisles, set_order
 from oobp_env.simulation.extras import load_extras
 from oobp_env.simulation.generator import (
@@ -32,8 +33,6 @@ from oobp_env.simulation.seeds import FREE_BITS
 from oobp_env.simulation.source import Source
 
 ANY_RECIPE = -1
-SIZES_THAT_SHRINK = ("words", "lines_length", "bins_length")
-_EPISODE_WORDS = EPISODE.itemsize // WORD.itemsize
 
 # Which draw from an episode's key serves what. Each replication's arrivals have the draw after the one before.
 _RECIPE_DRAW, _ORDERS_DRAW, _FIRST_ARRIVALS_DRAW = range(3)
@@ -52,7 +51,7 @@ def load_episode(
     if recipe_index == ANY_RECIPE:
         recipe_index = int(as_index(random_bits(key, _RECIPE_DRAW), len(source.recipes)))
     first_state = source.first_states[recipe_index : recipe_index + 1].view(np.uint64)
-    for word in range(_EPISODE_WORDS):
+    for word in range(WORDS_OF_SINGLE_VALUES):
         memory[word] = first_state[word]
     episode, recipe = episode_in(memory), source.recipes[recipe_index]
     episode.search_seed += replication
@@ -77,7 +76,8 @@ def without_room_for_lines(source: Source) -> Source:
         return source
     most_stored = (source.orders["end_line"] - source.orders["first_line"]).max(initial=0)
     states["lines_length"], states["bins_length"] = max(most_stored, recipes["most_lines"].max()), 0
-    states["words"] = (states["lines_offset"] + states["lines_length"] * LINE.itemsize) // WORD.itemsize
+    states["bins_offset"] = states["lines_offset"] + states["lines_length"] * LINE.itemsize
+    states["words"] = states["bins_offset"] // WORD.itemsize
     return source._replace(first_states=states)
 
 

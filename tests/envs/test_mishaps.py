@@ -62,7 +62,7 @@ def test_every_kind_of_env_charges_a_stall_alike(vector_reward):
     single.reset(seed=3)
     vector.reset(seed=3)
     about_to_stall(single._simulation.memory)
-    about_to_stall(vector._pool._buffers.memories[0])
+    about_to_stall(vector._pool._buffers.memory)
     observation, reward, _, truncated, _ = single.step(TINY_WAIT)
     assert truncated
     assert vector.step([TINY_WAIT])[1][0] == pytest.approx(reward)
@@ -70,7 +70,7 @@ def test_every_kind_of_env_charges_a_stall_alike(vector_reward):
         adapter = make_sb3_env(1, action_mode="window")
         adapter.seed(3)
         adapter.reset()
-        about_to_stall(adapter._pool._buffers.memories[0])
+        about_to_stall(adapter._pool._buffers.memory)
         observations, rewards, dones, (info,) = adapter.step(np.array([TINY_WAIT]))
         assert (dones[0], info["TimeLimit.truncated"], rewards[0]) == (True, True, pytest.approx(reward))
         assert np.array_equal(info["terminal_observation"], observation)

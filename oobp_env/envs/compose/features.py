@@ -12,7 +12,7 @@ from oobp_env.envs.compose.candidates import holds
 from oobp_env.envs.compose.menu import urgent_of
 from oobp_env.envs.scales import squash, squash_time, time_unit
 from oobp_env.kernels.jit import inlined, kernel
-from oobp_env.kernels.memory import aisles_of, lines_of, members_of, orders_of, record_reader
+from oobp_env.kernels.memory import aisle_x_of, lines_of, members_of, orders_of, record_reader
 from oobp_env.kernels.records import MASK_BITS, Record, record
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.routing.routers import line_count, service_time, tour_length
@@ -58,7 +58,7 @@ _candidate_features_in = record_reader(record(**dict.fromkeys(CANDIDATE_FEATURES
 
 @kernel
 def observe_order(episode: Record, order: Record, row: np.ndarray) -> None:
-    features, unit, aisles = _order_features_in(row), time_unit(episode), aisles_of(episode)
+    features, unit, aisle_x = _order_features_in(row), time_unit(episode), aisle_x_of(episode)
     features.cart_share = min(bulk(episode, order.load, 1) / episode.capacity, 1.0)
     features.age = squash((episode.now - order.arrival) / unit)
     features.due_slack = squash_time(order.due - episode.now - order.solo_service, 4.0 * unit)
@@ -68,9 +68,9 @@ def observe_order(episode: Record, order: Record, row: np.ndarray) -> None:
     for line in lines_of(episode)[order.first_line : order.end_line]:
         leftmost, rightmost = min(leftmost, line.aisle), max(rightmost, line.aisle)
         deepest = max(deepest, line.position)
-    width = max(aisles[episode.aisle_count - 1].x - episode.depot_x, episode.depot_x - aisles[0].x, TOLERANCE)
-    features.leftmost = (aisles[leftmost].x - episode.depot_x) / width
-    features.rightmost = (aisles[rightmost].x - episode.depot_x) / width
+    width = max(aisle_x[episode.aisle_count - 1] - episode.depot_x, episode.depot_x - aisle_x[0], TOLERANCE)
+    features.leftmost = (aisle_x[leftmost] - episode.depot_x) / width
+    features.rightmost = (aisle_x[rightmost] - episode.depot_x) / width
     features.deepest = deepest / episode.aisle_length
 
 
