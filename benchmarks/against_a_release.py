@@ -7,22 +7,19 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import closing
 from functools import partial
+from itertools import product
 from pathlib import Path
+from subprocess import PIPE
 
 import gymnasium as gym
 import numpy as np
 
 HERE = Path(__file__).resolve().parents[1]
 STEPS = 2**20
+ROUNDS = {"envs": 25, "searches": 1, "start": 3}
 FIRST_STEP = "import gymnasium as gym; env = gym.make('oobp_env:OOBP-v0'); env.reset(seed=0); env.step(0)"
-
-
-def seconds_of(work: Callable[[], object]) -> float:
-    """Not from `measuring`, which imports what an older checkout lacks."""
-    began = time.perf_counter()
-    work()
-    return time.perf_counter() - began
 
 
 def stepping(count: int) -> Callable[[], object]:
@@ -60,42 +57,68 @@ def searches() -> dict[str, Callable[[], object]]:
     return works
 
 
-def measure(part: str) -> dict[str, tuple[float, object]]:
-    """The seconds of each work, and for searches also the objectives."""
-    if part == "envs":
-        return {name: (min(seconds_of(work) for _ in range(4)), None) for name, work in envs().items()}
-    results: list[object] = []
-    return {
-        name: (seconds_of(lambda own=work: results.append(own())), results[-1]) for name, work in searches().items()
-    }
+def start() -> dict[str, Callable[[], object]]:
+    def first_step() -> None:
+        with tempfile.TemporaryDirectory() as empty:
+            environment = os.environ | {"NUMBA_CACHE_DIR": empty}
+            subprocess.run([sys.executable, "-c", FIRST_STEP], env=environment, cwd=empty, check=True)
+
+    return {"first step, cold": first_step}
 
 
-def measure_in(checkout: Path, part: str) -> dict[str, list]:
-    environment = os.environ | {"PYTHONPATH": str(checkout)}
-    if part != "start":
-        return json.loads(subprocess.check_output([sys.executable, __file__, "--measure", part], env=environment))
-    with tempfile.TemporaryDirectory() as empty:
-        options = {"env": environment | {"NUMBA_CACHE_DIR": empty}, "cwd": empty, "check": True}
-        return {
-            "first step, cold": [
-                seconds_of(partial(subprocess.run, [sys.executable, "-c", FIRST_STEP], **options)),
-                None,
-            ]
-        }
+def serve(part: str) -> None:
+    """Print the names of a part's works. Then do each one that is asked for, and print its seconds and result."""
+    works = {"envs": envs, "searches": searches, "start": start}[part]()
+    print(json.dumps(list(works)), flush=True)
+    for name in sys.stdin:
+        began = time.perf_counter()
+        result = works[name.strip()]()
+        seconds = time.perf_counter() - began
+        print(json.dumps([seconds, result if part == "searches" else None]), flush=True)
+
+
+class Side:
+    """A checkout's own process. It stays alive, so that the two sides can take turns within a second."""
+
+    def __init__(self, checkout: Path, part: str) -> None:
+        command, environment = [sys.executable, __file__, "--serve", part], os.environ | {"PYTHONPATH": str(checkout)}
+        self._process = subprocess.Popen(command, stdin=PIPE, stdout=PIPE, text=True, env=environment)
+        self.names = self._answer()
+        self.seconds: dict[str, list[float]] = {name: [] for name in self.names}
+
+    def do(self, name: str) -> object:
+        print(name, file=self._process.stdin, flush=True)
+        seconds, result = self._answer()
+        self.seconds[name].append(seconds)
+        return result
+
+    def close(self) -> None:
+        self._process.communicate()
+
+    def _answer(self) -> list:
+        assert self._process.stdout
+        return json.loads(self._process.stdout.readline())
+
+
+def times_as_fast(ours: list[float], theirs: list[float]) -> str:
+    ratios = np.divide(theirs, ours)
+    low, median, high = np.percentile(ratios, [25, 50, 75])
+    return f"{median:.2f} (quartiles {low:.2f} to {high:.2f}; best against best {min(theirs) / min(ours):.2f})"
 
 
 def compare(other: Path, part: str) -> None:
-    rounds = [[measure_in(checkout, part) for checkout in (other, HERE)] for _ in range(3 if part == "envs" else 1)]
-    theirs, ours = ({name: min(one[side][name][0] for one in rounds) for name in rounds[0][0]} for side in (0, 1))
-    for name in ours:
-        assert rounds[0][0][name][1] == rounds[0][1][name][1], f"{name}: the results differ"
-        beside_256 = f", and {theirs['256 envs'] / ours[name]:.2f} times theirs with 256" if "envs" in name else ""
-        ratio = f"{theirs[name] / ours[name]:.2f} times as fast{beside_256}"
-        print(f"{name}: {ours[name]:.2f} s against {theirs[name]:.2f}, {ratio}", flush=True)
+    with closing(Side(other, part)) as theirs, closing(Side(HERE, part)) as ours:
+        for _, name in product(range(ROUNDS[part]), ours.names):
+            assert theirs.do(name) == ours.do(name), f"{name}: the results differ"
+    for name, seconds in ours.seconds.items():
+        print(f"{name}: {np.median(seconds):.2f} s against {np.median(theirs.seconds[name]):.2f}")
+        print(f"  times as fast: {times_as_fast(seconds, theirs.seconds[name])}", flush=True)
+        if name in ("1024 envs", "4096 envs"):
+            print(f"  times theirs with 256: {times_as_fast(seconds, theirs.seconds['256 envs'])}", flush=True)
 
 
-if __name__ == "__main__" and sys.argv[1] == "--measure":
-    print(json.dumps(measure(sys.argv[2])))
+if __name__ == "__main__" and sys.argv[1] == "--serve":
+    serve(sys.argv[2])
 elif __name__ == "__main__":
-    for part in sys.argv[2:] or ("envs", "searches", "start"):
+    for part in sys.argv[2:] or ROUNDS:
         compare(Path(sys.argv[1]).resolve(), part)
