@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
-from itertools import chain, product
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ import pandas as pd
 
 from oobp_env import __version__
 from oobp_env.evaluation.grid import Grid, as_list
+from oobp_env.evaluation.growing_table import GrowingTable
 from oobp_env.evaluation.jobs import KEYS, TOUR_FIELDS, Job
 from oobp_env.evaluation.partial_csv import PartialCsv
 from oobp_env.evaluation.settings import DEFAULT_EPISODES, EvaluationSettings, WorkerSettings
@@ -36,7 +37,6 @@ VERSION = 1
 MAX_ROWS = 20_000_000
 _JOBS_PER_SETTING = 100
 _MOST_ROWS_OF_A_JOB = 2000
-_MOST_ROWS_OF_A_SHORT_RUN = 20_000
 _FILES_OF_SOME_RUNS = ("tours.csv", "tours.partial.csv", "gains.png")
 
 
@@ -148,26 +148,21 @@ class Evaluation:
             result_file = PartialCsv(folder, "results.csv", columns)
             tour_file = PartialCsv(folder, "tours.csv", (*keys, *TOUR_FIELDS)) if self._settings.tours else None
         jobs = list(self._jobs())
-        # The summary needs every row. A table for each job saves memory, but would be most of a short run's time.
-        is_short = sum(len(job.episodes) * len(job.policies) for job in jobs) <= _MOST_ROWS_OF_A_SHORT_RUN
-        parts: dict[int, Any] = {}
+        table, finished = GrowingTable(columns), 0
         try:
             for index, (results, tours) in run_jobs(jobs, workers):
-                parts[index] = results if is_short else pd.DataFrame(results, columns=columns)
+                finished += 1
+                table.add(index, results)
                 if result_file:
                     result_file.add(index, results)
                 if tour_file:
                     tour_file.add(index, tours)
-                show(len(parts), len(jobs))
-            in_order = [parts[index] for index in range(len(jobs))]
-            if is_short:
-                self.results = pd.DataFrame(list(chain.from_iterable(in_order)), columns=columns)
-            else:
-                self.results = pd.concat(in_order, ignore_index=True)
+                show(finished, len(jobs))
+            self.results = table.whole()
             if folder:
                 self._save(folder, [file for file in (result_file, tour_file) if file])
         except BaseException as error:
-            if result_file and parts:
+            if result_file and finished:
                 error.add_note(f"The episodes that finished are in {result_file.path}")
             raise
 

@@ -64,5 +64,5 @@ def test_an_interval_over_seeds_covers_the_methods_true_gain(seeds):
 def test_a_long_run_gathers_its_rows_as_a_short_one_does(monkeypatch):
     options = {"episodes": 3, "orders": [5, 8], "capacity": [30, 45.5], "jobs": 1}
     short = evaluate(["NW", "M1"], **options)
-    monkeypatch.setattr("oobp_env.evaluation.evaluation._MOST_ROWS_OF_A_SHORT_RUN", 0)
+    monkeypatch.setattr("oobp_env.evaluation.growing_table._ROWS_WORTH_A_FRAME", 1)
     assert evaluate(["NW", "M1"], **options).equals(short)
