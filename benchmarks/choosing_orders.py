@@ -16,13 +16,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from measuring import best_of_eight, gain, print_markdown, seconds_of
+from measuring import best_of_eight, gain, print_markdown, seconds_of, validation_like_the_paper
 from oobp_env import evaluate, load_instances
 from oobp_env.agents.tuning import tune_rule
 from oobp_env.agents.validation import Validation
 from oobp_env.baselines.start_times import PAPER_RULES
 from oobp_env.evaluation.statistics import by_unit
-from oobp_env.paper.design import DESIGNS
 from oobp_env.problem.results import PAPER_OBJECTIVES
 from oobp_env.simulation.scenario import Scenario
 
@@ -85,10 +84,8 @@ def trucks() -> None:
 
 
 def pool_tuned_for_the_paper(pickers: int, objective: str) -> str:
-    """On one generated instance for each of the 144."""
-    options: dict[str, Any] = {"pickers": pickers, "objective": objective, "batching": "vnd"}
-    scenarios = [Scenario.from_options({**design.options, **options}) for design in DESIGNS.values()]
-    return str(tune_rule("POOL", Validation(scenarios, 0, len(scenarios)).mean_objective)[0])
+    validation = validation_like_the_paper(pickers=pickers, objective=objective)
+    return str(tune_rule("POOL", validation.mean_objective)[0])
 
 
 def paper(folder: str) -> None:

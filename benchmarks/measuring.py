@@ -11,6 +11,7 @@ from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
 from oobp_env.agents.validation import Validation, affordable_episodes
 from oobp_env.baselines.start_times import PAPER_RULES
 from oobp_env.evaluation.statistics import paired_gain
+from oobp_env.paper.design import DESIGNS
 from oobp_env.simulation.scenario import Scenario
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
@@ -43,6 +44,12 @@ def tuned_rules(budget: int = 120_000, **options: Any) -> list[str]:
     tuned = [tune_rule(name, validation.mean_objective) for name in TUNABLE_RULES]
     scores = {str(rule): score for rule, score in tuned}
     return sorted(scores, key=scores.__getitem__)
+
+
+def validation_like_the_paper(**options: Any) -> Validation:
+    """One generated instance for each of the paper's 144."""
+    scenarios = [Scenario.from_options({**design.options, "batching": "vnd", **options}) for design in DESIGNS.values()]
+    return Validation(scenarios, 0, len(scenarios))
 
 
 def best_of_eight(units: pd.DataFrame) -> str:

@@ -8,10 +8,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from measuring import TEST_SEED, best_of_eight, gain, print_markdown
+from measuring import TEST_SEED, best_of_eight, gain, print_markdown, validation_like_the_paper
 from oobp_env import evaluate, load_instances
 from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
-from oobp_env.agents.validation import Validation
 from oobp_env.baselines.rules import Rule
 from oobp_env.baselines.start_times import PAPER_RULES
 from oobp_env.evaluation.statistics import by_unit, mean_ranks
@@ -20,7 +19,6 @@ from oobp_env.paper.published import means_for
 from oobp_env.problem.choices import BATCHINGS
 from oobp_env.problem.objective import Objective
 from oobp_env.problem.results import PAPER_OBJECTIVES
-from oobp_env.simulation.scenario import Scenario
 
 OBJECTIVES = "balanced", "max_turnover", "completion_time"
 CREWS = 1, 3, 5
@@ -28,8 +26,7 @@ CREWS = 1, 3, 5
 
 def best_tuned_rules(pickers: int) -> dict[str, str]:
     """The best tuned rule for each objective, on generated instances of the paper's design."""
-    scenarios = [Scenario(**design.options, pickers=pickers, batching="vnd") for design in DESIGNS.values()]
-    validation = Validation(scenarios, 0, len(scenarios))
+    validation = validation_like_the_paper(pickers=pickers)
     played = {}
 
     def mean_results(rule: Rule) -> pd.Series:

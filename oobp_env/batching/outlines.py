@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from oobp_env.batching.partition import list_members
+from oobp_env.kernels.bits import power_of_two_for
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import (
     aisle_x_of,
@@ -32,9 +33,9 @@ _OUTLINES_FOR_AN_ORDER = 4
 
 
 def room_for_outlines(orders: int, aisles: int) -> dict[str, int]:
-    """The lengths of their tables. The count is a power of two."""
+    """The lengths of their tables."""
     wanted = min(_OUTLINES_FOR_AN_ORDER * orders, _MOST_OUTLINES, max(_MOST_ROWS // aisles, 1))
-    count = 2 ** (wanted - 1).bit_length()
+    count = power_of_two_for(wanted)
     return {"outlines": count, "outlined_aisles": count * aisles}
 
 

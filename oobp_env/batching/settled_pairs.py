@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oobp_env.kernels.bits import random_bits
+from oobp_env.kernels.bits import power_of_two_for, random_bits
 from oobp_env.kernels.jit import inlined
 from oobp_env.kernels.memory import settled_pairs_of
 from oobp_env.kernels.records import Record
@@ -12,9 +12,9 @@ _PAIRS_FOR_AN_ORDER = 64
 
 
 def room_for_settled_pairs(orders: int) -> dict[str, int]:
-    """The length of their table, which is a power of two."""
+    """The length of their table."""
     wanted = min(_PAIRS_FOR_AN_ORDER * orders, _MOST_PAIRS)
-    return {"settled_pairs": 2 ** (wanted - 1).bit_length()}
+    return {"settled_pairs": power_of_two_for(wanted)}
 
 
 @inlined

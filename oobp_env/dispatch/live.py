@@ -109,7 +109,7 @@ class LiveSimulation(Simulation):
 
     def bring_back(self, picker: int, at: float) -> None:
         table_view(self.memory, "crew")["back_at"][picker] = at
-        episode_view(self.memory)["next_crew_event"] = 0.0
+        episode_view(self.memory)["next_crew_event"] = LONG_AGO
 
     def sign(self, picker: int, at: float, is_away: bool) -> None:
         corrections.sign(self.memory, picker, at, is_away)

@@ -8,6 +8,11 @@ from numba import types
 from oobp_env.kernels.jit import inlined, intrinsic
 
 
+def power_of_two_for(count: int) -> int:
+    """The smallest that is at least `count`. In a table of that length, a mask turns a hash into a place."""
+    return 2 ** (count - 1).bit_length()
+
+
 @intrinsic
 def count_bits(typing_context: Any, bits: Any) -> Any:
     return types.int64(types.uint64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])

@@ -122,7 +122,7 @@ class ModelPolicy(Policy):
         from oobp_env.envs.compose.layout import ObservationLayout, action_masks
         from oobp_env.envs.compose.stepping import orders_of_action, show
 
-        layout = simulation.kept_for((options, tuple(parts)), partial(ObservationLayout, options, parts))
+        layout = simulation.kept_for((options, frozenset(parts)), partial(ObservationLayout, options, parts))
         menu, flat, indices = layout.new_menu(), np.empty(layout.size, np.float32), simulation.room_for_orders()
         show(simulation.memory, menu, flat)
         observation = layout.split(flat)
