@@ -27,3 +27,17 @@ def test_one_stall_does_not_send_the_helpers_away():
     for _ in range(40):
         pacer.note_step(1e-3)
     assert pacer.wants_helpers
+
+
+@pytest.mark.parametrize("rounds_before", range(40, 72, 4))
+def test_helpers_come_back_soon_after_a_slow_spell(rounds_before):
+    pacer = Pacer()
+    for _ in range(20 * rounds_before):
+        pacer.note_step(1e-3 if pacer.wants_helpers else 1.8e-3)
+    while pacer.wants_helpers:
+        pacer.note_step(4e-3)
+    steps_alone = 0
+    for _ in range(2000):
+        steps_alone += not pacer.wants_helpers
+        pacer.note_step(1e-3 if pacer.wants_helpers else 1.8e-3)
+    assert steps_alone < 150
