@@ -81,6 +81,8 @@ class Side:
     """A checkout's own process. It stays alive, so that the two sides can take turns within a second."""
 
     def __init__(self, checkout: Path, part: str) -> None:
+        if not (checkout / "oobp_env" / "__init__.py").is_file():  # The installed package would be timed unnoticed.
+            sys.exit(f"{checkout} is not a checkout of this project")
         command, environment = [sys.executable, __file__, "--serve", part], os.environ | {"PYTHONPATH": str(checkout)}
         self._process = subprocess.Popen(command, stdin=PIPE, stdout=PIPE, text=True, env=environment)
         self.names = self._answer()
@@ -102,14 +104,18 @@ class Side:
 
 def times_as_fast(ours: list[float], theirs: list[float]) -> str:
     ratios = np.divide(theirs, ours)
+    if len(ratios) == 1:
+        return f"{ratios[0]:.2f}"
     low, median, high = np.percentile(ratios, [25, 50, 75])
     return f"{median:.2f} (quartiles {low:.2f} to {high:.2f}; best against best {min(theirs) / min(ours):.2f})"
 
 
 def compare(other: Path, part: str) -> None:
     with closing(Side(other, part)) as theirs, closing(Side(HERE, part)) as ours:
-        for _, name in product(range(ROUNDS[part]), ours.names):
-            assert theirs.do(name) == ours.do(name), f"{name}: the results differ"
+        for turn, name in product(range(ROUNDS[part]), ours.names):
+            first, second = (ours, theirs) if turn % 2 else (theirs, ours)
+            if first.do(name) != second.do(name):  # Only the searches give a result.
+                sys.exit(f"{name}: the results differ")
     for name, seconds in ours.seconds.items():
         print(f"{name}: {np.median(seconds):.2f} s against {np.median(theirs.seconds[name]):.2f}")
         print(f"  times as fast: {times_as_fast(seconds, theirs.seconds[name])}", flush=True)
