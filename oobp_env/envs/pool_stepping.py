@@ -44,6 +44,7 @@ SLOT = record(
 CACHE_LINE_WORDS = 8
 STEP_NUMBER, PARTS_DONE, FIRST_CLAIM = 0, CACHE_LINE_WORDS, 2 * CACHE_LINE_WORDS
 
+_RECORDS_AHEAD, _TABLES_AHEAD = 4, 2  # In envs. A record comes first, since it says where the tables lie.
 _LOOKS_BEFORE_LEAVING = 300_000  # About a fifth of a millisecond.
 _LOOKS_FOR_AN_ENV, _MOST_LOOKS = 300, 3_000_000  # With many envs, copying out a step's results takes longer.
 
@@ -121,10 +122,10 @@ def _step_envs(buffers: Buffers, source: Source, rules: StepRules, first_env: in
     for env in range(first_env, end_env):
         memory = buffers.memory[env * RECORD_WORDS :]
         slot, episode = buffers.slots[env], episode_in(memory)
-        if env + 4 < end_env:
-            prefetch_record(episode_in(buffers.memory[(env + 4) * RECORD_WORDS :]))
-        if env + 2 < end_env:
-            prefetch_tables(episode_in(buffers.memory[(env + 2) * RECORD_WORDS :]))
+        if env + _RECORDS_AHEAD < end_env:
+            prefetch_record(episode_in(buffers.memory[(env + _RECORDS_AHEAD) * RECORD_WORDS :]))
+        if env + _TABLES_AHEAD < end_env:
+            prefetch_tables(episode_in(buffers.memory[(env + _TABLES_AHEAD) * RECORD_WORDS :]))
         if rules.only_resets and slot.status == RUNNING:
             continue
         if slot.terminated:

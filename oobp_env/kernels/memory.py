@@ -2,6 +2,8 @@
 
 So a call from Python passes one argument, a kernel passes one pointer, and a copy of the array is a copy of the
 episode. In a kernel, `episode_in(memory)` gives the record, and `orders_of(episode)` and its like give the tables.
+
+The vector env's episodes differ: their tables lie apart, so no slice holds one of them. See envs/pool_memory.py.
 """
 
 import math
@@ -119,7 +121,7 @@ def per_result_view(memory: np.ndarray, field: str) -> np.ndarray:
 
 
 def changing_words(memory: np.ndarray) -> int:
-    """How much of the start of `memory` is enough to save and restore a decision of its episode."""
+    """How much of the start of `memory` is enough to save and restore a decision. Not for a pool's episode."""
     return int(episode_view(memory)[f"{FIRST_FIXED_TABLE}_offset"]) // WORD.itemsize
 
 

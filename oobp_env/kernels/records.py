@@ -230,4 +230,4 @@ EPISODE = with_tables(
     previous_potential=PER_RESULT,
     costs=PER_RESULT,  # of the last step
 )
-"""An episode's single values. Its tables follow it in memory."""
+"""An episode's single values. Its offsets say where its tables lie."""

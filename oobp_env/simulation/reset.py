@@ -45,6 +45,7 @@ def load_episode(
 ) -> None:
     """Set up episode `number` of `stream`, at time 0. Another replication has other arrivals and another search.
 
+    `memory` must be laid out already, by `allocate` or `allocate_for_envs`.
     Without `keeps_lines`, lines are kept only if the router needs them, which spares most of the memory traffic.
     """
     key = _episode_key(stream, number)

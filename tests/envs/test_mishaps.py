@@ -15,6 +15,7 @@ from joblib import Parallel, delayed
 from cases import SETTINGS, instances, played
 from oobp_env import evaluate, make_sb3_env
 from oobp_env.baselines.start_times import RULES
+from oobp_env.envs.pool_memory import RECORD_WORDS
 from oobp_env.kernels.memory import episode_view
 from oobp_env.simulation.scenario import Scenario
 
@@ -58,14 +59,14 @@ def test_stalling_costs_more_than_any_rule_and_shaping_only_shifts_it(instance, 
 @pytest.mark.parametrize("vector_reward", [False, True])
 def test_every_kind_of_env_charges_a_stall_alike(vector_reward):
     options = {"action_mode": "window", "vector_reward": vector_reward}
-    single, vector = gym.make("OOBP-v0", **options).unwrapped, gym.make_vec("OOBP-v0", 1, **options)
+    single, vector = gym.make("OOBP-v0", **options).unwrapped, gym.make_vec("OOBP-v0", 3, **options)
     single.reset(seed=3)
-    vector.reset(seed=3)
+    vector.reset(seed=1)  # Its last env has the seed 3.
     about_to_stall(single._simulation.memory)
-    about_to_stall(vector._pool._buffers.memory)
+    about_to_stall(vector._pool._buffers.memory[2 * RECORD_WORDS :])
     observation, reward, _, truncated, _ = single.step(TINY_WAIT)
     assert truncated
-    assert vector.step([TINY_WAIT])[1][0] == pytest.approx(reward)
+    assert vector.step([TINY_WAIT] * 3)[1][2] == pytest.approx(reward)
     if not vector_reward:
         adapter = make_sb3_env(1, action_mode="window")
         adapter.seed(3)
