@@ -143,6 +143,7 @@ def refresh(episode: Record, batch: Record) -> None:
 
 @inlined
 def _distance_of(episode: Record, batch: Record) -> float:
+    """Unlike `distance_after`, its shortcut does not touch the blank order, which spares the cache."""
     if episode.has_shortcut:
         return shortcut_length(episode, batch.aisles, batch.farthest)
     blank = orders_of(episode)[NONE]

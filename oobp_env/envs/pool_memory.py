@@ -7,8 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from oobp_env.kernels.memory import WORD, WORDS_OF_SINGLE_VALUES, allocate, table_view
-from oobp_env.kernels.records import EPISODE, TABLES
+from oobp_env.kernels.jit import inlined
+from oobp_env.kernels.memory import WORD, WORDS_OF_SINGLE_VALUES, allocate, episode_in, table_view
+from oobp_env.kernels.records import EPISODE, TABLES, Record
 
 RECORD_WORDS = EPISODE.itemsize // WORD.itemsize
 """`memory[env * RECORD_WORDS :]` serves as an env's own memory, but is not to be copied: see `copy_of`."""
@@ -29,6 +30,11 @@ def allocate_for_envs(head: np.ndarray, envs: int) -> np.ndarray:
 
 def records_in(memory: np.ndarray, envs: int) -> np.ndarray:
     return np.ndarray(envs, EPISODE, memory)
+
+
+@inlined
+def episode_of(memory: np.ndarray, env: int) -> Record:
+    return episode_in(memory[env * RECORD_WORDS :])
 
 
 def copy_of(memory: np.ndarray, env: int, head: np.ndarray) -> np.ndarray:

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oobp_env.envs.observation import observe
-from oobp_env.envs.pool_memory import RECORD_WORDS
+from oobp_env.envs.pool_memory import RECORD_WORDS, episode_of
 from oobp_env.envs.pool_prefetching import prefetch_record, prefetch_tables
 from oobp_env.envs.reward import step_cost
 from oobp_env.envs.stepping import RUNNING, TERMINATED, TRUNCATED, run_on, take
 from oobp_env.kernels.atomics import atomic_add, atomic_raise, atomic_read
 from oobp_env.kernels.jit import entry, inlined, kernel
-from oobp_env.kernels.memory import as_array, episode_in
+from oobp_env.kernels.memory import as_array
 from oobp_env.kernels.on_demand import on_demand_from
 from oobp_env.kernels.records import Record, record
 from oobp_env.problem.choices import MENU
@@ -120,12 +120,11 @@ def _step_envs(buffers: Buffers, source: Source, rules: StepRules, first_env: in
     """Step each running env, and reset each that ended last time, or just now if `resets_at_once`."""
     composes = rules.mode >= MENU
     for env in range(first_env, end_env):
-        memory = buffers.memory[env * RECORD_WORDS :]
-        slot, episode = buffers.slots[env], episode_in(memory)
+        slot, episode = buffers.slots[env], episode_of(buffers.memory, env)
         if env + _RECORDS_AHEAD < end_env:
-            prefetch_record(episode_in(buffers.memory[(env + _RECORDS_AHEAD) * RECORD_WORDS :]))
+            prefetch_record(episode_of(buffers.memory, env + _RECORDS_AHEAD))
         if env + _TABLES_AHEAD < end_env:
-            prefetch_tables(episode_in(buffers.memory[(env + _TABLES_AHEAD) * RECORD_WORDS :]))
+            prefetch_tables(episode_of(buffers.memory, env + _TABLES_AHEAD))
         if rules.only_resets and slot.status == RUNNING:
             continue
         if slot.terminated:
@@ -152,6 +151,7 @@ def _step_envs(buffers: Buffers, source: Source, rules: StepRules, first_env: in
             for index, value in enumerate(as_array(episode.results)):
                 buffers.results[index, env] = value
         if not slot.stepped or (rules.resets_at_once and slot.status == TERMINATED):
+            memory = buffers.memory[env * RECORD_WORDS :]
             load_episode(memory, source, ANY_RECIPE, slot.stream, slot.episodes, 0, composes)
             episode.asks_to_the_end = composes
             slot.episodes += 1

@@ -9,8 +9,8 @@ from numba.core import cgutils
 from oobp_env.kernels.jit import inlined, intrinsic
 
 _CACHE_LINE = 64
-# The first cache has room for few requests at a time, and the processor stalls when it runs out.
-_FOR_READING, _INTO_THE_SECOND_CACHE, _AS_DATA = (cgutils.int32_t(value) for value in (0, 2, 1))
+# The level 1 cache has room for few requests at a time, and the processor stalls when it runs out.
+_FOR_READING, _INTO_LEVEL_2, _AS_DATA = (cgutils.int32_t(value) for value in (0, 2, 1))
 
 
 @intrinsic
@@ -19,7 +19,7 @@ def _prefetch_line(typing_context: Any, record: Any, offset: Any) -> Any:
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         address = builder.gep(builder.bitcast(arguments[0], cgutils.voidptr_t), [arguments[1]])
-        builder.call(function, [address, _FOR_READING, _INTO_THE_SECOND_CACHE, _AS_DATA])
+        builder.call(function, [address, _FOR_READING, _INTO_LEVEL_2, _AS_DATA])
 
     return types.none(record, types.intp), generate
 

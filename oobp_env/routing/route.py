@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from oobp_env.kernels.jit import entry
-from oobp_env.kernels.memory import allocate, blank_episode, episode_in, lines_of, members_of, table_view
+from oobp_env.kernels.memory import allocate, blank_episode, episode_in, lines_of, orders_of, table_view
 from oobp_env.problem.choices import DEFAULT_ROUTING, ROUTINGS, SEQUENCE
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import TOLERANCE
@@ -15,7 +15,7 @@ from oobp_env.problem.model import Line, Warehouse
 from oobp_env.routing.choosing import check_router, check_routing
 from oobp_env.routing.orders import line_row, set_aisles, set_order
 from oobp_env.routing.own import own_route
-from oobp_env.routing.routers import PATHS, PATHS_IN_SEVERAL_BLOCKS, scratch_space, tour_length
+from oobp_env.routing.routers import PATHS, PATHS_IN_SEVERAL_BLOCKS, scratch_space, solo_length
 from oobp_env.routing.walks import FRONT, Point, Route, Stop, printed_sequence, without_repeats
 from oobp_env.storage.users_code import UsersCode
 
@@ -96,5 +96,4 @@ def _length_of_all_lines(memory: np.ndarray, aisle_x: np.ndarray) -> float:
     episode = episode_in(memory)
     set_aisles(episode, aisle_x)
     set_order(episode, 0, 0, len(lines_of(episode)))
-    members_of(episode)[0] = 0
-    return tour_length(episode, 1)
+    return solo_length(episode, orders_of(episode)[0])

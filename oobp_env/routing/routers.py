@@ -61,7 +61,7 @@ def tour_length(episode: Record, member_count: int) -> float:
 
 @inlined
 def solo_length(episode: Record, order: Record) -> float:
-    """The `tour_length` of one order."""
+    """The `tour_length` of one order. The shortcut does not touch the table of members, which spares the cache."""
     if episode.has_shortcut:
         return s_shape.shortcut_length(episode, order.aisles, order.farthest)
     members_of(episode)[0] = order.index
