@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from oobp_env import _checkout, _moved
+from oobp_env import _importing, _moved
 
 if TYPE_CHECKING:  # Type checkers read these. Programs get the same names from `__getattr__`.
     from oobp_env.baselines.exact.solver import solve as solve
@@ -36,7 +36,7 @@ if TYPE_CHECKING:  # Type checkers read these. Programs get the same names from 
 
 __version__ = "2.0.0"
 
-_checkout.mount_packages()
+_importing.install_finder()
 _moved.keep_old_names()
 
 _MODULE_OF = {

@@ -5,21 +5,18 @@ This file uses private parts of Numba, so pyproject.toml allows no Numba later t
 """
 
 import functools
-import hashlib
-import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
 from numba.core.caching import FunctionCache, NullCache
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from oobp_env._importing import digest_of
 
-_IMPORT = re.compile(r"^(?:from|import) ([\w.]+)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
@@ -74,7 +71,7 @@ class _LazyCache(NullCache):
     """Opens a function's cache on first use, since most kernels only ever load as part of another."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+        self._function, self._digest = function, digest_of(function.__module__)
 
     @functools.cached_property
     def _disk(self) -> Any:
@@ -83,7 +80,7 @@ class _LazyCache(NullCache):
         except RuntimeError:  # No folder is writable: compile on every start.
             return None
         # Numba drops a function's index when this stamp differs, so stale entries do not pile up.
-        cache._cache_file._source_stamp = _digest(self._function.__module__), vars(numba.config)["BOUNDSCHECK"]
+        cache._cache_file._source_stamp = self._digest, vars(numba.config)["BOUNDSCHECK"]
         cache._cache_file = _CheckedFiles(cache._cache_file)
         return cache
 
@@ -108,29 +105,6 @@ class _LazyCache(NullCache):
 @functools.cache
 def _announce_compilation() -> None:
     print("oobp: compiling with Numba. This can take a minute, and later runs reuse the result.", file=sys.stderr)
-
-
-@functools.cache
-def _source(module: str) -> str:
-    path = getattr(sys.modules.get(module), "__file__", None)
-    return Path(path).read_text(encoding="utf-8") if path else ""
-
-
-@functools.cache
-def _digest(module: str) -> str:
-    """A hash of a module's source and of all that it imports from its own package."""
-    imported = "".join(_digest(name) for name in _imported_by(module))
-    return hashlib.sha256((_source(module) + imported).encode()).hexdigest()
-
-
-def _imported_by(module: str) -> list[str]:
-    """The modules of its own package that `module` imports at its top, in either form of the statement."""
-    package = module.partition(".")[0]
-    names = []
-    for source, members in _IMPORT.findall(_source(module)):
-        names.append(source)
-        names += [f"{source}.{member}" for member in re.findall(r"\w+", members)]
-    return [name for name in names if name.startswith(f"{package}.") and name in sys.modules]
 
 
 def with_fixed_types(function: Function) -> Function:

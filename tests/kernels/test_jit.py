@@ -32,6 +32,28 @@ def test_a_change_in_a_callees_file_recompiles_its_caller(tmp_path, statement, n
     assert value_and_cache_hits(2) == ["2", "0"]
 
 
+def test_a_file_that_changes_after_its_import_does_not_get_the_old_code(tmp_path):
+    package = tmp_path / "parts"
+    package.mkdir()
+    (package / "middle.py").write_text(MIDDLE.format("from parts.callee import value", "value"))
+    (package / "caller.py").write_text(CALLER)
+    (package / "callee.py").write_text(CALLEE.format(1))
+    change = f"import parts.caller; open('parts/callee.py', 'w').write({CALLEE.format(2)!r})"
+    assert python("-B", "-c", f"{change}; {RUN}", cwd=tmp_path).split() == ["1", "0"]
+    assert python("-B", "-c", RUN, cwd=tmp_path).split() == ["2", "0"]
+
+
+def test_nor_does_a_module_of_constants_that_changes_before_any_kernel_is_imported(tmp_path):
+    (tmp_path / "constants.py").write_text("VALUE = 1")
+    source = "from oobp_env.kernels.jit import entry\nfrom oobp_env.constants import VALUE\n"
+    (tmp_path / "user.py").write_text(f"{source}@entry\ndef call():\n    return VALUE\n")
+    start = "import oobp_env; oobp_env.__path__.append('.'); import oobp_env.constants"
+    run = RUN.replace("parts.caller", "oobp_env.user")
+    change = "open('constants.py', 'w').write('VALUE = 2')"
+    assert python("-B", "-c", f"{start}; {change}; {run}", cwd=tmp_path).split() == ["1", "0"]
+    assert python("-B", "-c", f"{start}; {run}", cwd=tmp_path).split() == ["2", "0"]
+
+
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 def test_a_cache_file_that_is_cut_off_is_compiled_again(tmp_path, suffix):
     (tmp_path / "alone.py").write_text("from oobp_env.kernels.jit import entry\n@entry\ndef call():\n    return 7\n")
