@@ -31,8 +31,18 @@ _IN_LATEX = {char: f"\\{char}" for char in "#$%&_{}"} | {
     "|": r"\textbar{}",
     "[": "{[}",  # At the start of a row, this and the next would belong to the line break before.
     "*": "{*}",
-    "á": r"\'a",
 }
+_IN_LATEX |= {char: char for char in "ßæÆœŒøØłŁı¡¿£€§©®™•½–—‘’“”…"}
+_ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
+_COMMAND_OF_ACCENT = dict(zip(_ACCENTS, "`'^~=u.\"rHvc", strict=True))
+_SYMBOLS = r"""
+    α\alpha β\beta γ\gamma δ\delta ε\varepsilon ϵ\epsilon ζ\zeta η\eta θ\theta ι\iota κ\kappa λ\lambda μ\mu µ\mu ν\nu
+    ξ\xi οo π\pi ρ\rho σ\sigma ς\varsigma τ\tau υ\upsilon φ\varphi ϕ\phi χ\chi ψ\psi ω\omega Γ\Gamma Δ\Delta ∆\Delta
+    Θ\Theta Λ\Lambda Ξ\Xi Π\Pi Σ\Sigma Υ\Upsilon Φ\Phi Ψ\Psi Ω\Omega ≥\geq ≤\leq ≠\neq ≈\approx ∼\sim ±\pm ×\times
+    ÷\div ·\cdot −- →\to ←\leftarrow ↑\uparrow ↓\downarrow ∞\infty ∈\in ∑\Sigma √\surd ∇\nabla ∂\partial ℓ\ell
+    †\dagger ★\star ∗\ast °^\circ ¹^1 ²^2 ³^3 ₀_0 ₁_1 ₂_2 ₃_3
+"""
+_IN_LATEX |= {symbol[0]: f"${symbol[1:]}$" for symbol in _SYMBOLS.split()}
 
 
 def table_of(scores_by_task: Mapping[str, Sequence[Scores]]) -> pd.DataFrame:
@@ -107,7 +117,7 @@ def as_markdown(table: pd.DataFrame) -> str:
 
 def as_latex(table: pd.DataFrame) -> str:
     lines = [
-        r"% This needs \usepackage{booktabs,tabularx}, and LuaLaTeX for names in a script other than Latin.",
+        r"% This needs \usepackage{booktabs,tabularx}, and LuaLaTeX with a fitting font for names in other scripts.",
         r"\begin{table}",
         rf"\caption{{{_for_latex(CAPTION)}}}",
         r"\label{tab:oobp}",
@@ -135,11 +145,16 @@ def _for_markdown(text: str) -> str:
 
 
 def _for_latex(text: str) -> str:
-    escaped = "".join(_IN_LATEX.get(char) or _greek(char) for char in _on_one_line(text))
+    escaped = "".join(map(_char_for_latex, unicodedata.normalize("NFC", _on_one_line(text))))
     return re.sub(r"(?<=[-!?`'])(?=[-`'])", "{}", escaped)  # Or they would join into ligatures.
 
 
-def _greek(char: str) -> str:
-    """pdfLaTeX has these letters only in formulas. Any other character stays as it is."""
-    letter = unicodedata.name(char, "").removeprefix("GREEK SMALL LETTER ").lower().replace("lamda", "lambda")
-    return f"$\\{letter}$" if "α" <= char <= "ω" and letter not in ("omicron", "final sigma") else char
+def _char_for_latex(char: str) -> str:
+    """In a form that every engine compiles, with no package."""
+    letter, accent = (parts := unicodedata.normalize("NFD", char))[0], parts[1:]
+    if char.isascii() or char in _IN_LATEX:
+        return _IN_LATEX.get(char, char)
+    if letter.isascii() and letter.isalpha() and accent in _COMMAND_OF_ACCENT:
+        return f"\\{_COMMAND_OF_ACCENT[accent]}{{{letter}}}"
+    # Only LuaLaTeX and XeLaTeX have this command. pdfLaTeX would stop at the character, so it prints its number.
+    return rf"\ifdefined\Umathchar {char}\else\textless{{}}U+{ord(char):04X}\textgreater{{}}\fi{{}}"

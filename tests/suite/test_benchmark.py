@@ -1,4 +1,6 @@
 import json
+import shutil
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ from oobp_env import InputError, benchmark, evaluate
 from oobp_env.suite.benchmarking import Benchmark
 from oobp_env.suite.scores import reference_scores
 from oobp_env.suite.settings import EPISODES, SEED, BenchmarkSettings
+from oobp_env.suite.tables import as_latex
 
 SLOW_ON_A_WHOLE_DAY = {
     ("full-day", "HINDSIGHT-PLAN"),
@@ -43,6 +46,26 @@ def test_seeds_that_differ_widen_the_interval():
     both, alone = table.loc["both"], table.loc[["NW", "FA"], "over_eight"]
     assert (both["seeds"], both["over_eight"]) == (2, pytest.approx(alone.mean()))
     assert both["over_eight_low"] < alone.min() < alone.max() < both["over_eight_high"]
+
+
+def table_with_many_characters():
+    table = benchmark(tasks="default")
+    codes = [*range(0xA1, 0x180), *range(0x391, 0x3D6), *range(0x2010, 0x2027), *range(0x2200, 0x2270), 0x20AC, 0x2122, 0x1F680]
+    table.loc[2:3, "method"] = ["Δ≥0.5 ç 中", " ".join(map(chr, codes))]
+    return as_latex(table)
+
+
+def test_symbols_in_a_name_become_latex():
+    assert r"$\Delta$$\geq$0.5 \c{c} \ifdefined\Umathchar 中\else\textless{}U+4E2D" in table_with_many_characters()
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_a_table_with_any_name_compiles(tmp_path):
+    head = r"\documentclass{article}\usepackage{booktabs,tabularx}\begin{document}"
+    (tmp_path / "paper.tex").write_text(f"{head}\n{table_with_many_characters()}\\end{{document}}", encoding="utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
+    finished = subprocess.run(command, cwd=tmp_path, capture_output=True)
+    assert finished.returncode == 0, finished.stdout[-800:]
 
 
 def test_the_command_writes_every_form_and_users_text_stays_text(oobp, tmp_path):
