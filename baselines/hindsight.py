@@ -17,6 +17,7 @@ from oobp_env.batching.partition import bulk
 from oobp_env.envs.reward import update_potential
 from oobp_env.kernels.jit import entry
 from oobp_env.kernels.memory import changing_words, episode_in, episode_view, orders_of
+from oobp_env.problem.choices import NEXT_FIT_BATCHINGS
 from oobp_env.problem.errors import InputError, check_integer
 from oobp_env.simulation.crew import busy_seconds_left
 from oobp_env.simulation.loop import answer
@@ -50,7 +51,7 @@ class Hindsight(Player):
         if orders > MAX_ORDERS:
             raise InputError(f"the episode has {orders:,} orders, and the limit for HINDSIGHT is {MAX_ORDERS:,}")
         # Finishing the episode by a rule is a better guide than the estimate alone, but costs a whole episode.
-        can_afford_a_guide = simulation.scenario.batching == "fcfs" and orders <= _MOST_ORDERS_TO_PLAY_OUT
+        can_afford_a_guide = simulation.scenario.batching in NEXT_FIT_BATCHINGS and orders <= _MOST_ORDERS_TO_PLAY_OUT
         _BeamSearch(simulation, self.width, Rule("FA") if can_afford_a_guide else None).run()
 
 

@@ -16,7 +16,6 @@ from oobp_env.baselines.start_times import PAPER_RULES
 from oobp_env.evaluation.statistics import by_unit, mean_ranks
 from oobp_env.paper.design import DESIGNS
 from oobp_env.paper.published import means_for
-from oobp_env.problem.choices import BATCHINGS
 from oobp_env.problem.objective import Objective
 from oobp_env.problem.results import PAPER_OBJECTIVES
 
@@ -76,7 +75,9 @@ def agents(results: pd.DataFrame, pickers: int, tuned: dict[str, str]) -> Iterat
 
 if __name__ == "__main__":
     protocol = {"instances": load_instances(sys.argv[1]), "arrivals": "poisson", "replications": 5, "seed": TEST_SEED}
-    picking = evaluate("B3", pickers=1, batching=BATCHINGS, **protocol).groupby("batching", sort=False)["picking_time"]
+    picking = evaluate("B3", pickers=1, batching=["fcfs", "vnd", "ils", "gvns"], **protocol).groupby(
+        "batching", sort=False
+    )["picking_time"]
     print_markdown(
         ("batcher", "picking time under B3"), ((name, f"{mean:,.0f}") for name, mean in picking.mean().items())
     )

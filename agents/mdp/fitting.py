@@ -12,6 +12,7 @@ from oobp_env.agents.mdp.transitions import TRANSITION, sample_episode
 from oobp_env.agents.run_folder import DEFAULT_STEPS
 from oobp_env.agents.validation import Validation, affordable_episodes, worst_turnovers
 from oobp_env.kernels.records import NONE
+from oobp_env.problem.choices import NEXT_FIT_BATCHINGS
 from oobp_env.problem.objective import Objective
 from oobp_env.problem.results import RESULTS
 from oobp_env.simulation.scenario import Scenario
@@ -66,7 +67,7 @@ def note_on_aim(objective: Objective) -> str:
 
 def _quick_stand_in(scenario: Scenario) -> Scenario:
     """The searches take too long for so many episodes, and `vnd` with S-shape routes behaves much like them."""
-    return scenario if scenario.batching == "fcfs" else replace(scenario, batching="vnd", routing="s_shape")
+    return scenario if scenario.batching in NEXT_FIT_BATCHINGS else replace(scenario, batching="vnd", routing="s_shape")
 
 
 def _best_base_rule(scenarios: Sequence[Scenario], objective: Objective, seed: int) -> TableAgent:

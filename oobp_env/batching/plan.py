@@ -4,7 +4,14 @@ import math
 
 import numpy as np
 
-from oobp_env.batching.construction import cheapest_insertion, dissolve_from, next_fit
+from oobp_env.batching.construction import (
+    cheapest_insertion,
+    dissolve_from,
+    is_due_before,
+    next_fit,
+    next_fit_by_due_time,
+    uses_next_fit,
+)
 from oobp_env.batching.descent import descend
 from oobp_env.batching.partition import (
     attach,
@@ -22,7 +29,7 @@ from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, orders_of
 from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import NONE, Record
-from oobp_env.problem.choices import FCFS, FULLEST, GVNS, ILS, OLDEST, OWN
+from oobp_env.problem.choices import DUE, FCFS, FULLEST, GVNS, ILS, OLDEST, OWN
 from oobp_env.problem.limits import TOLERANCE
 
 GVNS_CONSTRUCTION_NOISE = 0.5
@@ -35,6 +42,8 @@ def plan(episode: Record) -> None:
         return
     if episode.batching == FCFS:
         next_fit(episode)
+    elif episode.batching == DUE:
+        next_fit_by_due_time(episode)
     elif episode.batching == OWN:
         _ask_own_batcher(episode)
     else:
@@ -91,9 +100,8 @@ def _note_due_times(episode: Record) -> None:
     for batch in batches_of(episode)[: episode.batch_count]:
         batch.due, current = math.inf, batch.first
         while current != NONE:
-            due, least = orders[current].due, orders[episode.most_urgent].due
-            batch.due = min(batch.due, due)
-            if due < least - TOLERANCE or (due <= least + TOLERANCE and current < episode.most_urgent):
+            batch.due = min(batch.due, orders[current].due)
+            if is_due_before(episode, current, episode.most_urgent):
                 episode.most_urgent = current
             current = orders[current].next
 
@@ -143,7 +151,7 @@ def form_batch(episode: Record, order_indices: np.ndarray) -> int:
 def withdraw(episode: Record, batch_index: int, was_planned: bool) -> None:
     """Take a batch that has started out of the partition. `was_planned` is false for one from `form_batch`."""
     empty(batches_of(episode)[batch_index])
-    if episode.batching == FCFS:
+    if uses_next_fit(episode):
         # The batch before a planned one may now take later orders, and earlier batches would be rebuilt as they are.
         dissolve_from(episode, max(batch_index - 1, 0) if was_planned else 0)
     else:

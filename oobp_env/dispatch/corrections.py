@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from oobp_env.batching.construction import uses_next_fit
 from oobp_env.batching.partition import add_unplaced, close_empty_batches, empty
 from oobp_env.kernels.jit import entry, kernel
 from oobp_env.kernels.memory import batches_of, crew_of, episode_in, orders_of, periods_of
 from oobp_env.kernels.records import CANCELLED, LONG_AGO, NONE, Record
-from oobp_env.problem.choices import FCFS
 from oobp_env.simulation.loop import find_oldest_pending
 
 
@@ -45,7 +45,7 @@ def _dissolve_batches_of(episode: Record, first: int, end: int) -> None:
     """Afterwards each pending order that is in no batch has the batch NONE."""
     orders, batches = orders_of(episode), batches_of(episode)
     _mark_unplaced(episode, episode.first_unplaced)
-    if episode.batching == FCFS:  # Its batches depend on all orders before them.
+    if uses_next_fit(episode):
         first, end = episode.oldest_pending, episode.arrived
     for order in orders[first:end]:
         if order.tour == NONE and order.batch != NONE:

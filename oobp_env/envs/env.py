@@ -93,7 +93,7 @@ class OOBPEnv(BaseEnv):
     | `pickers` | `2` | the number of pickers |
     | `crew` | `None` | each picker's periods, as in `[{"hours": [[0, 7200], [9000, 14400]]}]` |
     | `tour_noise` | `0.0` | the coefficient of variation of a tour's time |
-    | `batching` | `"fcfs"` | or `"vnd"`, `"ils"`, `"gvns"`, or your own function |
+    | `batching` | `"fcfs"` | or `"due"`, `"vnd"`, `"ils"`, `"gvns"`, or your own function |
     | `routing` | `"s_shape"` | or `"largest_gap"`, `"combined"`, `"exact"`, `"sequence"`, or your own function |
     | `selection` | `"fullest"` | or `"oldest"`, `"earliest_due"` |
     | `stream_end` | `"last_order"` | or `"cutoff"`, which ends all waiting at the horizon |

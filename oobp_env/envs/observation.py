@@ -9,13 +9,14 @@ from collections.abc import Collection
 import numpy as np
 from gymnasium import spaces
 
+from oobp_env.batching.construction import uses_next_fit
 from oobp_env.batching.partition import bulk
 from oobp_env.envs.optional_features import CREW_FEATURES, DUE_FEATURES, observe_crew, observe_due_times
 from oobp_env.envs.scales import BOUND, squash, time_unit
 from oobp_env.kernels.jit import entry, inlined, kernel
 from oobp_env.kernels.memory import batches_of, episode_in, orders_of, record_reader
 from oobp_env.kernels.records import Record, record
-from oobp_env.problem.choices import FCFS, FULLEST
+from oobp_env.problem.choices import FULLEST
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.results import CREW, DUE_TIMES
 from oobp_env.simulation.crew import next_return
@@ -174,4 +175,4 @@ def _observe_scenario(episode: Record, features: Record, per_solo_tour: float) -
     )
     features.cutoff = episode.cutoff
     features.selects_oldest = episode.selection != FULLEST
-    features.rebatches = episode.batching != FCFS
+    features.rebatches = not uses_next_fit(episode)

@@ -41,7 +41,7 @@ MAX_BYTES = 16e9
 _PARTS_PER_THREAD = 8
 _AFTER_A_FAILURE = 2**62  # in place of the count of parts done. It is so high that no thread waits for more
 _MOST_THREADS_BY_DEFAULT = 8
-_ENVS_WORTH_A_THREAD = {"fcfs": 128, "vnd": 128, "ils": 8, "gvns": 8}
+_ENVS_WORTH_A_THREAD = {"fcfs": 128, "due": 128, "vnd": 128, "ils": 8, "gvns": 8}
 _SPARSE_AND_CUT_SHORT = (
     'with reward="sparse", an episode that max_episode_steps cuts short costs nothing, '
     'so an agent may learn to dawdle. Use reward="shaped"'
@@ -102,7 +102,7 @@ class Pool(TakesTurns):
             needed, limit = needed_bytes / 1e9, MAX_BYTES / 1e9
             raise InputError(f"{size:,} such envs need {needed:,.0f} GB, and the limit is {limit:.0f} GB")
         # Steps with the other batchers are long and uneven, so helpers always pay, and timing them would mislead.
-        is_paced = threads is None and scenarios[0].batching in ("fcfs", "vnd")
+        is_paced = threads is None and scenarios[0].batching in ("fcfs", "due", "vnd")
         if threads is None:
             worthwhile = size // min(_ENVS_WORTH_A_THREAD[str(scenario.batching)] for scenario in scenarios)
             threads = min(worthwhile, usable_cores(), _MOST_THREADS_BY_DEFAULT) if worthwhile > 1 else 1

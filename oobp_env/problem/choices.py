@@ -1,7 +1,9 @@
 """The named strategies. Kernels know each by a number, which is its place in its tuple."""
 
-BATCHINGS = ("fcfs", "vnd", "ils", "gvns")
-FCFS, VND, ILS, GVNS = range(len(BATCHINGS))
+BATCHINGS = ("fcfs", "due", "vnd", "ils", "gvns")
+FCFS, DUE, VND, ILS, GVNS = range(len(BATCHINGS))
+NEXT_FIT_BATCHINGS = ("fcfs", "due")
+"""Those that fill one cart after another, and search nothing."""
 
 ROUTINGS = ("s_shape", "largest_gap", "combined", "exact", "sequence")
 S_SHAPE, LARGEST_GAP, COMBINED, EXACT, SEQUENCE = range(len(ROUTINGS))

@@ -14,7 +14,7 @@ from oobp_env.instances.tasks import TASKS
 from oobp_env.problem.choices import BATCHINGS, DEFAULT_ROUTING, ROUTINGS, SELECTIONS, STREAM_ENDS
 from oobp_env.problem.crew import CrewMember, check_crew, crew_as_json
 from oobp_env.problem.errors import InputError, UnknownArgumentError, check_choice, check_integer, suggestion
-from oobp_env.problem.limits import MAX_ORDERS, MAX_PICKERS, MAX_SECONDS
+from oobp_env.problem.limits import MAX_ORDERS, MAX_PICKERS, MAX_SECONDS, TOLERANCE
 from oobp_env.problem.model import Instance, Picker, Warehouse, check_departures
 from oobp_env.problem.objective import BALANCED, Objective
 from oobp_env.problem.results import CREW, DUE_TIMES, RESULTS, TERMS, Result
@@ -23,8 +23,10 @@ from oobp_env.routing.choosing import check_router, check_routing
 from oobp_env.simulation.arguments import check_order_lines, check_picker, check_shares, check_warehouse
 from oobp_env.storage.users_code import UsersCode, check_strategy
 
-_EFFORT_OF_BATCHER = {"fcfs": 1, "vnd": 2, "ils": 20, "gvns": 20}
+_EFFORT_OF_BATCHER = {"fcfs": 1, "due": 1, "vnd": 2, "ils": 20, "gvns": 20}
 _EFFORT_OF_OWN_CODE = 100
+
+check_batcher = partial(check_strategy, built_in=BATCHINGS, takes=("state",))
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ class Scenario:
     batching: str | UsersCode = setting(
         "fcfs",
         f"how pending orders are grouped into batches: {', '.join(BATCHINGS)}, or your own as file.py:name",
-        partial(check_strategy, built_in=BATCHINGS, takes=("state",)),
+        check_batcher,
         metavar="NAME",
     )
     routing: str | UsersCode = setting(
@@ -255,13 +257,17 @@ class Scenario:
         if self.arrivals == "file":
             raise InputError("arrivals=file needs instances")
         check_integer("orders + backlog", self.orders + self.backlog, 1, MAX_ORDERS)
-        fewest_lines = min(self.preset.lines)
+        capacity = self.generated_picker.capacity
         if self.order_lines:
-            fewest_lines = next(count for count, share in enumerate(self.order_lines, start=1) if share)
+            most_lines = max(count for count, share in enumerate(self.order_lines, start=1) if share)
+            if (heaviest := most_lines * max(self.preset.weight)) > capacity + TOLERANCE:
+                raise InputError(
+                    f"order_lines has orders of {most_lines} lines, whose load may be {heaviest:g}, but the cart's "
+                    f"capacity is {capacity:g}. Raise the capacity, or give such orders no share"
+                )
         # Below the mean weight of the smallest order, nearly every draw would be thrown away.
-        smallest, capacity = fewest_lines * sum(self.preset.weight) / 2, self.generated_picker.capacity
-        if capacity < smallest:
-            owner = self.warehouse if isinstance(self.warehouse, str) and not self.order_lines else "the smallest order"
+        elif capacity < (smallest := min(self.preset.lines) * sum(self.preset.weight) / 2):
+            owner = self.warehouse if isinstance(self.warehouse, str) else "the smallest order"
             raise InputError(f"capacity {capacity:g} is too small for {owner}, which needs {smallest:g}")
 
 

@@ -12,7 +12,7 @@ from oobp_env.batching.settled_pairs import room_for_settled_pairs
 from oobp_env.instances.profile import fit_arrival_profile
 from oobp_env.kernels.memory import blank_episode
 from oobp_env.kernels.records import EPISODE, LINE, MASK_BITS, NONE
-from oobp_env.problem.choices import BATCHINGS, FCFS, GVNS, ILS, OWN, ROUTINGS, SELECTIONS, number_of
+from oobp_env.problem.choices import BATCHINGS, DUE, FCFS, GVNS, ILS, OWN, ROUTINGS, SELECTIONS, number_of
 from oobp_env.problem.crew import CrewMember
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import MAX_ORDERS
@@ -182,7 +182,7 @@ class SourceBuilder:
     def finish(self) -> Source:
         states = self._first_states
         aisles = max(state["aisle_count"] for state in states)
-        remembers_routes = any(state["batching"] != FCFS and not state["has_shortcut"] for state in states)
+        remembers_routes = any(state["batching"] not in (FCFS, DUE) and not state["has_shortcut"] for state in states)
         blank = blank_episode(
             orders=self._most_orders,
             lines=self._most_lines,
@@ -257,7 +257,7 @@ class SourceBuilder:
 
 
 def _uses_outlines(state: dict[str, Any]) -> bool:
-    searches = state["batching"] not in (FCFS, OWN)
+    searches = state["batching"] not in (FCFS, DUE, OWN)
     return searches and state["routing"] in OUTLINED_ROUTINGS and state["cross_aisle_count"] == 0
 
 

@@ -13,7 +13,7 @@ from oobp_env import evaluate, route, save_instance, solve
 from oobp_env.baselines.exact import solver
 from oobp_env.baselines.rules import Rule
 from oobp_env.baselines.start_times import RULES
-from oobp_env.problem.choices import BATCHINGS, ROUTINGS
+from oobp_env.problem.choices import ROUTINGS
 from oobp_env.problem.results import PAPER_OBJECTIVES
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.simulation import Simulation
@@ -86,7 +86,7 @@ def test_equals_exhaustive_search_under_load_with_no_good_start(seed, monkeypatc
 def test_no_policy_beats_the_bound(orders, time_limit, objective):
     instance = generated(orders, capacity=45)
     solution = solve(instance, objective, pickers=2, time_limit=time_limit)
-    results = evaluate(list(RULES), instances=[instance], batching=BATCHINGS[:2], jobs=1)
+    results = evaluate(list(RULES), instances=[instance], batching=["fcfs", "vnd"], jobs=1)
     assert 0 < solution.lower_bound <= min(solution.value, results[objective].min()) + 1e-6
 
 
