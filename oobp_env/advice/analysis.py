@@ -10,9 +10,10 @@ import numpy as np
 
 from oobp_env.advice import crews
 from oobp_env.advice.candidates import (
-    FULL_CARTS,
+    BY_DUE_TIME,
     agent_aims,
     agent_practice,
+    full_carts,
     is_plain,
     rule_practices,
     software_practices,
@@ -25,6 +26,7 @@ from oobp_env.advice.trials import Days, Practice
 from oobp_env.advice.tuning import Score, Tuning, best_of, finishes, front_of, resampled, shortlist
 from oobp_env.kernels.machine import usable_cores
 from oobp_env.policies.lookup import policy_for
+from oobp_env.problem.choices import NEXT_FIT_BATCHINGS
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import MAX_CREW
 from oobp_env.problem.model import Instance
@@ -60,11 +62,12 @@ class _Study:
         self._settings, self._show, self._percent = settings, show, 0.0
         usual, self._left_out = working_days(days)
         self._earlier, self._later = split_days(usual)
-        strategies = {name: getattr(settings, name) for name in ("batching", "routing", "selection", "pickers")}
+        has_due_times = any(day.has_due_times for day in days)
+        given = {name: getattr(settings, name) for name in ("batching", "routing", "selection", "pickers")}
+        strategies = (BY_DUE_TIME if has_due_times else {}) | {name: one for name, one in given.items() if one}
         everything = Scenario.from_options({"instances": list(days), "stream_end": "cutoff", **strategies})
         self._scenario = scenario = replace(everything, instances=self._earlier)
         self._pickers = crews.size_of(everything)
-        has_due_times = any(day.has_due_times for day in days)
         arrivals = [order.arrival for day in (*self._earlier, *self._later) for order in day.orders]
         self._promise = Promise(
             on_time=settings.on_time or (ON_TIME_FOR_DUE_TIMES if has_due_times else ON_TIME_FOR_A_PROMISE),
@@ -78,7 +81,7 @@ class _Study:
         if self._today.policy.is_clairvoyant:
             raise InputError("today's practice cannot be clairvoyant")
         self.runs_own_code = bool(scenario.own_code) or isinstance(self._today.policy, UserPolicy)
-        self._thrift = 1 if scenario.batching == "fcfs" and not scenario.own_code else _COST_OF_SEARCHING
+        self._thrift = 1 if scenario.batching in NEXT_FIT_BATCHINGS and not scenario.own_code else _COST_OF_SEARCHING
         self._test_days = cache(self._test_days_for)
 
     def run(self, threads: ThreadPoolExecutor) -> Advice:
@@ -102,8 +105,15 @@ class _Study:
         other_crews = [
             (self._tested(self._today, size), self._tested(best_at(size).practice, size)) for size in sorted(sizes)
         ]
-        chosen = [self._today, FULL_CARTS, best.practice, software.practice, best_of(others).practice, agent]
-        today, full_carts, as_best, with_software, *computed = self._each(self._tested, chosen, 10)
+        chosen = [
+            self._today,
+            full_carts(self._promise),
+            best.practice,
+            software.practice,
+            best_of(others).practice,
+            agent,
+        ]
+        today, with_full_carts, as_best, with_software, *computed = self._each(self._tested, chosen, 10)
         promise = self._promise.given(today.trial)
         verdict = self._verdict(promise, today, as_best, best.keeps_the_promise)
         if verdict == "keep" or best.practice is self._today or _is_no_help(promise, as_best, today, verdict):
@@ -120,7 +130,7 @@ class _Study:
             promise=promise,
             verdict=verdict,
             today=today,
-            full_carts=full_carts,
+            full_carts=with_full_carts,
             best=as_best,
             software=with_software,
             computed=dict(zip(("rule", "agent"), computed, strict=True)),
@@ -128,7 +138,10 @@ class _Study:
             other_crews=other_crews,
             smallest_crew=fewest,
             smallest_crew_with_software=fewest_with_software,
-            hours_of_all_days={"today": self._hours_a_day(self._today), "full_carts": self._hours_a_day(FULL_CARTS)},
+            hours_of_all_days={
+                "today": self._hours_a_day(self._today),
+                "full_carts": self._hours_a_day(with_full_carts.practice),
+            },
             day_shown=self._later[shown],
             shows_the_worst_day=is_too_late,
             played=self._each(lambda one: days.played(one.practice, shown), [today, as_best, with_software], 5),
@@ -154,12 +167,13 @@ class _Study:
         """The plain ones, with today's first, and the others. Only the promising ones are played on many days."""
         scenario, today = self._scenario, self._today
         if self._thrift > 1:  # These behave much alike, and are far quicker.
-            scenario = replace(scenario, batching="fcfs" if scenario.batching == "fcfs" else "vnd", routing="s_shape")
+            batching = scenario.batching if scenario.batching in NEXT_FIT_BATCHINGS else "vnd"
+            scenario = replace(scenario, batching=batching, routing="s_shape")
         screening = self._tuning(scenario, _SCREENING_ORDERS / self._thrift, with_resampled=False)
         screened = self._each(screening.score, rule_practices(scenario, tuning.promise), 20)
         plain = shortlist([score for score in screened if is_plain(score.practice)], _SHORTLIST)
         others = shortlist([score for score in screened if not is_plain(score.practice)], _SHORTLIST_FOR_CREWS)
-        kept = [replace(practice, batching=today.batching) for practice in (*plain, *others)]
+        kept = [one if one.batching == "due" else replace(one, batching=today.batching) for one in (*plain, *others)]
         scores = self._each(tuning.score, [today, *kept], 10)
         return scores[: 1 + len(plain)], scores[1 + len(plain) :]
 

@@ -17,8 +17,9 @@ from oobp_env.advice.findings import (
 from oobp_env.advice.settings import SLACK_WITHOUT_A_PROMISE
 from oobp_env.advice.tuning import finishes
 from oobp_env.advice.wording import (
+    FILLING,
+    about,
     clock,
-    duration,
     hours_or_minutes,
     how_software_works,
     in_words,
@@ -37,7 +38,9 @@ _MEANING_OF_KEY = {
     "position_scale": "the unit of positions",
     "position_offset": "the unit of positions",
     "capacity": "what a cart holds",
+    "max_orders": "what a cart holds",
     "speed": "the walking speed",
+    "line_time": "the time for an order line",
     "pick_time": "the time for a pick",
     "setup_time": "the time to set up a trip",
 }
@@ -164,9 +167,9 @@ class Answer:
         sentences.append(f"An order is picked {best} minutes after it comes in, on average{against}.")
         done, done_today = (promise.night_orders_done(one.trial) for one in (advice.best, advice.today))
         if done and done_today:
-            against = f", against {duration(done_today)} today" if self._changes else ""
+            against = f", against {about(done_today)} today" if self._changes else ""
             sentences.append(
-                f"Orders from the night are judged apart: they are done {duration(done)} into the shift{against}."
+                f"Orders from the night are judged apart: they are done {about(done)} into the shift{against}."
             )
         more_overtime = (advice.best.trial.overtime - advice.today.trial.overtime).mean()
         if more_overtime >= 60:
@@ -272,9 +275,11 @@ class Answer:
         picker, tested = advice.day_shown.picker, counted(len(by_day(advice.later)), "day")
         sentences = [
             f"{self._the_day(advice.day_shown)} The figures are from the last {tested}, which we call test days.",
-            f"A picker walks {picker.speed:g} m a second, and takes {picker.pick_time:g} seconds for each unit and "
-            f"{duration(picker.setup_time)} to begin and end a trip.",
+            f"A picker walks {picker.speed:g} m a second. They take {picker.line_time:g} seconds for each order line, "
+            f"{picker.pick_time:g} more for each unit, and {picker.setup_time:g} to begin and end a trip.",
         ]
+        if not advice.settings.batching:
+            sentences.append(f"We assumed that today orders fill carts {FILLING[advice.today.practice.batching]}.")
         if error is None:
             sentences.append(
                 "All figures are simulated, today's too. Compare today's picking hours with your own records."
@@ -286,7 +291,7 @@ class Answer:
             sentences.append(f"The layout file still marks these as guesses: {', '.join(guessed)}.")
         if advice.shows_lateness and not advice.promise.is_stated and advice.promise.limit:
             sentences.append(
-                f"No promise was given, so we allowed {duration(advice.promise.limit)} for an order: "
+                f"No promise was given, so we allowed {about(advice.promise.limit)} for an order: "
                 f"{SLACK_WITHOUT_A_PROMISE:.0%} more than {percent(advice.promise.on_time)} of orders take today."
             )
         if advice.days_left_out:
@@ -308,7 +313,8 @@ class Answer:
             )
         if day.departures and start and not advice.has_several_shifts:
             text += f". Trucks leave at {' and '.join(clock(departure, start) for departure in day.departures)}"
-        text += f". A cart takes {day.picker.max_orders} orders" if day.picker.max_orders else ""
+        totes = f"{counted(day.picker.max_orders, 'order')} and " if day.picker.max_orders else ""
+        text += f". A cart takes {totes}a load of {day.picker.capacity:g}"
         has_breaks = any(len(member.hours) > 1 for member in day.crew or ())
         return f"{text}. Pickers take {'their' if has_breaks else 'no'} breaks, and never block each other."
 

@@ -22,7 +22,7 @@ def advice_as_json(advice: Advice, log: ImportedLog, answer: Answer, remarks: li
 
     software = _described(advice, advice.software)
     practice = advice.software.practice
-    if not is_plain(practice) or practice.batching != advice.today.practice.batching:
+    if not is_plain(practice) or practice.batching not in ("due", advice.today.practice.batching):
         rule = f" {in_words(practice)}" if is_plain(practice) else ""
         software["sentence"] = f"Let software plan the carts. {how_software_works(practice)}{rule}"
     error = advice.simulation_error
@@ -35,7 +35,7 @@ def advice_as_json(advice: Advice, log: ImportedLog, answer: Answer, remarks: li
         "remarks": [*answer.assumptions, *remarks],
         "limit_seconds": advice.promise.limit,
         "on_time": advice.promise.on_time,
-        "batching": str(advice.settings.batching),
+        "batching": str(advice.today.practice.batching),
         "routing": str(advice.settings.routing),
         "tuning_days": list(by_day(advice.earlier)),
         "test_days": list(by_day(advice.later)),

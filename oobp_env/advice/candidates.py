@@ -28,7 +28,13 @@ _AIMS = (*product(["max_turnover"], (0.008, 0.02, 0.05, 0.12, 0.3, 0.8)), ("mean
 _SECONDS_FOR_A_LATE_ORDER = (600, 6000)
 _PLAIN_RULES = ("NW", "FA", "QO", "CT", "WAVE", "B1", "B2", "B3", "ALL")
 
-FULL_CARTS = Practice("FA:fill=1,age=2700", Rule("FA", {"fill": 1, "age": 2700}), "oldest", "fcfs")
+BY_DUE_TIME = {"selection": "earliest_due", "batching": "due"}
+"""How most warehouse systems fill and send carts where orders have due times."""
+
+
+def full_carts(promise: Promise) -> Practice:
+    selection, batching = BY_DUE_TIME.values() if promise.has_due_times else ("oldest", "fcfs")
+    return Practice("FA:fill=1,age=2700", Rule("FA", {"fill": 1, "age": 2700}), selection, batching)
 
 
 def is_plain(practice: Practice) -> bool:
@@ -48,7 +54,7 @@ def _waits(promise: Promise) -> list[int]:
 
 
 def rule_practices(scenario: Scenario, promise: Promise) -> list[Practice]:
-    """With the scenario's own batcher. The plainest come first, and so win ties."""
+    """With today's batcher, and with `due` where there are due times. The plainest come first, and so win ties."""
     waits = _waits(promise)
     rules = [
         Rule("NW"),
@@ -62,7 +68,8 @@ def rule_practices(scenario: Scenario, promise: Promise) -> list[Practice]:
         *(Rule("HE", {"alpha": alpha}) for alpha in (0.5, 1, 2, 4)),
         *(Rule("ZH-fill", {"beta": beta}) for beta in (0.02, 0.05, 0.1, 0.25, 0.5, 0.75, 1)),
     ]
-    return [Practice(str(rule), rule, one, scenario.batching) for rule, one in product(rules, _selections(promise))]
+    batchings = dict.fromkeys([scenario.batching, *(["due"] if promise.has_due_times else [])])
+    return [Practice(str(rule), rule, *how) for rule, *how in product(rules, _selections(promise), batchings)]
 
 
 def agent_aims(scenario: Scenario, promise: Promise) -> list[tuple[Objective, str]]:

@@ -11,7 +11,7 @@ from oobp_env.advice.days import by_day, day_of
 from oobp_env.advice.figures import arrival_profile, one_day, trade_off_curve
 from oobp_env.advice.findings import Advice, Tested, hours_saved
 from oobp_env.advice.settings import FILE
-from oobp_env.advice.wording import in_words
+from oobp_env.advice.wording import FILLING, in_words
 from oobp_env.agents.mdp.table import TableAgent
 from oobp_env.agents.store import save_agent
 from oobp_env.logs.importing import EXCEPTIONS_FILE, ImportedLog
@@ -92,16 +92,15 @@ class Report:
             "The best way of working keeps orders on time, lets the crew finish, and has the least picking time and "
             "overtime. Once the shift has ended, carts go at once.",
             "With more pickers and no waiting, carts leave emptier, so picking takes more hours.",
-            "Full carts means that orders fill carts as they come, and that a cart leaves once it is full or its "
-            "oldest order has waited 45 minutes.",
+            f"Full carts means that orders fill carts {FILLING[advice.full_carts.practice.batching]}, and that a cart "
+            "leaves once it is full or an order has waited 45 minutes.",
         ]
 
     @property
     def technical_remarks(self) -> list[str]:
         advice = self._advice
         return [
-            f"Tours are walked by the router {advice.settings.routing}. Today's practice and the rule form their "
-            f"batches by {advice.settings.batching}.",
+            f"Tours are walked by the router {advice.settings.routing}.",
             "To replay the software's figure, import the log with the same flags, and give the test days to: "
             f"oobp evaluate --instances DAYS {shlex.join(replay_flags(advice))}",
         ]

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from oobp_env.problem.choices import SELECTIONS
+from oobp_env.problem.choices import BATCHINGS, SELECTIONS
 from oobp_env.problem.durations import check_duration
 from oobp_env.problem.errors import InputError, check_positive
 from oobp_env.problem.limits import MAX_PICKERS
 from oobp_env.problem.settings import check_settings, choice, same_as, setting, whole_number
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.simulation.scenario import Scenario, check_batcher
 from oobp_env.storage.users_code import UsersCode
 
 FILE, FORMAT, VERSION = "advice.json", "oobp-advice", 1
@@ -63,8 +63,16 @@ class AdviceSettings:
     current: str | None = setting(
         None, f"today's practice, such as WAVE:every=1800 (default: {USUAL_TODAY}, which never waits)", metavar="POLICY"
     )
-    selection: str = choice(Scenario.selection, "which batch leaves first today", SELECTIONS)
-    batching: str | UsersCode = same_as(Scenario, "batching")
+    selection: str | None = choice(
+        None, "which batch leaves first today (default: earliest_due with due times, and otherwise fullest)", SELECTIONS
+    )
+    batching: str | UsersCode | None = setting(
+        None,
+        f"how carts are filled today: {', '.join(BATCHINGS)}, or your own as file.py:name "
+        "(default: due with due times, and otherwise fcfs)",
+        check_batcher,
+        metavar="NAME",
+    )
     routing: str | UsersCode = same_as(Scenario, "routing")
     observed_hours: float | None = setting(
         None, "the picking hours that you really book in a day, to check the simulation", _check_hours, metavar="HOURS"

@@ -8,6 +8,9 @@ from oobp_env.advice.trials import Practice
 from oobp_env.baselines.rules import Rule
 from oobp_env.problem.wording import counted
 
+FILLING: dict[object, str] = {"fcfs": "in the order in which they come", "due": "in the order in which they are due"}
+"""How orders fill carts, under the batchers that people can follow."""
+
 _BATCH = {
     "fullest": "the fullest cart",
     "oldest": "the cart with the oldest order",
@@ -21,13 +24,18 @@ _SOFTWARE = {
 
 
 def duration(seconds: float) -> str:
+    """Exact, for a time that someone has set or is to follow."""
     if seconds < 120 and seconds != 60:
-        return f"{seconds:.0f} seconds"
+        return f"{seconds:g} seconds"
     if seconds >= 7200 and seconds % 1800 == 0:
         return f"{seconds / 3600:g} hours"
-    if seconds % 60 == 30:
-        return f"{seconds / 60:g} minutes"
-    return counted(round(seconds / 60), "minute")
+    minutes, rest = divmod(seconds, 60)
+    return counted(round(minutes), "minute") + (f" {rest:g} second{'s' * (rest != 1)}" if rest else "")
+
+
+def about(seconds: float) -> str:
+    """Rounded, for a time that was simulated."""
+    return duration(round(seconds) if seconds < 120 else 60 * round(seconds / 60))
 
 
 def hours_or_minutes(seconds: float) -> str:
@@ -50,8 +58,9 @@ def meaning_of_late(promise: Promise, has_trucks: bool) -> str:
     if promise.has_due_times:
         causes.append("is picked too late for its truck" if has_trucks else "is picked after its due time")
     if promise.limit:
+        limit = duration(promise.limit) if promise.is_stated else about(promise.limit)
         who = "comes during the shift and " if promise.has_night_orders else ""
-        causes.append(f"{who}takes longer than {duration(promise.limit)} to be picked")
+        causes.append(f"{who}takes longer than {limit} to be picked")
     target = f"The target is at most {percent(1 - promise.on_time)} late."
     return f"An order is late if it {', or if it '.join(causes)}. {target}"
 
@@ -93,7 +102,7 @@ def in_words(practice: Practice) -> str:
     when = f"Send a free picker out {when_they_leave(practice)}."
     if rule.name == "WAVE":
         when = f"Release a wave {_times_of_waves(rule)}. Pickers keep going until its orders are done, and then wait."
-    filling = "Fill carts in the order in which orders come, and send" if practice.batching == "fcfs" else "Send"
+    filling = f"Put orders on carts {FILLING[practice.batching]}, and send" if practice.batching in FILLING else "Send"
     return f"{when} {filling} {first} first."
 
 

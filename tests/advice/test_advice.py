@@ -5,9 +5,11 @@ import pytest
 
 from cases import LAYOUT, corridor
 from oobp_env import evaluate
-from oobp_env.advice import analysis, crews
+from oobp_env.advice import analysis, candidates, crews
 from oobp_env.advice.findings import hours_saved
+from oobp_env.advice.promise import Promise
 from oobp_env.advice.settings import AdviceSettings
+from oobp_env.advice.wording import duration
 from oobp_env.problem.crew import CrewMember
 from oobp_env.simulation.scenario import Scenario
 
@@ -51,6 +53,34 @@ def test_the_choice_never_sees_the_later_days():
 )
 def test_verdicts(log, options, verdict):
     assert advise(log, 2, **options).verdict == verdict
+
+
+def days_with_express_orders():
+    """A backlog that takes an hour, and express orders that must be back in ten minutes."""
+    day = corridor(*[(0, 5)] * 72, *((100 + 400 * number, 5) for number in range(8)), horizon=7200)
+    orders = [replace(order, due=order.arrival + 600 if order.arrival else 7200) for order in day.orders]
+    return [replace(day, orders=orders, name=f"day{index}") for index in range(6)]
+
+
+def test_with_due_times_carts_are_filled_by_due_time():
+    advice = advise(days_with_express_orders(), 1)
+    for tested in (advice.today, advice.full_carts):
+        assert (tested.practice.batching, tested.practice.selection) == ("due", "earliest_due")
+        assert advice.promise.late_share(tested.trial) == 0
+    assert advice.smallest_crew.pickers == 1
+
+
+def test_the_rule_may_fill_carts_by_due_time_where_today_does_not():
+    scenario = Scenario(instances=days_with_express_orders(), batching="fcfs")
+    practices = candidates.rule_practices(scenario, Promise(0.99, None, True, True, True))
+    assert {practice.batching for practice in practices} == {"fcfs", "due"}
+
+
+@pytest.mark.parametrize(
+    ("seconds", "words"), [(200, "3 minutes 20 seconds"), (90, "90 seconds"), (2700, "45 minutes")]
+)
+def test_a_time_that_was_set_is_not_rounded(seconds, words):
+    assert duration(seconds) == words
 
 
 def test_shifts_add_up_to_days_and_odd_days_are_left_out():

@@ -34,6 +34,13 @@ def test_the_headline_says_what_it_assumes_and_compares_with_full_carts(advised)
     assert "Against leaving with full carts" in advice["advice"][0]
 
 
+def test_the_assumptions_give_every_time_of_the_layout(advised, tmp_path):
+    layout = (LOGS / "layout.toml").read_text()
+    (tmp_path / "own.toml").write_text(re.sub(r"setup_time = .*", "setup_time = 200\nline_time = 14", layout))
+    _, page = advised("--pickers 2 --shift 08:00-10:00", "near_the_limit.csv", tmp_path / "own.toml")
+    assert re.search(r"14 seconds for each order line, \d+ more for each unit, and 200 to begin", page)
+
+
 def test_night_orders_are_judged_apart_and_no_worse_rule_is_the_nearest(advised):
     advice, page = advised("--pickers 2 --shift 08:00-12:00 --promise 15m", "night_backlog.csv")
     today, best = (advice[name]["all_orders"]["late_share"] for name in ("today", "recommended"))
