@@ -50,7 +50,7 @@ def test_seeds_that_differ_widen_the_interval():
 
 def table_with_many_characters():
     table = benchmark(tasks="default")
-    codes = [*range(0xA1, 0x180), *range(0x391, 0x3D6), *range(0x2010, 0x2027), *range(0x2200, 0x2270), 0x20AC, 0x2122, 0x1F680]
+    codes = [*range(0xA1, 0x180), *range(0x391, 0x3D6), *range(0x2010, 0x2027), *range(0x20AC, 0x2270), 0x1F680]
     table.loc[2:3, "method"] = ["Δ≥0.5 ç 中", " ".join(map(chr, codes))]
     return as_latex(table)
 
