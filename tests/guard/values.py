@@ -2,6 +2,10 @@
 
 from guard.commands import numbered
 
+# These are improved from release to release. They must run, but what they decide is not guarded.
+IMPROVING = ("PPO", "MM", "PLAN", "COMPOSER", "HINDSIGHT-PLAN")
+RESULTS = "picking_time completion_time max_turnover mean_turnover tours objective late_orders tardiness overtime"
+
 
 def attributes(value, names):
     return {name: getattr(value, name) for name in names.split()}
@@ -50,8 +54,32 @@ def of_route(route):
 
 def of_batch(batch):
     orders, *totals = of_tuple(batch, "orders load fill items distance service_time")
-    return [[of_tuple(order, "arrival load items solo_service_time") for order in orders], *totals]
+    return [[[order.arrival, order.load, order.items, order.solo_service_time] for order in orders], *totals]
 
 
 def of_frame(frame):
-    return numbered(frame.to_dict("list"))
+    return without_improving(numbered(frame.to_dict("list")))
+
+
+def is_improving(policy):
+    """POOL is among them unless it is given all its parameters."""
+    name = policy.partition(":")[0]
+    return name in IMPROVING or (name == "POOL" and policy.count("=") < 3)
+
+
+def without_improving(table, own=RESULTS, compared=""):
+    """A numbered table, with `None` for what such a policy decides.
+
+    That is the columns `own` in its rows, and the whole columns `compared`, which set policies against each other.
+    """
+    names = {key: key.split(" ", 1)[1] for key in table}
+    rows = [is_improving(policy) for key in table if names[key] == "policy" for policy in table[key]]
+
+    def kept(name, cells):
+        if any(rows) and name in compared.split():
+            return None
+        if name in own.split():
+            return [None if is_left_out else cell for cell, is_left_out in zip(cells, rows, strict=True)]
+        return cells
+
+    return {key: kept(names[key], cells) for key, cells in table.items()}

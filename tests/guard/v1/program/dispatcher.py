@@ -16,7 +16,6 @@ SHIFTS = {
     "rule": ("FA:fill=0.6,age=200", {}),
     "timetable": ("WAVE:every=400", {"pickers": 3, "routing": "largest_gap", "stream_end": "cutoff"}),
     "last_order": ("B1", STRATEGY | {"stream_end": "last_order"}),
-    "shipped_agent": ("PPO", {"objective": "max_turnover", "max_wait": 50, "batching": "vnd"}),
     "stored_agent": ("agents/select", {"routing": "combined"}),
     "own_class": ("own_rules:EveryOther", {}),
 }
@@ -52,6 +51,14 @@ def shift(policy, options):
 
 
 cases |= {name: partial(shift, *arguments) for name, arguments in SHIFTS.items()}
+
+
+@cases.add
+def shipped_agent():
+    """What it decides may change, but every order must leave once."""
+    decisions = shift("PPO", {"objective": "max_turnover", "max_wait": 50, "batching": "vnd"})
+    sent = [order for _, decision in decisions for order in decision.get("orders", ())]
+    assert sorted(sent) == sorted(order.id for order in load_instances("instances/monday.json")[0].orders)
 
 
 @cases.add

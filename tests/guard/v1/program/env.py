@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from guard.sets import Cases
-from guard.values import attributes, of_batch, of_instance, of_order, of_picker, of_tour, of_warehouse
+from guard.values import attributes, is_improving, of_batch, of_instance, of_order, of_picker, of_tour, of_warehouse
 from oobp_env import State, load_instances, make_policy
 
 cases = Cases()
@@ -51,22 +51,23 @@ TRACES = {
 }
 
 
-def finish(env, action_mode="discrete"):
+def finish(env, action_mode="discrete", is_sparse=False):
+    """How a shaped reward is spread over the steps may change."""
     steps = []
     for action in cycle(ACTIONS[action_mode]):
         observation, reward, terminated, truncated, info = env.step(action)
-        steps.append([observation, reward, terminated, truncated, info])
+        steps.append([observation, reward if is_sparse else None, terminated, truncated, info])
         if terminated or truncated:
             return steps
 
 
 def trace(arguments):
     env = gym.make(**{"id": "OOBP-v0"} | arguments)
-    action_mode = arguments.get("action_mode", "discrete")
-    values = {"reset": env.reset(seed=7), "steps": finish(env, action_mode)}
+    play = partial(finish, env, arguments.get("action_mode", "discrete"), arguments.get("reward") == "sparse")
+    values = {"reset": env.reset(seed=7), "steps": play()}
     values["tours"] = [of_tour(tour) for tour in env.unwrapped.tours]
     env.reset()
-    return values | {"end of the next episode": finish(env, action_mode)[-1]}
+    return values | {"end of the next episode": play()[-1]}
 
 
 cases |= {name: partial(trace, arguments) for name, arguments in TRACES.items()}
@@ -151,7 +152,7 @@ def actions_of_policies():
         actions = [env.unwrapped.action_of(policy=policy)]
         while not env.step(actions[-1])[2]:
             actions.append(env.unwrapped.action_of(policy))
-        values[source] = actions
+        values[source] = None if is_improving(source) else actions
     return values
 
 

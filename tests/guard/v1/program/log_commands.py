@@ -4,7 +4,7 @@ import tomllib
 from functools import partial
 from pathlib import Path
 
-from guard.commands import files_in, oobp, read_json, read_table, refused
+from guard.commands import files_in, keys_in, oobp, read_json, read_table, refused
 from guard.sets import Cases
 from oobp_env import evaluate
 
@@ -24,7 +24,7 @@ LOGS = {
         "layout.toml",
     ),
     "dates_only": ("logs/dates_only.csv --spread --shift 08:00-16:00 --column weight=", "bare_layout.toml"),
-    "offsets": ("logs/offsets.csv --timezone Europe/Madrid --shift 22:00-06:00", "bare_layout.toml"),
+    "offsets": ("logs/offsets.csv --timezone Europe/Madrid --shift 22:00-06:00 --workdays mon-sun", "bare_layout.toml"),
     "workbook": ("logs/orders.xlsx --sheet second", "layout.toml"),
 }
 
@@ -46,8 +46,8 @@ cases |= {name: partial(read, *arguments) for name, arguments in LOGS.items()}
 
 @cases.add
 def layout_over_a_file():
-    refused("layout logs/orders.csv", "layout.toml")
-    oobp("layout logs/orders.csv --overwrite")
+    refused("layout logs/orders.csv --workdays mon-sun", "layout.toml")
+    oobp("layout logs/orders.csv --workdays mon-sun --overwrite")
     return tomllib.loads(Path("layout.toml").read_text())
 
 
@@ -60,20 +60,13 @@ def import_over_a_stored_import():
     return import_in("outputs/import")
 
 
-def keys_in(value):
-    """The keys at every depth. All items of a list have the same."""
-    if isinstance(value, list):
-        return keys_in(value[0]) if value else {}
-    return {key: keys_in(item) for key, item in value.items()} if isinstance(value, dict) else {}
-
-
 @cases.add
 def advise_over_stored_advice():
     """Its figures, its rule and its verdict may change."""
     folder = "outputs/advice"
     today = "--pickers 1 --current WAVE:every=600 --selection oldest --batching vnd --routing combined"
     # Advice learns from a fixed number of decisions, which takes least time on long days.
-    log = "logs/long_days.csv --layout layout.toml --shift 08:00-16:00"
+    log = "logs/long_days.csv --layout layout.toml --shift 08:00-16:00 --workdays mon-sun"
     oobp(f"advise {log} {today} --promise 10m --seed 1 --out {folder} --overwrite")
     advice = read_json(f"{folder}/advice.json")
     assert advice["verdict"] in VERDICTS

@@ -101,7 +101,7 @@ def saving_and_loading():
         save_instance(by_position(), "own.json", overwrite=False)
     save_instance(instance=by_position(), path=Path("own.json"), overwrite=True)
     assert load_instances("own.json") == [by_position()]
-    loaded = load_instances(sources=[Path("instances"), "bare.json", by_position()], horizon=100)
+    loaded = load_instances([Path("instances"), "bare.json", by_position()], horizon=100)
     return {"file": read_json("own.json"), "loaded": [[one.name, one.horizon] for one in loaded]}
 
 

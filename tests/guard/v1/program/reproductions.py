@@ -4,8 +4,11 @@ import hashlib
 import json
 from pathlib import Path
 
+import pytest
+
 from guard.commands import files_in, numbered, oobp, read_json, read_rows, read_table, refused
 from guard.sets import Cases
+from guard.values import is_improving, without_improving
 
 cases = Cases()
 
@@ -24,26 +27,36 @@ def mark_episodes(folder):
     for row in (row for job in jobs for row in job):
         row[MARKED] *= -1
     journal.write_text("".join(f"{json.dumps(job)}\n" for job in jobs) + cut_off)
-    return [row[len(KEYS) :] for job in jobs for row in job]
+    # A user's policy is stored under its name and its hash.
+    rows = [[*row[:2], row[2].partition("@")[0], *row[3:]] for job in jobs for row in job]
+    return {tuple(row[: len(KEYS)]): row[len(KEYS) :] for row in rows}
+
+
+def table_in(path):
+    """Table 8 is sorted by rank, which every policy in it can move."""
+    ranks = "policy rank published friedman_p" if path.endswith("_8.csv") else "dev_percent best_count"
+    return without_improving(read_table(path), "mean difference_percent", ranks)
 
 
 def resumed(folder, command, tables):
     stored = mark_episodes(folder)
     oobp(command)
     rows = read_rows(f"{folder}/results.csv")
-    results = [[row[name] for name in RESULTS] for row in rows]
-    kept = [result for result, row in zip(results, rows, strict=True) if row["mean_turnover"] < 0]
-    assert len(kept) == len(stored), f"only {len(kept)} of the {len(stored)} stored episodes were kept"
-    assert sorted(kept) == sorted(stored), "the stored episodes have other results"
+    results = {tuple(row[name] for name in KEYS): [row[name] for name in RESULTS] for row in rows}
+    for key, before in stored.items():
+        if key[2].startswith("agents/"):  # An agent whose hash has changed is played again, with the same results.
+            assert [*map(abs, results[key])] == pytest.approx([*map(abs, before)], rel=1e-9), f"{key} has changed"
+        elif not is_improving(key[2]):
+            assert results[key] == before, f"the stored episode {key} was not kept"
     keys = json.dumps([[row[name] for name in KEYS] for row in rows])
     return {
-        "kept": len(kept),
-        "played": [result for result, row in zip(results, rows, strict=True) if row["mean_turnover"] > 0],
+        "kept": len(stored),
+        "played": [None if is_improving(key[2]) else result for key, result in results.items() if key not in stored],
         "columns": numbered(dict.fromkeys(rows[0])),
         "hash of the rows' keys": hashlib.sha256(keys.encode()).hexdigest(),
         "run.json": read_json(f"{folder}/run.json", without=["package_version", "sha256"]),
         "files": files_in(folder),
-        "tables": {name: read_table(f"{folder}/table_{name}.csv") for name in tables},
+        "tables": {name: table_in(f"{folder}/table_{name}.csv") for name in tables},
     }
 
 

@@ -11,6 +11,7 @@ import pytest
 
 from guard.commands import files_in, numbered, oobp, read_json, read_rows, read_table, refused
 from guard.sets import GUARD, Cases
+from guard.values import is_improving, without_improving
 from oobp_env import InputError, evaluate
 
 cases = Cases()
@@ -27,9 +28,27 @@ REPLAYED = "--instances instances/monday.json --arrivals file --no-resample"
 QUICK = "--batching ils --warehouse W1 --orders 6 --capacity 1"
 
 
+def summary_in(path):
+    """The rival is the best rule. Only in a run without one can it be an agent."""
+    gains = "gain_percent gain_low gain_high"
+    ranks = "dev_percent best_count friedman_rank"
+    has_rule = any(row["policy"] in ("NW", "M1") for row in read_rows(path))
+    return without_improving(read_table(path), f"mean {gains}", ranks if has_rule else f"{ranks} rival {gains}")
+
+
+def tours_in(path):
+    rows = [row for row in read_rows(path) if not is_improving(row["policy"])]
+    return numbered({name: [row[name] for row in rows] for name in rows[0]})
+
+
 def evaluation_in(folder):
-    tables = {file.name: read_table(file) for file in sorted(Path(folder).glob("*.csv"))}
-    record = read_json(f"{folder}/run.json", without=["package_version", "note"])
+    tables = {
+        "results.csv": without_improving(read_table(f"{folder}/results.csv")),
+        "summary.csv": summary_in(f"{folder}/summary.csv"),
+    }
+    if Path(folder, "tours.csv").exists():
+        tables["tours.csv"] = tours_in(f"{folder}/tours.csv")
+    record = read_json(f"{folder}/run.json", without=["package_version", "note", "sha256"])
     return tables | {"run.json": record, "files": files_in(folder)}
 
 
@@ -55,7 +74,8 @@ def evaluate_over_a_stored_evaluation():
     record, before = read_json(f"{folder}/run.json"), read_rows(f"{folder}/results.csv")
     settings = record["scenario"] | {"instances": record["instance_paths"]}
     again = evaluate(record["policies"], seed=record["seed"], replications=record["replications"], **settings)
-    assert list(again["objective"]) == pytest.approx([row["objective"] for row in before], rel=1e-9)
+    for objective, row in zip(again["objective"], before, strict=True):
+        assert is_improving(row["policy"]) or objective == pytest.approx(row["objective"], rel=1e-9)
     flags = f"--policies M1 FA PPO --instances instances --tours --out {folder}"
     refused(f"evaluate {flags}", folder)
     return evaluated(f"{flags} --overwrite", folder)

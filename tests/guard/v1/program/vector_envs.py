@@ -38,12 +38,18 @@ def where_valid(info):
     return {key: value if key.startswith("_") else value[info[f"_{key}"]] for key, value in info.items()}
 
 
+def with_only_sparse_rewards(arrays, arguments):
+    """How a shaped reward is spread over the steps may change."""
+    observations, rewards, *ends = (array.copy() for array in arrays)
+    return [observations, rewards if arguments.get("reward") == "sparse" else None, *ends]
+
+
 def native(env_id, count, seed, arguments):
     env = gym.make_vec(env_id, count, **arguments)
     values = {"reset": env.reset(seed=seed), "steps": []}
     for actions in actions_for(count, arguments):
         *arrays, info = env.step(actions)
-        values["steps"].append([*(array.copy() for array in arrays), where_valid(info)])
+        values["steps"].append([*with_only_sparse_rewards(arrays, arguments), where_valid(info)])
     values["next reset"] = env.reset()
     spaces = env.single_observation_space, env.single_action_space, env.observation_space, env.action_space
     env.close()
@@ -56,7 +62,8 @@ def adapted(make, arguments):
     values = {"reset": env.reset(), "steps": []}
     for actions in actions_for(env.num_envs, arguments):
         *arrays, infos = env.step(actions)
-        values["steps"].append([*(array.copy() for array in arrays), [with_any_type_of_tours(one) for one in infos]])
+        infos = [with_any_type_of_tours(one) for one in infos]
+        values["steps"].append([*with_only_sparse_rewards(arrays, arguments), infos])
     env.close()
     return values | {"shapes": [env.observation_space.shape, env.action_space.shape]}
 
