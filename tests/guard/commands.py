@@ -46,13 +46,6 @@ def read_json(path, without=()):
     return json.loads(Path(path).read_bytes(), object_hook=kept)
 
 
-def keys_in(value):
-    """The keys at every depth. All items of a list have the same."""
-    if isinstance(value, list):
-        return keys_in(value[0]) if value else {}
-    return {key: keys_in(item) for key, item in value.items()} if isinstance(value, dict) else {}
-
-
 def read_rows(path):
     with open(path, newline="", encoding="utf-8-sig") as file:
         return [{name: _typed(cell) for name, cell in row.items()} for row in csv.DictReader(file)]

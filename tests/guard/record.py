@@ -1,4 +1,4 @@
-"""Record a set from the checked-out release: python tests/guard/record.py v2
+"""Record a set from the checked-out release: python tests/guard/record.py v3
 
 The set's folder must hold program/, inputs/ and make_stored.py. This adds stored/ and expected/.
 """
@@ -84,5 +84,5 @@ def check_for_local_paths(folders):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("release", help="the set's folder in tests/guard, such as v2")
+    parser.add_argument("release", help="the set's folder in tests/guard, such as v3")
     record(parser.parse_args().release)

@@ -1,10 +1,10 @@
 """Every flag of `layout`, `import` and `advise`, and what those commands write."""
 
 import tomllib
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
-from guard.commands import files_in, keys_in, oobp, read_json, read_table, refused
+from guard.commands import files_in, oobp, read_json, read_table, refused
 from guard.sets import Cases
 from oobp_env import evaluate
 
@@ -60,9 +60,17 @@ def import_over_a_stored_import():
     return import_in("outputs/import")
 
 
+def keys_in(value):
+    """The keys at every depth. All items of a list have the same."""
+    if isinstance(value, list):
+        return keys_in(value[0]) if value else {}
+    return {key: keys_in(item) for key, item in value.items()} if isinstance(value, dict) else {}
+
+
 @cases.add
+@cache
 def advise_over_stored_advice():
-    """Its figures, its rule and its verdict may change."""
+    """Its figures, its rule and its verdict may change. It is slow, so later sets read their keys from this run."""
     folder = "outputs/advice"
     today = "--pickers 1 --current WAVE:every=600 --selection oldest --batching vnd --routing combined"
     # Advice learns from a fixed number of decisions, which takes least time on long days.
