@@ -1,10 +1,12 @@
 """Writing files so that nothing is lost, and reading the project's own versioned JSON."""
 
+import errno
 import json
 import os
+import stat
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,22 +15,71 @@ from oobp_env.problem.errors import InputError, check_integer
 if TYPE_CHECKING:
     import pandas as pd
 
+HIDDEN_PREFIX = ".oobp-"
+STAGING = f"{HIDDEN_PREFIX}new"  # Files in such a folder are flushed together, when they are published.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 @contextmanager
 def replacing(path: Path, overwrite: bool = True) -> Iterator[Path]:
-    """Give a scratch path with the same suffix, which takes the place of `path` only once it is whole."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    """Give a scratch path with the same suffix, which takes the place of `path` only once it is whole and on disk.
+
+    It keeps the permissions of the file that it replaces. If `path` is a link, it replaces the link's target.
+    """
+    target = file_behind(path)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    scratch, is_staged = target.with_name(f"{HIDDEN_PREFIX}{uuid.uuid4().hex}{path.suffix}"), STAGING in target.parts
     try:
+        if target.exists():
+            scratch.touch(0o600)  # The old file may be private.
         yield scratch
+        copy_permissions(target, scratch)
+        if not is_staged:
+            flush(scratch)
         if overwrite:
-            os.replace(scratch, path)
+            os.replace(scratch, target)
         else:
-            _move_unless_taken(scratch, path)
+            _move_unless_taken(scratch, target)
     finally:
         scratch.unlink(missing_ok=True)
+    if not is_staged:
+        flush(target.parent)
+
+
+def file_behind(path: Path) -> Path:
+    """Where a file that is written to `path` belongs, once all links are followed."""
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: this is a folder or a device, and the output needs a file")
+    return Path(os.path.realpath(path))
+
+
+def copy_permissions(old: Path, new: Path) -> None:
+    """Give `new` the mode, group and owner of `old`, if that exists and as far as the system allows."""
+    if not old.is_file():
+        return
+    status = old.stat()
+    if hasattr(os, "chown"):  # Windows has none.
+        with suppress(OSError):
+            os.chown(new, -1, status.st_gid)
+            os.chown(new, status.st_uid, -1)
+    mode = stat.S_IMODE(status.st_mode)
+    if new.stat().st_gid != status.st_gid:  # Another group may do no more than anyone may.
+        mode &= ~stat.S_IRWXG | mode << 3
+    with suppress(OSError):  # Some file systems have no modes.
+        new.chmod(mode)
+
+
+def flush(path: Path) -> None:
+    """Wait until a file's content, or a folder's list of names, would outlast a power cut."""
+    with suppress(PermissionError):  # Windows opens no folder.
+        descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):  # These mean that it cannot be asked.
+                raise
+        finally:
+            os.close(descriptor)
 
 
 def _move_unless_taken(scratch: Path, path: Path) -> None:

@@ -1,5 +1,6 @@
 """The folder that a command writes to. One run at a time may hold it."""
 
+import errno
 import os
 import shutil
 from collections.abc import Collection, Iterator
@@ -7,15 +8,16 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from oobp_env.problem.errors import InputError
-from oobp_env.storage.publishing import HIDDEN_PREFIX, publishing, undo_unfinished
+from oobp_env.storage.files import HIDDEN_PREFIX
+from oobp_env.storage.publishing import publishing, undo_unfinished
 
 UNFINISHED = "unfinished-run"
 """Where a long run keeps its state while the folder still holds the run that it is to replace."""
 
-_LOCK = f"{HIDDEN_PREFIX}lock"
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP)
 
 
 @contextmanager
@@ -24,8 +26,9 @@ def output_folder(requested: str | os.PathLike[str] | None, default: str, overwr
     folder = _new_numbered(default) if requested is None else Path(requested)
     is_new = requested is None or not folder.exists()
     _check_writable(folder)
+    if_taken = f"{folder}: another run is writing to this folder. Wait, or name another with --out"
     try:
-        with _locked(folder):
+        with locked(folder / f"{HIDDEN_PREFIX}lock", if_taken):
             undo_unfinished(folder)
             if not overwrite:
                 check_empty(folder)
@@ -87,19 +90,25 @@ def _check_writable(folder: Path) -> None:
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """The system releases the lock even if the run is killed."""
-    path = (folder / _LOCK).absolute()
-    lock = FileLock(path, timeout=0)
+def locked(path: Path, if_taken: str, patience: float = 0.0) -> Iterator[None]:
+    """Hold the lock file `path`, waiting up to `patience` seconds for it. A kill does not leave it taken.
+
+    Where the file system has no locks, a marker names the process that holds it. Only that machine can tell if it died.
+    """
+    path = path.absolute()
+    lock: BaseFileLock = FileLock(path, fallback_to_soft=False)
     try:
-        while not (lock.is_locked and path.exists()):  # A run that has just ended takes its lock's file away.
-            lock.release()
-            folder.mkdir(parents=True, exist_ok=True)
-            lock.acquire()
+        try:
+            lock.acquire(patience)
+        except OSError as error:
+            if error.errno not in _NO_LOCKS:
+                raise
+            path.unlink(missing_ok=True)
+            lock = SoftFileLock(f"{path}-holder")
+            if_taken += f". This file system has no locks, so if that one was killed, delete {lock.lock_file}"
+            lock.acquire(patience + 0.1)  # It takes a second try to get a dead process's marker.
     except Timeout:
-        raise InputError(f"{folder}: another run is writing to this folder. Wait, or name another with --out") from None
-    except NotImplementedError:  # This file system has no locks.
-        pass
+        raise InputError(if_taken) from None
     try:
         yield
     finally:
