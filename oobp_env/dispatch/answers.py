@@ -21,7 +21,7 @@ class Wait:
     """The dispatcher's answer when no tour should start now.
 
     Attributes:
-        until: When to ask again, unless an order arrives or a picker returns sooner. It may be `math.inf`.
+        until: When to ask again, unless there is a new event to tell sooner. It may be `math.inf`.
     """
 
     until: float
@@ -39,6 +39,7 @@ class Start:
         due_back: When the picker should be back.
         pick_list: The same picks to print, each with its `order`, `aisle`, `position` and `quantity`. With a layout,
             the aisle and the position are as the warehouse names them.
+        number: Which of the shift's tours it is, counted from 0.
     """
 
     picker: int
@@ -47,3 +48,4 @@ class Start:
     route: Route
     due_back: float
     pick_list: tuple[Pick, ...] = field(default=(), compare=False)
+    number: int = field(default=0, compare=False)

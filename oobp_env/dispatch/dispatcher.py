@@ -1,15 +1,16 @@
 """A policy in live use."""
 
+import bisect
 import math
 import os
-import uuid
+from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from oobp_env.dispatch import advice_file, shift_file
 from oobp_env.dispatch.answers import Pick, Start, Wait
 from oobp_env.dispatch.live import LiveSimulation, StartedTour
-from oobp_env.dispatch.shift_file import Arrival, Cancellation, Decision, Event, Return, SetUp, Signing
+from oobp_env.dispatch.shift_file import Arrival, Cancellation, Decision, Event, History, Return, SetUp, Signing
 from oobp_env.kernels.memory import episode_view
 from oobp_env.logs.layout import Layout, label_of
 from oobp_env.policies.lookup import PolicySource, policy_for
@@ -26,13 +27,17 @@ from oobp_env.simulation.source import Day
 from oobp_env.simulation.state import State
 from oobp_env.simulation.turns import TakesTurns, in_turn
 from oobp_env.simulation.unused import warn_of_unused
+from oobp_env.storage.users_code import UsersCode
+
+_SECONDS_OF_A_SECOND_SCAN = 30
+_Stamped: TypeAlias = Arrival | Return | Signing
 
 
 class Dispatcher(TakesTurns):
     """Runs a policy through one real shift, on the simulator's own code. Times are seconds from the shift's start.
 
-    Tell it of every event. Then call `decide` until it answers with a `Wait`. Events may be told late, and more than
-    once. A call that raises an error changes nothing.
+    Tell it of every event. Then call `decide` until it answers with a `Wait`. Events may be told early, late, and more
+    than once. Only `decide` moves the clock. A call that raises an error changes nothing.
 
     Args:
         policy: Anything that `make_policy` takes.
@@ -79,13 +84,20 @@ class Dispatcher(TakesTurns):
         self._simulation = LiveSimulation(scenario, day)
         episode_view(self._simulation.memory)["asks_to_the_end"] = self._policy.chooses_orders
         self._state = State(self._simulation)
-        self._now = self._asked_at = 0.0  # The latest of all times told, and of those given to `decide`.
-        self._shift_id = uuid.uuid4().hex  # So that a save knows its own earlier ones.
-        self._events: list[Event] = []  # All that made a difference. They are what `save` writes.
+        self._history = History()
+        self._now = 0.0
+        self._ahead: list[_Stamped] = []  # The events that the clock has not reached, by their times.
         self._orders: dict[str, Order] = {}
         self._cancelled: set[str] = set()
-        self._left_at: dict[int, float] = {}  # of the pickers who are out
-        self._told: set[tuple[type, Event]] = set()
+        self._last_ids: set[str] = set()
+        self._stream_ends_at = math.inf
+        self._tours: list[StartedTour] = []
+        self._tour_ended_by: dict[Return, int] = {}
+        self._signings: set[Signing] = set()
+        # By picker:
+        self._open_tours: dict[int, Start] = {}
+        self._return_ahead: dict[int, Return] = {}
+        self._back_at: dict[int, float] = {}
         self._signed_at: dict[int, float] = {}
 
     @classmethod
@@ -134,60 +146,90 @@ class Dispatcher(TakesTurns):
             The dispatcher. Its policy has been taken through the shift again, which takes as long as it did live.
 
         Raises:
-            InputError: If the file cannot be used, or your own code is needed and not given.
+            InputError: If the file is damaged or was changed, or your own code is needed and not given.
         """
         with located(path):
             arguments, events, shift_id, now = shift_file.read(Path(path), own)
             dispatcher = cls(**arguments)
-            for index, event in enumerate(events):
+            for index, (clock, event) in enumerate(events):
                 with located(f"events[{index}]"):
-                    dispatcher._repeat(event)
-        dispatcher._shift_id, dispatcher._asked_at, dispatcher._now = shift_id, now, max(dispatcher._now, now)
+                    dispatcher._repeat(clock, event)
+            dispatcher._move_clock(now, dispatcher._apply_until(now))
+        dispatcher._history.shift_id = shift_id
         return dispatcher
 
     @in_turn
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write its whole state as JSON, whole or not at all.
+        """Write its whole state to disk as JSON, whole or not at all.
 
         Args:
             path: The file. An earlier save of this same shift is replaced.
             overwrite: Whether to replace any other file too.
 
         Raises:
-            InputError: If another file is in the way.
+            InputError: If another file is in the way, or a save with events that this dispatcher has not seen.
         """
-        shift_file.write(Path(path), self._set_up, self._events, self._shift_id, self._asked_at, overwrite)
+        self._history.save(Path(path), self._set_up, self._now, overwrite)
+
+    @property
+    @in_turn
+    def open_tours(self) -> list[Start]:
+        """The `Start` of every tour that is not back, by its `number`."""
+        return list(self._open_tours.values())
+
+    @property
+    @in_turn
+    def pending(self) -> list[Order]:
+        """The orders that wait now, oldest first."""
+        return [self._orders[order_id] for order_id in self._simulation.pending_ids()]
+
+    @property
+    @in_turn
+    def coming(self) -> list[Order]:
+        """The orders whose arrival the clock has not reached, soonest first."""
+        return [event.order for event in self._ahead if isinstance(event, Arrival) and not self._is_void(event)]
 
     @in_turn
-    def order_arrives(self, order: Order, *, is_last: bool = False) -> None:
-        """Tell it of an order. One that is reported late counts from its own arrival. A repeat is ignored.
+    def order_arrives(self, order: Order, *, is_last: bool = False) -> bool:
+        """Tell it of an order. Whether it is reported early or late, it counts from its own arrival.
 
         Args:
             order: The order, with its time of arrival.
             is_last: Whether no more will come. Nobody waits after such an order.
+
+        Returns:
+            Whether it takes the order in. It does not if the order is a repeat, or its id was cancelled.
 
         Raises:
             InputError: If another order has its id, or it does not fit the warehouse or the cart.
         """
         if not isinstance(order, Order):
             raise InputError(f"order_arrives takes an Order, not {order!r}")
-        known = self._orders.get(order.id)
+        known, day, event = self._orders.get(order.id), self._set_up.day, Arrival(order, bool(is_last))
         if known is not None and (known != order or self._places_of(known) != self._places_of(order)):
-            raise InputError(f"order id {order.id!r} is used twice, with other contents")
-        if known is not None and not is_last:
-            return
-        if known is None:
-            order.check_fits(self._set_up.day.warehouse, self._set_up.day.picker)
-            if order.id not in self._cancelled:
-                self._simulation.admit(order)
+            raise InputError(
+                f"order id {order.id!r} is used twice, with other contents. "
+                "To change an order, cancel it and send it under a new id"
+            )
+        if known is not None and (not is_last or order.id in self._last_ids):
+            return False
+        order.check_fits(day.warehouse, day.picker)
+        is_taken = known is None and order.id not in self._cancelled
+        if is_taken:
+            if isinstance(self._scenario.routing, UsersCode):  # An order that it fails on must not block `decide`.
+                route_by(self._scenario.routing, day.warehouse, order.lines)
+            self._simulation.book(order)
+            self._take(event)
         if is_last:
-            self._simulation.end_stream()
+            self._last_ids.add(order.id)
+            self._stream_ends_at = min(self._stream_ends_at, 0.0 if self._is_void(event) else order.arrival)
         self._orders[order.id] = order
-        self._note(Arrival(order, bool(is_last)))
+        self._note(event)
+        return is_taken
 
     @in_turn
     def order_cancelled(self, order_id: str) -> bool:
-        """Tell it that an order is no longer wanted. If it does not know the order yet, it drops it when it comes.
+        """Tell it that an order is no longer wanted. Its id stays cancelled, even if the order has not come yet.
 
         Args:
             order_id: The order's id.
@@ -201,45 +243,67 @@ class Dispatcher(TakesTurns):
         if order_id in self._cancelled:
             return True
         if order_id in self._orders:
-            if not self._simulation.is_pending(order_id):
+            if self._is_ahead(self._orders[order_id].arrival):
+                self._simulation.end_wait()  # As any cancellation does.
+            elif self._simulation.is_pending(order_id):
+                self._simulation.cancel(order_id)
+            else:
                 return False
-            self._simulation.cancel(order_id)
+        if order_id in self._last_ids:  # Its time may have been wrong.
+            self._stream_ends_at = 0.0
         self._cancelled.add(order_id)
         self._note(Cancellation(order_id))
-        if order_id in self._orders and self._orders[order_id].arrival == self._now:  # Its time may have been wrong.
-            self._now = max(self._asked_at, *map(self._time_of, self._events))
         return True
 
     @in_turn
-    def picker_returns(self, picker: int, at: float) -> None:
-        """Tell it that a picker is back at the depot, whether sooner or later than they were due. A repeat is ignored.
+    def picker_returns(self, picker: int, at: float, *, number: int | None = None) -> None:
+        """Tell it that a picker is back at the depot. A repeat is ignored, and so is a return of a tour that is back.
 
         Args:
             picker: Who is back, as their `Start` named them.
-            at: When they came back.
+            at: When. Until the clock reaches that time, another return of theirs replaces this one.
+            number: Which tour, as its `Start` has it. Without it, a return within 30 s of their previous one is
+                taken for a second scan of that, unless the new tour has had half of its planned time.
 
         Raises:
-            InputError: If the picker is not on a tour, or `at` is before its start.
+            InputError: If the picker has had no such tour, or `at` is before its start.
         """
         event = Return(check_integer("picker", picker, 0), check_number("at", at, 0, MAX_SECONDS))
-        picker, at = event
-        if (Return, event) in self._told:
-            return
-        if picker not in self._left_at:
+        picker, at, start = event.picker, event.at, self._open_tours.get(event.picker)
+        if number is None:
+            if event in self._tour_ended_by or self._is_of_an_earlier_tour(event):
+                return
+        else:
+            number = check_integer("number", number, 0)
+            if number >= len(self._tours) or self._tours[number].picker != picker:
+                raise InputError(f"picker {picker} has had no tour with the number {number}")
+            if start is None or start.number != number or self._tour_ended_by.get(event) == number:
+                return
+        if start is None:
             raise InputError(f"picker {picker} is not out on a tour")
-        if at < self._left_at[picker]:
-            raise InputError(f"picker {picker} cannot be back at {at:g} s, having left at {self._left_at[picker]:g} s")
-        self._simulation.bring_back(picker, at)
-        del self._left_at[picker]
-        self._told.add((Return, event))
+        if at < (left_at := self._tours[start.number].left_at):
+            raise InputError(f"picker {picker} cannot be back at {at:g} s, having left at {left_at:g} s")
+        if picker in self._return_ahead:
+            self._ahead.remove(self._return_ahead[picker])
+        self._return_ahead[picker], self._tour_ended_by[event] = event, start.number
+        self._take(event)
         self._note(event)
+
+    def _is_of_an_earlier_tour(self, event: Return) -> bool:
+        if event.picker not in self._back_at:
+            return False
+        if event.picker not in self._open_tours:
+            return True
+        tour = self._tours[self._open_tours[event.picker].number]
+        is_soon = event.at <= self._back_at[event.picker] + _SECONDS_OF_A_SECOND_SCAN
+        return event.at < tour.left_at or (is_soon and event.at < (tour.left_at + tour.due_back) / 2)
 
     def picker_signs_off(self, picker: int, at: float) -> None:
         """Give a picker no more tours until they sign on. If they are out, they still finish their tour.
 
         Args:
             picker: Who, counted from 0.
-            at: When. A repeat is ignored, and so is a signing that is older than their latest.
+            at: When. A repeat is ignored, and so is a signing that is older than the one in effect.
 
         Raises:
             InputError: If there is no such picker.
@@ -251,7 +315,7 @@ class Dispatcher(TakesTurns):
 
         Args:
             picker: Who, counted from 0.
-            at: When. A repeat is ignored, and so is a signing that is older than their latest.
+            at: When. A repeat is ignored, and so is a signing that is older than the one in effect.
 
         Raises:
             InputError: If there is no such picker.
@@ -263,74 +327,118 @@ class Dispatcher(TakesTurns):
         """Say what to do. Call it after any event, and again after each `Start`.
 
         Args:
-            now: The present time.
+            now: The present time. The events that are stamped up to then take effect.
 
         Returns:
             A `Start`, which the dispatcher takes as done, or a `Wait`.
 
         Raises:
-            InputError: If `now` is before an earlier event, or the policy gives an answer that cannot be used.
+            InputError: If `now` is before that of an earlier call, or the policy gives an answer that cannot be used.
         """
         return self._decide(check_number("now", now, 0, MAX_SECONDS), None)
 
     def _decide(self, now: float, as_before: Decision | None) -> Start | Wait:
         """A decision that is made again keeps its outcome, even if the policy has changed since."""
         if now < self._now - TOLERANCE:
-            raise InputError(f"the clock cannot go back from {self._now:g} s, the latest time told, to {now:g} s")
-        simulation, choice = self._simulation, Choice(now, self._scenario.selection)
+            raise InputError(f"the clock cannot go back from {self._now:g} s, when it last decided, to {now:g} s")
+        simulation, choice, tour, start = self._simulation, Choice(now, self._scenario.selection), None, None
         with simulation.undoing_on_error():
+            reached = self._apply_until(now)
             move = simulation.next_move(now)
-            if move in (NOTHING_TO_DECIDE, KEEP_WAITING):
-                if as_before:
-                    raise InputError(f"there was nothing to decide at {now:g} s")
-                self._now = self._asked_at = now
-                if move == KEEP_WAITING:
-                    return Wait(simulation.waits_until)
-                return Wait(simulation.next_roster_change if self._state.pending_count else math.inf)
+            decides = move not in (NOTHING_TO_DECIDE, KEEP_WAITING)
+            if as_before and not decides:
+                raise InputError(f"there was nothing to decide at {now:g} s")
             if move == ASK_THE_POLICY:
                 choice = read_answer(self._policy(self._state), self._state, choice.selection)
             if as_before:
                 orders = simulation.indices_of(as_before.orders) or None
                 choice = Choice(now if orders else as_before.until, choice.selection, orders)
-            tour = simulation.start_or_wait(choice)
-            answer = self._with_pick_list(tour) if tour else Wait(simulation.waits_until)
-        if tour:
-            self._left_at[tour.picker] = now
-        self._note(Decision(now, tour.orders, now) if tour else Decision(now, [], simulation.waits_until))
-        return answer
+            if decides and (tour := simulation.start_or_wait(choice)):
+                start = self._with_pick_list(tour)
+        if decides:
+            self._note(Decision(now, start.orders, now) if start else Decision(now, (), simulation.waits_until))
+        self._move_clock(now, reached)
+        if tour and start:
+            self._tours.append(tour)
+            self._open_tours[start.picker] = start
+            return start
+        until = simulation.waits_until
+        if move == NOTHING_TO_DECIDE:
+            until = simulation.next_roster_change if self._state.pending_count else math.inf
+        return Wait(min(until, next((event.at for event in self._ahead if not self._is_void(event)), math.inf)))
 
     @in_turn
     def _sign(self, picker: int, at: float, is_away: bool) -> None:
         picker = check_integer("picker", picker, 0, self._scenario.pickers - 1)
-        at = check_number("at", at, 0, MAX_SECONDS)
-        event = Signing(picker, at, is_away)
-        if (Signing, event) in self._told or at < self._signed_at.get(picker, 0.0):
-            return
-        self._simulation.sign(picker, at, is_away)
-        self._signed_at[picker] = at
-        self._told.add((Signing, event))
-        self._note(event)
+        event = Signing(picker, check_number("at", at, 0, MAX_SECONDS), is_away)
+        if event not in self._signings and event.at >= self._signed_at.get(picker, 0.0):
+            self._signings.add(event)
+            self._take(event)
+            self._note(event)
+
+    def _is_ahead(self, time: float) -> bool:
+        return time > self._now + TOLERANCE
+
+    def _is_void(self, event: _Stamped) -> bool:
+        return isinstance(event, Arrival) and event.order.id in self._cancelled
+
+    def _take(self, event: _Stamped) -> None:
+        if self._is_ahead(event.at):
+            bisect.insort(self._ahead, event, key=attrgetter("at"))
+        else:
+            self._apply(event)
+            self._settle(event)
+
+    def _apply_until(self, now: float) -> int:
+        """Tell the simulation of the events up to `now`, and return how many. A decision that fails undoes that."""
+        reached = bisect.bisect_right(self._ahead, now + TOLERANCE, key=attrgetter("at"))
+        for event in self._ahead[:reached]:
+            self._apply(event)
+        if self._stream_ends_at <= now + TOLERANCE:
+            self._simulation.end_stream()
+        return reached
+
+    def _apply(self, event: _Stamped) -> None:
+        match event:
+            case Arrival():
+                self._simulation.admit(event.order)
+                if self._is_void(event):  # It counts among those that have arrived, however soon it was cancelled.
+                    self._simulation.cancel(event.order.id)
+            case Return():
+                self._simulation.bring_back(event.picker, event.at)
+            case Signing():
+                self._simulation.sign(event.picker, event.at, event.is_away)
+
+    def _move_clock(self, now: float, reached: int) -> None:
+        """Once nothing can fail any more, make final what `_apply_until` did."""
+        for event in self._ahead[:reached]:
+            self._settle(event)
+        del self._ahead[:reached]
+        self._now = max(self._now, now)
+
+    def _settle(self, event: _Stamped) -> None:
+        if isinstance(event, Return):
+            del self._open_tours[event.picker], self._return_ahead[event.picker]
+            self._back_at[event.picker] = event.at
+        elif isinstance(event, Signing):
+            self._signed_at[event.picker] = event.at
 
     def _note(self, event: Event) -> None:
-        self._events.append(event)
-        self._now = max(self._now, self._time_of(event))
+        self._history.events.append((self._now, event))
 
-    def _time_of(self, event: Event) -> float:
-        """The clock must have reached it."""
-        if isinstance(event, Arrival):
-            return 0.0 if event.order.id in self._cancelled else event.order.arrival
-        return 0.0 if isinstance(event, Cancellation) else event.at
-
-    def _repeat(self, event: Event) -> None:
+    def _repeat(self, clock: float, event: Event) -> None:
+        self._move_clock(clock, self._apply_until(clock))
         match event:
             case Arrival():
                 self.order_arrives(event.order, is_last=event.is_last)
             case Cancellation():
                 self.order_cancelled(event.order_id)
             case Return():
-                self.picker_returns(*event)
+                if event.picker not in self._open_tours:
+                    raise InputError(f"picker {event.picker} is not out on a tour")
+                self.picker_returns(event.picker, event.at, number=self._open_tours[event.picker].number)
             case Signing():
-                self._sign(*event)
+                self._sign(event.picker, event.at, event.is_away)
             case Decision():
                 self._decide(event.at, event)
 
@@ -342,4 +450,4 @@ class Dispatcher(TakesTurns):
         walked = route_by(self._scenario.routing, self._set_up.day.warehouse, [line for _, line in picks])
         in_sequence = tuple(picks[index] for index in walked.sequence)
         rows = tuple(Pick(order, *label_of(line, self._set_up.layout), line.quantity) for order, line in in_sequence)
-        return Start(tour.picker, tuple(tour.orders), in_sequence, walked, tour.due_back, rows)
+        return Start(tour.picker, tuple(tour.orders), in_sequence, walked, tour.due_back, rows, len(self._tours))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oobp_env.baselines.planner.records import Workspace
 from oobp_env.dispatch import corrections
 from oobp_env.kernels.jit import entry
 from oobp_env.kernels.memory import WORD, episode_in, episode_view, orders_of, table_view
@@ -18,6 +19,7 @@ from oobp_env.problem.model import Order
 from oobp_env.problem.results import DUE_TIMES, RESULTS
 from oobp_env.routing.orders import line_row, set_order
 from oobp_env.simulation.deadlines import departure_for
+from oobp_env.simulation.loads import count_load
 from oobp_env.simulation.loop import (
     admit_next,
     begin_wait,
@@ -38,6 +40,7 @@ MAX_LINES = 4_000_000
 
 class StartedTour(NamedTuple):
     picker: int
+    left_at: float
     due_back: float
     orders: list[str]
 
@@ -52,6 +55,7 @@ class LiveSimulation(Simulation):
         super().__init__(scenario, builder.finish())
         self.load(scenario.search_seed)  # The stream only seeds the policy's random numbers.
         self._line_count, self._latest_arrival = 0, 0.0
+        self._booked_orders = self._booked_lines = 0
 
     @property
     def parts(self) -> frozenset[str]:
@@ -66,10 +70,15 @@ class LiveSimulation(Simulation):
     def order_ids(self) -> Sequence[str]:
         return self._ids
 
+    def book(self, order: Order) -> None:
+        """Keep room for an order that will be admitted."""
+        if self._booked_orders == MAX_ORDERS or self._booked_lines + len(order.lines) > MAX_LINES:
+            raise InputError(f"a shift may have {MAX_ORDERS:,} orders and {MAX_LINES:,} lines. Begin another")
+        self._booked_orders += 1
+        self._booked_lines += len(order.lines)
+
     def admit(self, order: Order) -> None:
         first_line, end_line = self._line_count, self._line_count + len(order.lines)
-        if len(self._ids) == MAX_ORDERS or end_line > MAX_LINES:
-            raise InputError(f"a shift may have {MAX_ORDERS:,} orders and {MAX_LINES:,} lines. Begin another")
         table_view(self.memory, "lines")[first_line:end_line] = [line_row(line) for line in order.lines]
         try:
             _admit(self.memory, order.arrival, math.inf if order.due is None else order.due, first_line, end_line)
@@ -99,8 +108,16 @@ class LiveSimulation(Simulation):
     def is_pending(self, order_id: str) -> bool:
         return bool(table_view(self.memory, "orders")["tour"][self.indices_of([order_id])[0]] == NONE)
 
+    def pending_ids(self) -> list[str]:
+        first = int(episode_view(self.memory)["oldest_pending"])
+        tours = table_view(self.memory, "orders")["tour"][first : len(self._ids)]
+        return self.ids_of((first + np.flatnonzero(tours == NONE)).tolist())
+
     def cancel(self, order_id: str) -> None:
         corrections.cancel(self.memory, *self.indices_of([order_id]))
+
+    def end_wait(self) -> None:
+        episode_view(self.memory)["waits_until"] = LONG_AGO
 
     def end_stream(self) -> None:
         episode = episode_view(self.memory)
@@ -122,8 +139,10 @@ class LiveSimulation(Simulation):
             self.memory[: episode["load_buckets_offset"] // WORD.itemsize],  # the single values and the pickers
             table_view(self.memory, "orders")[episode["oldest_pending"] : episode["arrived"]].view(WORD),
             table_view(self.memory, "batches")[: episode["batch_count"]].view(WORD),
+            table_view(self.memory, "periods").view(WORD),
         ]
         saved = [part.copy() for part in parts]
+        admitted = len(self._ids), self._line_count, self._latest_arrival
         drawn = self._kept["rng"].bit_generator.state if "rng" in self._kept else None
         try:
             yield
@@ -134,7 +153,20 @@ class LiveSimulation(Simulation):
                 self.rng.bit_generator.state = drawn
             else:
                 self.drop("rng")
+            if len(self._ids) > admitted[0]:
+                self._take_back(*admitted)
             raise
+
+    def _take_back(self, order_count: int, line_count: int, latest_arrival: float) -> None:
+        """Forget the orders that came in during a decision that failed. Others may get their indices."""
+        while len(self._ids) > order_count:
+            self._index_of_id.pop(self._ids.pop(), None)
+        self._line_count, self._latest_arrival = line_count, latest_arrival
+        for table in ("load_buckets", "known_routes", "outlines", "settled_pairs"):
+            table_view(self.memory, table).view(np.uint8)[:] = 0
+        _count_loads_again(self.memory)
+        self._kept = {key: kept for key, kept in self._kept.items() if not isinstance(kept, Workspace)}
+        self.drop("lines")
 
     def next_move(self, now: float) -> int:
         """Set the clock, and return the event loop's `next_move`."""
@@ -151,7 +183,7 @@ class LiveSimulation(Simulation):
         members, next_of = [int(tour["first"])], table_view(self.memory, "orders")["next"]
         while next_of[members[-1]] != NONE:
             members.append(int(next_of[members[-1]]))
-        return StartedTour(int(tour["picker"]), float(tour["end"]), self.ids_of(sorted(members)))
+        return StartedTour(int(tour["picker"]), float(tour["start"]), float(tour["end"]), self.ids_of(sorted(members)))
 
     @property
     def next_roster_change(self) -> float:
@@ -170,6 +202,14 @@ def _admit(memory: np.ndarray, arrival: float, due: float, first_line: int, end_
     orders_of(episode)[episode.arrived].due = due if due < math.inf else departure_for(episode, arrival)
     admit_next(episode)
     episode.order_count += 1
+
+
+@entry
+def _count_loads_again(memory: np.ndarray) -> None:
+    episode = episode_in(memory)
+    episode.distinct_load_count = 0
+    for order in orders_of(episode)[: episode.arrived]:
+        count_load(episode, order.load)
 
 
 @entry

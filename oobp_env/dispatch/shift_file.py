@@ -3,11 +3,13 @@
 A list of events outlasts any change to an episode's memory, and brings back what a policy of any kind remembers.
 """
 
+import hashlib
 import json
 import math
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+import uuid
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -16,18 +18,19 @@ from oobp_env.instances.json_format import as_json, parse_picker, parse_warehous
 from oobp_env.logs.layout import LabelledLine, Layout, labels_as_json, parse_labels
 from oobp_env.policies.lookup import PolicySource, is_built_in, names_code
 from oobp_env.problem.choices import BATCHINGS, ROUTINGS
-from oobp_env.problem.errors import InputError, check_choice, check_number, located
+from oobp_env.problem.errors import InputError, check_choice, check_integer, check_number, located
 from oobp_env.problem.limits import MAX_SECONDS
 from oobp_env.problem.model import Line, Order
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.source import Day
 from oobp_env.simulation.unused import unused_arguments
 from oobp_env.storage.documents import check_keys, check_list, read_json
-from oobp_env.storage.files import check_format, write_text
+from oobp_env.storage.files import HIDDEN_PREFIX, check_format, file_behind, write_text
+from oobp_env.storage.folders import locked
 from oobp_env.storage.users_code import split_parameters
 
 FORMAT = "oobp-shift"
-VERSION = 1
+VERSION = 2
 OPTIONS = (
     "pickers",
     "batching",
@@ -42,6 +45,7 @@ OPTIONS = (
     "crew",
 )
 _MAY_BE_CODE = ("policy", "batching", "routing")
+_SECONDS_TO_WAIT_FOR_A_SAVE = 30
 
 
 class SetUp(NamedTuple):
@@ -51,34 +55,86 @@ class SetUp(NamedTuple):
     layout: Layout | None
 
 
-class Arrival(NamedTuple):
+@dataclass(frozen=True)
+class Arrival:
     order: Order
     is_last: bool
 
+    @property
+    def at(self) -> float:
+        return self.order.arrival
 
-class Cancellation(NamedTuple):
+
+@dataclass(frozen=True)
+class Cancellation:
     order_id: str
 
 
-class Return(NamedTuple):
+@dataclass(frozen=True)
+class Return:
     picker: int
     at: float
 
 
-class Signing(NamedTuple):
+@dataclass(frozen=True)
+class Signing:
     picker: int
     at: float
     is_away: bool
 
 
-class Decision(NamedTuple):
+@dataclass(frozen=True)
+class Decision:
     at: float
-    orders: list[str]
+    orders: tuple[str, ...]
     until: float  # of a wait, which has no orders
 
 
 Event: TypeAlias = Arrival | Cancellation | Return | Signing | Decision
 _KINDS: dict[str, Any] = {kind.__name__.lower(): kind for kind in (Arrival, Cancellation, Return, Signing, Decision)}
+
+
+class History:
+    """The events of one shift that made a difference, each with the time on the clock when it was told."""
+
+    def __init__(self) -> None:
+        self.shift_id = uuid.uuid4().hex
+        self.events: list[tuple[float, Event]] = []
+        self._rows: list[str] = []  # Each event is turned into JSON once, however often it is saved.
+        self._first_line = ""  # of the latest save
+
+    def save(self, path: Path, set_up: SetUp, now: float, overwrite: bool) -> None:
+        self._rows += [_canonical(_event_as_json(*told)) for told in self.events[len(self._rows) :]]
+        top, head = {"format": FORMAT, "version": VERSION, "shift_id": self.shift_id}, {"now": now} | _as_json(set_up)
+        first_line = json.dumps(top | {"checksum": _checksum(top | head, self._rows)})[:-1] + ",\n"
+        members = "".join(f' "{key}": {json.dumps(value)},\n' for key, value in head.items())
+        rows, target = ",\n  ".join(self._rows), file_behind(path)
+        lock = target.parent / f"{HIDDEN_PREFIX}{target.name}.lock"
+        with locked(lock, f"{path}: another process is saving to this file", _SECONDS_TO_WAIT_FOR_A_SAVE):
+            if path.is_file() and not overwrite:
+                self._check_nothing_is_lost(path)
+            write_text(path, f'{first_line}{members} "events": [\n  {rows}\n ]\n}}\n')
+        self._first_line = first_line
+
+    def _check_nothing_is_lost(self, path: Path) -> None:
+        with path.open("rb") as file:
+            if self._first_line and file.read(len(self._first_line)) == self._first_line.encode():
+                return
+        try:
+            top = _read_document(path)
+            if top["shift_id"] != self.shift_id:
+                raise InputError("it is of another shift")
+            stored = {event for _, event in _events_in(top)}
+        except InputError as error:
+            raise InputError(
+                f"{path}: this exists, and is no earlier save of this shift ({error}). "
+                "Pass overwrite=True to replace it"
+            ) from None
+        if unseen := stored - {event for _, event in self.events}:
+            raise InputError(
+                f"{path}: this holds events that this dispatcher has not seen, {len(unseen):,} in all, so another has "
+                "gone on with the shift. Hand out no list of this one's: load the file, or pass overwrite=True"
+            )
 
 
 def name_to_store(policy: PolicySource) -> str | None:
@@ -91,19 +147,15 @@ def name_to_store(policy: PolicySource) -> str | None:
     return str(Path(folder).resolve()) + (f":{parameters}" if parameters else "")
 
 
-def write(path: Path, set_up: SetUp, events: Sequence[Event], shift_id: str, now: float, overwrite: bool) -> None:
-    first_line = json.dumps({"format": FORMAT, "version": VERSION, "shift_id": shift_id})[:-1] + ","
-    is_own = path.is_file() and _begins_with(path, first_line)
-    if path.exists() and not (is_own or (overwrite and path.is_file())):
-        raise InputError(
-            f"{path}: this exists, and is no earlier save of this shift. Pass overwrite=True to replace it"
-        )
+def _as_json(set_up: SetUp) -> dict[str, Any]:
     day, options = set_up.day, set_up.scenario.as_json()
     stored_options = {name: options[name] for name in OPTIONS}
     if "=" in options["objective"]:  # Its name has the weights rounded.
         stored_options["objective"] = dict(set_up.scenario.objective.weighted_terms)
-    head = {
-        "now": now,
+    for name, _ in unused_arguments(set_up.scenario):
+        if name in OPTIONS and not options[name]:  # Loading would warn that it has no effect.
+            del stored_options[name]
+    return {
         "policy": set_up.policy,
         "warehouse": as_json(day.warehouse),
         "picker": as_json(day.picker),
@@ -112,45 +164,51 @@ def write(path: Path, set_up: SetUp, events: Sequence[Event], shift_id: str, now
         "labels": set_up.layout and labels_as_json(set_up.layout),
         "options": stored_options,
     }
-    for name, _ in unused_arguments(set_up.scenario):
-        if name in OPTIONS and not options[name]:  # Loading would warn that it has no effect.
-            del stored_options[name]
-    members = "".join(f' "{key}": {json.dumps(value)},\n' for key, value in head.items())
-    rows = ",\n  ".join(json.dumps(_event_as_json(event)) for event in events)
-    write_text(path, f'{first_line}\n{members} "events": [\n  {rows}\n ]\n}}\n', overwrite or is_own)
 
 
-def _begins_with(path: Path, text: str) -> bool:
-    with path.open("rb") as file:
-        return text.encode() in file.read(len(text) + 8)  # An editor may have added a byte order mark.
+def _event_as_json(clock: float, event: Event) -> dict[str, Any]:
+    members = {"kind": type(event).__name__.lower(), "clock": clock} | asdict(event)
+    return members | {"until": None} if members.get("until") == math.inf else members
 
 
-def _event_as_json(event: Event) -> dict[str, Any]:
-    members = event._asdict()
-    if isinstance(event, Arrival):
-        members["order"] = asdict(event.order)
-    if isinstance(event, Decision) and event.until == math.inf:
-        members["until"] = None
-    return {"kind": type(event).__name__.lower()} | members
+def _canonical(value: Any) -> str:
+    return json.dumps(value, sort_keys=True)
 
 
-def read(path: Path, own: Mapping[str, Any]) -> tuple[dict[str, Any], list[Event], str, float]:
-    """The dispatcher's arguments, its events, the shift's id and the time."""
+def _checksum(top: Mapping[str, Any], rows: list[str]) -> str:
+    """Of the values and not the bytes, so that an editor may change the spacing or the line ends."""
+    head = {key: value for key, value in top.items() if value is not None and key not in ("checksum", "events")}
+    return hashlib.sha256("\n".join([_canonical(head), *rows]).encode()).hexdigest()
+
+
+def _read_document(path: Path) -> dict[str, Any]:
     document = read_json(path)
     check_format(document, FORMAT, VERSION)
-    required = (
-        "format",
-        "version",
-        "shift_id",
-        "now",
-        "warehouse",
-        "picker",
-        "horizon",
-        "arrival_rate",
-        "options",
-        "events",
-    )
-    top = check_keys(document, required, ("policy", "labels"))
+    required = ["format", "version", "shift_id", "now", "warehouse", "picker", "horizon", "arrival_rate", "options"]
+    required += ["events", "checksum"] if document["version"] > 1 else ["events"]
+    return check_keys(document, required, ("policy", "labels"))
+
+
+def _events_in(top: dict[str, Any]) -> list[tuple[float, Event]]:
+    """Each with its clock. In version 1 an event took effect at once, as if the clock stood at the next decision."""
+    rows, events = check_list("events", top["events"]), []
+    clock = check_number("now", top["now"], 0, MAX_SECONDS)
+    if top["version"] > 1 and top["checksum"] != _checksum(top, [_canonical(row) for row in rows]):
+        raise InputError("it was changed after it was saved: its checksum does not match. Use an intact copy")
+    for index, row in reversed(list(enumerate(rows))):
+        with located(f"events[{index}]"):
+            event = _parse_event(row)
+            if top["version"] > 1:
+                clock = check_number("clock", row.get("clock"), 0, MAX_SECONDS)
+            elif isinstance(event, Decision):
+                clock = event.at
+        events.append((clock, event))
+    return events[::-1]
+
+
+def read(path: Path, own: Mapping[str, Any]) -> tuple[dict[str, Any], list[tuple[float, Event]], str, float]:
+    """The dispatcher's arguments, its events, the shift's id and the time."""
+    top = _read_document(path)
     with located("warehouse"):
         warehouse = parse_warehouse(top["warehouse"])
     with located("picker"):
@@ -163,11 +221,7 @@ def read(path: Path, own: Mapping[str, Any]) -> tuple[dict[str, Any], list[Event
     arguments = with_code_given({"policy": top.get("policy"), **options}, own)
     arguments |= {"warehouse": warehouse, "picker": picker, "layout": layout}
     arguments |= {name: top[name] for name in ("horizon", "arrival_rate")}
-    events = []
-    for index, event in enumerate(check_list("events", top["events"])):
-        with located(f"events[{index}]"):
-            events.append(_parse_event(event))
-    return arguments, events, str(top["shift_id"]), check_number("now", top["now"], 0, MAX_SECONDS)
+    return arguments, _events_in(top), str(top["shift_id"]), float(top["now"])
 
 
 def with_code_given(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -189,17 +243,22 @@ def _parse_event(value: Any) -> Event:
     if not isinstance(value, dict):
         raise InputError('expected an object with a "kind"')
     kind = _KINDS[check_choice("kind", value.get("kind"), _KINDS)]
-    members = check_keys(value, [name for name in ("kind", *kind._fields) if name != "until"], ["until"])
+    names = ["kind", *(field.name for field in fields(kind) if field.name != "until")]
+    members = check_keys(value, names, ["clock", "until"])
     if kind is Arrival:
         return Arrival(_parse_order(members["order"]), members["is_last"] is True)
+    if kind is Cancellation:
+        return Cancellation(str(members["order_id"]))
+    at = check_number("at", members["at"], 0, MAX_SECONDS)
     if kind is Decision:
         until = check_number("until", members["until"], 0) if "until" in members else math.inf
-        return Decision(
-            check_number("at", members["at"], 0, MAX_SECONDS), check_list("orders", members["orders"]), until
-        )
-    if kind is Signing and not isinstance(members["is_away"], bool):
+        return Decision(at, tuple(map(str, check_list("orders", members["orders"]))), until)
+    picker = check_integer("picker", members["picker"], 0)
+    if kind is Return:
+        return Return(picker, at)
+    if not isinstance(members["is_away"], bool):
         raise InputError("is_away must be true or false")
-    return kind(*(members[name] for name in kind._fields))  # The dispatcher checks these as it checks any event.
+    return Signing(picker, at, members["is_away"])
 
 
 def _parse_order(value: Any) -> Order:

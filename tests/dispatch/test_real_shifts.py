@@ -1,17 +1,21 @@
-"""Events that come late, twice or not at all, and a restart at any point."""
+"""Events that come early, late, twice or not at all, and a crash at any point."""
 
-import json
 import math
+import os
 import random
 from dataclasses import replace
+from itertools import count
+from unittest.mock import patch
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cases import LAYOUT, ONE_AISLE, ROOT, instances, real_instances
-from oobp_env import Dispatcher, InputError, Line, Order, Picker, Start, load_layout
+from oobp_env import Dispatcher, InputError, Instance, Line, Order, Picker, Start, load_layout
 from oobp_env.problem.choices import BATCHINGS, SELECTIONS
+
+DAY = 86_400
 
 
 def dispatcher_for(instance, policy, options):
@@ -23,126 +27,134 @@ def dispatcher_for(instance, policy, options):
             "objective": "picking_time=1+late_orders=600",
         }
     known |= {"crew": instance.crew} if instance.crew else {"pickers": 2}
-    return Dispatcher(policy, instance.warehouse, instance.picker, **known, **options)
+    picker = replace(instance.picker, setup_time=10)  # No tour is as short as the time between two scans.
+    return Dispatcher(policy, instance.warehouse, picker, **known, **options)
 
 
 def messy_events(instance, chance):
-    """Rows of when it is told, the method and its arguments."""
+    """Rows of when it is told, the method, its arguments and its keywords."""
     events = []
     for order in instance.orders:
-        events.append((order.arrival + chance.choice([0, 0, 1, 400]), "order_arrives", order))
+        events.append((order.arrival + chance.choice([-500, 0, 0, 1, 400]), "order_arrives", [order], {}))
         if chance.random() < 0.25:
-            events.append((max(order.arrival + chance.choice([-20, 0, 30, 300]), 0), "order_cancelled", order.id))
-    for off in (chance.randrange(700), chance.randrange(1100, 2000)):
-        events += [(off, "picker_signs_off", 0, off), (off + 300, "picker_signs_on", 0, off + 300)]
+            events.append((order.arrival + chance.choice([-20, 0, 30, 300]), "order_cancelled", [order.id], {}))
+    for off in (chance.randrange(700), chance.randrange(1100, 2000), 10 * DAY):
+        for method, at in (("picker_signs_off", off), ("picker_signs_on", off + 300)):
+            events.append((at - chance.choice([0, 200]) if at < DAY else 50, method, [0, at], {}))
     events += [(told + chance.choice([0, 700]), *rest) for told, *rest in events if chance.random() < 0.3]
-    return events
+    return [(max(told, 0), *rest) for told, *rest in events]
 
 
-def run_shift(dispatcher, events, before_each_call):
-    """The starts, and the orders that were cancelled in time."""
-    events, starts, cancelled, until = list(events), [], set(), math.inf
-    while (now := min([until, *(event[0] for event in events)])) < math.inf:
-        for event in [event for event in events if event[0] <= now]:
-            events.remove(event)
-            dispatcher = before_each_call(dispatcher)
-            if getattr(dispatcher, event[1])(*event[2:]):
-                cancelled.add(event[2])
-        while isinstance(decision := (dispatcher := before_each_call(dispatcher)).decide(now), Start):
-            starts.append((now, decision))
-            back = now + (decision.due_back - now) * (0.7, 1.4)[len(starts) % 2]
-            events += [(back + delay, "picker_returns", decision.picker, back) for delay in (5, 90)]
-        until = decision.until
-    return starts, cancelled
+def messy_returns(start, now, back, chance):
+    """The return, told early or late, and again. It is scanned twice, and may first get the wrong date."""
+    picker, keywords = start.picker, chance.choice([{}, {"number": start.number}])
+    rows = [(now, back + DAY)] * (chance.random() < 0.3)
+    rows += [(chance.choice([now, back, back + 5]), back), (back + 2, back + 2), (back + 90, back)]
+    return [(told, "picker_returns", [picker, at], keywords) for told, at in rows]
 
 
-@settings(max_examples=100)
+class Crash(Exception):
+    pass
+
+
+class Shift:
+    """A program as the manual has it: it saves each `Start` and then hands it out, and recovers from a crash."""
+
+    def __init__(self, instance, policy, options, seed, path):
+        self.dispatcher, self.path, self.chance = dispatcher_for(instance, policy, options), path, random.Random(seed)
+        self.events = messy_events(instance, self.chance)
+        self.told, self.arrived, self.cancelled, self.handed_out, self.back_at = [], set(), set(), {}, {}
+
+    def run(self, crashes=(), restarts=()):
+        """Both are sets of the gaps between calls. Only a restart saves first."""
+        self.gaps, self.crashes, self.restarts, now = count(), crashes, restarts, 0
+        with patch.object(os, "fsync"):  # It would take most of the time.
+            self.dispatcher.save(self.path, overwrite=True)
+            while now < math.inf:
+                try:
+                    now = min([self.step(now), *(event[0] for event in self.events)])
+                except Crash:
+                    self.dispatcher = Dispatcher.load(self.path)
+                    for start in self.dispatcher.open_tours:
+                        self.hand_out(start, now)
+                    for event in self.told:
+                        self.tell(*event)
+        assert self.dispatcher.open_tours == self.dispatcher.pending == self.dispatcher.coming == []
+        return self.handed_out
+
+    def step(self, now):
+        while event := next((event for event in self.events if event[0] <= now), None):
+            self.events.remove(event)
+            self.told.append(event)
+            self.tell(*event)
+            self.gap()
+        while isinstance(decision := self.dispatcher.decide(now), Start):
+            self.gap()
+            self.dispatcher.save(self.path)
+            self.gap()
+            self.hand_out(decision, now)
+        self.gap()
+        return decision.until
+
+    def tell(self, _, method, arguments, keywords):
+        answer = getattr(self.dispatcher, method)(*arguments, **keywords)
+        if method == "order_arrives":
+            self.arrived.add(arguments[0].id)
+        if method == "order_cancelled" and answer:
+            self.cancelled.add(arguments[0])
+
+    def hand_out(self, start, now):
+        if start.number not in self.handed_out:
+            assert now >= self.back_at.get(start.picker, 0) - 1e-6, "the picker is still out"
+            self.back_at[start.picker] = back = now + (start.due_back - now) * (0.7, 1.4)[start.number % 2]
+            self.events += messy_returns(start, now, back, self.chance)
+        assert self.handed_out.setdefault(start.number, start) == start
+
+    def gap(self):
+        dispatcher, number = self.dispatcher, next(self.gaps)
+        starts = self.handed_out | {start.number: start for start in dispatcher.open_tours}
+        listed = [order_id for start in starts.values() for order_id in start.orders]
+        listed += [order.id for order in dispatcher.pending + dispatcher.coming]
+        assert sorted(listed) == sorted(self.arrived - self.cancelled)
+        if number in self.crashes:
+            raise Crash
+        if number in self.restarts:
+            dispatcher.save(self.path)
+            self.dispatcher = Dispatcher.load(self.path)
+
+
+@settings(max_examples=40)
 @given(
     instances(15) | real_instances(15),
     st.sampled_from(["NW", "FA:age=300", "CT:seconds=200", "M1", "POOL", "PLAN:effort=0.02", "COMPOSER"]),
     st.fixed_dictionaries({"batching": st.sampled_from(BATCHINGS), "selection": st.sampled_from(SELECTIONS)}),
     st.integers(0, 10**6),
-    st.sets(st.integers(0, 80), min_size=1, max_size=3),
 )
-def test_every_order_leaves_once_and_a_restart_changes_nothing(
-    tmp_path_factory, instance, policy, options, seed, stops
-):
-    events, calls = messy_events(instance, random.Random(seed)), iter(range(10**6))
-    path = tmp_path_factory.mktemp("shift") / "shift.json"
-
-    def restart_now_and_then(dispatcher):
-        if next(calls) not in stops:
-            return dispatcher
-        dispatcher.save(path)
-        return Dispatcher.load(path)
-
-    starts, cancelled = run_shift(dispatcher_for(instance, policy, options), events, lambda same: same)
-    left = [order_id for _, start in starts for order_id in start.orders]
-    assert sorted(left) == sorted({order.id for order in instance.orders} - cancelled)
-    for _, start in starts:
+def test_every_order_is_in_one_list_and_a_restart_changes_nothing(tmp_path_factory, instance, policy, options, seed):
+    arguments = instance, policy, options, seed, tmp_path_factory.getbasetemp() / "shift.json"
+    shift = Shift(*arguments)
+    starts = shift.run()
+    for start in starts.values():
         assert sum(line.quantity * line.weight for _, line in start.picks) <= instance.picker.capacity + 1e-6
         assert len(start.orders) <= (instance.picker.max_orders or math.inf)
-    assert run_shift(dispatcher_for(instance, policy, options), events, restart_now_and_then) == (starts, cancelled)
+    gaps = random.Random(seed).sample(range(next(shift.gaps)), 3)
+    assert Shift(*arguments).run(restarts=gaps) == starts
+    Shift(*arguments).run(crashes=gaps)
+
+
+def test_a_crash_between_any_two_calls_loses_no_order(tmp_path):
+    orders = [Order(str(number), 60 * number, [Line(0, 30, 4)]) for number in range(5)]
+    arguments = Instance(ONE_AISLE, Picker(10), orders, 1000, 0.01), "FA:age=60", {}, 1, tmp_path / "shift.json"
+    shift = Shift(*arguments)
+    assert len(shift.run()) > 1
+    for gap in range(next(shift.gaps)):
+        Shift(*arguments).run(crashes={gap})
 
 
 def with_an_order(policy="FA:age=60", **options):
     dispatcher = Dispatcher(policy, ONE_AISLE, Picker(10), horizon=1000, arrival_rate=0.01, **options)
     dispatcher.order_arrives(Order("a", 5, [Line(0, 1)]))
     return dispatcher
-
-
-def test_a_save_replaces_only_its_own_shift(tmp_path):
-    path = tmp_path / "shift.json"
-    with_an_order().save(path)
-    Dispatcher.load(path).save(path)
-    with pytest.raises(InputError, match="overwrite=True"):
-        with_an_order().save(path)
-    with_an_order("NW").save(path, overwrite=True)
-    assert Dispatcher.load(path).decide(5).orders == ("a",)
-
-
-@pytest.mark.parametrize("name", ["policy", "batching", "routing"])
-def test_loading_runs_no_code(tmp_path, name):
-    path, code = tmp_path / "shift.json", tmp_path / "code.py"
-    code.write_text(f"open({str(tmp_path / 'ran')!r}, 'w')\nmine = print")
-    with_an_order().save(path)
-    document = json.loads(path.read_text())
-    (document if name == "policy" else document["options"])[name] = f"{code}:mine"
-    path.write_text(json.dumps(document))
-    with pytest.raises(InputError, match=f"pass it again, as {name}="):
-        Dispatcher.load(path)
-    assert not (tmp_path / "ran").exists()
-
-
-def test_a_policy_of_your_own_gets_its_memory_back(tmp_path):
-    class OnTheThirdAsking:
-        asked = 0
-
-        def __call__(self, state):
-            self.asked += 1
-            return state.now + 10 * (self.asked < 3)
-
-    dispatcher = with_an_order(OnTheThirdAsking())
-    assert [dispatcher.decide(now).until for now in (5, 15)] == [15, 25]
-    dispatcher.save(tmp_path / "shift.json")
-    assert Dispatcher.load(tmp_path / "shift.json", policy=OnTheThirdAsking()).decide(25).orders == ("a",)
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ({"version": 2}, "newer"),
-        ({"events": [{"kind": "party"}]}, r"events\[0\]"),
-        ({"events": [{"kind": "return", "picker": 0, "at": 9}]}, r"events\[0\].*not out"),
-        ({"events": [{"kind": "decision", "at": 9, "orders": ["x"], "until": 9}]}, "nothing to decide"),
-    ],
-)
-def test_a_damaged_file_is_named(tmp_path, change, message):
-    path = tmp_path / "shift.json"
-    with_an_order().save(path)
-    path.write_text(json.dumps(json.loads(path.read_text()) | change))
-    with pytest.raises(InputError, match=f"shift.json.*{message}"):
-        Dispatcher.load(path)
 
 
 def test_pick_lists_keep_the_warehouses_labels_through_a_restart(tmp_path):

@@ -2,13 +2,14 @@
 
 import importlib
 import pkgutil
+from contextlib import suppress
 from pathlib import Path
 
 import gymnasium as gym
 from numba.core.dispatcher import Dispatcher as Kernel
 
 import oobp_env
-from oobp_env import Dispatcher, Line, Start, Warehouse, evaluate, make_policy, route, solve
+from oobp_env import Dispatcher, InputError, Line, Start, Warehouse, evaluate, make_policy, route, solve
 from oobp_env.agents.mdp.fitting import fit_table
 from oobp_env.envs.stalling import cost_of_stalling
 from oobp_env.problem.choices import BATCHINGS, ROUTINGS
@@ -123,6 +124,14 @@ def run_a_live_shift():
         live.order_cancelled(day.orders[1].id)
         live.picker_signs_off(0, 2e4)
         live.picker_signs_on(0, 2e4)
+        live.decide(1e5)
+    live = Dispatcher(lambda _: ["nobody"], day.warehouse, day.picker, horizon=1e6, arrival_rate=1, pickers=1)
+    for order in day.orders:
+        live.order_arrives(order)
+    live.picker_signs_off(0, 0)
+    live.picker_signs_on(0, 1e5)
+    live.decide(day.orders[3].arrival)
+    with suppress(InputError):  # This takes back the orders after the fourth.
         live.decide(1e5)
 
 
