@@ -39,7 +39,6 @@ hours = ["08:00-12:30", "13:00-16:00"]
 DAY_FLAGS = ["--departures", "12:00", "16:00", "--lead", "1h", "--workdays", "mon-fri"]
 ORDERS_AN_HOUR = [3] * 6 + [10, 20, 100, 150, 150, 100, 100, 150, 100, 30, 20, 15, 15, 15, 15, 10, 5, 5]
 WEEKEND_SHARE = 0.15
-FULL_CARTS = {"policy": "FA:fill=1,age=2700", "batching": "fcfs", "selection": "oldest", "objective": "picking_time"}
 
 
 def order_lines(random: np.random.Generator) -> Iterator[tuple]:
@@ -73,14 +72,14 @@ def main(folder: Path, seed: int) -> None:
     oobp("import", *log, "--out", folder / "days")
     advice = json.loads((folder / "advice" / "advice.json").read_text())
     days = [file for day in advice["test_days"] for file in (folder / "days").glob(f"{day}*.json")]
-    ways = {"full carts": FULL_CARTS} | {name: advice[name] for name in ("today", "recommended", "best_with_software")}
+    ways = {name: advice[name] for name in ("today", "full_carts", "recommended", "best_with_software")}
     results = {name: replayed(way, days, folder / name) for name, way in ways.items()}
     hours = pd.DataFrame({name: own["picking_time"] / 3600 for name, own in results.items()})
     for name, own in results.items():
-        advised = advice[name.replace(" ", "_")]["average_day"]["picking_hours"]["mean"]
+        advised = advice[name]["average_day"]["picking_hours"]["mean"]
         late = own["late_orders"].sum() / sum(len(day.orders) for day in load_instances(days))
         print(f"{name}, {ways[name]['policy']}: {hours[name].mean():.2f} h ({advised:.2f} in the advice),", end=" ")
-        print(f"{late:.2%} late, {gain(hours, name, 'full carts')}% below full carts")
+        print(f"{late:.2%} late, {gain(hours, name, 'full_carts')}% below full carts")
 
 
 if __name__ == "__main__":

@@ -71,7 +71,7 @@ class Dispatcher(TakesTurns):
         self._scenario = scenario = Scenario(**(defaults | options))
         if "pickers" in options:
             scenario.check_pickers(options["pickers"])
-        warn_of_unused(options, [scenario])
+        warn_of_unused(options | {"search_seed": None}, [scenario])  # Here it also seeds `state.rng`.
         check_routing(warehouse, scenario.routing)
         if layout is not None and getattr(layout, "warehouse", None) != warehouse:
             raise InputError("layout must be what load_layout gives, and warehouse must be its warehouse")

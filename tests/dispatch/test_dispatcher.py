@@ -287,3 +287,14 @@ def test_a_decision_that_fails_takes_back_the_events_that_it_reached(instance, n
         failed.decide(5000)
     assert (failed.pending, failed.coming) == (spared.pending, spared.coming)
     assert starts_of(failed) == starts_of(spared)
+
+
+@pytest.mark.filterwarnings("error")
+def test_search_seed_seeds_a_policys_random_numbers_without_a_warning():
+    def wait_with(seed):
+        known = {"horizon": 3600, "arrival_rate": 0.01, "search_seed": seed}
+        dispatcher = Dispatcher(lambda state: 1 + state.rng.random(), ONE_AISLE, Picker(4), **known)
+        dispatcher.order_arrives(Order("a", 0, [Line(0, 5)]))
+        return dispatcher.decide(0).until
+
+    assert wait_with(5) == wait_with(5) != wait_with(6)
