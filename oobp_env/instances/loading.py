@@ -103,4 +103,4 @@ def _is_instance(path: Path, folder: Path) -> bool:
 
 def _declares_our_format(path: Path) -> bool:
     with path.open("rb") as file:
-        return bool(_DECLARATION.search(decode(file.read(_SNIFFED_BYTES), errors="replace")))
+        return bool(_DECLARATION.search(decode(file.read(_SNIFFED_BYTES), is_whole=False)))

@@ -1,18 +1,11 @@
 """Reading text as people save it, within stated limits."""
 
-import codecs
 from pathlib import Path
 
 from oobp_env.problem.errors import InputError
 
 MAX_FILE_BYTES = 500_000_000
-
-_MARKED_ENCODINGS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
 def check_size(path: Path, most_bytes: int = MAX_FILE_BYTES) -> None:
@@ -28,16 +21,18 @@ def read_text(path: Path, most_bytes: int = MAX_FILE_BYTES) -> str:
     return decode(path.read_bytes())
 
 
-def decode(data: bytes, errors: str = "strict") -> str:
-    encoding = next((name for mark, name in _MARKED_ENCODINGS if data.startswith(mark)), "utf-8-sig")
-    start = data[:200]
-    if encoding == "utf-8-sig" and start.count(0) > len(start) / 4:
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+def decode(data: bytes, is_whole: bool = True) -> str:
+    """Only the start of a file, which is not `is_whole`, may end within a character."""
+    import chardet  # Slow to import.
+
+    # All the bytes are looked at, since the only accent may be on the last line. What looks binary has no encoding.
+    found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, compat_names=False)
+    encoding = found["encoding"] or "cp1252"
     try:
-        text = data.decode(encoding, errors)
+        # Other Windows code pages use five bytes that this one lacks. They are letters, so no figure depends on them.
+        text = data.decode(encoding, "strict" if is_whole and encoding != "cp1252" else "replace")
     except UnicodeDecodeError as error:
-        if encoding != "utf-8-sig":
-            raise InputError(f"byte {error.start:,}: the {encoding} text is damaged or cut off") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
-    # Some Windows tools double the mark, or end a file with Ctrl-Z.
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        raise InputError(f"byte {error.start:,}: the {encoding} text is damaged or cut off") from None
+    # Some Windows tools double the mark, put it before other text than UTF-8, or end a file with Ctrl-Z.
+    text = text.lstrip("\ufeff").removeprefix("ï»¿").rstrip("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
