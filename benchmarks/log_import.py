@@ -33,7 +33,8 @@ def rows(folder: Path) -> Iterator[tuple[str, ...]]:
     for lines in (100_000, 1_000_000):
         log = folder / f"{lines}.csv"
         write_log(log, lines)
-        command = "import", log, "--layout", LAYOUT, "--shift", "08:00-16:00", "--out", folder / str(lines)
+        hours = "--shift", "08:00-16:00", "--workdays", "mon-sun"
+        command = "import", log, "--layout", LAYOUT, *hours, "--out", folder / str(lines)
         began = time.perf_counter()
         process = subprocess.Popen([sys.executable, "-m", "oobp_env", *command], stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)

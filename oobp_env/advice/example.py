@@ -33,4 +33,4 @@ def example_log(pickers: int | None) -> ImportedLog:
     lines = sum(len(order.lines) for day in days for order in day.orders)
     rows = {"data": lines, "used": lines, "skipped": 0, "filtered": 0, "split": 0, "header_title_or_blank": 0}
     note = "No log is named, so this is a generated example."
-    return ImportedLog("The example", days, {}, rows, [], [note], [], {day.name: time(8) for day in days})
+    return ImportedLog("The example", days, {}, rows, [], [note], {day.name: time(8) for day in days})

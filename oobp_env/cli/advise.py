@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING
 
 from oobp_env.advice.settings import AdviceSettings
 from oobp_env.cli.import_log import print_account
-from oobp_env.cli.log_options import add_layout_flag, add_log_arguments, log_options
+from oobp_env.cli.log_options import add_layout_flag, add_log_arguments, log_flags
 from oobp_env.cli.messages import say, warn
 from oobp_env.cli.options import add_flags, add_output_flags, given
-from oobp_env.logs.options import LogOptions
 from oobp_env.problem.errors import InputError, warn_of_no_effect
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.unused import notes_on
@@ -68,9 +67,9 @@ def _log_of(arguments: argparse.Namespace) -> "ImportedLog":
         layout = load_layout(arguments.layout)
         if arguments.pickers is None and not layout.roster:
             raise InputError("say how many pickers work the shift, with --pickers, or give the layout a [[crew]]")
-        return import_log(arguments.log, layout, log_options(arguments))
+        return import_log(arguments.log, layout, log_flags(arguments))
     if arguments.layout:
         raise InputError("--layout describes a log, and none is named")
-    for name in given(arguments, LogOptions):
-        warn_of_no_effect(name.removesuffix("s") if name in ("columns", "shifts") else name, "no log is named")
+    for name in dict(log_flags(arguments)):
+        warn_of_no_effect(name, "no log is named")
     return example_log(arguments.pickers)

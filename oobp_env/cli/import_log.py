@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from oobp_env.cli.log_options import add_layout_flag, add_log_arguments, log_options
-from oobp_env.cli.messages import say, warn
+from oobp_env.cli.log_options import add_layout_flag, add_log_arguments, log_flags
+from oobp_env.cli.messages import say
 from oobp_env.cli.options import add_output_flags
 from oobp_env.storage.folders import output_folder
 
@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> None:
     from oobp_env.logs.layout import load_layout
 
     with output_folder(arguments.out, _DEFAULT_OUT, arguments.overwrite) as folder:
-        log = import_log(arguments.log, load_layout(arguments.layout), log_options(arguments))
+        log = import_log(arguments.log, load_layout(arguments.layout), log_flags(arguments))
         log.save(folder)
     print_account(log, folder)
     say(f"Written to {folder}")
@@ -45,5 +45,3 @@ def print_account(log: "ImportedLog", folder: Path) -> None:
         say(f"  {folder / EXCEPTIONS_FILE} lists every such line.")
     for note in log.notes:
         say(note)
-    for warning in log.warnings:
-        warn(warning)

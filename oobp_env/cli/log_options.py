@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from oobp_env.cli.options import add_flags, given
-from oobp_env.logs.options import LogOptions
+from oobp_env.logs.options import DECLARED, Flag, LogOptions
 
 
 def add_log_arguments(parser: argparse.ArgumentParser, is_optional: bool = False) -> None:
@@ -19,5 +19,8 @@ def add_layout_flag(parser: argparse.ArgumentParser, is_required: bool) -> None:
     parser.add_argument("--layout", type=Path, required=is_required, metavar="FILE", help=meaning)
 
 
-def log_options(arguments: argparse.Namespace) -> LogOptions:
-    return LogOptions(**given(arguments, LogOptions))
+def log_flags(arguments: argparse.Namespace) -> list[Flag]:
+    """Those that were typed."""
+    typed = given(arguments, LogOptions)
+    values_of = {key: typed[declared.name] for key, declared in DECLARED.items() if declared.name in typed}
+    return [(key, one) for key, value in values_of.items() for one in (value if isinstance(value, list) else [value])]

@@ -2,22 +2,19 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import time
 from pathlib import Path
 from typing import Any
 
 from oobp_env.instances.json_format import save_instance
-from oobp_env.logs.arrivals import time_zone
-from oobp_env.logs.days import Days
-from oobp_env.logs.layout import Layout
-from oobp_env.logs.options import LogOptions
-from oobp_env.logs.orders import gather_orders
-from oobp_env.logs.reading import Reading
-from oobp_env.logs.roster import span_of
-from oobp_env.logs.rows import Exceptional, read_rows
+from oobp_env.logs.days import Days, Orders
+from oobp_env.logs.layout import Layout, span_of
+from oobp_env.logs.options import Flag, LogOptions, overridden, time_zone
+from oobp_env.logs.questions import Inquiry, Question, inquire, listing
+from oobp_env.logs.reading import Exceptional, LogRows
 from oobp_env.logs.shifts import Timetable
-from oobp_env.problem.errors import located, warn_of_no_effect
+from oobp_env.problem.errors import InputError, located, warn_of_no_effect
 from oobp_env.problem.model import Instance
 from oobp_env.problem.wording import printable
 from oobp_env.storage.documents import read_json
@@ -39,7 +36,6 @@ class ImportedLog:
     rows: Mapping[str, int]
     exceptions: list[Exceptional]
     notes: list[str]
-    warnings: list[str]
     starts: Mapping[str, time]  # of each day's clock, if there are shifts
     guessed: Sequence[str] = ()  # the layout's keys that are still marked as guesses
 
@@ -55,14 +51,8 @@ class ImportedLog:
 
     def as_json(self) -> dict[str, Any]:
         days = {day.name: len(day.orders) for day in self.days}
-        return {
-            "log": self.name,
-            "columns": self.columns,
-            "rows": self.rows,
-            "notes": self.notes,
-            "warnings": self.warnings,
-            "orders": days,
-        }
+        read = {"log": self.name, "columns": self.columns, "rows": self.rows}
+        return read | {"notes": self.notes, "warnings": [], "orders": days}  # The format has that key.
 
     def save(self, folder: Path) -> None:
         # An earlier import's days would pass for this log's.
@@ -88,36 +78,34 @@ def _earlier_days(folder: Path) -> set[str]:
     return set(document.get("orders", ()))
 
 
-def import_log(path: Path, layout: Layout, options: LogOptions) -> ImportedLog:
+def import_log(path: Path, layout: Layout, typed: Sequence[Flag]) -> ImportedLog:
+    flags = overridden(layout.log_flags, typed)
+    options, asked = LogOptions.of(flags), list[Question]()
     if options.lead and not options.departures:
         warn_of_no_effect("lead", "there are no departures")
     if layout.roster and not options.shifts:
-        options = replace(options, shifts=[span_of(layout.roster)])
-    timetable = Timetable(options.shifts, time_zone(options.timezone), options.workdays)
-    reading = Reading(options)
-    remarks = reading.remarks
-    with located(path), reading.explaining_errors():
-        rows = read_rows(path, layout, reading)
-        orders, exceptions = gather_orders(rows, timetable, layout.picker.capacity, options, remarks)
-        placed = Days(orders, timetable, options, remarks)
+        flags.append(("shift", span_of(layout.roster)))
+    elif options.spread and not options.shifts:
+        raise InputError("--spread needs the hours to spread the orders over, as in --shift 08:00-16:00")
+    with located(path):
+        rows, orders, placed = inquire(lambda inquiry: place_orders(path, layout, inquiry), flags, asked)
+        if asked:
+            raise InputError(listing(asked))
         days = placed.instances(layout)
+    table, exceptions = rows.table, sorted([*orders.exceptions.values(), *rows.filtered])
     actions = Counter(exception.action for exception in exceptions)
-    counts = {
-        "data": len(rows.table.lines) + actions["filtered"],
-        "used": len(rows.table.lines) - actions["skipped"],
-        "skipped": actions["skipped"],
-        "filtered": actions["filtered"],
-        "split": actions["split"],
-        "header_title_or_blank": rows.table.rows_without_data,
-    }
-    return ImportedLog(
-        printable(path.name),
-        days,
-        rows.table.headers,
-        counts,
-        exceptions,
-        remarks.notes,
-        remarks.warnings,
-        placed.starts(),
-        layout.guessed,
-    )
+    counts = {"data": len(table.lines) + actions["filtered"], "used": len(table.lines) - actions["skipped"]}
+    counts |= {action: actions[action] for action in ("skipped", "filtered", "split")}
+    counts["header_title_or_blank"] = table.rows_without_data
+    name, notes = printable(path.name), table.inquiry.notes
+    return ImportedLog(name, days, table.headers, counts, exceptions, notes, placed.starts(), layout.guessed)
+
+
+def place_orders(path: Path, layout: Layout, inquiry: Inquiry) -> tuple[LogRows, Orders, Days]:
+    """All the stages that may ask a question."""
+    timetable = Timetable(inquiry.options.shifts, time_zone(inquiry.options.timezone), inquiry.options.workdays)
+    rows = LogRows(path, inquiry)
+    orders = Orders(rows, layout, timetable)
+    placed = Days(orders, timetable, inquiry)
+    inquiry.settle()
+    return rows, orders, placed

@@ -1,20 +1,23 @@
-"""The layout file: the warehouse and the picker, and how the log names places in it."""
+"""The layout file: the warehouse, the picker and the crew, and how to read a log of them."""
 
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from datetime import datetime, time, timedelta
+from functools import cached_property, partial
 from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from oobp_env.instances.json_format import parse_picker, parse_warehouse
-from oobp_env.logs.cells import Cell, as_text, label_key
-from oobp_env.logs.roster import Hours, parse_roster
+from oobp_env.logs.files import Cell, as_text, label_key
+from oobp_env.logs.options import Flag, parse_log_table
+from oobp_env.logs.shifts import Period, Timetable, parse_hours
+from oobp_env.problem.crew import CrewMember
 from oobp_env.problem.errors import InputError, check_integer, check_number, located
-from oobp_env.problem.limits import MAX_METRES, TOLERANCE
+from oobp_env.problem.limits import MAX_CREW, MAX_METRES, MAX_PERIODS, TOLERANCE
 from oobp_env.problem.model import Line, Picker, Warehouse
 from oobp_env.storage.documents import check_keys, check_list, check_nesting
 from oobp_env.storage.text import read_text
@@ -24,6 +27,10 @@ MAX_LAYOUT_BYTES = 2_000_000
 _GEOMETRY = ("aisle_x", "aisle_length", "depot_x")
 _OF_LABELS = ("aisle_labels", "position_scale", "position_offset")
 _KEY = re.compile(r"(\w+)\s*=")
+_DAY = timedelta(days=1)
+
+Hours: TypeAlias = tuple[tuple[timedelta, timedelta], ...]
+"""One picker's periods, from the midnight before the first."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +66,7 @@ class Layout:
     position_offset: float
     roster: tuple[Hours, ...] = ()
     guessed: tuple[str, ...] = ()  # the keys that the file still marks as guesses
+    log_flags: tuple[Flag, ...] = ()  # from `[log]`
 
     def line(self, aisle: str | int, position: float, quantity: int = 1, weight: float = 1.0) -> Line:
         """An order's line, from its place as the log would name it.
@@ -131,17 +139,23 @@ def load_layout(path: str | os.PathLike[str]) -> Layout:
         InputError: If the file cannot be used.
     """
     with located(path):
-        text = read_text(Path(path), MAX_LAYOUT_BYTES)
-        tables = check_keys(_parse_toml(text), ("warehouse", "picker"), ("version", "crew"))
-        if check_integer("version", tables.get("version", VERSION), 1) > VERSION:
-            raise InputError(f"layout version {tables['version']} is newer than this release reads. Upgrade oobp-env")
-        with located("[picker]"):
-            picker = parse_picker(tables["picker"])
-        with located("[warehouse]"):
-            keys = check_keys(tables["warehouse"], _GEOMETRY, ("cross_aisle_y", *_OF_LABELS))
-            warehouse = parse_warehouse({key: keys[key] for key in keys.keys() - _OF_LABELS})
-            layout = parse_labels({key: keys[key] for key in keys.keys() & _OF_LABELS}, warehouse, picker)
-        return replace(layout, roster=parse_roster(tables.get("crew", [])), guessed=_guessed_keys(text))
+        return parse_layout(read_text(Path(path), MAX_LAYOUT_BYTES), Path(path).parent)
+
+
+def parse_layout(text: str, folder: Path) -> Layout:
+    tables = _parse_toml(text)
+    if check_integer("version", tables.get("version", VERSION), 1) > VERSION:
+        raise InputError(f"layout version {tables['version']} is newer than this release reads. Upgrade oobp-env")
+    check_keys(tables, ("warehouse", "picker"), ("version", "crew", "log"))
+    with located("[picker]"):
+        picker = parse_picker(tables["picker"])
+    with located("[warehouse]"):
+        keys = check_keys(tables["warehouse"], _GEOMETRY, ("cross_aisle_y", *_OF_LABELS))
+        warehouse = parse_warehouse({key: keys[key] for key in keys.keys() - _OF_LABELS})
+        layout = parse_labels({key: keys[key] for key in keys.keys() & _OF_LABELS}, warehouse, picker)
+    with located("[log]"):
+        flags = parse_log_table(tables.get("log", {}), folder)
+    return replace(layout, roster=parse_roster(tables.get("crew", [])), guessed=_guessed_keys(text), log_flags=flags)
 
 
 def parse_labels(value: Any, warehouse: Warehouse, picker: Picker) -> Layout:
@@ -191,3 +205,53 @@ def _labels(value: Any, count: int) -> tuple[tuple[str, ...], ...]:
                 raise InputError(f"aisle_labels[{aisle}]: {label!r} is used twice, or is not a label")
             seen.add(label_key(label))
     return tuple(tuple(map(as_text, entry)) for entry in entries)
+
+
+def parse_roster(tables: Any) -> tuple[Hours, ...]:
+    roster: list[Hours] = []
+    for number, table in enumerate(check_list("crew", tables), start=1):
+        with located(f"[[crew]] number {number}"):
+            keys = check_keys(table, ("hours",), ("count",))
+            roster += [_parse_periods(keys["hours"])] * check_integer("count", keys.get("count", 1), 1, MAX_CREW)
+            check_integer("the size of the crew", len(roster), 1, MAX_CREW)
+    return tuple(roster)
+
+
+def _parse_periods(texts: Any) -> Hours:
+    texts = [texts] if isinstance(texts, str) else check_list("hours", texts)
+    check_integer("the number of periods", len(texts), 1, MAX_PERIODS)
+    periods: list[tuple[timedelta, timedelta]] = []
+    for text in texts:
+        start, end = parse_hours("hours", str(text))
+        if periods and start < periods[-1][1]:  # After midnight.
+            start, end = start + _DAY, end + _DAY
+        if periods and (start < periods[-1][1] or end > periods[0][0] + _DAY):
+            raise InputError(f"hours {text!r} overlaps another period, or is out of order")
+        periods.append((start, end))
+    return tuple(periods)
+
+
+def span_of(roster: Sequence[Hours]) -> str:
+    """The shift from the first start to the last end, as --shift would give it."""
+    start, end = min(hours[0][0] for hours in roster), max(hours[-1][1] for hours in roster)
+    if end - start > _DAY:
+        raise InputError("the crew's hours span more than a day. Say where each shift begins and ends, with --shift")
+    return "-".join(f"{datetime.min + since_midnight:%H:%M}" for since_midnight in (start, end))
+
+
+def crew_of(period: Period, roster: Sequence[Hours], timetable: Timetable) -> list[CrewMember]:
+    """Those who work during `period`, with their hours up to the start of the next shift."""
+    midnight, limit = datetime.combine(period.start.date(), time()), timetable.period_of(period.end).start
+    crew, since_start = [], partial(timetable.seconds, period.start)
+    for hours in roster:
+        own = []
+        for day in (midnight - _DAY, midnight, midnight + _DAY):
+            clipped = [(max(day + start, period.start), min(day + end, limit)) for start, end in hours]
+            worked = [(start, end) for start, end in clipped if start < end]
+            if worked and worked[0][0] < period.end:
+                own += worked
+        if own:
+            crew.append(CrewMember([(since_start(start), since_start(end)) for start, end in own]))
+    if not crew:
+        raise InputError(f"nobody in the layout's crew works from {period.start:%H:%M} to {period.end:%H:%M}")
+    return crew

@@ -1,129 +1,95 @@
-"""Where each row is picked, as the log names it: from two columns, a location code, or a table of SKUs."""
+"""Where each row is picked, as the log names it: from two columns or from a location code, and in which zone."""
 
 import re
-from collections import defaultdict
-from collections.abc import Mapping
-from pathlib import Path
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from oobp_env.logs.cells import Cell, as_text, label_key, quoted
-from oobp_env.logs.headers import stated_unit
-from oobp_env.logs.options import location_regex
-from oobp_env.logs.reading import Reading
-from oobp_env.logs.remarks import Remarks
+from oobp_env.logs.files import Cell, as_text, label_key, quoted
+from oobp_env.logs.headers import bare_spelling, stated_unit
+from oobp_env.logs.options import Flag, location_regex
 from oobp_env.logs.table import Table
-from oobp_env.problem.errors import InputError, located
-from oobp_env.problem.wording import first_few, printable
+from oobp_env.problem.errors import InputError
+from oobp_env.problem.wording import first_few
 
 _METRES = ("m", "metre", "metres", "meter", "meters")
 _LONGEST_CODE = 200
-_LIKE_SHELF_LEVELS = re.compile(r"(?:\W*(?:[a-z]?\d{1,2}|[a-z])\b)*\W*", re.IGNORECASE)
+_LIKE_SHELF_LEVELS = re.compile(r"(?:\W*(?:[a-z]?\d{1,4}|[a-z])\b)*\W*", re.IGNORECASE)
+_ZONE = re.compile(  # A whole header, such as `Pick Zone`, but not `Shipping Zone`.
+    r"(?:pick(?:ing)?|storage|stock|warehouse|wh|bin|loc(?:ation)?|source|from|lager|kommissionier|temp(?:erature)?)*"
+    r"(?:zone|zona|area|bereich|warehouse|wh(?:se?)?|site|plant|werk|facility|building|gebaude|halle?|floor|etage|room|"
+    r"mezzanine|sector|secteur|module|lager(?:ort|typ)?|storagetype|almacen|nave|planta|entrepot|batiment|depot|dc|"
+    r"magazzino|magazijn|(?:fulfil+ment|distribution)cent(?:er|re))"
+    r"(?:de|picking|stockage|almacen|id|no|nr|code|name|number)*"
+)
 
 
 class Place(NamedTuple):
-    aisle: Cell
-    position: Cell
+    aisle: Cell = ""
+    position: Cell = ""
     weight: Cell = None  # of one unit, where a table of locations gives it
+    dropped: str = ""  # what the pattern leaves of a location code, such as B-*-*
 
 
-_NOWHERE = Place("", "")
-
-
-def read_places(table: Table, reading: Reading) -> list[Place]:
-    path = reading.options.locations
-    if not path:
-        return _own_places(table, reading)
-    with located(path):
-        place_of = _places_by_sku(path, table, reading)
-
-    def look_up(sku: Cell) -> Place:
-        if label_key(sku) not in place_of:
-            raise InputError(f"SKU {quoted(sku)} has no usable row in {path}")
-        return place_of[label_key(sku)]
-
-    return [place or _NOWHERE for place in table.convert(table.cells["sku"], look_up)]
-
-
-def _own_places(table: Table, reading: Reading) -> list[Place]:
-    pattern = reading.options.location_pattern
-    if pattern:
-        return _split_codes(table, pattern, reading.remarks)
-    header = table.headers["position"]
-    unit = stated_unit(header)
-    if unit not in (None, *_METRES) and "position" not in reading.options.columns:
-        raise InputError(
-            f"the column {header!r} is in {unit}, not metres. Set position_scale in the layout to the metres in "
-            f"one unit, and confirm with --column 'position={header}'"
-        )
+def read_places(table: Table) -> list[Place]:
+    options = table.inquiry.options
+    if options.location_pattern:
+        return _split_codes(table, options.location_pattern)
+    column, unit = table.columns["position"], stated_unit(table.headers["position"])
+    if unit not in (None, *_METRES) and "position" not in options.columns:
+        answer = {"Set position_scale in the layout to the metres in one unit, then": table.flag("position", column)}
+        table.inquiry.ask(f"{table.name(column)} is in {unit}, not metres.", answer)
     pairs = list(zip(table.cells["aisle"], table.cells["position"], strict=True))
     return table.convert(pairs, lambda pair: Place(*pair))
 
 
-def _split_codes(table: Table, pattern: str, remarks: Remarks) -> list[Place]:
+def _split_codes(table: Table, pattern: str) -> list[Place]:
     regex = location_regex(pattern)
-    matches = []
+    groups = regex.groupindex.keys() & {"zone_of_aisle", "aisle", "position"}
 
     def split(cell: Cell) -> Place:
         code = as_text(cell)
         match = regex.fullmatch(code) if len(code) <= _LONGEST_CODE else None
         if not match:
             raise InputError(f"location {quoted(code)} does not fit the pattern {pattern}")
-        matches.append(match)
-        return Place((match["aisle"] or "").strip(), (match["position"] or "").strip())
+        spans = sorted(map(match.span, groups), reverse=True)
+        dropped = code[: spans[0][1]] if _LIKE_SHELF_LEVELS.fullmatch(code[spans[0][1] :]) else code
+        for start, end in spans:
+            dropped = f"{dropped[:start]}*{dropped[end:]}"
+        aisle = "-".join((match[name] or "").strip() for name in ("zone_of_aisle", "aisle") if name in groups)
+        return Place(aisle, (match["position"] or "").strip(), dropped=dropped.replace("**", "*"))
 
-    places = table.convert(table.cells["location"], split)
-    _check_dropped_parts(matches, remarks)
-    return [place or _NOWHERE for place in places]
-
-
-def _check_dropped_parts(matches: list[re.Match[str]], remarks: Remarks) -> None:
-    """A zone that the pattern drops would make the aisles of several zones one."""
-    codes_by_aisle: defaultdict[str, dict[str, str]] = defaultdict(dict)
-    endings = set()
-    for match in matches:
-        (first_start, first_end), (last_start, last_end) = sorted((match.span("aisle"), match.span("position")))
-        code = match.string
-        dropped = code[:first_start] + code[first_end:last_start]
-        if _LIKE_SHELF_LEVELS.fullmatch(code[last_end:]):
-            endings.add(code[last_end:])
-        else:
-            dropped += code[last_end:]
-        part = re.sub(r"^\W+|\W+$", "", dropped).upper()
-        codes_by_aisle[label_key(match["aisle"] or "")].setdefault(part, code)
-    codes = max(codes_by_aisle.values(), key=len, default={})
-    if len(codes) > 1:
-        remarks.warnings.append(
-            f"The part of the location code that the pattern drops has {len(codes)} values "
-            f"({first_few([quoted(part) for part in codes])}), so {len(codes)} places become one aisle: "
-            f"{first_few([quoted(code) for code in codes.values()])}. If they are zones, make the zone part of "
-            "{aisle}, or keep one zone's rows with --where."
-        )
-    if len(endings) > 1:
-        remarks.notes.append(
-            f"The end of the location code has {len(endings)} values, and is dropped as a shelf's level: "
-            "places that differ only there become one."
-        )
+    return [place or Place() for place in table.convert(table.cells["location"], split)]
 
 
-def _places_by_sku(path: Path, log: Table, reading: Reading) -> Mapping[str, Place]:
-    """For the SKUs that the log orders."""
-    table, left_out = reading.locations(path)
-    log.headers |= {f"{field} in {printable(path.name)}": header for field, header in table.headers.items()}
-    ordered = {label_key(sku) for sku in set(log.cells["sku"])} - {""}
-    table.keep([row for row, sku in enumerate(table.cells["sku"]) if row not in left_out and label_key(sku) in ordered])
-    places = _own_places(table, reading)
-    if "weight" in table.cells:
-        places = [place._replace(weight=weight) for place, weight in zip(places, table.cells["weight"], strict=True)]
-    row_of: dict[str, int] = {}
-    for row, sku in enumerate(table.cells["sku"]):
-        if row in table.problems:
-            continue
-        earlier = row_of.setdefault(label_key(sku), row)
-        if reading.options.sku_bin == "last":
-            row_of[label_key(sku)] = row
-        elif not reading.options.sku_bin and list(map(label_key, places[earlier])) != list(map(label_key, places[row])):
-            raise InputError(
-                f"lines {table.lines[earlier]} and {table.lines[row]} give SKU {quoted(sku)} two places or weights. "
-                "Choose with --sku-bin first or last, or by a column of this table, as in --where Type=pick"
-            )
-    return {sku: places[row] for sku, row in row_of.items()}
+def zone_columns(table: Table) -> list[int]:
+    return [column for column in table.unused_columns() if _ZONE.fullmatch(bare_spelling(table.header[column]))]
+
+
+def ask_about_zones(table: Table, rows: Sequence[int], places: Sequence[Place]) -> None:
+    """Aisles of one name in two zones would become one. `rows` are the table's, one for each of `places`."""
+    for column in sorted(table.others.keys() & zone_columns(table)):
+        zones = [table.others[column][row] for row in rows]
+        _ask_if_shared(table, column, zones, places, table.flag("zone", column))
+    if "location" in table.columns and not table.is_as_is(table.columns["location"]):
+        pattern = table.inquiry.options.location_pattern or ""
+        with_zone = re.sub(r"\?(?=\W?\{aisle)", "{zone:1}", re.sub(r"\*(?=\W?\{aisle)", "{zone}", pattern))
+        flags = [("location_pattern", with_zone)] if with_zone != pattern and "(?P<" not in pattern else []
+        _ask_if_shared(table, table.columns["location"], [place.dropped for place in places], places, flags)
+
+
+def _ask_if_shared(table: Table, column: int, zones: list[Cell], places: Sequence[Place], keep: list[Flag]) -> None:
+    zones_of: defaultdict[str, dict[str, Cell]] = defaultdict(dict)
+    for zone, aisle in dict.fromkeys(zip(zones, (place.aisle for place in places), strict=True)):
+        if zone != "" and aisle != "":
+            zones_of[as_text(aisle)][label_key(zone)] = zone
+    aisle = max(zones_of, key=lambda aisle: len(zones_of[aisle]), default="")
+    if len(shared := list(zones_of[aisle].values())) > 1:
+        largest = max(shared, key=Counter(zones).__getitem__)
+        answers = {f"To study one zone, such as {quoted(largest)}": [table.where(column, "=", largest)]}
+        if keep:
+            label = f"{as_text(largest).partition('*')[0].strip('-_./ ')}-{aisle}"
+            answers[f"If pickers walk them all, name the layout's aisles as in {quoted(label)}, and"] = keep
+        answers["If it is the same aisle in all of them"] = table.as_is(column)
+        listed = first_few(list(map(quoted, shared)))
+        table.inquiry.ask(f"By {table.name(column)}, several zones have an aisle {quoted(aisle)}: {listed}.", answers)

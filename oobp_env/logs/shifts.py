@@ -1,18 +1,20 @@
-"""The working periods into which a log is cut: calendar days, or shifts that may cross midnight."""
+"""The working periods into which a log is cut, and the trucks at which its orders are due."""
 
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date, datetime, time, timedelta, tzinfo
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import NamedTuple
 
-from oobp_env.logs.numeric_times import UNDATED, is_undated
-from oobp_env.problem.errors import InputError
+from oobp_env.logs.stamps import UNDATED, is_undated
+from oobp_env.problem.errors import InputError, check_integer
+from oobp_env.problem.limits import MAX_DEPARTURES
 
 _DAY = timedelta(days=1)
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _SHIFT = re.compile(r"\s*(\d\d?)(?::(\d\d))?\s*[-–]\s*(\d\d?)(?::(\d\d))?\s*")
+_CLOCK = re.compile(r"(\d\d?)(?:[:.h]([0-5]\d))?")
 
 
 class Period(NamedTuple):
@@ -34,10 +36,9 @@ class Timetable:
         """The one that holds `moment`, or else the next to begin."""
         day = datetime.combine(moment.date(), time()) - _DAY
         while True:
-            if day.weekday() in self._workdays:
-                for start, end in self._shifts:
-                    if moment < day + end:
-                        return Period(day + start, day + end)
+            for start, end in self._shifts if self.is_workday(day) else ():
+                if moment < day + end:
+                    return Period(day + start, day + end)
             day += _DAY
 
     def is_workday(self, day: date) -> bool:
@@ -103,3 +104,53 @@ def parse_workdays(text: str) -> set[int]:
 def _weekday(name: str) -> int | None:
     start = name.strip().lower()
     return next((number for number, day in enumerate(_WEEKDAYS) if len(start) > 1 and day.startswith(start)), None)
+
+
+def _since_midnight(text: str) -> timedelta:
+    match = _CLOCK.fullmatch(text.strip())
+    since_midnight = timedelta(hours=int(match[1]), minutes=int(match[2] or 0)) if match else None
+    if since_midnight is None or since_midnight > _DAY:
+        raise InputError(f"--departures {text!r}: write each as in 12:00 16:30")
+    return since_midnight
+
+
+class Trucks:
+    """The departures of every working day. `is_working` says which days those are."""
+
+    def __init__(
+        self, texts: Sequence[str], lead: float, timetable: Timetable, is_working: Callable[[date], bool]
+    ) -> None:
+        check_integer("the number of --departures", len(texts), 0, MAX_DEPARTURES)
+        self._lead, self._timetable, self._is_working = lead, timetable, is_working
+        self._times = [timetable.within_working_day(_since_midnight(text)) for text in texts]
+        for text, before, after in zip(texts[1:], self._times, self._times[1:], strict=False):
+            if after <= before:
+                raise InputError(
+                    f"--departures must be in the order of the working day, and {text} is not. "
+                    "A time before the first shift counts as the next morning"
+                )
+
+    def on(self, day: date) -> list[datetime]:
+        return [datetime.combine(day, time()) + since_midnight for since_midnight in self._times]
+
+    def due_time(self, arrival: datetime, own: date | None) -> datetime | None:
+        """`own` is from the log's column. A bare date there means that day's last truck, or else its end."""
+        if isinstance(own, datetime):
+            return own
+        if own is not None:
+            return self.on(own)[-1] if self._times else self._timetable.periods_on(own)[-1].end
+        if not self._times:
+            return None
+        days = (arrival.date() + later * _DAY for later in count(-1))
+        trucks = (truck for day in days if self._is_working(day) for truck in self.on(day))
+        return next(truck for truck in trucks if self._timetable.seconds(arrival, truck) >= self._lead)
+
+    def period_to_pick(self, period: Period, due: datetime | None) -> Period:
+        """An order that is due on a later working day is picked then, so that nobody stays late for it."""
+        day = due.date() if due else period.start.date()
+        while due and day > period.start.date():
+            first = self._timetable.periods_on(day)[0]
+            if self._is_working(day) and first.start < due:
+                return first
+            day -= _DAY
+        return period

@@ -1,26 +1,30 @@
 """A commented layout file to start from, filled in as far as a log can tell."""
 
-import json
 import math
+import os
 import re
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
-from oobp_env.logs.cells import as_text, label_key
-from oobp_env.logs.reading import Reading
-from oobp_env.logs.rows import open_log, read_amounts
+from oobp_env.logs.files import as_text, label_key
+from oobp_env.logs.importing import place_orders
+from oobp_env.logs.layout import parse_layout
+from oobp_env.logs.options import Flag, as_toml, toml_value
+from oobp_env.logs.questions import Question, inquire, listing
+from oobp_env.logs.reading import LogRows
 from oobp_env.problem.errors import InputError, check_integer, located
 from oobp_env.problem.limits import MAX_AISLES
 from oobp_env.problem.model import Picker
 from oobp_env.problem.wording import printable
 
-_VERSION = 1  # Until the user takes up one of its newer keys, which later releases read under any version.
 _SPACING = 3.0
 _ORDERS_A_CART = 8
+_MOST_BAD_ROWS = 0.05
 _TEMPLATE = """\
 # The warehouse behind {log}. Values marked GUESS are not in the log: measure them.
 # Lengths are metres and times are seconds.
-version = {version}
+version = 1
 
 [warehouse]
 # The aisles from left to right, as the log names them. Add any that it lacks.
@@ -55,32 +59,61 @@ setup_time = {picker.setup_time:g}
 # count = 3
 # hours = ["08:00-12:00", "12:30-16:00"]
 
-# Trucks and working days are flags of oobp advise, as in: --departures 12:00 16:00 --lead 1h --workdays mon-fri
+# How to read the log. Any flag that does so is a key here, and a flag that you type overrides it. For example:
+#   shift = "08:00-16:00", departures = ["12:00", "16:00"], lead = "1h"
+[log]
 """
 
 
-def starter_layout(path: Path, reading: Reading) -> str:
-    with located(path), reading.explaining_errors():
-        table = open_log(path, reading, needs_times=False).table
-        aisles, positions, quantities, weights = read_amounts(table, reading)
-        rows = [row for row, aisle in enumerate(aisles) if aisle != "" and row not in table.problems]
+def starter_layout(path: Path, flags: Sequence[Flag], folder: Path) -> tuple[str, list[str]]:
+    """The text of a file in `folder`, and what its user must be told."""
+    asked: list[Question] = []
+    with located(path):
+        rows = inquire(lambda inquiry: LogRows(path, inquiry, needs_times=False), flags, asked, only_raised=True)
+        text, messages = _warehouse_and_picker(path, rows, asked)
+    assumed, layout = len(asked), parse_layout(text, folder)
+    try:
+        # With some shift, so that the questions which any shift would raise come now.
+        hours = [("shift", "0-24")] * ("shift" not in dict(flags))
+        inquire(lambda inquiry: place_orders(path, layout, inquiry), [*flags, *hours], asked)
+    except InputError as error:
+        messages.append(f"The log cannot be imported yet: {str(error).removeprefix(listing(asked)).strip()}")
+    lines = as_toml([(key, os.path.relpath(one, folder) if isinstance(one, Path) else one) for key, one in flags])
+    for number, question in enumerate(asked, start=1):
+        lines += ["", *(f"## {line.strip()}" for line in f"Question {number}. {question.cause}".splitlines())]
+        lines += ["## The values above rest on the first answer. For another, run oobp layout with its flag."] * (
+            number <= assumed
+        )
+        for when, answer in question.answers.items():
+            lines += [f"## {when}:", *(f"# {line}" for line in as_toml(answer))]
+    if asked:
+        messages.append(f"{listing(asked)}\n\nThe file has these under [log]. Remove the # before one answer to each.")
+    return text + "".join(f"{printable(line)}\n" for line in lines), messages
+
+
+def _warehouse_and_picker(path: Path, log: LogRows, asked: list[Question]) -> tuple[str, list[str]]:
+    table, aisles, positions, quantities, weights = log.table, log.aisles, log.positions, log.quantities, log.weights
+    problems = {row: "aisle is empty" for row, aisle in enumerate(aisles) if aisle == ""} | table.problems
+    rows, options, messages = [row for row in range(len(aisles)) if row not in problems], table.inquiry.options, []
+    if problems:
+        first = f"The first is line {table.lines[min(problems)]}: {problems[min(problems)]}"
+        messages = [f"{len(problems):,} of {len(aisles):,} rows cannot be used, so aisles may be missing. {first}."]
         if not rows:
-            row = min(table.problems, default=0)
-            raise InputError(
-                f"no row can be used. Line {table.lines[row]}: {table.problems.get(row, 'aisle is empty')}"
-            )
-        labels, aisle_x = _aisles({label_key(cell): as_text(cell) for cell in {aisles[row]: 0 for row in rows}})
-        check_integer("the number of aisles", len(labels), 1, MAX_AISLES)
+            raise InputError(f"no row can be used. {first}")
+        if not options.skip_bad_rows and (options.locations or len(problems) > _MOST_BAD_ROWS * len(aisles)):
+            question = Question(messages[0], {"To go by the other rows": [("skip_bad_rows", True)]})
+            raise InputError(listing([*asked, question]))
+    labels, aisle_x = _aisles({label_key(cell): as_text(cell) for cell in {aisles[row]: 0 for row in rows}})
+    check_integer("the number of aisles", len(labels), 1, MAX_AISLES)
     loads: Counter[str] = Counter()
     for row in rows:
-        loads[as_text(table.cells["order_id"][row])] += quantities[row] * weights[row]  # type: ignore[assignment]
+        loads[as_text(table.cells["order_id"][row])] += quantities[row] * weights[row]
     low, high = min(positions[row] for row in rows), max(positions[row] for row in rows)
     mean, largest = loads.total() / len(loads), max(loads.values())
-    return _TEMPLATE.format(
-        log=json.dumps(printable(path.name)),
-        version=_VERSION,
+    text = _TEMPLATE.format(
+        log=toml_value(printable(path.name)),
         picker=Picker,
-        labels=json.dumps(labels, ensure_ascii=False).replace("\x7f", r"\u007f"),
+        labels=toml_value(labels),
         spacing_note=" Taken from the labels." if aisle_x else f" GUESS: {_SPACING:g} m apart.",
         aisle_x=aisle_x or [_SPACING * index for index in range(len(labels))],
         low=low,
@@ -94,6 +127,7 @@ def starter_layout(path: Path, reading: Reading) -> str:
         largest=largest,
         capacity=math.ceil(min(max(largest, _ORDERS_A_CART * mean), 1e15)),
     )
+    return text, messages
 
 
 def _aisles(label_of_key: dict[str, str]) -> tuple[list[str], list[float]]:

@@ -4,14 +4,13 @@ import re
 from collections.abc import Collection, Sequence
 from datetime import time, timedelta
 
-from oobp_env.logs.cells import Cell
+from oobp_env.logs.files import Cell, numbers_in
 from oobp_env.logs.headers import bare_spelling, words_of
-from oobp_env.logs.numeric_times import EXCEL_DAYS
-from oobp_env.logs.remarks import Remarks
-from oobp_env.logs.rivals import lesser_rivals, numbers_in, warn_of_rival
-from oobp_env.logs.stamps import Stamp, is_compact_date, only_day_is_a_placeholder, stamp_or_none
+from oobp_env.logs.options import Flag
+from oobp_env.logs.questions import Question
+from oobp_env.logs.rivals import rivals_of
+from oobp_env.logs.stamps import EXCEL_DAYS, Stamp, is_compact_date, only_day_is_a_placeholder, stamp_or_none
 from oobp_env.logs.table import Table
-from oobp_env.problem.errors import InputError
 
 _DATE_OR_TIME_WORD = re.compile(r"^(?:on|at|am|um|dt|tm|le|a|de)$|(?:uhr)?zeit|datum|date|time|fecha|hora|heure|day")
 _DATE_WORD = re.compile(r"date|datum|fecha|dat\b|\b(?:day|tag|jour|dia|dt|on|am|month|monat)\b")
@@ -20,11 +19,22 @@ _MONTH_START = re.compile(
     r"\b(?:jan|ene|gen|f[eé][bv]|m[aä][riyg]|mrz|a[pbv]r|ju[nli]|a[ugo]|sep|o[ckt]t|nov|d[eéi][cz])", re.I
 )
 _LONGEST_WAY_TO_THE_WAREHOUSE = timedelta(days=14)
-_LATER_EVENT = re.compile(
-    r"ship|due|deliver|promis|requir|request|expir|best|birth|mhd|bbd|lot|since|liefer|versand|entrega|livraison"
+# Words in a header, in lower case and without accents.
+_SENDING = r"ship|d[ie]spatch|deliver|liefer|versand|entrega|envio|salida|livraison|expedition"
+_NO_ARRIVAL = (
+    rf"{_SENDING}|due|promis|requir|expir|best\b|birth|mhd|bbd|\blot|since|pick|pack|scan|tour|shift|complet|clos|"
+    r"invoic|print|modif|updat|kommission"
 )
-_LIKE_A_DUE_TIME = re.compile(r"due|shipby|deadline|cutoff|promis|requ(?:ired|ested)|sla|departure|termin|fallig|by$")
-_BARE_TIME_HEADERS = ("time", "ordertime", "uhrzeit", "zeit", "hora", "heure")
+_DUE = (
+    r"\bdue|deadline|cut ?off|promis|requ(?:ired|ested)|\bsla\b|departure|termin\b|fallig|frist|limite|echeance|\bby\b|"
+    rf"\bbis\b|before|latest|spatest|^(?=.*(?:{_SENDING})).*(?:plan|sched|expect|target|soll|prev[iu])"
+)
+_SHIP_DATE = rf"^(?!.*(?:actual|ed\b))(?=.*(?:date|datum|fecha|day)).*(?:{_SENDING})"
+_DUE_FOR_SOMETHING_ELSE = (
+    r"pay|invoic|bill|zahl|rechnung|factur|pago|\b(?:use|best|sell|return|cancel)\b|earliest|haltbar"
+)
+_OF_A_SCAN = r"picker|picked by|operator|user|employee|worker|tour|trip|cart\b|kommissionierer|operario|preparateur"
+_VAGUE_HEADERS = ("timestamp", "datetime", "date", "time", "uhrzeit", "zeit", "hora", "heure")
 _SECONDS_IN_A_CLOCK_READING = 240_000  # 23:59:59 is 235959.
 
 Stamps = Sequence[Stamp | None]
@@ -81,13 +91,13 @@ def other_dates(table: Table) -> list[int]:
     return [column for column in table.unused_columns() if _holds_dates(table, column)]
 
 
-def check_time_columns(table: Table, named_by_user: Collection[str], remarks: Remarks) -> None:
+def check_time_columns(table: Table, named_by_user: Collection[str]) -> None:
     if "date" not in named_by_user and _is_undated(table):
-        _find_the_date(table, remarks)
+        _find_the_date(table)
         return
     if not named_by_user:
-        _check_for_a_time(table, remarks)
-    _compare_with_other_times(table, named_by_user, remarks)
+        _check_for_a_time(table)
+    _compare_with_other_times(table, named_by_user)
 
 
 def _stem(header: Cell) -> list[str]:
@@ -96,32 +106,23 @@ def _stem(header: Cell) -> list[str]:
     return [stem for stem in stems if stem]
 
 
-def _find_the_date(table: Table, remarks: Remarks) -> None:
+def _find_the_date(table: Table) -> None:
     """Without its date, every day of a log would be stacked into one."""
-    varying = [
-        column for column in other_dates(table) if len({_day_of(cell) for cell in set(table.others[column]) - {""}}) > 1
-    ]
+    others = other_dates(table)
+    varying = [column for column in others if len({_day_of(cell) for cell in set(table.others[column]) - {""}}) > 1]
     own = table.columns.get("arrival", table.columns.get("date", 0))
     stem = _stem(table.header[own])
-    partners = [column for column in other_dates(table) if stem and _stem(table.header[column]) == stem]
+    partners = [column for column in others if stem and _stem(table.header[column]) == stem]
     is_paired = len(partners) == 1 and "date" not in table.columns
     # A single day needs no date, so one that would raise a question is left alone.
     if is_paired and (partners[0] in varying or len(set(_day_of(table.others[partners[0]][0]))) == 1):
         table.adopt("date", partners[0])
-        return
-    if not varying:
-        return
-    likely = [column for column in varying if not _LATER_EVENT.search(bare_spelling(table.header[column]))]
-    flags = " or ".join(table.flag("date", column) for column in likely or varying)
-    if "arrival" not in table.columns:
-        flags = f"{table.flag('arrival', own)} with {flags}"
-    message = (
-        f"{table.name(own)} has no dates, so all the orders would be one day's, but "
-        f"{table.name((likely or varying)[0])} has several. Pass {flags}, or --column date= if it is one day"
-    )
-    if likely:
-        raise InputError(message)
-    remarks.warnings.append(f"{message}.")
+    elif varying:
+        varying.sort(key=lambda column: table.says(column, _NO_ARRIVAL))
+        answers = table.which("date", varying) | {"If it is one day": [("column", "date=")]}
+        as_time = table.flag("arrival", own) * ("arrival" not in table.columns)
+        cause = f"{table.name(own)} has no dates, so all orders would share a day. {table.name(varying[0])} has some."
+        table.inquiry.ask(cause, {when: as_time + flags for when, flags in answers.items()})
 
 
 def _day_of(cell: Cell) -> tuple[object, ...]:
@@ -129,103 +130,84 @@ def _day_of(cell: Cell) -> tuple[object, ...]:
     return tuple(stamp.dates.values()) if stamp else (cell, None)
 
 
-def _check_for_a_time(table: Table, remarks: Remarks) -> None:
+def _check_for_a_time(table: Table) -> None:
     """Dates alone would be spread at random, although another column may have the real times."""
     chosen = [table.columns[field] for field in ("date", "arrival") if field in table.columns]
     if any(_has_clocks(table.sample[column]) or not _has_dates(table.sample[column]) for column in chosen):
         return
-    for column in table.unused_columns():
+    for column in table.unused_columns(but=_NO_ARRIVAL):
         if _has_clocks(table.sample[column]):
-            remarks.warnings.append(
-                f"{table.name(chosen[0])} has no times of day, but {table.name(column)} has. If that is when orders "
-                f"arrive, pass {table.flag('date', chosen[0])} {table.flag('arrival', column)}."
-            )
+            flags = table.flag("date", chosen[0]) + table.flag("arrival", column)
+            cause = f"{table.name(chosen[0])} has no times of day, but {table.name(column)} has."
+            table.inquiry.ask(cause, {"If that is when orders arrive": flags, "If not": table.as_is(column)})
             return
 
 
-def _compare_with_other_times(table: Table, named_by_user: Collection[str], remarks: Remarks) -> None:
+def _compare_with_other_times(table: Table, named_by_user: Collection[str]) -> None:
     """An order arrives before anything else happens to it, so an earlier time is a rival."""
     has_own_dates = "arrival" in table.columns and _has_dates(table.sample[table.columns["arrival"]])
-    dated_field = "arrival" if has_own_dates or "date" not in table.columns else "date"
-    if dated_field in named_by_user:
+    field = "arrival" if has_own_dates or "date" not in table.columns else "date"
+    if field == "date" and "arrival" in table.columns.keys() - named_by_user:
+        clocks = [column for column in rivals_of(table, "arrival") if not _has_dates(table.sample[column])]
+        if clocks:
+            table.ask_which("arrival", [table.columns["arrival"], *clocks])
+    if field in named_by_user:
         return
-    own = table.columns[dated_field]
-    stamps = _stamps_in(table.sample[own]) or [None] * len(table.sample[own])
-    known = {field: lesser_rivals(table, field) for field in table.columns.keys() & {"arrival", "date"}}
-    for column in range(len(table.header)):
-        others = _stamps_in(table.sample[column]) if column != own else None
-        earlier, later = _count_earlier_and_later(others, stamps) if others else (0, 0)
-        is_known = column in known[dated_field]
-        if is_known and earlier and not later and dated_field == "date":
-            raise InputError(
-                f"{table.name(own)} is later than {table.name(column)}, so it may be when orders were picked or sent. "
-                f"Say which is their arrival: {table.flag('date', column)} or {table.flag('date', own)}"
-            )
-        if column == table.columns.get("date") and earlier + later and "date" not in named_by_user:
-            _settle_two_dates(table, stamps, others or (), remarks)
-        elif is_known or (
-            earlier > later and column not in table.columns.values() and _is_soon_before(others or (), stamps)
-        ):
-            warn_of_rival(table, dated_field, column, remarks)
-    if dated_field == "date":
-        for column in known.get("arrival", ()):
-            warn_of_rival(table, "arrival", column, remarks)
+    own, known, dates = table.columns[field], rivals_of(table, field), table.columns.get("date", table.columns[field])
+    stamps = _stamps_in(table.sample[own]) or ()
+    if dates != own and "date" not in named_by_user and any(_leads(table.sample[dates], stamps)):
+        answers = {f"If it is {table.name(own)}, whose date is no made-up one": [("column", "date=")]}
+        answers[f"If it is {table.name(dates)}"] = [("column", "arrival="), *table.flag("date", dates)]
+        raise Question(f"{table.name(own)} and {table.name(dates)} disagree on when orders arrive.", answers)
+    rivals = []
+    for column in table.unused_columns(but=_NO_ARRIVAL):
+        leads = _leads(table.sample[column], stamps)
+        earlier, later = sum(lead > timedelta() for lead in leads), sum(lead < timedelta() for lead in leads)
+        # By days and not by months, as a lot's date or a customer's would be.
+        is_soon = 2 * sum(abs(lead) <= _LONGEST_WAY_TO_THE_WAREHOUSE for lead in leads) > len(leads)
+        if (earlier > later and is_soon) or (column in known and (earlier or (later and field == "date"))):
+            rivals.append(column)
+    if rivals:
+        is_whole = "arrival" in table.columns and _has_clocks(table.sample[rivals[0]])
+        answers = table.which("arrival" if is_whole else field, rivals) | table.which(field, [own])
+        cause = f"{table.name(own)} may be a later step than the order's arrival, going by {table.name(rivals[0])}."
+        table.inquiry.ask(cause, answers)
 
 
-def _settle_two_dates(table: Table, stamps: Stamps, dates: Stamps, remarks: Remarks) -> None:
-    """The column of the time has dates of its own, and they differ from the date column's."""
-    arrival, date = table.columns["arrival"], table.columns["date"]
-    message = (
-        f"{table.name(arrival)} and {table.name(date)} disagree on when orders arrive, and the first is read. "
-        "Ignore one of them: --column date= or --column arrival="
-    )
-    own_days, other_days = ({tuple(stamp.dates.values()) for stamp in column if stamp} for column in (stamps, dates))
-    is_only_a_time = bare_spelling(table.header[arrival]) in _BARE_TIME_HEADERS and len(own_days) == 1 < len(other_days)
-    is_a_duration = all(day.year < 1905 for days in own_days for day in days)
-    if is_only_a_time or is_a_duration:
-        raise InputError(
-            f"{table.name(arrival)} seems to be a time of day with a false date, since {table.name(date)} has other "
-            "days. Export the time without a date, or pass --column date= to read it as it is"
+def _leads(cells: Sequence[Cell], references: Stamps) -> list[timedelta]:
+    """By how much each cell is before its reference, in whole minutes, under the date order that makes it least."""
+    leads = []
+    for one, other in zip(_stamps_in(cells) or () if _has_dates(cells) else (), references, strict=False):
+        if one and other and (orders := one.dates.keys() & other.dates.keys()):
+            lead = min((other.dates[order] - one.dates[order] for order in sorted(orders)), key=abs)
+            if (start := one.clock) and (end := other.clock) and start != time() != end:
+                lead += timedelta(hours=end.hour - start.hour, minutes=end.minute - start.minute)
+            leads.append(lead)
+    return leads
+
+
+def ask_about_due_times(tables: Sequence[Table]) -> None:
+    """A `Ship Date` may be the plan or what happened. It matters once trucks set the due times in its place."""
+    has_trucks, answers = tables[0].inquiry.options.departures, dict[str, list[Flag]]()
+    for table in tables:
+        columns = table.unused_columns(f"{_DUE}|{_SHIP_DATE}" if has_trucks else _DUE, but=_DUE_FOR_SOMETHING_ELSE)
+        answers |= table.which("due", [column for column in columns if _stamps_in(table.sample[column])])
+    if answers:
+        answers["To go by the trucks alone" if has_trucks else "To do without due times"] = [("column", "due=")]
+        tables[0].inquiry.ask("A column may say when orders are due, and it is not read.", answers)
+
+
+def ask_about_scans(table: Table, staggered: int, with_several_rows: int) -> None:
+    """A time for each line is when it was picked. `staggered` counts the orders whose rows differ in time."""
+    field = "arrival" if "arrival" in table.columns else "date"
+    if field not in table.columns or field in table.inquiry.options.columns:
+        return
+    own = table.columns[field]
+    no_scans = not table.unused_columns(r"(?:pick|scan)\w* (?:at|time)")
+    has_pickers = no_scans and bare_spelling(table.header[own]) in _VAGUE_HEADERS and table.unused_columns(_OF_A_SCAN)
+    if (staggered > 1 and 2 * staggered >= with_several_rows) or (has_pickers and 10 * staggered >= with_several_rows):
+        table.inquiry.ask(
+            f"{table.name(own)} looks like the time of each pick's scan, which would hide how long orders wait. Export "
+            "the orders' own time too, or give a table of them with --orders FILE.",
+            {"If it is when orders arrive": table.flag(field, own)},
         )
-    remarks.warnings.append(f"{message}.")
-
-
-def _count_earlier_and_later(stamps: Stamps, references: Stamps) -> tuple[int, int]:
-    """In how many rows the stamp is before its reference, and after it, under every date order that fits both."""
-    earlier = later = 0
-    if only_day_is_a_placeholder(stamp for stamp in stamps if stamp):
-        return 0, 0
-    for stamp, reference in zip(stamps, references, strict=True):
-        if stamp and reference:
-            signs = {_sign(stamp, reference, order) for order in stamp.dates.keys() & reference.dates.keys()}
-            earlier += signs == {-1}
-            later += signs == {1}
-    return earlier, later
-
-
-def _sign(stamp: Stamp, reference: Stamp, order: str) -> int:
-    one, other = (stamp.dates[order], time()), (reference.dates[order], time())
-    if stamp.clock and reference.clock and stamp.clock != time() != reference.clock:
-        one = one[0], time(stamp.clock.hour, stamp.clock.minute)
-        other = other[0], time(reference.clock.hour, reference.clock.minute)
-    return (one > other) - (one < other)
-
-
-def _is_soon_before(stamps: Stamps, references: Stamps) -> bool:
-    """Mostly by days, and not by months, as a lot's date or a customer's would be."""
-    pairs = [(one.dates, other.dates) for one, other in zip(stamps, references, strict=True) if one and other]
-    leads = [
-        min(abs(other[order] - one[order]) for order in one.keys() & other.keys())
-        for one, other in pairs
-        if one.keys() & other.keys()
-    ]
-    return 2 * sum(lead <= _LONGEST_WAY_TO_THE_WAREHOUSE for lead in leads) > len(leads)
-
-
-def hint_at_due_times(table: Table, remarks: Remarks) -> None:
-    for column in table.unused_columns():
-        if _LIKE_A_DUE_TIME.search(bare_spelling(table.header[column])) and _stamps_in(table.sample[column]):
-            remarks.notes.append(
-                f"{table.name(column)} may be when orders are due. To read it, pass {table.flag('due', column)}."
-            )
-            return

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 import shutil
 import sys
@@ -12,12 +13,14 @@ import openpyxl
 import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
-from oobp_env import Line, load_instances
+from oobp_env import Line, load_instances, load_layout
+from oobp_env.problem.model import due_time
 
 EXPORTS = Path(__file__).with_name("exports")
 CLEAN = (EXPORTS / "clean.csv").read_text()
 HEADER, *ROWS = (line.split(",") for line in CLEAN.splitlines())
 SHIFT = "--shift 06:00-14:00"
+NEW_YORK = "--timezone America/New_York"
 
 
 @pytest.fixture
@@ -25,14 +28,23 @@ def read(oobp, tmp_path):
     """Imports an export by its name, or a text. Returns what was printed, and the days."""
     shutil.copytree(EXPORTS, tmp_path, dirs_exist_ok=True)
 
-    def run(log, flags=SHIFT, status=0):
+    def run(log, flags=SHIFT, status=0, log_table=None):
         if "\n" in log:
             Path("log.csv").write_text(log, encoding="utf-8")
             log = "log.csv"
-        printed = oobp(f"import {log} --layout layout.toml --out days --overwrite", *shlex.split(flags), status=status)
+        layout = "layout.toml" if log_table is None else "answered.toml"
+        if log_table is not None:
+            Path(layout).write_text(f"{Path('layout.toml').read_text()}[log]\n{log_table}", encoding="utf-8")
+        printed = oobp(f"import {log} --layout {layout} --out days --overwrite", *shlex.split(flags), status=status)
         return printed, None if status else load_instances("days")
 
     return run
+
+
+def answers(printed):
+    """For each question that was printed, each answer's flags and its lines for the layout."""
+    found = (re.findall(r"^ +(--.*)\n((?: +in \[log].*\n)+)", one, re.M) for one in re.split(r"\n\d+\. ", printed)[1:])
+    return [[(flags, lines.replace("in [log]:", "")) for flags, lines in offered] for offered in found]
 
 
 def table(header, row_of, rows=ROWS):
@@ -79,17 +91,19 @@ SAME = {
     "Markdown": "|" + CLEAN.replace(",", "|").replace("\n", "|\n|").replace("\n", "\n|---|:--|---|---|---|---|\n", 1),
     "a line's total beside it": with_column("Total Weight", [float(row[4]) * float(row[5]) for row in ROWS]),
     "an equal rival": with_column("Position", [row[3] for row in ROWS]),
-    "a later date": with_column("Ship By", ["2025-03-21"] * 8),
+    "a later date": with_column("Ship Date", ["2025-03-21"] * 8),
     "statuses that mean work": with_column("Status", ["Shipped", "Packed"] * 4),
+    "a combined header": "order_created.csv",
+    "combined headers": CLEAN.replace("Order,Created,Aisle,Bay", "Sales Order No,Order Placed At,Pick Aisle,Bay No"),
+    "a combined pair": timed("Order Entry Date,Order Entry Time", lambda day, clock: f"{day},{clock}"),
+    "a combined header in German": CLEAN.replace("Created", "Auftrag angelegt am"),
     "states of an address": with_column("State", ["NY", "TX"] * 4),
 }
 
 
 @pytest.mark.parametrize("name", SAME)
-def test_same_as_the_clean_log_without_a_warning(read, name):
-    printed, days = read(SAME[name])
-    assert days == read("clean.csv")[1]
-    assert "warning" not in printed
+def test_same_as_the_clean_log(read, name):
+    assert read(SAME[name])[1] == read("clean.csv")[1]
 
 
 ASKS = [
@@ -103,36 +117,285 @@ ASKS = [
     (timed("Booked,Time", lambda day, clock: f"{day},1900-01-01 {clock}"), "--column date=Booked"),
     (
         with_column("Slot", [row[3] for row in ROWS]).replace("Bay", "Pos").replace(",Slot", ",Platz"),
-        "--column 'position=#4'",
+        "--column position=Pos",
     ),
     (with_column("Qty shipped", [1] * 8).replace("Qty,", "Lineitem qty,"), "--column 'quantity=Lineitem qty'"),
+    (with_column("Qty", [1] * 8).replace("Qty,", "Quantity,"), "--column quantity=Quantity"),
+    (
+        with_column("Qty (in Stock UOM) (Item)", [12] * 8).replace("Qty,", "Qty (Item),"),
+        "--column 'quantity=Qty (Item)'",
+    ),
+    (with_column("Stock Qty", [12] * 8), "--column quantity=Qty"),
+    ("stock_units.csv", "--column 'quantity=Qty (in Stock UOM)'"),
+    (with_column("Net Weight", [0.3] * 8), "--column 'weight=Unit Weight'"),
+    (with_column("Lane", [9] * 8), "--column aisle=Aisle"),
+    (with_column("Placed", ["2025-03-16 10:00"] * 8), "--column arrival=Created"),
+    (with_column("Date", ["2025-03-25"] * 8), "--column date="),
+    (with_column("Pos", [10, 20, 40, 20, 10, 30, 10, 10]).replace("Bay", "Regalplatz"), "--column position=Regalplatz"),
+    ("released.csv", "--column arrival=Imported"),
+    ("utc.csv", NEW_YORK),
+    ("cancelled.csv", "--where 'Status!=Cancelled'"),
+    ("movement_types.csv", "--where 'Order Type!=Replenishment' --where 'Order Type!=Return'"),
+    ("channel.csv", "--where 'fulfillment-channel!=Marketplace'"),
 ]
 
 
 @pytest.mark.parametrize(("log", "flag"), ASKS, ids=[flag for _, flag in ASKS])
 def test_it_stops_and_names_the_flag_that_settles_it(read, log, flag):
-    assert flag in read(log, status=2)[0]
-    printed, days = read(log, f"{SHIFT} {flag}")
-    assert days == read("clean.csv")[1]
-    assert "warning" not in printed
+    offered = answers(read(log, status=2)[0])[0]
+    (lines,) = [lines for flags, lines in offered if flags == flag]
+    assert read(log, f"{SHIFT} {flag}")[1] == read("clean.csv")[1] == read(log, log_table=lines)[1]
 
 
-WARNS = [
-    (with_column("Qty", [1] * 8).replace("Qty,", "Quantity,"), "--column quantity=Quantity"),
-    (with_column("Net Weight", [0.3] * 8), "--column 'weight=Unit Weight'"),
-    (with_column("Status", ["Partly picked", "Open"] * 4), "--column status="),
-    (with_column("Lane", [9] * 8), "--column aisle=Aisle"),
-    (with_column("Placed", ["2025-03-16 10:00"] * 8), "--column arrival=Created"),
-    (with_column("Date", ["2025-03-25"] * 8), "--column date="),
+HARMLESS = {
+    "Carrier": ["UPS", "DHL"],
+    "Country": ["DE", "NO"],
+    "ship-state": ["GA", "OK"],
+    "Estado": ["Jalisco", "Sonora"],
+    "Customer": ["Void Ltd", "Returns R Us"],
+    "Customer Type": ["New", "Returning"],
+    "Customer Status": ["Gold", "Silver"],
+    "Status": ["90"],
+    "Statut": ["Expédiée", "Livrée"],
+    "Status Date": ["2025-03-20", "2025-03-21"],
+    "Order Type": ["Standard", "Express"],
+    "Type": ["Books", "Garden tools"],
+    "Sales Channel": ["Web", "Amazon"],
+    "Payment": ["Card", "Transfer"],
+    "Description": ["Void fill", "Return label"],
+    "Picker ID": ["P1", "P2"],
+    "Tour ID": ["T1", "T2"],
+    "Picked At": ["2025-03-20 11:00:10", "2025-03-20 11:00:50"],
+    "Timestamp": ["2025-03-20 11:00:10", "2025-03-20 11:00:50"],
+    "Payment Due": ["2025-04-20"],
+    "Unit Price": [1.5, 20],
+    "Stock Qty": [41, 17],
+    "Units per Case": [6, 12],
+    "Shipping Zone": [1, 2],
+    "Warehouse": ["Main"],
+    "Level": [1, 2],
+    "Cancelled at": [""],
+    "Notes": ["", "may cancel", "no returns"],
+    "Bemerkung": ["", "Retoure beilegen"],
+    "Brand": ["Void", "Acme"],
+    "Ship Via": ["UPS", "Transfer"],
+    "Payment Status": ["Paid", "Authorized"],
+}
+
+
+@pytest.mark.parametrize("header", HARMLESS)
+def test_a_harmless_column_changes_nothing_and_is_not_mentioned(read, header):
+    assert read(with_column(header, (HARMLESS[header] * 8)[:8])) == read(CLEAN)
+
+
+EXTRA = "X,2025-03-17 09:30:00,02,3,1,1,"
+NO_PICKS = [
+    ("Status", "Shipped", "Cancelled"),
+    ("Status", "90", "X9"),
+    ("Customer Order Status", "Shipped", "Won't ship"),
+    ("Estado", "Enviado", "Baja"),
+    ("State", "done", "draft"),
+    ("Info", "gut", "Storniert"),
+    ("Bewegungsart", "601", "311"),
+    ("Inventory Transaction Type", "Pick", "Pack"),
+    ("Direction", "OUT", "IN"),
+    ("Tipo de movimiento", "Salida", "Devolución"),
+    ("Job", "Wave", "Put-away"),
+    ("Fulfilled By", "Us", "Amazon"),
+    ("Source", "Own", "Drop ship"),
+    ("Shipped By", "Us", "Supplier"),
+    ("Versand durch", "Händler", "Amazon"),
+    ("Toestand", "Verzonden", "Geannuleerd"),
+    ("Is Return", "no", "yes"),
+    ("Cancelled at", "", "2025-03-18"),
 ]
 
 
-@pytest.mark.parametrize(("log", "flag"), WARNS, ids=[flag for _, flag in WARNS])
-def test_where_the_values_cannot_tell_it_keeps_its_reading_and_warns(read, log, flag):
-    printed, days = read(log)
-    assert days == read("clean.csv")[1]
-    assert flag in printed.partition("warning:")[2]
-    assert "warning" not in read(log, f"{SHIFT} {flag}")[0]
+@pytest.mark.parametrize(("header", "usual", "word"), NO_PICKS)
+def test_rows_that_may_be_no_picks_are_left_out_or_kept(read, header, usual, word):
+    log = with_column(header, [usual] * 8) + f"{EXTRA}{word}\n"
+    (((leave, leave_lines), (keep, keep_lines)),) = answers(read(log, status=2)[0])
+    assert read(log, f"{SHIFT} {leave}")[1] == read("clean.csv")[1] == read(log, log_table=leave_lines)[1]
+    rows = json.loads(Path("days/import.json").read_text())["rows"]
+    assert (rows["data"], rows["used"], rows["filtered"]) == (9, 8, 1)
+    assert "10,X,filtered" in Path("days/exceptions.csv").read_text()
+    kept = read(f"{CLEAN}{EXTRA[:-1]}\n")[1]
+    assert read(log, f"{SHIFT} {keep}")[1] == kept == read(log, log_table=keep_lines)[1]
+
+
+def test_statuses_that_a_condition_leaves_are_named(read):
+    printed = read("several_statuses.csv", f"{SHIFT} --where 'Order Status!=Cancelled'", status=2)[0]
+    assert "'Failed' in 1 row, 'Pending payment' in 1 row" in printed
+    for flags in (answers(printed)[0][0][0], "--where 'order status=completed'"):
+        assert read("several_statuses.csv", f"{SHIFT} {flags}")[1] == read("clean.csv")[1]
+
+
+STOPS = [
+    ("zone_column.csv", "", "--where Zone=A"),
+    (with_column("Lagerbereich", "AAABAABA"), "", "--where Lagerbereich=A"),
+    ("zone_in_code.csv", "--location-pattern *-{aisle}-{position}", "--where 'Location=B-*-*'"),
+    ("weekend.csv", "", "--workdays mon-fri"),
+    (CLEAN.replace("Created", "Created (PT)"), NEW_YORK, "--log-timezone America/Los_Angeles"),
+    ("scan_times.csv", "", "--column arrival=Timestamp"),
+    ("ship_by.csv", "--departures 13:30", "--column 'due=Ship By'"),
+    (with_column("Liefertermin", ["19.03.2025"] * 8), "", "--column due=Liefertermin"),
+    (with_column("Ship Date", ["2025-03-19"] * 8), "--departures 13:30", "--column 'due=Ship Date'"),
+    ("dates_at_noon.csv", NEW_YORK, "--spread"),
+    (timed("Created", lambda day, clock: f"{day} 06:00"), "", "--spread"),
+    (with_column("Due", ["2025-03-19T12:00Z"] * 8), f"{NEW_YORK} --column due=Due", "--column due_date=Due"),
+    (CLEAN.replace("Qty", "Boxes"), "", "--column quantity=Boxes"),
+    (CLEAN.replace("A1,", "1234567890123450,"), "", "--as-is Order"),
+    ("cancelled.csv", "--column status= --where Status!=Canceled", "--where 'Status!=Cancelled'"),
+]
+
+
+@pytest.mark.parametrize(("log", "flags", "first"), STOPS, ids=[first for *_, first in STOPS])
+def test_every_answer_settles_its_question(read, log, flags, first):
+    (offered,) = answers(read(log, f"{SHIFT} {flags}", status=2)[0])
+    assert offered[0][0] == first
+    for answer, _ in offered:
+        if "zone" not in answer:  # That one needs other labels in the layout.
+            read(log, f"{SHIFT} {flags} {answer}")
+
+
+@pytest.mark.parametrize(
+    ("log", "flags"),
+    [
+        ("unmarked_utc.csv", "--log-timezone UTC"),
+        ("pacific.csv", "--log-timezone America/Los_Angeles"),
+        ("utc.csv", "--log-timezone Asia/Tokyo"),
+    ],
+)
+def test_the_logs_zone_is_not_the_warehouses(read, log, flags):
+    assert read(log, f"{SHIFT} {NEW_YORK} {flags}")[1] == read("clean.csv")[1]
+    assert "--timezone" in read(log, f"{SHIFT} {flags}", status=2)[0]
+
+
+def test_a_header_may_name_the_warehouses_own_zone(read):
+    assert read(CLEAN.replace("Created", "Created (EST)"), f"{SHIFT} {NEW_YORK}")[1] == read("clean.csv")[1]
+
+
+def test_orders_on_a_saturday_and_a_sunday_alone(read):
+    log = CLEAN.replace("03-17", "03-21").replace("03-18", "03-22").replace("03-19", "03-23")
+    assert "2 days of a weekend" in read(log, status=2)[0]
+    assert list(arrivals(read(log, f"{SHIFT} --workdays mon-sun")[1])) == ["2025-03-21", "2025-03-22", "2025-03-23"]
+
+
+def test_a_newer_layout_is_called_that_whatever_its_tables(read):
+    Path("layout.toml").write_text(f"version = 99\n{Path('layout.toml').read_text()}[robots]\n")
+    assert "newer than this release" in read("clean.csv", status=2)[0]
+
+
+@pytest.mark.parametrize(
+    ("log", "flags", "due"),
+    [
+        ("due_at_noon.csv", f"{NEW_YORK} --departures 13:30 --column 'due=Ship Date'", 27_000),
+        ("due_other_offset.csv", "--column 'due=Ship By'", 21_600),
+        ("ship_by.csv", "--departures 13:30 --column 'due=Ship By'", 21_600),
+        ("ship_by.csv", "--departures 13:30 --column 'due_date=Ship By'", 27_000),
+        (
+            with_column("Due", [f"{row[1][:10]} 23:59:59" for row in ROWS]),
+            "--departures 13:30 --column due=Due",
+            27_000,
+        ),
+        (with_column("Due", [f"{row[1][:10]}T04:00Z" for row in ROWS]), f"{NEW_YORK} --column due=Due", 28_800),
+    ],
+)
+def test_due_times(read, log, flags, due):
+    days = read(log, f"{SHIFT} {flags}")[1]
+    assert [due_time(order, day.departures, day.lead) for day in days for order in day.orders] == [due] * 5
+
+
+def test_an_order_that_is_due_after_the_log_makes_no_day(read):
+    days = arrivals(read("pre_order.csv", f"{SHIFT} --column 'due=Ship By'")[1])
+    assert [list(orders) for orders in days.values()] == [["A1"], ["A3", "A4"], ["A5"]]
+    assert "5,A2,skipped" in Path("days/exceptions.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("log", "flags"),
+    [("zone_column.csv", "--column zone=Zone"), ("zone_in_code.csv", "--location-pattern {zone}-{aisle}-{position}")],
+)
+def test_zones_may_be_part_of_the_aisles(read, oobp, log, flags):
+    oobp(f"layout {log} {flags} --overwrite")
+    assert load_layout("layout.toml").aisle("B-04") != load_layout("layout.toml").aisle("A-04")
+    assert "8 used" in read(log)[0]
+
+
+def test_questions_on_second_tables(read):
+    lines = "Order,SKU,Ship By\n" + "".join(f"{order},K{order},2025-03-17 13:00\n" for order in "abc")
+    heads = ("a,2025-03-17 08:00,Shipped", "b,2025-03-17 09:00,Failed", "c,2025-03-17 10:00,Shipped", "d,,Void")
+    Path("heads.csv").write_text("\n".join(["Order,Created,Status", *heads]))
+    Path("bins.csv").write_text("SKU,Zone,Aisle,Bay\nKa,A,01,5\nKb,A,02,5\nKc,B,01,9\n")
+    tables = f"{SHIFT} --orders heads.csv --locations bins.csv"
+    flags = [offered[0][0] for offered in answers(read(lines, tables, status=2)[0])]
+    assert flags == ["--column 'due=Ship By'", "--where 'Status!=Failed'", "--where Zone=A"]
+    (day,) = read(lines, " ".join([tables, *flags]))[1]
+    assert [(order.id, order.due) for order in day.orders] == [("a", 25_200)]
+
+
+TANGLED = """Order,Created,Bin,Qty,Status
+a,2025-03-14T14:00:00Z,A-01-21-3,1,Shipped
+b,2025-03-14T15:00:00Z,A-02-07-1,2,Shipped
+c,2025-03-14T16:00:00Z,,1,Cancelled
+d,2025-03-15T16:00:00Z,A-03-12-1,1,Shipped
+e,2025-03-17T13:00:00Z,B-01-30-1,1,Shipped
+"""
+UNTANGLED = {"2025-03-14": {"a": 14_400, "b": 18_000}, "2025-03-17": {"d": 0}}
+
+
+def test_one_run_asks_all_the_questions(read):
+    firsts = [offered[0] for offered in answers(read(TANGLED, status=2)[0])]
+    assert firsts[0][0] == "--location-pattern '*-{aisle}-{position}-*'"
+    assert len(firsts) == 5
+    assert arrivals(read(TANGLED, " ".join([SHIFT, *(flags for flags, _ in firsts)]))[1]) == UNTANGLED
+    assert arrivals(read(TANGLED, log_table="\n".join(lines for _, lines in firsts))[1]) == UNTANGLED
+
+
+def test_the_starter_layout_proposes_the_answers(read, oobp):
+    Path("log.csv").write_text(TANGLED)
+    oobp("layout log.csv --overwrite --skip-bad-rows --shift 6-14")
+    assert "5 questions" in read("log.csv", "", status=2)[0]
+    starter = Path("layout.toml").read_text()
+    Path("layout.toml").write_text(re.sub(r"(## Question.*\n(?:##.*\n)+)# ", r"\1", starter))
+    assert arrivals(read("log.csv", "")[1]) == UNTANGLED
+
+
+def test_a_flag_overrides_the_layout_and_paths_start_from_it(read, oobp):
+    Path("site").mkdir()
+    shutil.move("by_sku_bins.csv", "site")
+    table = '[log]\nlocations = "by_sku_bins.csv"\nshift = ["06:00-14:00"]\nsku-bin = "first"\ncolumn = ["quantity="]'
+    Path("site/layout.toml").write_text(Path("layout.toml").read_text() + table)
+    for flags, expected in {"": (7500, 1), "--shift 8-16 --column quantity=Qty": (300, 3)}.items():
+        oobp(f"import by_sku.csv --layout site/layout.toml --out days --overwrite {flags}")
+        (order,) = load_instances("days")[0].orders
+        assert (order.arrival, order.items) == expected
+    oobp("layout by_sku.csv --locations site/by_sku_bins.csv --out site/starter.toml")
+    assert 'locations = "by_sku_bins.csv"' in Path("site/starter.toml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [("time_zone = 'UTC'", "Did you mean 'timezone'"), ("spread = 'no'", "true or false"), ("decimal = 1", "comma")],
+)
+def test_a_bad_log_table(read, line, message):
+    printed = read("clean.csv", log_table=line, status=2)[0]
+    assert "answered.toml: [log]: " in printed
+    assert message in printed
+
+
+def test_no_starter_layout_from_the_few_skus_that_are_found(read, oobp):
+    Path("log.csv").write_text("Order,Created,SKU\n" + "".join(f"a,2025-03-17 08:00,K{sku}\n" for sku in (2, 7, 8)))
+    assert "2 of 3 rows" in oobp("layout log.csv --locations by_sku_bins.csv --out new.toml", status=2)
+    assert not Path("new.toml").exists()
+
+
+def test_a_second_sheet_like_a_log(read):
+    workbook = openpyxl.load_workbook(saved(ROWS))
+    workbook.create_sheet("Tuesday").append(["Ticket", *HEADER[1:]])
+    workbook.save("log.xlsx")
+    (((flags, _), _),) = answers(read("log.xlsx", status=2)[0])
+    assert read("log.xlsx", f"{SHIFT} {flags}")[1] == read("clean.csv")[1]
 
 
 def test_a_lone_weight_that_grows_with_the_quantity(read):
@@ -153,13 +416,13 @@ def test_a_quote_that_swallows_one_row_in_the_middle_columns(read):
 
 
 def test_a_zones_name_must_be_the_warehouses(read):
-    assert "Europe/Madrid was on CET" in read("zone_name.csv", "--timezone Europe/Madrid", status=2)[0]
+    assert "--log-timezone America/New_York" in read("zone_name.csv", "--timezone Europe/Madrid", status=2)[0]
     log = "Order,Created,Aisle,Bay\na,2024-11-03 01:40 EDT,01,5\nb,2024-11-03 01:10 AM EST,01,5\n"
-    assert arrivals(read(log, "--timezone America/New_York")[1]) == {"2024-11-03": {"a": 0, "b": 1800}}
+    assert arrivals(read(log, f"{NEW_YORK} --workdays sun")[1]) == {"2024-11-03": {"a": 0, "b": 1800}}
 
 
 def test_the_night_when_the_clocks_go_back(read):
-    days = read("clocks_go_back.csv", "--timezone Europe/Madrid")[1]
+    days = read("clocks_go_back.csv", "--timezone Europe/Madrid --workdays sun")[1]
     assert arrivals(days) == {"2024-10-27": {"A1": 0, "A2": 1800, "A3": 8400}}
 
 
@@ -213,51 +476,24 @@ def test_another_type_of_file_is_named(read, content, kind):
     assert len(printed) < 200
 
 
-@pytest.mark.parametrize(
-    ("header", "usual", "word"),
-    [
-        ("Status", "Shipped", "Cancelled"),
-        ("Status", "90", "X9"),
-        ("Estado", "Enviado", "Baja"),
-        ("Info", "gut", "Storniert"),
-    ],
-)
-def test_cancelled_rows_are_counted_in_a_warning_and_can_be_left_out(read, header, usual, word):
-    log = with_column(header, [usual] * 8) + f"A9,2025-03-17 09:30:00,77,3,1,1,{word}\n"
-    assert f"'{word}' in 1 row" in read(log.replace(",77,", ",02,"))[0].partition("warning:")[2]
-    for condition in (f"{header}!={word.lower()}", f"{header}={usual}"):
-        printed, days = read(log, f"{SHIFT} --where {condition}")
-        rows = json.loads(Path("days/import.json").read_text())["rows"]
-        assert (rows["data"], rows["used"], rows["filtered"], "warning" in printed) == (9, 8, 1, False)
-        assert "10,A9,filtered" in Path("days/exceptions.csv").read_text()
-        assert days == read("clean.csv")[1]
-
-
 def test_a_cancellation_on_an_orders_first_row_holds_for_all_its_rows(read):
     log = with_column("Cancelled at", [""] * 8) + "A9,2025-03-17 09:30,02,3,1,1,2025-03-18\nA9,,02,4,1,1,\n"
-    assert "marks 2 rows" in read(log)[0]
+    assert "marks 2 rows" in read(log, status=2)[0]
     assert read(log, f"{SHIFT} --where 'Cancelled at='")[1] == read("clean.csv")[1]
 
 
 def test_conditions_that_cannot_be_meant(read):
-    assert "no row has that value" in read("cancelled.csv", "--where Status!=Canceled")[0]
+    assert "no row has that value" in read("cancelled.csv", "--where Status!=Canceled", status=2)[0]
     assert "there is no column 'Stage'" in read("cancelled.csv", "--where Stage=x", status=2)[0]
     assert "no row has that value" in read("cancelled.csv", "--where Status=x", status=2)[0]
     assert "write it as in" in read("cancelled.csv", "--where 'Qty>=2'", status=2)[0]
 
 
 def test_weekend_orders_wait_for_monday(read):
-    assert "warning: The weekend is taken as staffed" in read("weekend.csv", "--shift 8-16")[0]
-    printed, days = read("weekend.csv", "--shift 8-16 --workdays mon-fri")
+    days = read("weekend.csv", "--shift 8-16 --workdays mon-fri")[1]
     assert arrivals(days) == {"2025-03-14": {"F1": 7200}, "2025-03-17": {"F2": 0, "S1": 0, "U1": 0, "M1": 3600}}
-    assert "warning" not in printed
     assert list(arrivals(read("weekend.csv", "--workdays sun-thu")[1])) == ["2025-03-16", "2025-03-17"]
     assert "write it as in" in read("weekend.csv", "--workdays weekdays", status=2)[0]
-
-
-def test_a_dropped_zone_is_warned_of(read):
-    printed = read("zones.csv", "--location-pattern *-{aisle}-{position}")[0]
-    assert "has 3 values ('A', 'B', 'MEZ'), so 3 places become one" in printed.partition("warning:")[2]
 
 
 def test_a_sku_with_two_bins_matters_only_if_it_is_ordered(read):
@@ -281,15 +517,17 @@ def test_orders_and_lines_in_two_tables(read):
     assert read(lines, f"{SHIFT} --orders heads.csv --where Status!=void")[1] == read("clean.csv")[1]
 
 
-def test_advice_repeats_the_warnings_at_the_top_whatever_the_files_name(read, oobp, monkeypatch):
+def test_advice_takes_the_layouts_answers_whatever_the_files_name(read, oobp, monkeypatch):
     monkeypatch.setattr("oobp_env.advice.analysis._TUNING_ORDERS", 100)
     monkeypatch.setattr("oobp_env.advice.candidates._AGENT_STEPS", 2000)
     name = os.fsdecode(b"auftr\xe4ge.csv") if sys.platform == "linux" else "log.csv"  # Others insist on UTF-8.
     rows = [f"o{index},2025-03-17 08:{index % 60:02},01,{index % 37},1,1,Cancelled\n" for index in range(200)]
     Path(name).write_text(Path("cancelled.csv").read_text() + "".join(rows))
-    oobp("advise --layout layout.toml --pickers 1 --promise 1h30m --out advice", name)
-    page = Path("advice/report.html").read_text(encoding="utf-8")
-    assert page.index("Cancelled") < page.index('<div class="lead">')
+    command = "advise --layout layout.toml --pickers 1 --promise 1h30m --out advice"
+    assert "'Cancelled' in 201 rows" in oobp(command, name, status=2)
+    Path("layout.toml").write_text(Path("layout.toml").read_text() + '[log]\nwhere = ["Status!=Cancelled"]')
+    oobp(command, name)
+    assert json.loads(Path("advice/advice.json").read_text())["log"]["rows"]["filtered"] == 201
 
 
 @pytest.mark.parametrize("row", ["A5,,,,2,Vitamins 60 Count", ",,,,2,100777"])
@@ -310,19 +548,16 @@ def test_days_are_never_stacked_because_their_column_cannot_be_read(read, header
 
 
 def test_another_quantity_is_not_taken_for_the_lines(read):
-    printed, days = read(CLEAN.replace("Qty", "Inventory Qty"))
-    assert {line.quantity for day in days for order in day.orders for line in order.lines} == {1}
-    assert "--column 'quantity=Inventory Qty'" in printed.partition("warning:")[2]
-
-
-def test_line_numbers_with_gaps_are_warned_of(read):
-    log = with_column("Pos", [10, 20, 40, 20, 10, 30, 10, 10]).replace("Bay", "Regalplatz")
-    assert "--column position=Regalplatz" in read(log)[0].partition("warning:")[2]
+    log = CLEAN.replace("Qty", "Inventory Qty")
+    assert "--column quantity=\n" in read(log, status=2)[0]
+    assert {
+        line.quantity for day in read(log, "--column quantity=")[1] for one in day.orders for line in one.lines
+    } == {1}
 
 
 def test_naming_the_time_leaves_the_dates_checked(read):
     log = timed("Order Date,Date,Time", lambda day, clock: f"{day},2025-03-25,{clock}")
-    assert "'Date' is later" in read(log, "--column arrival=Time", status=2)[0]
+    assert "--column 'date=Order Date'" in read(log, "--column arrival=Time", status=2)[0]
 
 
 def test_a_lines_status_is_not_its_orders(read):
@@ -332,7 +567,5 @@ def test_a_lines_status_is_not_its_orders(read):
 
 def test_a_condition_reaches_the_table_that_has_its_value(read):
     Path("heads.csv").write_text("Order,Created,Status\na,2025-03-17 08:00,Shipped\nb,2025-03-17 09:00,Cancelled\n")
-    printed, days = read(
-        "Order,Aisle,Bay,Status\na,01,5,Open\nb,01,7,Open\n", "--orders heads.csv --where Status!=Cancelled"
-    )
-    assert (arrivals(days), "warning" in printed) == ({"2025-03-17": {"a": 0}}, False)
+    days = read("Order,Aisle,Bay,Status\na,01,5,Open\nb,01,7,Open\n", "--orders heads.csv --where Status!=Cancelled")[1]
+    assert arrivals(days) == {"2025-03-17": {"a": 0}}

@@ -8,7 +8,9 @@ import pytest
 
 from cases import LAYOUT
 from oobp_env import Line, load_instances
-from oobp_env.logs import finding
+from oobp_env.logs import headers
+from oobp_env.problem.errors import InputError
+from oobp_env.storage.text import decode
 
 HEADER = "order_id,arrival,aisle,position,quantity\n"
 ROWS = [
@@ -56,6 +58,8 @@ SAME_AS_CLEAN = {
     "tabs in UTF-16": LOG.replace(",", "\t").encode("utf-16"),
     "BOM and CRLF": LOG.replace("\n", "\r\n").encode("utf-8-sig"),
     "Windows-1252": LOG.encode("cp1252"),
+    "UTF-16 without its mark": LOG.encode("utf-16-le"),
+    "a late byte that Windows-1252 lacks": LOG.replace("\n", ",x\n").encode("cp1252")[:-1] + b"\x81\n",
     "titles and blanks": "Order export\nprinted, today\n\n" + LOG.replace("\nb", "\n,,,,\n\nb"),
     "padding": LOG.replace(",", " ,\xa0"),
     "synonyms": LOG.replace(HEADER, "Order No.,TIMESTAMP,Alley,Position (m),Qty\n"),
@@ -83,10 +87,14 @@ def test_files_as_people_save_them(run_import, form):
 @pytest.mark.parametrize(
     ("content", "message", "flags"),
     [
-        (dated("%y/%m/%d %H:%M"), "line 2: the date in '24/03/13 08:00' is ambiguous", "--date-order ymd"),
-        (LOG.replace(",", ";").replace("2.5", "2,500"), "line 2: '2,500' could be 2500 or 2.5", "--decimal comma"),
+        (dated("%y/%m/%d %H:%M"), "line 2, the date in '24/03/13 08:00' is ambiguous", "--date-order ymd"),
+        (LOG.replace(",", ";").replace("2.5", "2,500"), "line 2, '2,500' could be read in two", "--decimal comma"),
         (dated(lambda at: str((at - datetime(1899, 12, 30)).total_seconds() / 86400)), "Excel", "--time-unit excel"),
-        (LOG.replace("13:30:00", "12:30:00Z"), "lines 2 and 4 are in different time zones", "--timezone Europe/Madrid"),
+        (
+            LOG.replace("13:30:00", "12:30:00Z"),
+            "line 2 and line 4 are in different time zones",
+            "--timezone Europe/Madrid",
+        ),
         *(
             (
                 dated(lambda at, style=style: f"{at:%Y%m%d},{at:{style}}").replace("arrival", "date,time"),
@@ -104,7 +112,7 @@ def test_files_as_people_save_them(run_import, form):
         ),
         (LOG.replace("order_id", "ticket"), "no column is known as order_id", "--column order_id=Ticket"),
         (LOG.replace("\n", ",1\n").replace("quantity,1", "qty,pcs"), "could each be quantity", "--column quantity=#5"),
-        (LOG + "d,,,,7\n", "line 6: arrival is empty", "--skip-bad-rows"),
+        (LOG + "d,,,,7\n", "line 6: position is empty", "--skip-bad-rows"),
         (LOG + "d,2024-03-14 10:00,1,2,5,1\n", "line 6: it has 6 cells", "--skip-bad-rows"),
         (LOG + "d,2024-03-14 10:00,3,2,1\n", "line 6: aisle '3' is outside", "--skip-bad-rows"),
         (LOG + "d,2024-03-14 10:00,1,21,1\n", "line 6: position 21 is outside", "--skip-bad-rows"),
@@ -146,16 +154,16 @@ def test_a_workbook(run_import, tmp_path):
     assert imported() == EXPECTED
     workbook.copy_worksheet(sheet)
     workbook.save(tmp_path / "log")
-    assert "Choose with --sheet" in run_import(None, status=2)
+    assert "--sheet lines" in run_import(None, status=2)
 
 
 def test_limits(run_import, tmp_path, monkeypatch):
-    monkeypatch.setattr("oobp_env.logs.workbook.MAX_UNPACKED_BYTES", 1_000_000)
+    monkeypatch.setattr("oobp_env.logs.files.MAX_UNPACKED_MB", 1)
     with zipfile.ZipFile(tmp_path / "log", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", " " * 2_000_000)
     assert "unpacks to 2 MB" in run_import(None, status=2)
     with (tmp_path / "log").open("wb") as file:
-        file.truncate(finding.MAX_LOG_BYTES + 1)
+        file.truncate(headers.MAX_LOG_BYTES + 1)
     assert "the limit is 300 MB" in run_import(None, status=2)
     assert "nested more than 32" in run_import(LOG, layout="a = " + "[" * 5000, status=2)
 
@@ -179,7 +187,8 @@ def test_labels_codes_and_skus(run_import, tmp_path):
 def test_a_night_shift_across_a_change_of_clocks(run_import):
     times = ["03-30 21:00", "03-30 23:00", "03-31 03:00", "03-31 22:30"]
     log = HEADER + "".join(f"{index},2024-{time},0,1,1\n" for index, time in enumerate(times))
-    assert "outside the shift (1)" in run_import(log, "--shift", "22:00-06:00", "--timezone", "Europe/Madrid")
+    flags = "--shift", "22:00-06:00", "--timezone", "Europe/Madrid", "--workdays", "sat-sun"
+    assert "outside the shift (1)" in run_import(log, *flags)
     short, usual = load_instances("days")
     assert [order.arrival for order in short.orders] == [0, 3600, 4 * 3600]
     assert (short.horizon, usual.horizon) == (7 * 3600, 8 * 3600)
@@ -240,8 +249,34 @@ def test_the_starter_layout_reads_its_own_log(oobp, tmp_path):
 def test_a_real_export(oobp, shared, tmp_path):
     log = shared / "data" / "logs" / "df_lines.csv"
     oobp("layout", log)
-    oobp("import --layout layout.toml --spread --shift 08:00-16:00 --out days", log)
+    oobp("import --layout layout.toml --spread --shift 08:00-16:00 --workdays mon-sun --out days", log)
     days = load_instances("days")
     assert json.loads((tmp_path / "days" / "import.json").read_text())["rows"]["used"] == 5000
     assert sum(order.items for day in days for order in day.orders) == pd.read_csv(log)["PCS"].sum()
     assert (days[0].name, days[-1].name) == ("2018-12-01", "2018-12-16")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("text", ["Order,ü\n1,2\n", "# 5 °C\na = 1\n", HEADER + ROWS[-1] * 10_000 + "€\n"], ids=len)
+def test_one_accent_in_a_tiny_file_or_late_in_a_long_one(text, encoding):
+    assert decode(text.encode(encoding)) == text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le"])
+def test_text_that_ends_within_a_character_is_refused(encoding):
+    data = "Order,Größe\n1,25\n2,é".encode(encoding)[:-1]
+    with pytest.raises(InputError, match="damaged or cut off"):
+        decode(data)
+    assert decode(data, is_whole=False).startswith("Order,Größe\n")
+
+
+def test_windows_text_with_control_codes_or_the_mark_of_utf_8():
+    text = "Order,Größe\n1,01\x1d25\n"
+    assert decode(text.encode("cp1252")) == text
+    assert decode(b"\xef\xbb\xbf" + "Order,Größe\n".encode("cp1252")) == "Order,Größe\n"
+
+
+def test_a_log_with_scans(oobp, shared):
+    folder = shared / "cases" / "scans"
+    flags = "--location-pattern", "{aisle}-{position}", "--column", "due=Ship By", "--workdays", "mon-fri"
+    assert "21,990 used" in oobp("import --out days", folder / "log.csv", "--layout", folder / "layout.toml", *flags)

@@ -25,7 +25,10 @@ def read(oobp):
     def run(flags, *more, layout=LAYOUT, log=LOG, status=0):
         Path("log.csv").write_text(log)
         Path("layout.toml").write_text(layout)
-        printed = oobp(f"import log.csv --layout layout.toml --out days --overwrite {flags}", *more, status=status)
+        defaults = "--column due= --workdays mon-fri"
+        printed = oobp(
+            f"import log.csv --layout layout.toml --out days --overwrite {defaults} {flags}", *more, status=status
+        )
         return printed if status else load_instances("days")
 
     return run
@@ -55,9 +58,11 @@ def test_due_times_follow_from_the_real_arrival(read):
 
 def test_a_column_of_due_times_is_read_only_when_asked_for(read):
     assert not any(day.has_due_times for day in read("--shift 8-16"))
-    assert "--column 'due=Ship By'" in json.loads(Path("days/import.json").read_text())["notes"][1]
-    days = in_hours(read(TRUCKS, "--column", "due=Ship By"))
-    assert (days["03-14"], days["03-18"]) == ({"morning": (1, 3.5), "noon": (3.5, 8)}, {"missed": (0, 1)})
+    days = in_hours(read(TRUCKS, "--column", "due=Ship By", log=LOG + "last,2025-03-18 10:00,0,9,\n"))
+    assert (days["03-14"], days["03-18"]) == (
+        {"morning": (1, 3.5), "noon": (3.5, 8)},
+        {"missed": (0, 1), "last": (2, 4)},
+    )
     assert "line 2: due 'soon'" in read(
         "", "--column", "due=Ship By", log=LOG.replace("2025-03-14 11:30\n", "soon\n"), status=2
     )
@@ -96,6 +101,5 @@ def test_bad_rosters_and_departures(read):
     assert "nobody in the layout's crew works" in read("--shift 18-22", layout=LAYOUT + CREW, status=2)
 
 
-def test_without_a_shift_orders_that_are_held_over_are_warned_of(read):
-    read("--departures 12:00 16:00 --lead 1h --workdays mon-fri")
-    assert "--shift" in json.loads(Path("days/import.json").read_text())["warnings"][0]
+def test_orders_that_are_held_over_need_a_shift(read):
+    assert "--shift 08:00-16:00" in read("--departures 12:00 16:00 --lead 1h", status=2)
