@@ -62,7 +62,7 @@ def _work_or_note_failure(buffers: Buffers, source: Source, rules: StepRules, th
 class Step(NamedTuple):
     """Each array has a row for each env."""
 
-    observations: np.ndarray
+    observations: Any  # with a layout, a dict of arrays
     rewards: np.ndarray
     elapsed: np.ndarray
     stepped: np.ndarray  # false where the env only reset
@@ -85,7 +85,7 @@ class Pool(TakesTurns):
     ) -> None:
         """Each episode comes from one of `scenarios`, at random. The first says what the actions and results are."""
         super().__init__()
-        self._autoreset = autoreset
+        self._autoreset, self._layout = autoreset, layout
         self.size = size = check_integer("num_envs", size, 1, MAX_ENVS)
         if own_code := scenarios[0].own_code:
             raise InputError(
@@ -152,7 +152,7 @@ class Pool(TakesTurns):
         return records_in(self._buffers.memory, self.size)["recipe"]
 
     @in_turn
-    def reset(self, streams: Mapping[int, int], mask: np.ndarray | None = None) -> np.ndarray:
+    def reset(self, streams: Mapping[int, int], mask: np.ndarray | None = None) -> Any:
         """Begin the next episode of each env in `mask`, or of all. An env in `streams` begins that stream's first."""
         slots = self._buffers.slots
         for env, stream in streams.items():
@@ -164,7 +164,10 @@ class Pool(TakesTurns):
         slots["status"] = np.where(mask, TERMINATED, RUNNING)
         _work_quickly(self._buffers, self.source, self._rules._replace(only_resets=True), ALONE, self._threads)
         slots["status"][~mask] = statuses[~mask]
-        return self._buffers.observations.copy()
+        return self._shown()
+
+    def _shown(self) -> Any:
+        return self._layout.copied(self.observations) if self._layout else self.observations.copy()
 
     @in_turn
     def step(self, actions: np.ndarray) -> Step:
@@ -184,7 +187,7 @@ class Pool(TakesTurns):
             self._charge_stalled_envs()
         is_vector = self._rules.vector_reward
         step = Step(
-            observations=buffers.observations.copy(),
+            observations=self._shown(),
             rewards=buffers.rewards.take(self._term_indices, axis=1) if is_vector else buffers.rewards.flatten(),
             elapsed=slots["elapsed"].copy(),
             stepped=slots["stepped"].copy(),
@@ -195,7 +198,7 @@ class Pool(TakesTurns):
         )
         if not self._rules.resets_at_once or not (any_terminated or any_truncated):
             return step
-        final_observations = step.observations.copy()
+        final_observations = buffers.observations.copy()
         final_observations[terminated] = 0.0
         observations = self.reset({}, truncated) if any_truncated else step.observations
         return step._replace(observations=observations, final_observations=final_observations)

@@ -112,7 +112,7 @@ class OOBPVectorEnv(VectorEnv):
         observations = self._pool.reset(streams, mask)
         self._has_begun = True
         info = self._constant_info(np.zeros(self.num_envs), {}, mask) if self._has_constant_info else {}
-        return self._shown(observations), info
+        return observations, info
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         if not self._has_begun:
@@ -123,7 +123,7 @@ class OOBPVectorEnv(VectorEnv):
         else:
             # With constant keys, an env that only reset has an info too.
             info = self._info(step, np.ones(self.num_envs, bool) if self._has_constant_info else step.stepped)
-        return self._shown(step.observations), step.rewards, step.terminated, step.truncated, info
+        return step.observations, step.rewards, step.terminated, step.truncated, info
 
     def _info(self, step: Step, mask: np.ndarray) -> dict[str, Any]:
         if self._has_constant_info:

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cases import REAL_SETTINGS, corridor, played, real_instances
-from oobp_env import InputError, make_policy
+from oobp_env import InputError, as_policy, make_policy
 
 MODES = ["menu", "orders"]
 
@@ -156,3 +156,12 @@ def test_an_action_outside_the_space_is_refused(mode, action):
     env, _ = begun(corridor((0, 1)), action_mode=mode)
     with pytest.raises(InputError, match="expected"):
         env.step(action)
+
+
+def test_the_keys_are_in_the_order_of_the_space():
+    env, native = make(), gym.make_vec("OOBP-Compose-v0", 2, autoreset_mode="SameStep", max_episode_steps=1)
+    seen = [env.reset(seed=0)[0], env.step(0)[0], native.reset(seed=0)[0]]
+    observations, *_, info = native.step([0, 0])
+    seen += [observations, info["final_obs"][0], env.unwrapped.state.imagine(0, action_mode="menu").step(0)[0]]
+    env.unwrapped.action_of(as_policy(lambda observation: seen.append(observation) or 0, action_mode="menu"))
+    assert [list(observation) for observation in seen] == [list(env.observation_space)] * 7

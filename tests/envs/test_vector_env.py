@@ -141,3 +141,21 @@ def test_a_helpers_failure_ends_the_step_in_place_of_hanging_it(monkeypatch):
         envs.step(np.ones(4, int))
     assert isinstance(caught.value.__cause__, ZeroDivisionError)
     envs.close()
+
+
+@pytest.mark.parametrize("autoreset_mode", ["NextStep", "SameStep"])
+@pytest.mark.parametrize("action_mode", ["discrete", "menu", "orders"])
+def test_every_array_is_contiguous(action_mode, autoreset_mode):
+    def arrays_in(value):
+        if isinstance(value, np.ndarray) and value.dtype != object:
+            return [value]
+        parts = value.values() if isinstance(value, dict) else () if value is None else value
+        return [array for part in parts for array in arrays_in(part)]
+
+    options = {"action_mode": action_mode, "autoreset_mode": autoreset_mode, "max_episode_steps": 5}
+    composes = action_mode != "discrete"
+    env = gym.make_vec("OOBP-Compose-v0" if composes else "OOBP-v0", 3, orders=3, vector_reward=True, **options)
+    env.action_space.seed(0)
+    returned = [env.reset(seed=0), *(env.step(env.action_space.sample()) for _ in range(12))]
+    returned.append(env.action_masks() if composes else None)
+    assert all(array.flags.c_contiguous for array in arrays_in(returned))

@@ -33,6 +33,7 @@ class ObservationLayout:
         }
         self.size = sum(map(math.prod, self._shapes.values()))
         self._record = np.dtype([(name, np.float32, shape) for name, shape in self._shapes.items()])
+        self._keys = sorted(self._shapes)  # as in the space, which Gymnasium sorts
 
     def new_menu(self, *copies: int) -> np.ndarray:
         return new_menu(*copies, **self._shown)
@@ -46,9 +47,13 @@ class ObservationLayout:
         )
 
     def split(self, flat: np.ndarray) -> dict[str, np.ndarray]:
-        """One observation, or one for each row."""
+        """Views of one observation, or of one for each row."""
         record = np.ndarray(flat.shape[:-1], self._record, flat)
-        return {name: record[name] for name in self._shapes}
+        return {name: record[name] for name in self._keys}
+
+    def copied(self, flat: np.ndarray) -> dict[str, np.ndarray]:
+        """As `split`, but each array is contiguous, and its own."""
+        return {name: part.copy() for name, part in self.split(flat).items()}
 
 
 def action_masks(observation: dict[str, np.ndarray], has_menu: bool) -> np.ndarray:
