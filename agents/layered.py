@@ -9,6 +9,7 @@ from oobp_env.agents.aims import note_on_unknown_terms
 from oobp_env.problem.objective import Objective
 from oobp_env.simulation.policy import Player
 from oobp_env.simulation.simulation import Simulation
+from oobp_env.storage.contents import digest
 
 
 class LayeredAgent(Player):
@@ -40,6 +41,10 @@ class LayeredAgent(Player):
         raise NotImplementedError
 
     def fingerprint(self) -> str:
+        aim = self.objective.weighted_terms if self.objective and self.terms else None
+        return digest(self.layers, self.max_wait, self.features, self.terms, aim)
+
+    def base_hash(self) -> str:
         return hashlib.sha256(self.weights.tobytes()).hexdigest()
 
     def note_unknown_terms(self, objective: Objective) -> None:

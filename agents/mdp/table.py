@@ -16,6 +16,7 @@ from oobp_env.simulation.loop import advance, answer, has_stalled
 from oobp_env.simulation.policy import Player
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.state import State, memory_behind
+from oobp_env.storage.contents import digest
 
 # Where one bin ends and the next begins. Stored tables depend on these, so a change needs a new format version.
 WORKLOAD_EDGES = (0.2, 0.35, 0.5, 0.7, 0.95)
@@ -46,6 +47,9 @@ class TableAgent(Player):
         simulation.run(_play, self.starts.ravel(), self.max_wait)
 
     def fingerprint(self) -> str:
+        return digest(self.base_hash(), self.max_wait)
+
+    def base_hash(self) -> str:
         return hashlib.sha256(self.starts.tobytes()).hexdigest()
 
 

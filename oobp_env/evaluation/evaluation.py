@@ -108,9 +108,12 @@ class Evaluation:
             {label: policy_for(source, scenario) for label, source in sources.items()} for scenario in self._scenarios
         ]
         # Now, before anyone edits a file.
-        self._hashes = {label: self._fingerprint(label) for label in sources}
+        self._hashes = {
+            label: {"sha256": self._hash(label, "fingerprint"), "base_sha256": self._hash(label, "base_hash")}
+            for label in sources
+        }
         self._own_code = {
-            code.label: {"source": code.typed, "sha256": code.fingerprint()}
+            code.label: {"source": code.typed, "sha256": code.base_hash()}
             for scenario in self._scenarios
             for code in scenario.own_code
         }
@@ -213,18 +216,17 @@ class Evaluation:
             "instance_sha256": {instance.name: whole_fingerprint(instance) for instance in self.scenario.instances},
             "objective_weights": dict(self.scenario.objective.weighted_terms),
             "sources": {
-                label: {"source": as_typed(source), "sha256": self._hashes[label]}
-                for label, source in self._sources.items()
+                label: {"source": as_typed(source), **self._hashes[label]} for label, source in self._sources.items()
             },
             "versions": library_versions("numpy", "numba", "scipy"),
             "agents": {
-                label: {"note": policy.note, "sha256": self._hashes[label]}
+                label: {"note": policy.note, **self._hashes[label]}
                 for label, policy in self.policies.items()
                 if policy.note
             },
         } | ({"own_code": self._own_code} if self._own_code else {})
 
-    def _fingerprint(self, label: str) -> str | None:
+    def _hash(self, label: str, kind: str) -> str | None:
         """MM is solved anew for each setting, and then its hash covers all its tables."""
-        hashes = list(dict.fromkeys(policies[label].fingerprint() for policies in self._policies_by_setting))
+        hashes = list(dict.fromkeys(getattr(policies[label], kind)() for policies in self._policies_by_setting))
         return hashes[0] if len(hashes) == 1 else hashlib.sha256(str(hashes).encode()).hexdigest()

@@ -1,29 +1,26 @@
 """A job: some episodes of one scenario, each played by every policy. It carries all that a worker needs."""
 
-import inspect
 import json
 import pickle
 import sys
-import sysconfig
 import traceback
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from types import ModuleType
 from typing import Any
 
 import cloudpickle
 
 from oobp_env import __version__
 from oobp_env.evaluation.settings import COMPARED
-from oobp_env.policies.models import ModelPolicy
 from oobp_env.problem.errors import InputError
-from oobp_env.simulation.policy import Player, UserPolicy, play_named
+from oobp_env.simulation.policy import Player, play_named
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.seeds import Purpose, episode_stream
 from oobp_env.simulation.simulation import Simulation, Tour
 from oobp_env.simulation.source import Source, build_source
 from oobp_env.simulation.state import State
+from oobp_env.storage.libraries import packed
 
 KEYS = ("instance", "replication", "policy", *COMPARED)
 TOUR_FIELDS = ("picker", "start", "end", "distance", "orders")
@@ -69,20 +66,12 @@ class Job:
 
     def packed(self) -> bytes:
         """With the user's own code inside, since a worker may not have their files."""
-        of_policies = [policy.code for policy in self.policies.values() if isinstance(policy, UserPolicy)]
-        own = [code.target for code in (*of_policies, *self.scenario.own_code)]
-        modules = _users_modules_behind(own)
-        for module in modules:
-            cloudpickle.register_pickle_by_value(module)
         try:
-            return cloudpickle.dumps(self)
-        except (pickle.PicklingError, TypeError) as error:
+            return packed(self)
+        except (pickle.PicklingError, TypeError, RuntimeError) as error:
             raise InputError(
                 f"a policy, batcher or router cannot be sent to workers ({error}). Run it with --jobs 1"
             ) from None
-        finally:
-            for module in modules:
-                cloudpickle.unregister_pickle_by_value(module)
 
 
 def _source_of(scenario: Scenario) -> Source:
@@ -112,31 +101,11 @@ def run_packed(job: bytes, senders_versions: dict[str, str]) -> tuple[Rows, Rows
             )
     try:
         return pickle.loads(job).run()
+    except ModuleNotFoundError as error:
+        raise InputError(f"a worker has no module {error.name!r}. Install it there, or use --jobs 1") from error
     except Exception as error:
         try:
             pickle.loads(cloudpickle.dumps(error))
         except Exception:  # It could not travel back, and the run would end without a word of it.
             raise RuntimeError("".join(traceback.format_exception_only(error))) from error
         raise
-
-
-def _users_modules_behind(objects: Sequence[Any]) -> list[ModuleType]:
-    """The modules that define `objects`, and all that those use in turn, unless they are installed."""
-    found: list[ModuleType] = []
-    unseen = list(objects)
-    while unseen:
-        one = unseen.pop()
-        module = inspect.getmodule(one.model if isinstance(one, ModelPolicy) else one)
-        if module is not None and module not in found and _is_users_own(module):
-            found.append(module)
-            unseen += vars(module).values()
-    return found
-
-
-def _is_users_own(module: ModuleType) -> bool:
-    if sys.modules.get(module.__name__) is not module or module.__name__.partition(".")[0] == "oobp_env":
-        return False
-    file = getattr(module, "__file__", None) or ""
-    libraries = tuple(sysconfig.get_path(place) for place in ("stdlib", "purelib", "platlib"))
-    is_installed = file.startswith(libraries) or "-packages" in file
-    return file.endswith(".py") and not is_installed

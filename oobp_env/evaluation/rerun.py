@@ -10,6 +10,7 @@ from typing import Any
 from oobp_env.evaluation.evaluation import FORMAT, VERSION, Evaluation
 from oobp_env.evaluation.settings import EvaluationSettings
 from oobp_env.problem.errors import InputError, damaged_if_unreadable, located
+from oobp_env.simulation.policy import UserPolicy
 from oobp_env.storage.documents import read_json
 from oobp_env.storage.files import check_format
 from oobp_env.storage.users_code import UsersCode, named_code
@@ -22,6 +23,7 @@ class Rerun:
         self._path = path / "run.json" if path.is_dir() else path
         if out.resolve() == self._path.parent.resolve():
             raise InputError(f"{out}: a rerun must not replace the run that it checks. Name another with --out")
+        self._doubts: list[str] = []
         with located(self._path):
             self._record = read_json(self._path)
             check_format(self._record, FORMAT, VERSION)
@@ -40,7 +42,7 @@ class Rerun:
             return "results.csv is the same as the earlier run's."
         then = self._record.get("versions") or {"oobp-env": self._record.get("package_version")}
         now = self.evaluation.description()["versions"]
-        causes = [
+        causes = self._doubts + [
             f"{name} was {then[name]} and is {now[name]}" for name in now if then.get(name, now[name]) != now[name]
         ]
         if "sources" not in self._record:
@@ -95,8 +97,13 @@ class Rerun:
                 changes.append(f"the instance {name!r} has changed")
         recorded: dict[str, Any] = then.get("sources") or then["agents"]
         for label, policy in recorded.items():
-            if now["sources"][label]["sha256"] != policy["sha256"]:
-                changes.append(f"the policy {label!r} ({now['sources'][label]['source']}) has changed")
+            found = now["sources"][label]
+            change = f"the policy {label!r} ({found['source']}) has changed"
+            if found["base_sha256"] != policy.get("base_sha256", policy["sha256"]):  # Up to 2.0, that was the `sha256`.
+                changes.append(change)
+            elif "base_sha256" in policy and found["sha256"] != policy["sha256"]:
+                # A user's code can hold values that do not matter, such as the time. The results will tell.
+                (self._doubts if isinstance(self.evaluation.policies[label], UserPolicy) else changes).append(change)
         return changes
 
     def _hash_of_stored_results(self) -> str | None:

@@ -52,7 +52,8 @@ def _in_processes(jobs: Sequence[Job], first: int, processes: int) -> Finished:
 
     versions = versions_that_must_match()
     calls = (delayed(_run_numbered)(index, jobs[index].packed(), versions) for index in range(first, len(jobs)))
-    with parallel_config("loky", initializer=_end_with_parent, initargs=(os.getpid(),)):
+    # An earlier run's workers are used again only if these arguments are the same, and they must find the libraries.
+    with parallel_config("loky", initializer=_end_with_parent, initargs=(os.getpid(), tuple(sys.path))):
         parallel = Parallel(processes, return_as="generator_unordered", batch_size=1)
     try:
         yield from parallel(calls)
@@ -60,7 +61,7 @@ def _in_processes(jobs: Sequence[Job], first: int, processes: int) -> Finished:
         raise InputError(f"a worker process died. {_WHY_WORKERS_DIE} Run it with --jobs 1 to see where") from None
 
 
-def _end_with_parent(parent: int) -> None:
+def _end_with_parent(parent: int, _path: object) -> None:
     """In a worker. A parent that is killed cannot stop its workers, so they watch for that."""
 
     def watch() -> None:

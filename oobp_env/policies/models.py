@@ -4,18 +4,17 @@ import copy
 import hashlib
 import inspect
 from collections.abc import Callable, Collection, Mapping
-from contextlib import suppress
 from dataclasses import fields
 from functools import partial
-from pickle import PicklingError
 from typing import Any
 
+import gymnasium
 import numpy as np
 from gymnasium import spaces
 
 from oobp_env.envs.actions import Actions
-from oobp_env.envs.observation import feature_names, observation_of
-from oobp_env.envs.options import ComposeOptions, options_for
+from oobp_env.envs.observation import feature_names, observation_of, observation_space
+from oobp_env.envs.options import ComposeOptions, EnvOptions, options_for
 from oobp_env.problem.choices import CONTINUOUS, DISCRETE_ACTIONS, MENU, SELECT, START_FULLEST, WAIT, WINDOW
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.results import CREW, DUE_TIMES
@@ -23,6 +22,8 @@ from oobp_env.simulation.policy import Answer, Policy
 from oobp_env.simulation.scenario import Scenario
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.state import State, simulation_behind
+from oobp_env.storage.contents import fresh_copy
+from oobp_env.storage.libraries import SB3_PACKAGES, is_a, is_algorithm, note_as_own
 from oobp_env.storage.users_code import text_behind
 
 _OPTION_NAMES = tuple(field.name for field in fields(ComposeOptions))
@@ -30,7 +31,9 @@ _OF_NO_CONCERN = ("render_mode", "max_episode_steps", "threads", "num_envs", "au
 _THAT_ADD_FEATURES = {"task", "instances", "departures", "crew"}
 _PARTS_BY_SIZE = {len(feature_names(parts)): parts for parts in ((), (DUE_TIMES,), (CREW,), (DUE_TIMES, CREW))}
 _THAT_A_MODEL_NOTICES = ("action_mode", "order_rows", "menu_size")
-_SB3_PACKAGES = ("stable_baselines3", "sb3_contrib")
+_NEVER_NEGATIVE = {"features": [*range(7), 8, 9, 10, 12, 13, 14, 17], "orders": [0], "candidates": [0]}  # columns
+_HARMLESS_WRAPPERS = ("FlattenObservation", "DtypeObservation")
+_FOR_A_WRAPPER = "give as_policy a function that does the wrapper's work and then asks the model"
 
 
 def as_policy(model: Any, **env_arguments: Any) -> Policy:
@@ -49,9 +52,20 @@ def as_policy(model: Any, **env_arguments: Any) -> Policy:
         A `Policy`, to give to `evaluate`, `timeline` or `Dispatcher`.
 
     Raises:
-        InputError: If `model` is neither, an argument cannot be used, or the model's spaces are not an env's.
+        InputError: If `model` is neither, an argument cannot be used, or the model was trained behind a wrapper
+            whose work cannot be done here.
     """
     return ModelPolicy(model, env_arguments)
+
+
+class _Memory(dict[str, Any]):
+    """An episode's copy of the model, and its recurrent state. An env that holds one can be copied and pickled."""
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_Memory":
+        return _Memory(fresh_copy(dict(self), with_variables=True))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Memory, ({"state": self.get("state")},)
 
 
 class ModelPolicy(Policy):
@@ -61,6 +75,7 @@ class ModelPolicy(Policy):
         has_predict = callable(getattr(model, "predict", None))
         if not (has_predict or callable(model)) or inspect.isclass(model):
             raise InputError(f"as_policy takes a function of the observation or a model with predict, not {model!r}")
+        note_as_own(model.func if isinstance(model, partial) else model)
         self.__name__ = getattr(model, "__name__", f"{type(model).__name__}-model")
         given = {name: value for name, value in arguments.items() if name in _OPTION_NAMES}
         scenario_arguments = {name: arguments[name] for name in arguments.keys() - {*given, *_OF_NO_CONCERN}}
@@ -77,26 +92,28 @@ class ModelPolicy(Policy):
         if self._actions.mode == WINDOW:  # The run's horizon may be longer.
             self._actions.highest = np.inf
         self.chooses_orders = isinstance(self._options, ComposeOptions)
+        _check_wrappers(model, self._options, self._parts or ())
         self._normalise = _normaliser_of(model)
-        # The rest of such a model is its env, its buffers and its logs, which workers should not be sent.
-        self.model = model.policy if _is_of_sb3(model) and hasattr(model, "policy") else model
+        self._subclass_source = text_behind(model) if is_algorithm(model) and not _is_of_sb3(type(model)) else None
+        self.model = model.policy if is_algorithm(model) and _is_of_sb3(model.predict) else model
         self._keywords = _keywords_of(self.model.predict) if has_predict else None
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "ModelPolicy":
-        """Each episode gets a copy of a user's policy. A network remembers nothing, and is slow to copy."""
-        twin = copy.copy(self)
-        if not hasattr(self.model, "state_dict"):
-            with suppress(TypeError, PicklingError):  # It holds a handle on something outside Python.
-                twin.model = copy.deepcopy(self.model, memo)
-        return twin
+    def what_decides(self) -> list[Any]:
+        """What its fingerprint covers. It is never copied itself, since it copies the model for each episode."""
+        statistics = self._normalise and self._normalise.keywords
+        return [self.model, statistics, self._noticed(), self._parts is None or sorted(self._parts)]
 
     def text_to_hash(self) -> str:
-        """The env's options, and a PyTorch model's weights or any other's source."""
-        options = repr([getattr(self._options, name, None) for name in _THAT_A_MODEL_NOTICES] + [self._max_wait])
+        """For `base_hash`: the env's options, and a PyTorch model's weights or any other's source."""
+        if self._subclass_source is not None:
+            return self._noticed() + self._subclass_source
         if not hasattr(self.model, "state_dict"):
-            return options + text_behind(self.model)
+            return self._noticed() + text_behind(self.model)
         weights = (tensor.detach().cpu().double().numpy() for tensor in self.model.state_dict().values())
-        return options + "".join(hashlib.sha256(array.tobytes()).hexdigest() for array in weights)
+        return self._noticed() + "".join(hashlib.sha256(array.tobytes()).hexdigest() for array in weights)
+
+    def _noticed(self) -> str:
+        return repr([getattr(self._options, name, None) for name in _THAT_A_MODEL_NOTICES] + [self._max_wait])
 
     def __call__(self, state: State) -> Answer:
         simulation = simulation_behind(state)
@@ -133,11 +150,14 @@ class ModelPolicy(Policy):
     def _predict(self, simulation: Simulation, observation: Any, masks: np.ndarray | None) -> np.ndarray:
         if self._normalise:
             observation = self._normalise(observation)
+        remembered = simulation.kept_for(id(self.model), _Memory)
+        if "model" not in remembered:  # The owner keeps that id from being used again.
+            remembered.update(model=fresh_copy(self.model, with_variables=True), owner=self)
         if self._keywords is None:
-            return self._checked(self.model(observation))
-        remembered: dict[str, Any] = simulation.kept_for(id(self.model), dict)
+            return self._checked(remembered["model"](observation))
         offered = {"deterministic": True, "action_masks": masks, "state": remembered.get("state")}
-        answer = self.model.predict(observation, **{name: offered[name] for name in offered.keys() & self._keywords})
+        keywords = {name: offered[name] for name in offered.keys() & self._keywords}
+        answer = remembered["model"].predict(observation, **keywords)
         if isinstance(answer, tuple) and len(answer) == 2 and not _is_two_marks(answer, self._actions.width):
             answer, remembered["state"] = answer
         return self._checked(answer)
@@ -156,14 +176,73 @@ def _is_two_marks(answer: tuple, width: int) -> bool:
     return width == 2 and all(np.ndim(one) == 0 and one is not None for one in answer)
 
 
-def _is_of_sb3(model: Any) -> bool:
-    return type(model).__module__.partition(".")[0] in _SB3_PACKAGES
+def _is_of_sb3(code: Any) -> bool:
+    return code.__module__.partition(".")[0] in SB3_PACKAGES
 
 
-def _normaliser_of(model: Any) -> Callable[[Any], Any] | None:
+def _check_wrappers(model: Any, options: EnvOptions, parts: Collection[str]) -> None:
+    """Refuse a model that is used to other observations or actions than the env's."""
+    seen, actions = getattr(model, "observation_space", None), getattr(model, "action_space", None)
+    if not isinstance(seen, spaces.Space):
+        return
+    own: spaces.Space = observation_space(len(feature_names(parts)))
+    if isinstance(options, ComposeOptions):
+        from oobp_env.envs.compose.layout import ObservationLayout
+
+        own = ObservationLayout(options, parts).space()
+    if _bounds_of(seen) != _bounds_of(own):
+        raise InputError(
+            "the model's observation space has other bounds or keys than the env's, so it was trained behind a "
+            f"wrapper: {_FOR_A_WRAPPER}. For NormalizeObservation, set wrapper.update_running_mean = False, and "
+            "pass lambda seen: model.predict(wrapper.observation(seen), deterministic=True)[0]"
+        )
+    is_window = isinstance(actions, spaces.Box) and actions.low.min() == 0 and actions.high.max() > 1
+    if (
+        is_algorithm(model)
+        and isinstance(actions, spaces.Box)
+        and not (is_window or actions == spaces.Box(-1, 1, (1,)))
+    ):
+        raise InputError(f"the model's actions, {actions}, are not the env's. If a wrapper maps them, {_FOR_A_WRAPPER}")
+    # Some wrappers leave the spaces as they are. They show only while the model has its env.
+    env = vars(model.env.unwrapped).get("envs", [None])[0] if is_algorithm(model) and model.env else None
+    while isinstance(env, gymnasium.Wrapper):
+        name = type(env).__name__
+        maps_actions = isinstance(env, gymnasium.ActionWrapper) and env.action_space != env.env.action_space
+        if maps_actions or (isinstance(env, gymnasium.ObservationWrapper) and name not in _HARMLESS_WRAPPERS):
+            raise InputError(f"the model was trained behind the wrapper {name}, so {_FOR_A_WRAPPER}")
+        env = env.env
+
+
+def _bounds_of(space: spaces.Space) -> Any:
+    if isinstance(space, spaces.Dict):
+        return {key: _bounds_of(part) for key, part in space.items()}
+    return (space.shape, set(space.low.flat), set(space.high.flat)) if isinstance(space, spaces.Box) else None
+
+
+def _was_normalised(model: Any) -> bool:
+    """Whether an algorithm of SB3's saw normalised observations in training, by the last ones that it keeps."""
+    if getattr(model, "_last_original_obs", None) is None:
+        return False
+    last = model._last_obs
+    if last is None:  # Loading it with an env drops them. Off-policy algorithms always keep an original one.
+        return not is_a(model, "stable_baselines3.common.off_policy_algorithm", "OffPolicyAlgorithm")
+    parts = last if isinstance(last, dict) else {"features": last}
+    return any((part[..., _NEVER_NEGATIVE.get(key, slice(None))] < -0.01).any() for key, part in parts.items())
+
+
+def _normaliser_of(model: Any) -> partial[Any] | None:
     """What its `VecNormalize` does now. That env itself cannot be sent to workers."""
     env = getattr(model, "get_vec_normalize_env", lambda: None)()
-    if env is None or not env.norm_obs:
+    if env is not None and not env.norm_obs:
+        return None
+    statistics = [] if env is None else env.obs_rms.values() if isinstance(env.obs_rms, dict) else [env.obs_rms]
+    if all(one.count < 1 for one in statistics) and _was_normalised(model):
+        raise InputError(
+            "the model was trained behind a VecNormalize, and has lost its statistics. Load it with "
+            'env=VecNormalize.load("statistics.pkl", envs), from the file that VecNormalize.save wrote. '
+            "If that had norm_obs=False, load the model without an env"
+        )
+    if env is None:
         return None
     return partial(_normalised, statistics=copy.deepcopy(env.obs_rms), bound=env.clip_obs, epsilon=env.epsilon)
 
@@ -203,6 +282,6 @@ def _read_spaces(model: Any) -> tuple[dict[str, Any], Collection[str] | None]:
     if size not in _PARTS_BY_SIZE:
         raise InputError(
             "the model's observation space is not that of the env. If it was trained behind a wrapper, "
-            "give as_policy a function that does the wrapper's work and then asks the model"
+            + _FOR_A_WRAPPER
         )
     return options, _PARTS_BY_SIZE[size]

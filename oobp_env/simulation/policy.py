@@ -1,5 +1,6 @@
 """What a policy is, and how a user's own is played."""
 
+import inspect
 import math
 import warnings
 from collections.abc import Callable, Sequence
@@ -10,7 +11,8 @@ from oobp_env.problem.choices import SELECTIONS
 from oobp_env.problem.errors import InputError
 from oobp_env.simulation.simulation import Simulation
 from oobp_env.simulation.state import State, simulation_behind
-from oobp_env.storage.users_code import UsersCode
+from oobp_env.storage.contents import digest, is_told_by, shared_by_copies
+from oobp_env.storage.users_code import UsersCode, text_behind
 
 Answer: TypeAlias = float | str | Sequence[str]
 """The earliest time to start: `state.now`, a deadline or `math.inf`. A selection or a list of ids starts that."""
@@ -60,8 +62,12 @@ class Player(Policy):
         play_by_asking(self, simulation, self.chooses_orders)
 
     def fingerprint(self) -> str | None:
-        """A hash of what its name does not tell: its weights, its parameters or its code."""
+        """A hash of all that decides its play, and that its name does not tell."""
         return None
+
+    def base_hash(self) -> str | None:
+        """A hash of its weights or its file alone. Stored runs hold it, so it must never change."""
+        return self.fingerprint()
 
 
 _ACTIONS_FOR_TIMES = (
@@ -79,6 +85,8 @@ class UserPolicy(Player):
         self.code = code
         code.check_takes("state")
         fresh = code.fresh()
+        self._hash_when_made = digest(fresh) if inspect.isclass(code.target) else None  # It may have loaded weights.
+        self._unchecked_model = getattr(code.target, "model", None) if isinstance(code.target, Policy) else None
         self.chooses_orders = any(getattr(one, "chooses_orders", False) for one in (code.target, fresh))
         for described in (code.target, fresh):
             if isinstance(described, Policy):
@@ -88,10 +96,23 @@ class UserPolicy(Player):
         return simulation_behind(state).kept_for(self, self.code.fresh)(state)
 
     def play(self, simulation: Simulation) -> None:
+        shared = shared_by_copies(self._unchecked_model)
+        before = digest(shared)
         play_by_asking(self.code.fresh(), simulation, self.chooses_orders)
+        if digest(shared) != before:
+            raise InputError(
+                "it changed what all episodes share: a Parameter, or a variable of a class or a module. "
+                "Keep its memory in an attribute of the object that you give to as_policy"
+            )
+        self._unchecked_model = None  # One episode shows it.
 
     def fingerprint(self) -> str | None:
-        return self.code.fingerprint()
+        if is_told_by(text_behind(self.code.target), self.code.target) and self.code.typed:  # So stored episodes stay.
+            return self.base_hash()
+        return digest(self.base_hash(), self._hash_when_made or self.code.target, self.code.parameters)
+
+    def base_hash(self) -> str | None:
+        return self.code.base_hash()
 
 
 def play_named(policy: Player, simulation: Simulation, label: str, episode: str) -> None:

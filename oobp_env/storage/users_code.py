@@ -1,6 +1,5 @@
 """A function or class of the user's, as a policy, a batcher or a router. Naming one runs its module, as they asked."""
 
-import copy
 import hashlib
 import importlib
 import importlib.util
@@ -17,7 +16,9 @@ from types import ModuleType
 from typing import Any, cast
 
 from oobp_env.problem.errors import InputError, check_choice, located
+from oobp_env.storage.contents import fresh_copy
 from oobp_env.storage.files import relative_path
+from oobp_env.storage.libraries import note_as_own
 
 MODULE_AND_ATTRIBUTE = re.compile(r"(?P<module>.+\.py|[^\W\d][\w.]*):(?P<attribute>[^\W\d][\w.]*)")
 _FILES_RUN = itertools.count()
@@ -33,6 +34,9 @@ class UsersCode:
     typed: str | None = None
     parameters: Mapping[str, Any] = field(default_factory=dict)
     named_source: str = ""  # of the module that `typed` names, which need not be where the target is defined
+
+    def __post_init__(self) -> None:
+        note_as_own(self.target.func if isinstance(self.target, partial) else self.target)
 
     def __str__(self) -> str:
         return self.label
@@ -54,10 +58,10 @@ class UsersCode:
         """For one episode, so that none affects the next."""
         if inspect.isclass(self.target):
             return cast(Any, self.target)(**self.parameters)
-        target = copy.deepcopy(self.target)
+        target = fresh_copy(self.target)
         return partial(target, **self.parameters) if self.parameters else target
 
-    def fingerprint(self) -> str | None:
+    def base_hash(self) -> str | None:
         text = "".join(dict.fromkeys([text_behind(self.target), self.named_source]))
         return hashlib.sha256(text.encode()).hexdigest() if text else None
 

@@ -15,10 +15,17 @@ distributed = pytest.importorskip("distributed")
 
 SLOW_RULE = """
 import time
+from functools import partial
+from oobp_env import as_policy
 
 def dawdle(state):
     time.sleep(0.002)
     return state.now
+
+def above(share, seen):
+    return seen[0] > share
+
+model = as_policy(partial(above, 0.7))
 """
 
 
@@ -56,7 +63,7 @@ def cluster(tmp_path_factory):
 def test_a_killed_worker_loses_and_repeats_nothing(cluster, oobp, tmp_path):
     address, (victim, _) = cluster
     (tmp_path / "slow_rule.py").write_text(SLOW_RULE)
-    policies = ["M1", "PPO", "slow_rule:dawdle"]
+    policies = ["M1", "PPO", "slow_rule:dawdle", "slow_rule.py:model"]
     evaluation, counts = Evaluation(EvaluationSettings(policies, episodes=60), {"batching": "gvns"}), []
 
     def kill_one_midway(done, total):

@@ -60,3 +60,29 @@ def test_a_run_of_the_first_release(oobp):
 
 def test_a_rerun_never_replaces_the_run_that_it_checks(first, oobp):
     assert "must not replace" in oobp("evaluate --rerun first --out first --overwrite", status=2)
+
+
+def edit_json(path, change):
+    document = json.loads(Path(path).read_text())
+    change(document)
+    Path(path).write_text(json.dumps(document))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda agent: agent.update(max_wait=5), lambda agent: agent["features"].reverse()],
+    ids=["wait", "inputs"],
+)
+def test_it_notices_a_change_beside_an_agents_weights(first, oobp, change):
+    edit_json("agent/agent.json", change)
+    assert "policy 'learned' (./agent) has changed" in oobp("evaluate --rerun first --out again", status=2)
+
+
+def test_what_a_policy_loads_is_named_only_if_the_results_differ(oobp):
+    Path("wait.txt").write_text("0")
+    code = "import pathlib, time\nWAIT, BEGAN = float(pathlib.Path('wait.txt').read_text()), time.time()\n"
+    Path("mine.py").write_text(code + "def rule(state):\n    return BEGAN and WAIT\n")
+    oobp("evaluate --policies mine.py:rule --episodes 1 --out first")
+    assert "is the same" in oobp("evaluate --rerun first --out again")
+    Path("wait.txt").write_text("5000")
+    assert "(mine.py:rule) has changed" in oobp("evaluate --rerun first --out third", status=2)

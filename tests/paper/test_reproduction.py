@@ -1,8 +1,12 @@
+import json
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from oobp_env import InputError
+from oobp_env import InputError, make_policy
+from oobp_env.agents.builtin import SHIPPED
 from oobp_env.evaluation.jobs import Job
 from oobp_env.evaluation.settings import WorkerSettings
 from oobp_env.paper import reproduction
@@ -80,6 +84,22 @@ def test_an_edited_rule_is_played_again(tmp_path, monkeypatch):
         rule.write_text(f"def rule(state):\n    return {answer}\n")
         results = reproduce(tmp_path / "study", policies=[f"{rule}:rule"]).results.set_index("policy")
         assert list(results["objective"][f"{rule}:rule"]) == list(results["objective"][twin])
+
+
+def test_an_agent_is_played_again_only_if_it_has_changed(tmp_path, monkeypatch):
+    monkeypatch.setattr(reproduction, "_instance_names", lambda files, quick: SMALL[:1])
+    agent = shutil.copytree(SHIPPED / "balanced", tmp_path / "agent")
+    before = reproduce(tmp_path / "same", policies=[str(agent)]).results
+    # Release 2.0 kept episodes under a hash that does not tell which max_wait they were played with.
+    journal, policy = shutil.copytree(tmp_path / "same", tmp_path / "changed") / "episodes.jsonl", make_policy(agent)
+    journal.write_text(journal.read_text().replace(policy.fingerprint(), policy.base_hash()))
+    with monkeypatch.context() as patch:
+        patch.setattr(reproduction.Journal, "add", lambda *_: pytest.fail("a stored episode was not kept"))
+        pd.testing.assert_frame_equal(before, reproduce(tmp_path / "same", policies=[str(agent)]).results)
+    (agent / "agent.json").write_text(json.dumps(json.loads((agent / "agent.json").read_text()) | {"max_wait": 900}))
+    after = reproduce(tmp_path / "changed", policies=[str(agent)]).results
+    pd.testing.assert_frame_equal(after, reproduce(tmp_path / "same", policies=[str(agent)]).results)
+    assert not after.equals(before)
 
 
 @pytest.mark.parametrize(("means", "verdict"), [((9, 5), "holds"), ((9, 0.5), "inconclusive"), ((9, -5), "fails")])

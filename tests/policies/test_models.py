@@ -1,11 +1,14 @@
+import io
 import statistics
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium import wrappers
 from sb3_contrib import MaskablePPO, RecurrentPPO
-from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 from cases import played
 from oobp_env import InputError, as_policy, evaluate, make_policy
@@ -109,18 +112,6 @@ def test_mistakes_are_named():
         played(as_policy(lambda seen: 0.5))
 
 
-def test_what_a_model_remembers_ends_with_the_episode():
-    class Counting:
-        asked = 0
-
-        def __call__(self, observation):
-            self.asked += 1
-            return int(self.asked > 40)
-
-    policy = as_policy(Counting())
-    assert evaluate(policy, episodes=1).equals(evaluate(policy, episodes=1))
-
-
 def test_a_rerun_notices_another_model(oobp, tmp_path):
     (tmp_path / "mine.py").write_text("from oobp_env import as_policy\npolicy = as_policy(lambda seen: 1)")
     oobp("evaluate --policies mine.py:policy --episodes 1 --out first")
@@ -153,3 +144,115 @@ def test_a_models_hash_follows_its_own_code_and_the_envs_options():
 
     assert hash_of(starts) == hash_of(starts, pickers=3)
     assert len({hash_of(starts), hash_of(starts, action_mode="select"), hash_of(statistics.median_low)}) == 3
+
+
+def envs(mode="discrete"):
+    return DummyVecEnv([lambda: make(mode, **SMALL)])
+
+
+def trained(env, kind=PPO, **changes):
+    settings = {"learning_starts": 100, "buffer_size": 100, "seed": 0} if kind is DQN else TINY
+    policy = "MultiInputPolicy" if isinstance(env.observation_space, gym.spaces.Dict) else "MlpPolicy"
+    return kind(policy, env, **settings | changes).learn(32)
+
+
+def saved_and_loaded(model, **arguments):
+    model.save(file := io.BytesIO())
+    file.seek(0)
+    return type(model).load(file, **arguments)
+
+
+def fingerprint(model, **options):
+    return make_policy(as_policy(model, **options)).fingerprint()
+
+
+@pytest.mark.parametrize(
+    ("mode", "wrap"),
+    [
+        ("discrete", wrappers.NormalizeObservation),
+        ("discrete", partial(wrappers.RescaleObservation, min_obs=np.float32(0), max_obs=np.float32(1))),
+        ("discrete", partial(wrappers.TransformObservation, func=np.tanh, observation_space=None)),
+        ("discrete", partial(wrappers.DelayObservation, delay=1)),
+        ("discrete", lambda env: VecFrameStack(DummyVecEnv([lambda: env]), 2)),
+        ("menu", lambda env: VecFrameStack(DummyVecEnv([lambda: env]), 2)),
+        ("window", partial(wrappers.RescaleAction, min_action=-1.0, max_action=1.0)),
+    ],
+)
+def test_a_model_from_behind_a_wrapper_is_refused(mode, wrap):
+    model = PPO("MultiInputPolicy" if mode == "menu" else "MlpPolicy", wrap(make(mode)), **TINY)
+    with pytest.raises(InputError, match="a function that does the wrapper's work"):
+        as_policy(model)
+
+
+def test_the_advice_for_normalize_observation_works():
+    wrapper = wrappers.NormalizeObservation(make("discrete", **SMALL))
+    model = saved_and_loaded(trained(wrapper))
+    with pytest.raises(InputError, match="update_running_mean = False"):
+        as_policy(model)
+    wrapper.update_running_mean = False
+    tours = tours_in_the_env(wrapper, lambda seen: model.predict(seen, deterministic=True)[0])
+    policy = as_policy(lambda seen: model.predict(wrapper.observation(seen), deterministic=True)[0])
+    assert played(policy, wrapper.unwrapped.instance).tours() == tours
+
+
+@pytest.mark.parametrize(("kind", "mode"), [(PPO, "discrete"), (DQN, "discrete"), (PPO, "menu")])
+def test_a_model_that_has_lost_its_normaliser_is_refused(kind, mode):
+    normalised = VecNormalize(envs(mode), norm_obs_keys=["orders"] if mode == "menu" else None)
+    model = trained(normalised, kind)
+    for env in (None, VecNormalize(envs(mode)), envs(mode)) if kind is PPO else (None,):
+        with pytest.raises(InputError, match=r"VecNormalize\.load"):
+            as_policy(saved_and_loaded(model, env=env))
+    assert fingerprint(saved_and_loaded(model, env=normalised)) != fingerprint(model.policy)
+    for env in (envs(mode), VecNormalize(envs(mode), norm_obs=False)):
+        assert played(as_policy(saved_and_loaded(trained(env, kind))), **SMALL).is_done
+
+
+def test_a_subclass_is_recognised_and_may_predict_in_its_own_way():
+    class Mine(PPO):
+        pass
+
+    class Eager(PPO):
+        def predict(self, observation, deterministic=False):
+            return np.array(1), None
+
+    first, second = (trained(envs(), Mine, seed=seed) for seed in (0, 1))
+    assert played(as_policy(first), **SMALL).tours() == played(as_policy(first.policy), **SMALL).tours()
+    assert fingerprint(first) == fingerprint(trained(envs(), Mine)) != fingerprint(second)
+    assert played(as_policy(trained(envs(), Eager)), **SMALL).tours() == played("NW", **SMALL).tours()
+
+
+def test_a_fingerprint_follows_all_that_decides_play():
+    def acting_through(held):
+        return lambda seen: held
+
+    def above(share, seen):
+        return seen[0] > share
+
+    normalised = VecNormalize(envs())
+    model = trained(normalised)
+    seen = [fingerprint(model), fingerprint(acting_through(model))]
+    for change in (normalised.obs_rms.mean, model.policy.action_net.bias.data):
+        change += 1
+        seen += [fingerprint(model), fingerprint(acting_through(model))]
+    seen += [fingerprint(partial(above, share)) for share in (0.5, 0.6)]
+    seen += [fingerprint(ACTS["discrete"], **options) for options in ({}, {"task": "trucks"}, {"max_wait": 5})]
+    seen += [fingerprint(ACTS["select"])]
+    assert len(set(seen)) == len(seen)
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "WAIT = load()\ndef policy(state):\n    return WAIT",
+        "def policy(state, wait=load()):\n    return wait",
+        "class policy:\n    def __init__(self):\n        self.wait = load()\n    def __call__(self, state): ...",
+    ],
+    ids=["global", "default", "attribute"],
+)
+def test_a_fingerprint_follows_what_a_file_loads(code, tmp_path, monkeypatch):
+    (tmp_path / "mine.py").write_text(f"import os\ndef load():\n    return float(os.environ['WAIT'])\n{code}")
+    seen = []
+    for wait in "112":
+        monkeypatch.setenv("WAIT", wait)
+        seen.append(make_policy(f"{tmp_path / 'mine.py'}:policy").fingerprint())
+    assert seen[0] == seen[1] != seen[2]

@@ -53,7 +53,8 @@ class ObservationLayout:
 
     def copied(self, flat: np.ndarray) -> dict[str, np.ndarray]:
         """As `split`, but each array is contiguous, and its own."""
-        return {name: part.copy() for name, part in self.split(flat).items()}
+        record = np.ndarray(flat.shape[:-1], self._record, flat)
+        return {name: record[name].copy() for name in self._keys}
 
 
 def action_masks(observation: dict[str, np.ndarray], has_menu: bool) -> np.ndarray:
