@@ -25,14 +25,14 @@ FRAMES = []
 
 
 class Counting:
-    """Starts at every seventh question. All the others here must play as this does."""
+    """Waits at the first six questions. All the others here must play as this does."""
 
     def __init__(self):
         self.asked = 0
 
     def __call__(self, seen=None):
         self.asked += 1
-        return self.asked % 7 == 0
+        return self.asked > 6
 
     def add(self, seen):
         return self()
@@ -49,7 +49,7 @@ class Recurrent(torch.nn.Module):
 
     def forward(self, seen):
         self.hidden += self.step
-        return self.hidden % 7 == 0
+        return self.hidden > 6
 
 
 class Learning(Recurrent):
@@ -57,7 +57,7 @@ class Learning(Recurrent):
         self.step.grad = None
         self.step.backward()
         self.step.data += self.step.grad
-        return self.step % 7 == 1
+        return self.step > 7
 
 
 class WithHandles(Counting):
@@ -71,29 +71,29 @@ class InItsClass:
 
     def __call__(self, seen):
         self.frames.append(seen)
-        return len(self.frames) % 7 == 0
+        return len(self.frames) > 6
 
 
 class ThroughAGlobal:
     def predict(self, seen):
         FRAMES.append(seen)
-        return len(FRAMES) % 7 == 0
+        return len(FRAMES) > 6
 
 
 def in_a_global(seen):
     global ASKED
     ASKED += 1
-    return ASKED % 7 == 0
+    return ASKED > 6
 
 
 def in_a_default(seen, frames=[]):  # noqa: B006
     frames.append(seen)
-    return len(frames) % 7 == 0
+    return len(frames) > 6
 
 
 def in_an_attribute(seen):
     in_an_attribute.asked = getattr(in_an_attribute, "asked", 0) + 1
-    return in_an_attribute.asked % 7 == 0
+    return in_an_attribute.asked > 6
 
 
 def in_two_closures():
@@ -103,13 +103,13 @@ def in_two_closures():
         nonlocal asked
         asked += 1
 
-    return lambda seen: count() or asked % 7 == 0
+    return lambda seen: count() or asked > 6
 
 
 def through_a_bound_method():
     frames = []
     push = frames.append
-    return lambda seen: push(seen) or len(frames) % 7 == 0
+    return lambda seen: push(seen) or len(frames) > 6
 
 
 def through_a_method_named_add():
@@ -120,7 +120,7 @@ def through_a_method_named_add():
 def under_two_names():
     frames = []
     box = {"frames": frames}
-    return lambda seen: frames.append(seen) or len(box["frames"]) % 7 == 0
+    return lambda seen: frames.append(seen) or len(box["frames"]) > 6
 
 
 def around(memory):
@@ -208,7 +208,9 @@ def test_an_env_gives_each_episode_a_fresh_model_too():
     env, policy = gym.make("OOBP-v0").unwrapped, as_policy(around(Counting()))
     for _ in range(2):
         env.reset(seed=0)
-        assert [env.action_of(policy) for _ in range(8)] == [0, 0, 0, 0, 0, 0, 1, 0]
+        assert [env.action_of(policy) for _ in range(8)] == [0, 0, 0, 0, 0, 0, 1, 1]
+    env.reset(seed=0)
+    env.action_of(policy)
     for one in (copy.deepcopy(env), env):
         assert [one.action_of(policy) for _ in range(6)] == [0, 0, 0, 0, 0, 1]
     assert pickle.loads(pickle.dumps(env)).state.now == env.state.now
