@@ -11,7 +11,7 @@ from oobp_env.logs.layout import Layout, crew_of
 from oobp_env.logs.options import Flag
 from oobp_env.logs.questions import Inquiry
 from oobp_env.logs.reading import Exceptional, LogRows
-from oobp_env.logs.shifts import Period, Timetable, Trucks
+from oobp_env.logs.shifts import DAY, Period, Timetable, Trucks
 from oobp_env.logs.stamps import UNDATED, is_undated
 from oobp_env.logs.time_columns import ask_about_scans
 from oobp_env.problem.errors import InputError, located
@@ -21,7 +21,6 @@ from oobp_env.problem.wording import counted, first_few
 
 MAX_PARTS = 1000
 _PROBLEMS_SHOWN = 10
-_DAY = timedelta(days=1)
 _SHORTEST_PICK, _LONGEST_ORDER_ENTRY = timedelta(seconds=5), timedelta(hours=12)
 _SATURDAY = 5
 _SHORTEST_HORIZON = 60.0
@@ -103,14 +102,14 @@ def _rows_by_order(
 ) -> list[tuple[datetime, str, list[int]]]:
     """An order arrives with its first row. An id that comes up again much later is another order."""
     timed_rows, spread, notes = defaultdict(list), set(), rows.table.inquiry.notes
-    has_no_dates = all(arrival < UNDATED + _DAY for arrival in arrivals if isinstance(arrival, datetime))
+    has_no_dates = all(arrival < UNDATED + DAY for arrival in arrivals if isinstance(arrival, datetime))
     for row, (order_id, arrival) in enumerate(zip(rows.order_ids, arrivals, strict=True)):
         if arrival and row not in rows.table.problems:
             if not isinstance(arrival, datetime):
                 spread.add((order_id, arrival))
                 arrival = timetable.spread(arrival, order_id)
             elif has_no_dates and timetable.period_of(arrival).start < UNDATED:  # A night shift's second half.
-                arrival += _DAY
+                arrival += DAY
             timed_rows[order_id].append((arrival, row))
     orders: list[tuple[datetime, str, list[int]]] = []
     staggered = set()
@@ -286,12 +285,11 @@ def _declared_rates(
     for period, count in counts.items():
         orders_by_shift[period.start.time()] += count
         seconds_by_shift[period.start.time()] += horizons[period]
-    rates, has_a_lone_day = {}, False
+    rates = {}
     for period, count in counts.items():
         other_orders = orders_by_shift[period.start.time()] - count
         other_seconds = seconds_by_shift[period.start.time()] - horizons[period]
         rates[period] = other_orders / other_seconds if other_orders else max(count, 1) / horizons[period]
-        has_a_lone_day |= not other_orders
-    if has_a_lone_day:
+    if any(count == orders_by_shift[period.start.time()] for period, count in counts.items()):
         notes.append("With no other day to go by, the declared arrival rate is the day's own count over its horizon.")
     return rates

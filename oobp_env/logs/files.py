@@ -272,9 +272,7 @@ def _rows(values: Any, formulas: Any) -> Rows:
 
 def _value(stored: Any, written: Any) -> Cell:
     gives_empty_text = stored.data_type == "str"
-    if written.data_type == "f" and stored.value is None and not gives_empty_text:
-        return UNCOMPUTED
-    return stored.value
+    return UNCOMPUTED if written.data_type == "f" and stored.value is None and not gives_empty_text else stored.value
 
 
 @contextmanager

@@ -36,7 +36,11 @@ _PICK = re.compile(
     r"authori[sz]ed|captured|approved|accepted|bezahlt|verzonden|afgerond|spedit[oa]|consegnat[oa]|pagad[oa]|payee?)*"
 )
 _STATUS = r"status|statut|situacao|статус|状态|\b(?:stat|stato|zustand|stage|sts)\b"
-_MARK = rf"\b(?:{_CANCELLED}|{_SHIPPED_BY_OTHERS})\b|^(?:is )?(?:return|retoure|test)(?: order)?$"  # As `Cancelled at`.
+_MARK = (  # As `Cancelled at`.
+    rf"\b(?:{_CANCELLED}|{_SHIPPED_BY_OTHERS}|rejection|deletion|absagegrund|loschkennzeichen)\b|"
+    r"^(?:is )?(?:return|retoure|test|virtual|downloadable|on hold)(?: order)?$|^is (?:gift ?card|digital)$"
+)
+_MARK_OF_A_PICK = r"(?:requires?|needs) ship|shipping required|shippable|pickable|is physical"
 _SUBJECT = (
     r"order|line|movement|mvt|trans(?:action)?|txn|task|activity|operation|process|doc(?:ument)?|record|event|action|"
     r"auftrags?|bewegungs?|vorgangs?|belegs?|buchungs?|pedido|movimiento|operacion|commande|mouvement|del?|du|la|of|"
@@ -50,14 +54,18 @@ _KIND = re.compile(  # A whole header, such as `Order Type`, but not `Customer T
 )
 _OF_SOMETHING_ELSE = (
     r"(?:customer|kunde|client|stock|inventory)(?! ?n?(?:order|auftrag|mov|trans))|member|loyal|marital|\btax|\bvat|"
-    r"sku|product|carrier|label|print|mail|picker|user|account|addr|city|country|date|time|chang|updat"
+    r"sku|product|carrier|label|print|mail|picker|user|account|addr|city|country|date|time|chang|updat|tracking"
 )
 _FREE_TEXT = (
     r"descr|bezeich|design|libelle|name|title|text|^item$|arti[ck]|pay|zahl|pago|paie|amount|total|price|betrag|"
     r"not(?:e|iz|a)|[ck]om+ent|remar[kq]|merkung|opmerk|hinweis|message|instruc|observ|brand|marke$|\bvia\b|service|"
     r"supplier|vendor|lieferant"
 )
-_NO = ("", "no", "n", "false", "f", "0", "nein", "non", "falsch", "faux", "falso", "null", "none", "-")
+_NO = re.compile(r"[-0.,:/ ]*|no?|false|f|nein|nee|nej|non|falsch|faux|falso|null|none|n/a")
+_UNIT_OF_MEASURE = re.compile(  # A group for each unit.
+    r"(ea|each(?:es)?|pc[es]?|pieces?|units?|nos|uds?|un|st|stc?k|stuck)|(cs|ca|cases?)|(bx|box|caja)|"
+    r"(ctn?|kar|[ck]arton)|(pc?k|pa[ck]|pack|inner)|(plt?|pal|pallet|palette)|(do?z|dozen)|(kgs?)|(g|grams)|(lbs?)|(oz)"
+)
 _MOST_VALUES, _MOST_COLUMNS_WATCHED = 30, 20
 
 
@@ -133,8 +141,10 @@ class Filter:
                 cause = "is " + first_few([f"{quoted(one)} in {counted(counts[one], 'row')}" for one in suspects], 10)
                 where = [table.where(column, "!=", cell) for cell in [*(one.value for one in conditions), *suspects]]
             answers = {"If those are not picked here": where, "If all rows are": table.as_is(column)}
-            hint = "To keep only some values, name each with --where and =."
-            self._inquiry.ask(f"{table.name(column)} {cause}, which would count as picks. {hint}", answers)
+            harm = "picks. To keep only some values, name each with --where and =."
+            if _in_other_units(list(counts)):
+                harm = "the unit of the other rows. If that is wrong, export all rows in one unit."
+            self._inquiry.ask(f"{table.name(column)} {cause}, which would count as {harm}", answers)
 
 
 def _matching(value: str, cells: Collection[Cell]) -> set[Cell]:
@@ -156,8 +166,8 @@ def telling_columns(table: Table) -> list[int]:
     few = [one for one in table.unused_columns(but=_OF_SOMETHING_ELSE) if len(set(table.sample[one])) <= _MOST_VALUES]
     by_header = [column for column in few if _is_status_or_kind(table, column, set(table.sample[column]))]
     words = [one for one in few if not (table.says(one, _FREE_TEXT) or as_text(table.sample[one][0])[:1].isdigit())]
-    words.sort(key=lambda column: not any(map(_is_no_pick, set(table.sample[column]))))
-    marks = table.unused_columns(_MARK, but="amount|total|price|betrag|policy|fee")
+    words.sort(key=lambda column: not _suspects(table, column, list(dict.fromkeys(table.sample[column]))))
+    marks = table.unused_columns(f"{_MARK}|{_MARK_OF_A_PICK}", but="amount|total|price|betrag|policy|fee")
     return [*marks, *by_header, *(one for one in words[:_MOST_COLUMNS_WATCHED] if not table.says(one, _MARK))]
 
 
@@ -175,12 +185,21 @@ def _is_no_pick(cell: Cell) -> bool:
     return len(words) <= 3 and any(map(_NO_PICK.fullmatch, [*words, spelling(cell)]))
 
 
+def _in_other_units(values: Sequence[Cell]) -> list[Cell]:
+    """Those that are not in the unit of the first, if they name several units of measure."""
+    units = {cell: (name := _UNIT_OF_MEASURE.fullmatch(spelling(cell))) and name.lastindex for cell in values if cell}
+    usual, *others = dict.fromkeys(filter(None, units.values())) or [None]
+    return [cell for cell, unit in units.items() if unit != usual] if others else []
+
+
 def _suspects(table: Table, column: int, values: Sequence[Cell]) -> list[Cell]:
     """Of `values`, which come with the commonest first."""
     if table.says(column, _MARK):
-        return [cell for cell in values if label_key(cell) not in _NO]
+        return [cell for cell in values if not _NO.fullmatch(label_key(cell))]
+    if table.says(column, _MARK_OF_A_PICK):
+        return [cell for cell in values if cell != "" and _NO.fullmatch(label_key(cell))]
     if not _is_status_or_kind(table, column, values):
-        return list(filter(_is_no_pick, values))
+        return _in_other_units(values) or list(filter(_is_no_pick, values))
     picks = [cell for cell in values if re.search("pick(?!up)|kommission", spelling(cell))]
     if picks and not table.says(column, f"{_STATUS}|state|estado|etat"):  # Packing repeats the pick's line.
         return [cell for cell in values if cell not in ("", *picks)]

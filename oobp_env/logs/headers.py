@@ -57,6 +57,7 @@ _ARRIVAL = rf"(?:{_WHEN})*(?:{_EVENT})(?:{_WHEN})*|auftragsdatum|fecha(?:del?)?p
 _AROUND = r"(?:pick(?:ing)?|storage|source|from|bin|lager|sales)?(.+?)(?:no|nr|num|number|nummer|id|code)?"
 _VAGUE_TIMES = ("timestamp", "datetime")
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$|[_ ](m|kg|s|utc)$")
+SAYS_UTC = re.compile(r"(?<![a-z])(utc|gmt)(?![a-z]|\s*[-+]\s*\d)", re.IGNORECASE)
 MAX_LOG_BYTES = 300_000_000
 _ROWS_SEARCHED_FOR_HEADER = 100
 _FEWEST_FIELDS_OF_A_LOG = 3
@@ -123,10 +124,6 @@ def stated_unit(header: str) -> str | None:
     match = _UNIT.search(header.casefold())
     unit = match and (match[1] or match[2] or "").strip()
     return unit if unit and unit not in ("local", "utc", "gmt") else None
-
-
-def says_utc(header: str) -> bool:
-    return bool(re.search(r"(?<![a-z])(utc|gmt)(?![a-z]|\s*[-+]\s*\d)", header.casefold()))
 
 
 class Wanted(NamedTuple):
@@ -214,12 +211,8 @@ def _is_like_a_log(header: Header, wanted: Wanted) -> bool:
 def _best(headers: Mapping[str, Header], wanted: Wanted) -> str:
     if not any(header.cells for header in headers.values()):
         raise InputError("the file is empty")
-
-    def merit(name: str) -> tuple[bool, int, int]:
-        header = headers[name]
-        return not _missing(header, wanted), len(header.candidates), len(header.cells)
-
-    return max(headers, key=merit)
+    merits = {name: (not _missing(one, wanted), len(one.candidates), len(one.cells)) for name, one in headers.items()}
+    return max(merits, key=merits.__getitem__)
 
 
 def check_complete(found: Found, wanted: Wanted) -> None:

@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 from oobp_env.instances.json_format import parse_picker, parse_warehouse
 from oobp_env.logs.files import Cell, as_text, label_key
 from oobp_env.logs.options import Flag, parse_log_table
-from oobp_env.logs.shifts import Period, Timetable, parse_hours
+from oobp_env.logs.shifts import DAY, Period, Timetable, parse_hours
 from oobp_env.problem.crew import CrewMember
 from oobp_env.problem.errors import InputError, check_integer, check_number, located
 from oobp_env.problem.limits import MAX_CREW, MAX_METRES, MAX_PERIODS, TOLERANCE
@@ -27,7 +27,6 @@ MAX_LAYOUT_BYTES = 2_000_000
 _GEOMETRY = ("aisle_x", "aisle_length", "depot_x")
 _OF_LABELS = ("aisle_labels", "position_scale", "position_offset")
 _KEY = re.compile(r"(\w+)\s*=")
-_DAY = timedelta(days=1)
 
 Hours: TypeAlias = tuple[tuple[timedelta, timedelta], ...]
 """One picker's periods, from the midnight before the first."""
@@ -224,8 +223,8 @@ def _parse_periods(texts: Any) -> Hours:
     for text in texts:
         start, end = parse_hours("hours", str(text))
         if periods and start < periods[-1][1]:  # After midnight.
-            start, end = start + _DAY, end + _DAY
-        if periods and (start < periods[-1][1] or end > periods[0][0] + _DAY):
+            start, end = start + DAY, end + DAY
+        if periods and (start < periods[-1][1] or end > periods[0][0] + DAY):
             raise InputError(f"hours {text!r} overlaps another period, or is out of order")
         periods.append((start, end))
     return tuple(periods)
@@ -234,7 +233,7 @@ def _parse_periods(texts: Any) -> Hours:
 def span_of(roster: Sequence[Hours]) -> str:
     """The shift from the first start to the last end, as --shift would give it."""
     start, end = min(hours[0][0] for hours in roster), max(hours[-1][1] for hours in roster)
-    if end - start > _DAY:
+    if end - start > DAY:
         raise InputError("the crew's hours span more than a day. Say where each shift begins and ends, with --shift")
     return "-".join(f"{datetime.min + since_midnight:%H:%M}" for since_midnight in (start, end))
 
@@ -245,7 +244,7 @@ def crew_of(period: Period, roster: Sequence[Hours], timetable: Timetable) -> li
     crew, since_start = [], partial(timetable.seconds, period.start)
     for hours in roster:
         own = []
-        for day in (midnight - _DAY, midnight, midnight + _DAY):
+        for day in (midnight - DAY, midnight, midnight + DAY):
             clipped = [(max(day + start, period.start), min(day + end, limit)) for start, end in hours]
             worked = [(start, end) for start, end in clipped if start < end]
             if worked and worked[0][0] < period.end:

@@ -19,8 +19,9 @@ _ZONE = re.compile(  # A whole header, such as `Pick Zone`, but not `Shipping Zo
     r"(?:pick(?:ing)?|storage|stock|warehouse|wh|bin|loc(?:ation)?|source|from|lager|kommissionier|temp(?:erature)?)*"
     r"(?:zone|zona|area|bereich|warehouse|wh(?:se?)?|site|plant|werk|facility|building|gebaude|halle?|floor|etage|room|"
     r"mezzanine|sector|secteur|module|lager(?:ort|typ)?|storagetype|almacen|nave|planta|entrepot|batiment|depot|dc|"
-    r"magazzino|magazijn|(?:fulfil+ment|distribution)cent(?:er|re))"
-    r"(?:de|picking|stockage|almacen|id|no|nr|code|name|number)*"
+    r"magazzino|magazijn|(?:fulfil+ment|distribution)cent(?:er|re)|section|seccion|block?|bloque|wing|location|"
+    r"subinventory|inventory(?:site|org|location))"
+    r"(?:de|picking|stockage|almacen|id|no|nr|code|name|number|group|desc\w*)*"
 )
 
 
@@ -63,14 +64,17 @@ def _split_codes(table: Table, pattern: str) -> list[Place]:
 
 
 def zone_columns(table: Table) -> list[int]:
-    return [column for column in table.unused_columns() if _ZONE.fullmatch(bare_spelling(table.header[column]))]
+    return [one for one in table.unused_columns(but="^area code") if _ZONE.fullmatch(bare_spelling(table.header[one]))]
 
 
 def ask_about_zones(table: Table, rows: Sequence[int], places: Sequence[Place]) -> None:
     """Aisles of one name in two zones would become one. `rows` are the table's, one for each of `places`."""
     for column in sorted(table.others.keys() & zone_columns(table)):
         zones = [table.others[column][row] for row in rows]
-        _ask_if_shared(table, column, zones, places, table.flag("zone", column))
+        # A `Location` may be a site or a bin. Only a site has several aisles and several positions.
+        spans = ({(zone, at[part]) for zone, at in zip(zones, places, strict=True) if zone != ""} for part in (0, 1))
+        if not table.says(column, "location") or min(map(len, spans)) > len(set(zones) - {""}):
+            _ask_if_shared(table, column, zones, places, table.flag("zone", column))
     if "location" in table.columns and not table.is_as_is(table.columns["location"]):
         pattern = table.inquiry.options.location_pattern or ""
         with_zone = re.sub(r"\?(?=\W?\{aisle)", "{zone:1}", re.sub(r"\*(?=\W?\{aisle)", "{zone}", pattern))

@@ -12,7 +12,7 @@ from oobp_env.logs.filters import Filter, telling_columns
 from oobp_env.logs.headers import SYNONYMS, Wanted
 from oobp_env.logs.places import Place, ask_about_zones, read_places, zone_columns
 from oobp_env.logs.questions import Inquiry, Question
-from oobp_env.logs.rivals import adopt_quantity, check_columns, likely_quantities
+from oobp_env.logs.rivals import adopt_quantity, ask_about_weights, check_columns, likely_quantities
 from oobp_env.logs.table import NumberReader, Table, fill_continuation_rows, read_table
 from oobp_env.logs.time_columns import ask_about_due_times, check_time_columns, other_dates
 from oobp_env.logs.times import TimeReader
@@ -91,7 +91,10 @@ class LogRows:
         self.table = self._read(path, Wanted(fields, optional, own, options.sheet))
         if "quantity" not in self.table.columns and "quantity" not in named:
             adopt_quantity(self.table)
+        weighed = {"weight", "line_weight"} & {*named, *self.table.columns, *(self._bins.columns if self._bins else ())}
         for table in filter(None, (self.table, self._orders, self._bins)):
+            if not weighed and table is not self._orders:
+                ask_about_weights(table)
             if table.columns.keys() & _TIME_FIELDS:
                 check_time_columns(table, named.keys() & _TIME_FIELDS)
             if table is self.table:

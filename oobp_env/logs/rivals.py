@@ -54,6 +54,14 @@ def adopt_quantity(table: Table) -> None:
         table.inquiry.notes.append("No column is known as quantity, so each row is one unit. --column names one.")
 
 
+def ask_about_weights(table: Table) -> None:
+    """For a log in which no header is known as weight, so that each unit would weigh 1."""
+    if columns := _numeric_columns(table, _WEIGHT, _OF_SOMETHING_ELSE):
+        answers = table.which("weight", columns) | table.which("line_weight", [] if table.source else columns)
+        answers["If the cart's capacity counts units"] = [("column", "weight=")]
+        raise Question(f"{table.name(columns[0])} may be the weight of a unit or a line, and it is not read.", answers)
+
+
 def _are_multiples(cells: Sequence[Cell], of: Numbers = ()) -> bool:
     pairs = zip(numbers_in(cells) or (), of or [1] * len(cells), strict=False)
     return all(value % unit == 0 for value, unit in pairs if value and unit)

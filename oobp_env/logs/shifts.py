@@ -11,9 +11,8 @@ from oobp_env.logs.stamps import UNDATED, is_undated
 from oobp_env.problem.errors import InputError, check_integer
 from oobp_env.problem.limits import MAX_DEPARTURES
 
-_DAY = timedelta(days=1)
+DAY = timedelta(days=1)
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_SHIFT = re.compile(r"\s*(\d\d?)(?::(\d\d))?\s*[-–]\s*(\d\d?)(?::(\d\d))?\s*")
 _CLOCK = re.compile(r"(\d\d?)(?:[:.h]([0-5]\d))?")
 
 
@@ -28,18 +27,14 @@ class Timetable:
         self._workdays = parse_workdays(workdays) if workdays else set(range(7))
         self.zone = zone
         self._shifts = sorted(parse_hours("--shift", shift) for shift in shifts or ["0-24"])
-        first_again = tuple(since_midnight + _DAY for since_midnight in self._shifts[0])
+        first_again = tuple(since_midnight + DAY for since_midnight in self._shifts[0])
         if any(later[0] < earlier[1] for earlier, later in pairwise([*self._shifts, first_again])):
             raise InputError(f"the shifts {', '.join(shifts)} overlap")
 
     def period_of(self, moment: datetime) -> Period:
         """The one that holds `moment`, or else the next to begin."""
-        day = datetime.combine(moment.date(), time()) - _DAY
-        while True:
-            for start, end in self._shifts if self.is_workday(day) else ():
-                if moment < day + end:
-                    return Period(day + start, day + end)
-            day += _DAY
+        days = filter(self.is_workday, (moment.date() + later * DAY for later in count(-1)))
+        return next(period for day in days for period in self.periods_on(day) if moment < period.end)
 
     def is_workday(self, day: date) -> bool:
         return day.weekday() in self._workdays
@@ -50,7 +45,7 @@ class Timetable:
 
     def within_working_day(self, since_midnight: timedelta) -> timedelta:
         """A time before the day's first shift belongs to its end, which is then after midnight."""
-        return since_midnight + _DAY if since_midnight <= self._shifts[0][0] else since_midnight
+        return since_midnight + DAY if since_midnight <= self._shifts[0][0] else since_midnight
 
     def spread(self, day: date, order_id: str) -> datetime:
         """A moment in the day's shifts that looks random, and depends on nothing but the day and the order."""
@@ -80,37 +75,31 @@ class Timetable:
 
 def parse_hours(name: str, text: str) -> tuple[timedelta, timedelta]:
     """Its start and end, from the midnight before it."""
-    match = _SHIFT.fullmatch(text)
-    if match:
-        start_hour, start_minute, end_hour, end_minute = (int(part or 0) for part in match.groups())
-        start, end = timedelta(hours=start_hour, minutes=start_minute), timedelta(hours=end_hour, minutes=end_minute)
-        if start < _DAY and end <= _DAY and max(start_minute, end_minute) < 60:
-            return start, end if end > start else end + _DAY
-    raise InputError(f"{name} {text!r}: write its start and end as in 06:00-14:00 or 22:00-06:00")
+    if_wrong = f"{name} {text!r}: write its start and end as in 06:00-14:00 or 22:00-06:00"
+    start, *ends = (_since_midnight(part, if_wrong) for part in re.split("[-–]", text))
+    if len(ends) != 1 or start == DAY:
+        raise InputError(if_wrong)
+    return start, ends[0] if ends[0] > start else ends[0] + DAY
 
 
 def parse_workdays(text: str) -> set[int]:
     """From text such as mon-fri, sun-thu or mon,wed-sat. Monday is 0."""
     workdays = set()
     for part in text.split(","):
-        ends = [_weekday(name) for name in re.split("[-–]", part)]
-        if None in ends or len(ends) > 2:
+        names = [name.strip() for name in re.split("[-–]", part.lower())]
+        ends = [at for name in names for at, day in enumerate(_WEEKDAYS) if len(name) > 1 and day.startswith(name)]
+        if not len(names) == len(ends) <= 2:
             raise InputError(f"--workdays {text!r}: write it as in mon-fri or mon,wed-sat")
-        first, last = ends[0] or 0, ends[-1] or 0
+        first, last = ends[0], ends[-1]
         workdays |= {(first + offset) % 7 for offset in range((last - first) % 7 + 1)}
     return workdays
 
 
-def _weekday(name: str) -> int | None:
-    start = name.strip().lower()
-    return next((number for number, day in enumerate(_WEEKDAYS) if len(start) > 1 and day.startswith(start)), None)
-
-
-def _since_midnight(text: str) -> timedelta:
+def _since_midnight(text: str, if_wrong: str) -> timedelta:
     match = _CLOCK.fullmatch(text.strip())
     since_midnight = timedelta(hours=int(match[1]), minutes=int(match[2] or 0)) if match else None
-    if since_midnight is None or since_midnight > _DAY:
-        raise InputError(f"--departures {text!r}: write each as in 12:00 16:30")
+    if since_midnight is None or since_midnight > DAY:
+        raise InputError(if_wrong)
     return since_midnight
 
 
@@ -122,7 +111,8 @@ class Trucks:
     ) -> None:
         check_integer("the number of --departures", len(texts), 0, MAX_DEPARTURES)
         self._lead, self._timetable, self._is_working = lead, timetable, is_working
-        self._times = [timetable.within_working_day(_since_midnight(text)) for text in texts]
+        clocks = [_since_midnight(text, f"--departures {text!r}: write each as in 12:00 16:30") for text in texts]
+        self._times = list(map(timetable.within_working_day, clocks))
         for text, before, after in zip(texts[1:], self._times, self._times[1:], strict=False):
             if after <= before:
                 raise InputError(
@@ -141,7 +131,7 @@ class Trucks:
             return self.on(own)[-1] if self._times else self._timetable.periods_on(own)[-1].end
         if not self._times:
             return None
-        days = (arrival.date() + later * _DAY for later in count(-1))
+        days = (arrival.date() + later * DAY for later in count(-1))
         trucks = (truck for day in days if self._is_working(day) for truck in self.on(day))
         return next(truck for truck in trucks if self._timetable.seconds(arrival, truck) >= self._lead)
 
@@ -152,5 +142,5 @@ class Trucks:
             first = self._timetable.periods_on(day)[0]
             if self._is_working(day) and first.start < due:
                 return first
-            day -= _DAY
+            day -= DAY
         return period

@@ -1,6 +1,5 @@
 """Dates and times as they are written: as text, or as bare numbers such as Excel's days and Unix times."""
 
-import calendar
 import functools
 import re
 from collections.abc import Iterable, Sequence
@@ -139,11 +138,10 @@ def _dates(text: str) -> dict[str, date]:
 
 def _date(parts: dict[str, str]) -> date | None:
     year, month, day = parts["y"], _month(parts["m"]), parts["d"]
-    if not (year.isdigit() and len(year) in (2, 4) and day.isdigit() and len(day) <= 2 and 1 <= month <= 12):
-        return None
-    full_year = 2000 + int(year) if len(year) == 2 else int(year)
-    if 1900 <= full_year <= 2200 and 1 <= int(day) <= calendar.monthrange(full_year, month)[1]:
-        return date(full_year, month, int(day))
+    with suppress(ValueError):  # A part is no number, or there is no such day.
+        full_year = 2000 + int(year) if len(year) == 2 else int(year)
+        if len(day) <= 2 and 1900 <= full_year <= 2200:
+            return date(full_year, month, int(day))
     return None
 
 

@@ -200,7 +200,7 @@ class DataRows:
         self.summary_lines: list[int] = []
 
     def __iter__(self) -> Iterator[tuple[int, Sequence[Cell]]]:
-        header_line, quantity = self._found.header.line, self._columns.get("quantity")
+        header_line = self._found.header.line
         for line, row in self._found.rows():
             if line < header_line and _without_digits(row):
                 self._titles.append(_without_digits(row))
@@ -208,7 +208,7 @@ class DataRows:
                 self.passed_over += 1
             elif self._has_a_place_or_time(row) or not self._pass_over(line, row):
                 self._rows += 1
-                self._units += _as_float(cell_at(row, quantity)) if quantity is not None else 0.0
+                self._units += self._units_in(row)
                 yield line, row
 
     def _is_header(self, row: Sequence[Cell]) -> bool:
@@ -242,24 +242,19 @@ class DataRows:
         if order_id:
             return bool(_FOOTER.search(order_id) or _TOTAL_LABEL.fullmatch(order_id))
         is_footer = len(filled) == 1 and _FOOTER.search(filled[0])
-        return bool(is_footer) or any(map(_TOTAL_LABEL.fullmatch, filled)) or self._adds_up_the_quantities(row)
+        is_a_total_without_a_label = self._rows > 1 and self._units_in(row) == self._units > 0
+        return bool(is_footer) or any(map(_TOTAL_LABEL.fullmatch, filled)) or is_a_total_without_a_label
 
-    def _adds_up_the_quantities(self, row: Sequence[Cell]) -> bool:
-        """A total without a label."""
-        quantity = self._columns.get("quantity")
-        return quantity is not None and self._rows > 1 and _as_float(cell_at(row, quantity)) == self._units > 0
+    def _units_in(self, row: Sequence[Cell]) -> float:
+        try:
+            return float(cell_at(row, self._columns["quantity"])) if "quantity" in self._columns else 0.0
+        except (ValueError, TypeError, OverflowError):
+            return 0.0
 
 
 def _without_digits(row: Sequence[Cell]) -> str:
     """A printed list repeats its title on each page, with another page number."""
     return re.sub(r"[\d\s]", "", "".join(as_text(clean(cell)) for cell in row))
-
-
-def _as_float(cell: Cell) -> float:
-    try:
-        return float(cell)
-    except (ValueError, TypeError, OverflowError):
-        return 0.0
 
 
 def fill_continuation_rows(table: Table) -> None:

@@ -27,7 +27,7 @@ _NO_ARRIVAL = (
 )
 _DUE = (
     r"\bdue|deadline|cut ?off|promis|requ(?:ired|ested)|\bsla\b|departure|termin\b|fallig|frist|limite|echeance|\bby\b|"
-    rf"\bbis\b|before|latest|spatest|^(?=.*(?:{_SENDING})).*(?:plan|sched|expect|target|soll|prev[iu])"
+    rf"\bneed|\bbis\b|before|latest|spatest|^(?=.*(?:{_SENDING})).*(?:plan|sched|expect|target|soll|prev[iu])"
 )
 _SHIP_DATE = rf"^(?!.*(?:actual|ed\b))(?=.*(?:date|datum|fecha|day)).*(?:{_SENDING})"
 _DUE_FOR_SOMETHING_ELSE = (

@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
 from oobp_env.logs.files import Cell, as_text, is_number, quoted
-from oobp_env.logs.headers import says_utc, stated_unit, words_of
+from oobp_env.logs.headers import SAYS_UTC, stated_unit, words_of
 from oobp_env.logs.options import DATE_ORDERS, Flag, time_zone
 from oobp_env.logs.questions import Inquiry, Question
 from oobp_env.logs.stamps import (
@@ -252,7 +252,7 @@ def _stamps(table: Table, field: str) -> dict[Cell, Stamp | None]:
                     "Export the year, month and day as one date"
                 )
             table.inquiry.notes.append(f"Numbers in the column {header!r} are read as with --time-unit {times.unit}.")
-    is_in_utc = says_utc(header)
+    is_in_utc = SAYS_UTC.search(header)
 
     def stamp_of(cell: Cell) -> Stamp:
         if cell in numeric and not (times and cell in value_of):

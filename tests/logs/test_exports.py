@@ -132,6 +132,14 @@ ASKS = [
     (with_column("Placed", ["2025-03-16 10:00"] * 8), "--column arrival=Created"),
     (with_column("Date", ["2025-03-25"] * 8), "--column date="),
     (with_column("Pos", [10, 20, 40, 20, 10, 30, 10, 10]).replace("Bay", "Regalplatz"), "--column position=Regalplatz"),
+    (CLEAN.replace("Unit Weight", "Gross Weight"), "--column 'weight=Gross Weight'"),
+    (
+        table(
+            "Order,Created,Aisle,Bay,Qty,Total Weight",
+            lambda *row: (row[0], " ".join(row[1:3]), *row[3:6], int(row[5]) * float(row[6])),
+        ),
+        "--column 'line_weight=Total Weight'",
+    ),
     ("released.csv", "--column arrival=Imported"),
     ("utc.csv", NEW_YORK),
     ("cancelled.csv", "--where 'Status!=Cancelled'"),
@@ -180,6 +188,15 @@ HARMLESS = {
     "Brand": ["Void", "Acme"],
     "Ship Via": ["UPS", "Transfer"],
     "Payment Status": ["Paid", "Authorized"],
+    "Tracking Status": ["Delivered", "Exception"],
+    "Area Code": [212, 415],
+    "UOM": ["EA", "ea", "Pcs", ""],
+    "Packaging": ["Box", "Envelope"],
+    "Device": ["PC", "Mobile"],
+    "Location": [f"{row[2]}-{row[3]}" for row in ROWS],
+    "Bin Location": [f"{row[3]}-1" for row in ROWS],
+    "Section": [int(row[2]) // 3 for row in ROWS],
+    "Requires Shipping": ["true", ""],
 }
 
 
@@ -208,6 +225,15 @@ NO_PICKS = [
     ("Toestand", "Verzonden", "Geannuleerd"),
     ("Is Return", "no", "yes"),
     ("Cancelled at", "", "2025-03-18"),
+    ("Cancelled at", "0000-00-00 00:00:00", "2025-03-18"),
+    ("Qty Cancelled", "0.000", "1.000"),
+    ("Reason for Rejection", "", "Z1"),
+    ("On Hold", "N", "Y"),
+    ("Lineitem requires shipping", "true", "false"),
+    ("Pickable", "1", "0"),
+    ("UOM", "EA", "CS"),
+    ("ME", "ST", "KAR"),
+    ("Weight Unit", "kg", "g"),
 ]
 
 
@@ -232,7 +258,9 @@ def test_statuses_that_a_condition_leaves_are_named(read):
 
 STOPS = [
     ("zone_column.csv", "", "--where Zone=A"),
-    (with_column("Lagerbereich", "AAABAABA"), "", "--where Lagerbereich=A"),
+    *((with_column(name, "AAABAABA"), "", f"--where {name}=A") for name in ("Lagerbereich", "Section", "Block")),
+    (with_column("Location", "AAAAABAA"), "", "--where Location=A"),
+    (with_column("Need Date", ["2025-03-19"] * 8), "", "--column 'due=Need Date'"),
     ("zone_in_code.csv", "--location-pattern *-{aisle}-{position}", "--where 'Location=B-*-*'"),
     ("weekend.csv", "", "--workdays mon-fri"),
     (CLEAN.replace("Created", "Created (PT)"), NEW_YORK, "--log-timezone America/Los_Angeles"),
@@ -505,6 +533,17 @@ def test_a_sku_with_two_bins_matters_only_if_it_is_ordered(read):
     assert "--sku-bin first" in read(log, "--locations by_sku_bins.csv", status=2)[0]
     assert lines(log, "--sku-bin first") == lines(log, "--where Type=pick") == (Line(0, 5, 3),)
     assert lines(log, "--sku-bin last") == (Line(3, 30, 3),)
+
+
+def test_an_unread_weight_in_the_table_of_locations(read):
+    Path("lines.csv").write_text(
+        table("Order,Created,SKU,Qty", lambda *row: (row[0], " ".join(row[1:3]), row[4], row[5]))
+    )
+    Path("bins.csv").write_text(table("SKU,Aisle,Bay,Net Weight", lambda *row: (row[4], row[3], row[4], row[6])))
+    flags = f"{SHIFT} --locations bins.csv"
+    (((weigh, _), (count, _)),) = answers(read("lines.csv", flags, status=2)[0])
+    assert read("lines.csv", f"{flags} {weigh}")[1] == read("clean.csv")[1]
+    assert read("lines.csv", f"{flags} {count}")[1] == read("clean.csv", f"{SHIFT} --column weight=")[1]
 
 
 def test_orders_and_lines_in_two_tables(read):
