@@ -283,8 +283,10 @@ class Dispatcher(TakesTurns):
             raise InputError(f"picker {picker} is not out on a tour")
         if at < (left_at := self._tours[start.number].left_at):
             raise InputError(f"picker {picker} cannot be back at {at:g} s, having left at {left_at:g} s")
-        if picker in self._return_ahead:
-            self._ahead.remove(self._return_ahead[picker])
+        if replaced := self._return_ahead.get(picker):
+            self._ahead.remove(replaced)
+            if replaced.at < at:  # This stamp may be the wrong one, and then the other is sent again to mend it.
+                del self._tour_ended_by[replaced]
         self._return_ahead[picker], self._tour_ended_by[event] = event, start.number
         self._take(event)
         self._note(event)

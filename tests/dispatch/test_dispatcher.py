@@ -202,6 +202,14 @@ def test_a_return_that_is_stamped_a_day_ahead_blocks_nothing_and_is_replaced(on_
     assert on_a_tour.decide(90_000) == Wait(math.inf)
 
 
+@pytest.mark.parametrize("number", [None, 0])
+@pytest.mark.parametrize("stamps", [(300, 86_700, 300), (86_700, 300, 86_700)])
+def test_the_true_return_holds_when_either_stamp_is_sent_again(on_a_tour, stamps, number):
+    for at in stamps:
+        on_a_tour.picker_returns(0, at, number=number)
+    assert on_a_tour.decide(400).orders == ("b",)
+
+
 def test_signings_take_effect_in_the_order_of_their_times(dispatcher):
     dispatcher.picker_signs_off(0, 86_400)
     dispatcher.picker_signs_on(0, 200)
