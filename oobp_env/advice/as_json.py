@@ -93,7 +93,7 @@ def _described(advice: Advice, tested: Tested) -> dict[str, Any]:
         "keeps_the_promise": advice.keeps_the_promise(tested),
         "hours_saved_a_day": _interval(hours_saved(tested, advice.today)),
         "hours_saved_against_full_carts": _interval(hours_saved(tested, advice.full_carts)),
-        "average_day": {key: _interval(mean_interval(days[key])) for key in days},
+        "average_day": {key: _interval(mean_interval(days[key]), least=0.0) for key in days},
         "change_from_today": {key: _interval(mean_interval(days[key] - today[key])) for key in days},
         "all_orders": {"p95_seconds": promise.turnover(tested.trial), "late_share": promise.late_share(tested.trial)},
         "night_orders_done_seconds": promise.night_orders_done(tested.trial),
@@ -117,5 +117,5 @@ def _shifts(advice: Advice, log: ImportedLog) -> list[dict[str, Any]]:
     ]
 
 
-def _interval(interval: Interval) -> dict[str, float | None]:
-    return {name: None if math.isnan(value) else value for name, value in interval._asdict().items()}
+def _interval(interval: Interval, least: float = -math.inf) -> dict[str, float | None]:
+    return {name: None if math.isnan(value) else max(value, least) for name, value in interval._asdict().items()}

@@ -27,7 +27,7 @@ _ROWS = {
     "overtime_hours": "overtime, hours",
     "mean_minutes": "minutes until picked, on average",
     "p95_minutes": "… for 19 in 20 orders",
-    "worst_minutes": "… for the slowest",
+    "worst_minutes": "… for the day's slowest",
 }
 
 

@@ -56,8 +56,8 @@ _WHEN = (
 _ARRIVAL = rf"(?:{_WHEN})*(?:{_EVENT})(?:{_WHEN})*|auftragsdatum|fecha(?:del?)?pedido|date(?:de)?commande"
 _AROUND = r"(?:pick(?:ing)?|storage|source|from|bin|lager|sales)?(.+?)(?:no|nr|num|number|nummer|id|code)?"
 _VAGUE_TIMES = ("timestamp", "datetime")
-_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$|[_ ](m|kg|s|utc)$")
-SAYS_UTC = re.compile(r"(?<![a-z])(utc|gmt)(?![a-z]|\s*[-+]\s*\d)", re.IGNORECASE)
+_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$|(?:[_ ]|(?=utc))(m|kg|s|utc)$")
+SAYS_UTC = re.compile(r"(?:(?<![a-z])|(?=utc$))(utc|gmt)(?![a-z]|\s*[-+]\s*\d)", re.IGNORECASE)
 MAX_LOG_BYTES = 300_000_000
 _ROWS_SEARCHED_FOR_HEADER = 100
 _FEWEST_FIELDS_OF_A_LOG = 3

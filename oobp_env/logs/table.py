@@ -69,8 +69,7 @@ class Table:
 
     def whole_column(self, column: int) -> list[Cell]:
         """One that a field took, or one of `others`."""
-        fields = [field for field, own in self.columns.items() if own == column]
-        return self.cells[fields[0]] if fields else self.others[column]
+        return ({own: self.cells[field] for field, own in self.columns.items()} | self.others)[column]
 
     def name(self, column: int) -> str:
         """For a message."""

@@ -64,6 +64,9 @@ class TimeReader:
             if zones and own not in zones:
                 answer = {"Name the log's zone, as in": [("log_timezone", zones[0])]}
                 raise Question(f"{table.name(column)} is not in the zone of {own}.", answer)
+        if not (self._log_zone or is_bare) and (stated := table.unused_columns("^(time ?zone|tz|zeitzone)$")):
+            answers = {"If so, name the zone, as in": [("log_timezone", "UTC")], "If not": table.as_is(stated[0])}
+            self._inquiry.ask(f"{table.name(stated[0])} may put the times in another zone than the site's.", answers)
         moments = table.read_distinct(cells, moment_of)
         spread: list[Flag] = [("spread", True)] + [("shift", "08:00-16:00")] * (not self._options.shifts)
         answers = {"To spread each day's orders at random over its shift": spread}

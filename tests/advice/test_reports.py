@@ -53,6 +53,7 @@ def test_late_means_one_thing(advised):
     for way in [advice["today"], advice["recommended"], advice["best_with_software"], *advice["trade_off"]]:
         late = way["all_orders"]["late_share"]
         assert way["average_day"]["late_percent"]["mean"] == pytest.approx(100 * late)
+        assert all(figure["low"] >= 0 for figure in way["average_day"].values())
         assert way["keeps_the_promise"] <= (late <= 0.05 + 1e-9)
     assert f"{advice['recommended']['all_orders']['late_share']:.1%} of orders are late" in page
 

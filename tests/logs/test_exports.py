@@ -264,6 +264,7 @@ STOPS = [
     ("zone_in_code.csv", "--location-pattern *-{aisle}-{position}", "--where 'Location=B-*-*'"),
     ("weekend.csv", "", "--workdays mon-fri"),
     (CLEAN.replace("Created", "Created (PT)"), NEW_YORK, "--log-timezone America/Los_Angeles"),
+    (with_column("TimeZone", ["UTC"] * 8), NEW_YORK, "--log-timezone UTC"),
     ("scan_times.csv", "", "--column arrival=Timestamp"),
     ("ship_by.csv", "--departures 13:30", "--column 'due=Ship By'"),
     (with_column("Liefertermin", ["19.03.2025"] * 8), "", "--column due=Liefertermin"),

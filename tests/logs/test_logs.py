@@ -195,8 +195,9 @@ def test_a_night_shift_across_a_change_of_clocks(run_import):
     assert (short.arrival_rate, usual.arrival_rate) == (1 / usual.horizon, 3 / short.horizon)
 
 
-def test_a_header_that_says_utc(run_import):
-    run_import(LOG.replace("arrival", "Created (UTC)"), "--timezone", "Europe/Madrid", "--shift", "8-16")
+@pytest.mark.parametrize("header", ["Created (UTC)", "CreatedUTC", "created_at_utc", "OrderDateTimeUtc"])
+def test_a_header_that_says_utc(run_import, header):
+    run_import(LOG.replace("arrival", header), "--timezone", "Europe/Madrid", "--shift", "8-16")
     assert imported()["2024-03-13"][0][1] == 3600
 
 
