@@ -69,7 +69,7 @@ class Table:
 
     def whole_column(self, column: int) -> list[Cell]:
         """One that a field took, or one of `others`."""
-        return ({own: self.cells[field] for field, own in self.columns.items()} | self.others)[column]
+        return (self.others | {own: self.cells[field] for field, own in self.columns.items()})[column]
 
     def name(self, column: int) -> str:
         """For a message."""
