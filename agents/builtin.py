@@ -5,13 +5,12 @@ import functools
 from dataclasses import replace
 from pathlib import Path
 
-from oobp_env.agents.mdp.fitting import TERMS_UNKNOWN_TO_MM, fit_table, note_on_aim
+from oobp_env.agents.mdp import TERMS_UNKNOWN_TO_MM, fit_table, note_on_aim
 from oobp_env.agents.mix import mix_for_crew, on_one_scale
 from oobp_env.agents.store import load_agent
-from oobp_env.problem.objective import Objective
-from oobp_env.problem.results import RESULTS
-from oobp_env.simulation.policy import Player
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.problem.results import RESULTS, Objective
+from oobp_env.protocol.policy import Player
+from oobp_env.scenario.scenario import Scenario
 
 SHIPPED = Path(__file__).parent / "shipped"
 _SPECIALISTS = ("balanced", "completion_time", "max_turnover")

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from oobp_env.agents.mdp.table import AGE_EDGES, LOAD_EDGES, RETURN_EDGES, WORKLOAD_EDGES, TableAgent
+from oobp_env.agents.table import AGE_EDGES, LOAD_EDGES, RETURN_EDGES, WORKLOAD_EDGES, TableAgent
 from oobp_env.rendering.plotting import BLUE, GREY, ORANGE, PALETTE, new_figure, save_figure
 
 _RULES_SHOWN = 5

@@ -1,19 +1,20 @@
 """The lists of scenarios that agents train on. All of them are generated."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from oobp_env.agents.validation import worst_turnovers
+from oobp_env.agents.episodes import worst_turnovers
+from oobp_env.agents.run_folder import Run
 from oobp_env.baselines.rules import Rule
 from oobp_env.instances.presets import DEPOTS, PAPER_HORIZON, STORAGES, even_warehouse
+from oobp_env.problem.errors import InputError
 from oobp_env.problem.model import Picker
-from oobp_env.problem.objective import Objective
-from oobp_env.problem.results import RESULTS
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.problem.results import RESULTS, Objective
+from oobp_env.scenario.scenario import Scenario
 
 MIX_SIZE = 2000
 TABLE_MIX_SIZE = 200
@@ -30,7 +31,33 @@ _LIGHTEST_WEIGHT = 0.02
 _CHANCE_OF_TERM = {"picking_time": 0.8, "completion_time": 0.45, "max_turnover": 0.8, "mean_turnover": 0.25}
 _CHANCE_OF_ANY_OTHER_TERM = 0.5
 _OTHER_TIMES = [result.name for result in RESULTS if result.unit == "seconds" and result.name != "picking_time"]
+_EMPHASIS_ON_OVERLOAD = 3.0  # Beside their long turnovers, the cost of a needless wait would be too faint to learn.
+_STORED_ORDERS_OF_A_MIX = 200_000
 _COMMON_TURNOVER = 5000.0  # Objectives are scaled as if each scenario had this max turnover under NW.
+
+
+def scenarios_of(run: Run, own: Scenario, mix: Callable[[Scenario], list[Scenario]]) -> list[Scenario]:
+    """What the run trains on: its own scenario, or many that derive from it. `mix` is its algorithm's broad one."""
+    if run.mix == "deadlines":
+        return mix_of_deadlines(own)
+    if run.mix and (own.parts or own.tour_noise):
+        raise InputError("--mix draws the paper's warehouses, so it does not go with due times, a crew or tour noise")
+    if run.mix:
+        scenarios = mix(own)
+    elif run.conditioned:
+        # Each objective has its own copy of the instances, so large instances get fewer objectives.
+        stored_orders = sum(len(instance.orders) for instance in own.instances) or 1
+        scenarios = [own] * max(20, min(_STORED_ORDERS_OF_A_MIX // stored_orders, MIX_SIZE))
+    else:
+        return [own]
+
+    def aimed(scenarios: list[Scenario]) -> list[Scenario]:
+        return with_random_objectives(scenarios, own.terms) if run.conditioned else scenarios
+
+    scaled = on_one_scale(aimed(scenarios))
+    if run.mix == "overload":
+        scaled += on_one_scale(aimed(overloaded_mix(own, len(scenarios) // 8)), _EMPHASIS_ON_OVERLOAD)
+    return scaled
 
 
 def broad_mix(own: Scenario, size: int = MIX_SIZE) -> list[Scenario]:

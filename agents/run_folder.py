@@ -4,9 +4,7 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from oobp_env.agents.composer.settings import ComposerSettings
-from oobp_env.agents.neural import long_days
-from oobp_env.agents.neural.settings import DQNSettings, PPOSettings
+from oobp_env.agents.settings import ALGORITHMS, Algorithm, has_long_days
 from oobp_env.envs.options import EnvOptions
 from oobp_env.problem.errors import (
     InputError,
@@ -17,10 +15,8 @@ from oobp_env.problem.errors import (
     located,
 )
 from oobp_env.problem.settings import check_settings, choice, flag_of, same_as, setting, switch, whole_number
-from oobp_env.simulation.scenario import Scenario
-from oobp_env.storage.documents import check_keys, check_list, read_json
-from oobp_env.storage.files import check_format, write_json
-from oobp_env.storage.versions import library_versions
+from oobp_env.scenario.scenario import Scenario
+from oobp_env.storage.files import check_format, check_keys, check_list, library_versions, read_json, write_json
 
 FORMAT = "oobp-training"
 VERSION = 1
@@ -28,9 +24,7 @@ RUN_FILE = "run.json"
 CHECKPOINT_FILE = "checkpoint.npz"
 CURVE_FILES = ("curve.csv", "curve.png")
 FILES_OF_SOME_RUNS = ("weights.npz", CHECKPOINT_FILE, *CURVE_FILES, "regions.png", "tuned.csv")
-SETTINGS_OF_ALGO: dict[str, type] = {"ppo": PPOSettings, "dqn": DQNSettings, "composer": ComposerSettings}
-DEFAULT_STEPS = {"ppo": 6_000_000, "dqn": 3_000_000, "composer": 20_000_000, "mdp": 4_000_000, "tune": 0}
-_STEPS_IN_WORDS = ", ".join(f"{algo}: {steps:,}" for algo, steps in DEFAULT_STEPS.items() if steps)
+_STEPS_IN_WORDS = ", ".join(f"{name}: {one.steps:,}" for name, one in ALGORITHMS.items() if one.steps)
 _OF_THE_FIRST_RELEASE: dict[str, Any] = {"has_own_episodes": False}
 _LIBRARIES = ("numpy", "numba", "gymnasium", "stable-baselines3", "torch", "scipy")
 
@@ -39,7 +33,7 @@ _LIBRARIES = ("numpy", "numba", "gymnasium", "stable-baselines3", "torch", "scip
 class Run:
     folder: Path
     scenario: dict[str, Any] = field(default_factory=dict)  # the env's arguments, with instances as paths
-    algo: str = choice("ppo", "the algorithm, where mdp is VTW_MM and tune tunes the rules", tuple(DEFAULT_STEPS))
+    algo: str = choice("ppo", "the algorithm, where mdp is VTW_MM and tune tunes the rules", tuple(ALGORITHMS))
     steps: int = whole_number(
         None, f"decisions to learn from ({_STEPS_IN_WORDS}); with --resume, so many more", 0, 1e12
     )
@@ -60,7 +54,10 @@ class Run:
     )
     conditioned: bool = switch("train one agent for all weights of the objective")
     tensorboard: bool = switch("write TensorBoard logs into the run folder")
-    learner: dict[str, Any] = field(default_factory=dict)  # those of `SETTINGS_OF_ALGO`
+    validation_orders: int | None = whole_number(
+        None, "about how many orders each validation plays (default: 120,000, or 900,000 for many scenarios)", 1, 1e9
+    )
+    learner: dict[str, Any] = field(default_factory=dict)  # the algorithm's own settings
     features: list[str] = field(default_factory=list)  # those that the network reads
     command: str = ""
     legs: int = 0  # how often training has been started or resumed
@@ -71,17 +68,17 @@ class Run:
 
     def __post_init__(self) -> None:
         check_settings(self)
-        self.steps = self.steps or DEFAULT_STEPS[self.algo]
+        self.steps = self.steps or self.algorithm.steps
         self.learner = self._all_learner_settings()
         self.legs = check_integer("legs", self.legs, 0)
         self.steps_done = check_integer("steps_done", self.steps_done, 0)
         self.curve = [_check_point(index, point) for index, point in enumerate(check_list("curve", self.curve))]
         self.first_kept_point = check_integer("first_kept_point", self.first_kept_point, 0, len(self.curve))
-        if not self.uses_sb3 and (self.tensorboard or self.action_mode == "select"):
+        if not self.algorithm.uses_sb3 and (self.tensorboard or self.action_mode == "select"):
             raise InputError("--tensorboard and --action-mode select need --algo ppo or dqn")
-        if self.conditioned and not self.is_network:
+        if self.conditioned and not self.algorithm.settings:
             raise InputError("--conditioned needs --algo ppo or dqn, or composer")
-        if self.mix == "deadlines" and (self.algo != "composer" or self.conditioned):
+        if self.mix == "deadlines" and (not self.algorithm.learns_deadlines or self.conditioned):
             raise InputError("--mix deadlines needs --algo composer, and does not go with --conditioned")
         if self.rules and self.algo != "tune":
             raise InputError("--rules needs --algo tune")
@@ -90,7 +87,7 @@ class Run:
 
     def _all_learner_settings(self) -> dict[str, Any]:
         """Those that are given, checked, with the defaults of the rest."""
-        own_settings = SETTINGS_OF_ALGO.get(self.algo)
+        own_settings = self.algorithm.settings
         own_names = [declared.name for declared in fields(own_settings)] if own_settings else []
         for name in self.learner:
             if name not in own_names:
@@ -98,12 +95,8 @@ class Run:
         return asdict(own_settings(**self.learner)) if own_settings else {}
 
     @property
-    def is_network(self) -> bool:
-        return self.algo in SETTINGS_OF_ALGO
-
-    @property
-    def uses_sb3(self) -> bool:
-        return self.algo in ("ppo", "dqn")
+    def algorithm(self) -> Algorithm:
+        return ALGORITHMS[self.algo]
 
     @property
     def best_point(self) -> dict[str, float] | None:
@@ -113,10 +106,10 @@ class Run:
     @classmethod
     def new(cls, scenario: Scenario, stored: dict[str, Any], learner: dict[str, Any], **settings: Any) -> "Run":
         """With the defaults that suit `scenario`. `stored` are its arguments as the run keeps them."""
-        algo = check_choice("algo", settings.get("algo", cls.algo), DEFAULT_STEPS)
-        if long_days.has_long_days(scenario) and algo in long_days.LEARNERS:
-            learner = long_days.LEARNERS[algo] | learner
-            settings.setdefault("steps", long_days.STEPS[algo])
+        algorithm = ALGORITHMS[check_choice("algo", settings.get("algo", cls.algo), ALGORITHMS)]
+        if algorithm.long_days and has_long_days(scenario):
+            steps, defaults = algorithm.long_days
+            settings, learner = {"steps": steps, **settings}, {**defaults, **learner}
         return cls(Path(), stored, learner=learner, **settings)
 
     @classmethod

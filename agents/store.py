@@ -7,20 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from oobp_env.agents.composer.scorer import KNOWN_FEATURES, Composer
-from oobp_env.agents.layered import LayeredAgent
-from oobp_env.agents.mdp.table import SHAPE, WORKLOAD_EDGES, TableAgent
-from oobp_env.agents.neural.network import NetworkAgent
+from oobp_env.agents.composer import KNOWN_FEATURES, Composer
+from oobp_env.agents.network import LayeredAgent, NetworkAgent
+from oobp_env.agents.table import SHAPE, WORKLOAD_EDGES, TableAgent
 from oobp_env.baselines.rules import Rule
-from oobp_env.envs.observation import ALL_FEATURES
+from oobp_env.features.observation import ALL_FEATURES
 from oobp_env.problem.choices import DISCRETE_ACTIONS, SELECT_ACTIONS
 from oobp_env.problem.errors import InputError, check_choice, check_positive, located
-from oobp_env.problem.objective import Objective
-from oobp_env.problem.results import TERMS
-from oobp_env.simulation.policy import Player
-from oobp_env.storage.arrays import read_arrays, write_arrays
-from oobp_env.storage.documents import check_list, read_json
-from oobp_env.storage.files import check_format, write_json
+from oobp_env.problem.results import TERMS, Objective
+from oobp_env.protocol.policy import Player
+from oobp_env.storage.files import check_format, check_list, read_arrays, read_json, write_arrays, write_json
 
 FORMAT = "oobp-agent"
 VERSION = 1

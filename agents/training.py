@@ -1,43 +1,35 @@
-"""One training run, of any algorithm, from its settings to its finished folder."""
+"""One training run, from its settings to its finished folder. `ALGORITHMS` names the `Trainer` of each algorithm."""
 
-from collections.abc import Sequence
+import signal
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from importlib.util import find_spec
-from pathlib import Path
+from pkgutil import resolve_name
 
+import numpy as np
 import pandas as pd
 
-from oobp_env.agents.composer.training import train_composer
+from oobp_env.agents.episodes import Validation, affordable_episodes
 from oobp_env.agents.figures import draw_learning_curve, draw_regions
-from oobp_env.agents.mdp.fitting import TERMS_UNKNOWN_TO_MM, fit_table, note_on_aim
-from oobp_env.agents.mix import (
-    MIX_SIZE,
-    TABLE_MIX_SIZE,
-    broad_mix,
-    mix_of_deadlines,
-    on_one_scale,
-    overloaded_mix,
-    quick_mix,
-    with_random_objectives,
-)
-from oobp_env.agents.neural import long_days
-from oobp_env.agents.run_folder import FILES_OF_SOME_RUNS, Run
+from oobp_env.agents.mdp import TERMS_UNKNOWN_TO_MM, fit_table, note_on_aim
+from oobp_env.agents.mix import TABLE_MIX_SIZE, broad_mix, scenarios_of
+from oobp_env.agents.network import LayeredAgent
+from oobp_env.agents.run_folder import CHECKPOINT_FILE, CURVE_FILES, FILES_OF_SOME_RUNS, Run
+from oobp_env.agents.settings import has_long_days
 from oobp_env.agents.store import save_agent
-from oobp_env.agents.tuning import default_rules_to_tune, tune_rule
-from oobp_env.agents.validation import Validation, affordable_episodes
-from oobp_env.baselines.rules import Rule
-from oobp_env.baselines.start_times import PAPER_RULES
-from oobp_env.problem.errors import InputError
-from oobp_env.problem.progress import Show, show_nothing
-from oobp_env.simulation.scenario import Scenario
-from oobp_env.storage.files import write_csv
-from oobp_env.storage.publishing import publishing
+from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
+from oobp_env.baselines.rules import PAPER_RULES, Rule
+from oobp_env.problem.errors import InputError, located
+from oobp_env.problem.running import Show, show_nothing
+from oobp_env.scenario.scenario import Scenario
+from oobp_env.storage.files import read_arrays, write_arrays, write_csv
+from oobp_env.storage.folders import publishing
 
-_VALIDATION_ORDERS = 120_000
-_VALIDATION_ORDERS_OF_A_MIX = 900_000
-_EMPHASIS_ON_OVERLOAD = 3.0  # Beside their long turnovers, the cost of a needless wait would be too faint to learn.
+_ORDERS_TO_VALIDATE, _ORDERS_TO_VALIDATE_A_MIX = 120_000, 900_000
+_SHARE_OF_THEM_ON_LONG_DAYS = 0.3
 _COLLAPSED_SHARE = 0.002
-_STORED_ORDERS_OF_A_MIX = 200_000
 _MOST_WAITS_IN_A_HORIZON = 100_000  # An agent that only waited would count as stalled.
 _MANY_WAITS_IN_A_HORIZON = 5_000
 
@@ -54,46 +46,16 @@ class Outcome:
 
 
 def train(run: Run, show: Show = show_nothing) -> Outcome:
-    if run.tensorboard and not find_spec("tensorboard"):
-        raise InputError("--tensorboard needs an extra: pip install 'oobp-env[tensorboard]'")
-    own = Scenario.from_options(run.scenario)
-    if own.own_code and (run.algo not in ("tune", "composer") or run.mix):
-        raise InputError(
-            f"{own.own_code[0]} is Python code, which only --algo tune and composer can run, without --mix. "
-            'For other methods, train on gymnasium.make("OOBP-v0", ...) yourself, and evaluate with as_policy'
-        )
-    scenarios = _scenarios_of(run, own)
-    orders = _VALIDATION_ORDERS if len(scenarios) == 1 else _VALIDATION_ORDERS_OF_A_MIX
-    if long_days.has_long_days(own) or run.mix == "deadlines":
-        orders = round(orders * long_days.SHARE_OF_VALIDATION_EPISODES)
-    validation = Validation(scenarios, run.seed, affordable_episodes(scenarios, orders))
-    rivals = (*PAPER_RULES, "FA", "POOL") if own.parts else (*PAPER_RULES, "FA")
-    rule_scores = {name: validation.mean_objective(Rule(name)) for name in rivals}
-    outcome = Outcome(validation.count, rule_scores)
-    if run.is_network:
-        _train_network(run, own, scenarios, validation, outcome, show)
-        return outcome
-    with publishing(run.folder, stale=FILES_OF_SOME_RUNS) as new:
-        if run.algo == "mdp":
-            aim = own.objective.without(TERMS_UNKNOWN_TO_MM)
-            if aim != own.objective:
-                outcome.warning = f"MM {note_on_aim(own.objective)}"
-                scenarios = [replace(scenario, objective=aim) for scenario in scenarios]
-            agent, is_known = fit_table(scenarios, aim, run.seed, run.steps)
-            save_agent(agent, new)
-            draw_regions(agent, is_known, new / "regions.png")
-            outcome.trained = {"MM": validation.mean_objective(agent)}
-        else:
-            _tune(new, run.rules or default_rules_to_tune(own), validation, outcome, show)
-        run.save(new)
-    return outcome
+    trainer: Trainer = resolve_name(f"oobp_env.agents.{run.algorithm.trainer}")(run, show)
+    trainer.train()
+    return trainer.outcome
 
 
 def check_episode_length(run: Run, scenario: Scenario) -> str:
     """Refuse episodes of so many decisions that training would never get on. Returns any warning."""
     horizon = scenario.longest_horizon
     waits = horizon / scenario.max_wait
-    if run.algo == "tune" or waits <= _MANY_WAITS_IN_A_HORIZON:
+    if "max_wait" in run.algorithm.unused or waits <= _MANY_WAITS_IN_A_HORIZON:
         return ""
     cause = f"a horizon of {horizon:g} s holds {waits:,.0f} waits of {scenario.max_wait:g} s"
     remedy = "Shorten --horizon, or raise --max-wait"
@@ -102,67 +64,159 @@ def check_episode_length(run: Run, scenario: Scenario) -> str:
     return f"{cause}, so training will be slow. {remedy}"
 
 
-def _scenarios_of(run: Run, own: Scenario) -> list[Scenario]:
-    """What the run trains on: its own scenario, or many that derive from it."""
-    if run.mix == "deadlines":
-        return mix_of_deadlines(own)
-    if run.mix and (own.parts or own.tour_noise):
-        raise InputError("--mix draws the paper's warehouses, so it does not go with due times, a crew or tour noise")
-    if run.mix and run.algo == "composer":
-        scenarios = quick_mix(own)
-    elif run.mix:
-        scenarios = broad_mix(own, MIX_SIZE if run.is_network else TABLE_MIX_SIZE)
-    elif run.conditioned:
-        # Each objective has its own copy of the instances, so large instances get fewer objectives.
-        stored_orders = sum(len(instance.orders) for instance in own.instances) or 1
-        scenarios = [own] * max(20, min(_STORED_ORDERS_OF_A_MIX // stored_orders, MIX_SIZE))
-    else:
-        return [own]
+class Trainer(ABC):
+    """It trains on `scenarios`, which derive from the run's `own`, and fills the run's folder and `outcome`."""
 
-    def aimed(scenarios: list[Scenario]) -> list[Scenario]:
-        return with_random_objectives(scenarios, own.terms) if run.conditioned else scenarios
+    def __init__(self, run: Run, show: Show = show_nothing) -> None:
+        self.run, self.show = run, show
+        self.own = own = Scenario.from_options(run.scenario)
+        if own.own_code and (run.mix or not run.algorithm.runs_own_code):
+            raise InputError(
+                f"{own.own_code[0]} is Python code, which only --algo tune and composer can run, without --mix. "
+                'For other methods, train on gymnasium.make("OOBP-v0", ...) yourself, and evaluate with as_policy'
+            )
+        self.scenarios = scenarios_of(run, own, self.mix)
+        orders = _ORDERS_TO_VALIDATE if len(self.scenarios) == 1 else _ORDERS_TO_VALIDATE_A_MIX
+        if has_long_days(own) or run.mix == "deadlines":
+            orders = round(orders * _SHARE_OF_THEM_ON_LONG_DAYS)
+        count = affordable_episodes(self.scenarios, run.validation_orders or orders)
+        self.validation = Validation(self.scenarios, run.seed, count)
+        rivals = (*PAPER_RULES, "FA", "POOL") if own.parts else (*PAPER_RULES, "FA")
+        self.outcome = Outcome(count, {name: self.validation.mean_objective(Rule(name)) for name in rivals})
 
-    scaled = on_one_scale(aimed(scenarios))
-    if run.mix == "overload":
-        scaled += on_one_scale(aimed(overloaded_mix(own, len(scenarios) // 8)), _EMPHASIS_ON_OVERLOAD)
-    return scaled
+    def mix(self, own: Scenario) -> list[Scenario]:
+        return broad_mix(own, TABLE_MIX_SIZE)
+
+    @abstractmethod
+    def train(self) -> None: ...
 
 
-def _train_network(
-    run: Run, own: Scenario, scenarios: Sequence[Scenario], validation: Validation, outcome: Outcome, show: Show
-) -> None:
-    def show_steps(done: int) -> None:
-        show(done, run.steps)
+class TableTrainer(Trainer):
+    def train(self) -> None:
+        run, objective, scenarios = self.run, self.own.objective, self.scenarios
+        aim = objective.without(TERMS_UNKNOWN_TO_MM)
+        if aim != objective:
+            self.outcome.warning = f"MM {note_on_aim(objective)}"
+            scenarios = [replace(scenario, objective=aim) for scenario in scenarios]
+        agent, is_known = fit_table(scenarios, aim, run.seed, run.steps)
+        self.outcome.trained = {"MM": self.validation.mean_objective(agent)}
+        with publishing(run.folder, stale=FILES_OF_SOME_RUNS) as new:
+            save_agent(agent, new)
+            draw_regions(agent, is_known, new / "regions.png")
+            run.save(new)
 
-    if run.uses_sb3:
-        from oobp_env.agents.neural.training import train_network  # The other algorithms do without torch.
 
-        scenarios = scenarios if len(scenarios) > 1 else on_one_scale(scenarios)
-        outcome.was_interrupted = train_network(run, own, scenarios, validation, show_steps)
-    else:
-        outcome.was_interrupted = train_composer(run, own, scenarios, validation, show_steps)
-    best = run.best_point
-    if outcome.was_interrupted or best is None:
+class Tuner(Trainer):
+    def train(self) -> None:
+        # The paper's problem is only when to start, so there POOL, which also chooses orders, must be asked for.
+        names = self.run.rules or [name for name in TUNABLE_RULES if name != "POOL" or self.own.parts]
+        scores = {Rule("NW"): self.outcome.rules["NW"]}
+        for done, name in enumerate(names, start=1):
+            rule, score = tune_rule(name, self.validation.mean_objective)
+            scores[rule] = score
+            self.show(done, len(names))
+        ranked = sorted(scores, key=scores.__getitem__)
+        self.outcome.trained = {str(rule): scores[rule] for rule in ranked}
+        with publishing(self.run.folder, stale=FILES_OF_SOME_RUNS) as new:
+            save_agent(ranked[0], new)
+            write_csv(new / "tuned.csv", pd.DataFrame(self.outcome.trained.items(), columns=["policy", "objective"]))
+            self.run.save(new)
+
+
+class NetworkTrainer(Trainer):
+    """It resumes a run, validates the agent now and then, keeps the best, and saves all that the next leg needs.
+
+    A subclass has the network and the way in which it learns.
+    """
+
+    steps_between_validations: int
+    validates_its_start = False  # If so, the result is never worse than the start.
+
+    def __init__(self, run: Run, show: Show = show_nothing) -> None:
+        super().__init__(run, show)
+        self.aim = None if run.conditioned else self.own.objective
+        self.terms = self.own.terms if run.conditioned else ()
+        self.steps_before = self._steps_when_kept = run.steps_done
+        self.interrupted = threading.Event()
+
+    @abstractmethod
+    def agent(self) -> LayeredAgent: ...
+
+    @abstractmethod
+    def checkpoint(self) -> dict[str, np.ndarray]: ...
+
+    @abstractmethod
+    def restore(self, checkpoint: Mapping[str, np.ndarray]) -> None:
+        """Raises `ValueError`, `IndexError` or `RuntimeError` if it is of another network."""
+
+    @abstractmethod
+    def learn(self) -> None:
+        """Until `run.steps` are done or `interrupted` is set. It calls `before_update` and `count_steps`."""
+
+    def train(self) -> None:
+        run = self.run
+        if run.legs:
+            with located(run.folder / CHECKPOINT_FILE):
+                try:
+                    self.restore(read_arrays(run.folder / CHECKPOINT_FILE))
+                except (RuntimeError, IndexError, ValueError) as error:
+                    raise InputError(f"cannot resume from it: {error}") from None
+        run.legs += 1
+        with _noting_ctrl_c(self.interrupted):
+            if self.validates_its_start and not run.curve:
+                self.keep(validates=True)
+            self.learn()
+            self.outcome.was_interrupted = self.interrupted.is_set()
+            self.keep(validates=not self.outcome.was_interrupted)  # Ctrl-C does not wait for a validation.
+        if not self.outcome.was_interrupted and run.best_point:
+            self._sum_up(run.best_point)
+
+    def before_update(self) -> None:
+        is_due = self.run.steps_done >= self._steps_when_kept + self.steps_between_validations
+        if is_due and not self.interrupted.is_set():
+            self.keep(validates=True)
+
+    def count_steps(self, steps_done: int) -> None:
+        self.run.steps_done = steps_done
+        self.show(min(steps_done, self.run.steps), self.run.steps)
+
+    def keep(self, validates: bool) -> None:
+        """With a validation, the curve gains a point."""
+        run, agent = self.run, self.agent()
+        if validates:
+            rows = [(*agent.play_and_count(one), one.results()["objective"]) for _, one in self.validation.loaded()]
+            waits, starts, objective = np.mean(rows, axis=0).tolist()
+            start_share = starts / (waits + starts) if starts else 0.0
+            run.curve.append({"steps": run.steps_done, "objective": objective, "start_share": start_share})
+        with publishing(run.folder, stale=CURVE_FILES) as new:
+            if run.best_point is None or (validates and run.best_point is run.curve[-1]):
+                save_agent(agent, new)
+            write_arrays(new / CHECKPOINT_FILE, self.checkpoint())
+            run.save(new)
+        self._steps_when_kept = run.steps_done
+
+    def _sum_up(self, best: Mapping[str, float]) -> None:
+        curve, name = pd.DataFrame(self.run.curve), self.run.algo.upper()
+        with publishing(self.run.folder) as new:
+            write_csv(new / "curve.csv", curve)
+            draw_learning_curve(curve, self.outcome.rules, name, new / "curve.png")
+        self.outcome.trained = {name: best["objective"]}
+        if not _COLLAPSED_SHARE < best["start_share"] < 1 - _COLLAPSED_SHARE:
+            action = "starts" if best["start_share"] > 0.5 else "waits"
+            self.outcome.warning = (
+                f"the agent has collapsed to one action: it always {action}. "
+                "It may need more steps, or that may be the best there is for this objective and load."
+            )
+
+
+@contextmanager
+def _noting_ctrl_c(interrupted: threading.Event) -> Iterator[None]:
+    """Note Ctrl-C in the event, so that it lands between two updates and not inside one."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
         return
-    curve = pd.DataFrame(run.curve)
-    with publishing(run.folder) as new:
-        write_csv(new / "curve.csv", curve)
-        draw_learning_curve(curve, outcome.rules, run.algo.upper(), new / "curve.png")
-    outcome.trained = {run.algo.upper(): best["objective"]}
-    if not _COLLAPSED_SHARE < best["start_share"] < 1 - _COLLAPSED_SHARE:
-        outcome.warning = (
-            f"the agent has collapsed to one action: it always {'starts' if best['start_share'] > 0.5 else 'waits'}. "
-            "It may need more steps, or that may be the best there is for this objective and load."
-        )
-
-
-def _tune(folder: Path, names: Sequence[str], validation: Validation, outcome: Outcome, show: Show) -> None:
-    scores = {Rule("NW"): outcome.rules["NW"]}
-    for done, name in enumerate(names, start=1):
-        rule, score = tune_rule(name, validation.mean_objective)
-        scores[rule] = score
-        show(done, len(names))
-    ranked = sorted(scores, key=scores.__getitem__)
-    outcome.trained = {str(rule): scores[rule] for rule in ranked}
-    save_agent(ranked[0], folder)
-    write_csv(folder / "tuned.csv", pd.DataFrame(outcome.trained.items(), columns=["policy", "objective"]))
+    previous = signal.signal(signal.SIGINT, lambda *_: interrupted.set())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)

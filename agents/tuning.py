@@ -1,19 +1,18 @@
-"""The best parameters of each rule, by a search along one parameter at a time."""
+"""Searching a rule's parameters: over a whole grid of values, or along one parameter at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import product
 
-from oobp_env.baselines.parameters import PARAMETERS
-from oobp_env.baselines.rules import Rule
-from oobp_env.baselines.start_times import RULES
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.baselines.rules import PARAMETERS, RULES, Rule
 
 _SAME_AS_B1 = ("B2", "B3")  # They differ from it only in a parameter.
 TUNABLE_RULES = tuple(name for name, rule in RULES.items() if rule.defaults and name not in _SAME_AS_B1)
 
 
-def default_rules_to_tune(scenario: Scenario) -> list[str]:
-    """The paper's problem is only when to start, so there POOL, which also chooses orders, must be asked for."""
-    return [name for name in TUNABLE_RULES if name != "POOL" or scenario.parts]
+def variants(rule: Rule, **values: Iterable[float]) -> list[Rule]:
+    """The rule with each combination of these values of its parameters. The last named changes fastest."""
+    changes = (dict(zip(values, chosen, strict=True)) for chosen in product(*values.values()))
+    return [Rule(rule.name, rule.parameters | change) for change in changes]
 
 
 def tune_rule(name: str, score: Callable[[Rule], float]) -> tuple[Rule, float]:
@@ -30,7 +29,6 @@ def tune_rule(name: str, score: Callable[[Rule], float]) -> tuple[Rule, float]:
     while best is not previous:
         previous = best
         for parameter in RULES[best.name].defaults:
-            values = PARAMETERS[parameter].tuning_values
-            rivals = [Rule(name, best.parameters | {parameter: value}) for value in values]
+            rivals = variants(best, **{parameter: PARAMETERS[parameter].tuning_values})
             best = min([best, *rivals], key=score_once)
     return best, score_once(best)

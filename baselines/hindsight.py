@@ -11,20 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oobp_env.baselines.rules import Rule
-from oobp_env.baselines.start_times import PAPER_RULES
+from oobp_env.baselines.rules import PAPER_RULES, Rule
 from oobp_env.batching.partition import bulk
 from oobp_env.envs.reward import update_potential
 from oobp_env.kernels.jit import entry
-from oobp_env.kernels.memory import changing_words, episode_in, episode_view, orders_of
+from oobp_env.kernels.memory import episode_in, orders_of
 from oobp_env.problem.choices import NEXT_FIT_BATCHINGS
 from oobp_env.problem.errors import InputError, check_integer
+from oobp_env.protocol.policy import Player
+from oobp_env.protocol.simulation import Simulation
+from oobp_env.protocol.state import State
+from oobp_env.simulation.booking import weighted
 from oobp_env.simulation.crew import busy_seconds_left
-from oobp_env.simulation.loop import answer
-from oobp_env.simulation.measures import weighted
-from oobp_env.simulation.policy import Player
-from oobp_env.simulation.simulation import Simulation
-from oobp_env.simulation.state import State
+from oobp_env.simulation.driver import follow
+from oobp_env.simulation.loop import blank_decision
 
 MAX_ORDERS = 5_000
 MAX_WIDTH = 1_000
@@ -47,7 +47,7 @@ class Hindsight(Player):
         raise InputError("HINDSIGHT is clairvoyant, so it can only play whole episodes, in an evaluation")
 
     def play(self, simulation: Simulation) -> None:
-        orders = episode_view(simulation.memory)["order_count"]
+        orders = simulation.episode.order_count
         if orders > MAX_ORDERS:
             raise InputError(f"the episode has {orders:,} orders, and the limit for HINDSIGHT is {MAX_ORDERS:,}")
         # Finishing the episode by a rule is a better guide than the estimate alone, but costs a whole episode.
@@ -65,36 +65,36 @@ class _BeamSearch:
 
     def __init__(self, simulation: Simulation, width: int, guide: Rule | None) -> None:
         self._simulation, self._width, self._guide = simulation, width, guide
-        self._present = simulation.memory[: changing_words(simulation.memory)]
+        self._episode = simulation.episode
         self._beams: defaultdict[int, list[_Candidate]] = defaultdict(list)
 
     def run(self) -> None:
-        self._simulation.open()
-        first = self._present.copy()
+        has_decision = self._simulation.begin()
+        first = self._episode.snapshot()
+        if has_decision:
+            self._beams[self._episode.arrived].append(_Candidate(0.0, first))
         for name in (*PAPER_RULES, "FA"):  # So that no rule ever beats it.
-            self._present[:] = first
+            self._episode.restore(first)
             Rule(name).play(self._simulation)
             self._keep(_FINISHED, self._simulation.results()["objective"])
-        if not episode_view(first)["done"]:
-            self._beams[int(episode_view(first)["arrived"])].append(_Candidate(0.0, first))
         while (level := min(self._beams)) != _FINISHED:
             self._expand(level)
-        self._present[:] = self._beams[_FINISHED][0].memory
+        self._episode.restore(self._beams[_FINISHED][0].memory)
 
     def _expand(self, level: int) -> None:
         memories = [candidate.memory for candidate in self._beams.pop(level)]
         for memory in memories:
             for start_time in (_WAIT_FOR_AN_ORDER, _START_NOW):
-                self._present[:] = memory
+                self._episode.restore(memory)
                 next_level, score = self._simulation.run(_follow, start_time)
                 if next_level == level:
-                    memories.append(self._present.copy())
+                    memories.append(self._episode.snapshot())
                 else:
                     self._keep(next_level, score)
 
     def _keep(self, level: int, score: float) -> None:
         """Add the present to a level's beam, if it is promising enough."""
-        memory = self._present.copy()
+        memory = self._episode.snapshot()
         if self._guide and level != _FINISHED:
             self._guide.play(self._simulation)
             score += self._simulation.results()["objective"]
@@ -109,7 +109,8 @@ class _BeamSearch:
 def _follow(memory: np.ndarray, start_time: float) -> tuple[int, float]:
     """Start now or wait for an order. Returns the level that this leads to, and an estimate of the objective."""
     episode = episode_in(memory)
-    answer(episode, start_time, episode.selection)
+    blank_decision(episode).until = start_time
+    follow(episode)
     if episode.done:
         return _FINISHED, episode.results.objective
     estimate = update_potential(episode)
@@ -119,7 +120,7 @@ def _follow(memory: np.ndarray, start_time: float) -> tuple[int, float]:
         0.5 * room * episode.capacity * episode.arrived_overhead / bulk(episode, episode.arrived_load, episode.arrived)
     )
     # Work left to do and orders left waiting threaten the maxima to come.
-    backlog = episode.now + (busy_seconds_left(episode) + episode.planned_service) / episode.pickers
+    backlog = episode.now + (busy_seconds_left(episode) + episode.pending_service) / episode.pickers
     pressure = _PRESSURE_WEIGHT * (2.0 * backlog - orders_of(episode)[episode.oldest_pending].arrival)
     estimate.completion_time = episode.now + estimate.completion_time + pressure
     estimate.max_turnover += pressure

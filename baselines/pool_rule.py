@@ -4,47 +4,45 @@ import math
 
 import numpy as np
 
-from oobp_env.baselines.parameters import parameters_in
-from oobp_env.batching.partition import fits, list_orders, overhead_per_load
-from oobp_env.kernels.jit import entry, inlined, kernel
-from oobp_env.kernels.memory import batches_of, crew_of, episode_in, members_of, orders_of
+from oobp_env.batching.partition import fits, overhead_per_load
+from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.memory import batches_of, crew_of, members_of, orders_of
+from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.routing.routers import tour_length
-from oobp_env.simulation.crew import longest_idle
+from oobp_env.simulation.crew import end_of_period, longest_idle
 from oobp_env.simulation.deadlines import assess_pressure, next_due_time
-from oobp_env.simulation.hours import end_of_period
-from oobp_env.simulation.loop import advance, may_wait, start_orders, wait
+from oobp_env.simulation.loop import choose_list, choose_order, may_wait
 
 _SHORTEST_WAIT = 1.0  # Less slack than this counts as none.
 _SHARE_OF_MARGIN_BEFORE_REPACKING = 0.5
 _URGENT_IN_THE_BATCH, _URGENT_ELSEWHERE, _NOT_URGENT, _NO_CANDIDATE = range(4)  # The cart is packed in this order.
 
 
-@kernel
-def _decide(episode: Record, parameters: Record, chosen: np.ndarray) -> tuple[int, float]:
-    """Write the orders to start now into `chosen`. Returns how many, and if none, the time until which to wait."""
-    now = episode.now
-    pressure = assess_pressure(episode, parameters.margin)
+@on_demand
+def decide_by_pool(episode: Record, parameters: Record, decision: Record) -> None:
+    pressure, batches = assess_pressure(episode, parameters.margin), batches_of(episode)
     if pressure.slack < _SHORTEST_WAIT:
         due = next_due_time(episode, -math.inf)
         batch = _most_efficient(episode, due)
         if due < math.inf and pressure.slack < -_SHARE_OF_MARGIN_BEFORE_REPACKING * parameters.margin:
-            return _pack_with_urgent_orders(episode, batch, due, chosen), now
-        return list_orders(episode, batch, chosen), now
-    oldest = _oldest_without_a_due_time(episode)
+            _pack_with_urgent_orders(episode, batch, due, decision)
+        else:
+            choose_list(episode, decision, batches[batch].first)
+        return
+    oldest, best = _oldest_without_a_due_time(episode), batches[_most_efficient(episode, math.inf)]
     too_old_at = math.inf if oldest == NONE else orders_of(episode)[oldest].arrival + parameters.age
-    if too_old_at <= now + TOLERANCE:
-        return list_orders(episode, orders_of(episode)[oldest].batch, chosen), now
-    best = _most_efficient(episode, math.inf)
-    is_large_enough = episode.batch_count >= parameters.pool
-    if not may_wait(episode) or (is_large_enough and _ends_within_hours(episode, batches_of(episode)[best])):
-        return list_orders(episode, best, chosen), now
-    return 0, min(now + pressure.slack, too_old_at)
+    if too_old_at <= episode.now + TOLERANCE:
+        choose_list(episode, decision, batches[orders_of(episode)[oldest].batch].first)
+    elif not may_wait(episode) or (episode.batch_count >= parameters.pool and _ends_within_hours(episode, best)):
+        choose_list(episode, decision, best.first)
+    else:
+        decision.until = min(episode.now + pressure.slack, too_old_at)
 
 
 @kernel
-def _pack_with_urgent_orders(episode: Record, batch_index: int, due: float, chosen: np.ndarray) -> int:
+def _pack_with_urgent_orders(episode: Record, batch_index: int, due: float, decision: Record) -> None:
     """Keep a batch's urgent orders, and fill the cart with the other urgent ones that add the least walk.
 
     The batcher knows no due times, so it spreads the last urgent orders thinly over many batches.
@@ -67,10 +65,10 @@ def _pack_with_urgent_orders(episode: Record, batch_index: int, due: float, chos
                     best, least = order.index, rank
         if best == NONE:
             break
-        members[count] = chosen[count] = best
+        members[count] = best
+        choose_order(episode, decision, best)
         load += orders_of(episode)[best].load
         count += 1
-    return count
 
 
 @inlined
@@ -106,22 +104,3 @@ def _ends_within_hours(episode: Record, batch: Record) -> bool:
         return True
     member = crew_of(episode)[longest_idle(episode).index]
     return episode.now + batch.service <= end_of_period(episode, member, member.period)
-
-
-@entry
-def ask_pool(memory: np.ndarray, parameters: np.ndarray, chosen: np.ndarray) -> tuple[int, float]:
-    return _decide(episode_in(memory), parameters_in(parameters), chosen)
-
-
-@entry
-def play_pool(memory: np.ndarray, parameters: np.ndarray, chosen: np.ndarray) -> None:
-    episode = episode_in(memory)
-    episode.asks_to_the_end = True
-    advance(episode)
-    while not episode.done:
-        count, until = _decide(episode, parameters_in(parameters), chosen)
-        if count:
-            start_orders(episode, chosen[:count])
-        else:
-            wait(episode, until)
-        advance(episode)

@@ -18,12 +18,12 @@ import pandas as pd
 
 from measuring import best_of_eight, gain, print_markdown, seconds_of, validation_like_the_paper
 from oobp_env import evaluate, load_instances
+from oobp_env.agents.episodes import Validation
 from oobp_env.agents.tuning import tune_rule
-from oobp_env.agents.validation import Validation
-from oobp_env.baselines.start_times import PAPER_RULES
+from oobp_env.baselines.rules import PAPER_RULES
 from oobp_env.evaluation.statistics import by_unit
 from oobp_env.problem.results import PAPER_OBJECTIVES
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.scenario.scenario import Scenario
 
 SEED = 2026  # Results on two earlier seeds led to changes in COMPOSER's training and PLAN's effort.
 OURS = ["PLAN", "COMPOSER"]

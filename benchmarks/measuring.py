@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from oobp_env.agents.episodes import Validation, affordable_episodes
 from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
-from oobp_env.agents.validation import Validation, affordable_episodes
-from oobp_env.baselines.start_times import PAPER_RULES
+from oobp_env.baselines.rules import PAPER_RULES
 from oobp_env.evaluation.statistics import paired_gain
 from oobp_env.paper.design import DESIGNS
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.scenario.scenario import Scenario
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 TEST_SEED = 2024

@@ -11,13 +11,10 @@ import pandas as pd
 from measuring import TEST_SEED, best_of_eight, gain, print_markdown, validation_like_the_paper
 from oobp_env import evaluate, load_instances
 from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
-from oobp_env.baselines.rules import Rule
-from oobp_env.baselines.start_times import PAPER_RULES
+from oobp_env.baselines.rules import PAPER_RULES, Rule
 from oobp_env.evaluation.statistics import by_unit, mean_ranks
-from oobp_env.paper.design import DESIGNS
-from oobp_env.paper.published import means_for
-from oobp_env.problem.objective import Objective
-from oobp_env.problem.results import PAPER_OBJECTIVES
+from oobp_env.paper.design import DESIGNS, means_for
+from oobp_env.problem.results import PAPER_OBJECTIVES, Objective
 
 OBJECTIVES = "balanced", "max_turnover", "completion_time"
 CREWS = 1, 3, 5
@@ -29,11 +26,7 @@ def best_tuned_rules(pickers: int) -> dict[str, str]:
     played = {}
 
     def mean_results(rule: Rule) -> pd.Series:
-        rows = []
-        for simulation in validation.episodes():
-            rule.play(simulation)
-            rows.append(simulation.results())
-        return pd.DataFrame(rows).mean()
+        return pd.DataFrame(simulation.results() for *_, simulation in validation.played({str(rule): rule})).mean()
 
     def best_for(objective: str) -> str:
         def score(rule: Rule) -> float:

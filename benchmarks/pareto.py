@@ -8,9 +8,9 @@ import pandas as pd
 
 from measuring import IMAGES, TEST_SEED, print_markdown
 from oobp_env import evaluate, make_policy
-from oobp_env.baselines.start_times import PAPER_RULES
+from oobp_env.baselines.rules import PAPER_RULES
+from oobp_env.evaluation.figures import draw_policies
 from oobp_env.evaluation.statistics import paired_gain
-from oobp_env.evaluation.trade_off import draw_policies
 from oobp_env.rendering.plotting import GREY, ORANGE, new_figure, save_figure
 
 CONDITIONED_AGENTS = [f"PPO:picking_time=1,max_turnover={weight:.3g}" for weight in np.geomspace(0.01, 50, 48)]

@@ -5,7 +5,7 @@ import sys
 import pandas as pd
 
 from oobp_env import evaluate
-from oobp_env.baselines.start_times import PAPER_RULES
+from oobp_env.baselines.rules import PAPER_RULES
 from oobp_env.evaluation.statistics import paired_gain
 
 DAYS = 30

@@ -10,12 +10,12 @@ from typing import Any
 import pandas as pd
 
 from oobp_env import evaluate, make_policy
+from oobp_env.agents.episodes import Validation
 from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
-from oobp_env.agents.validation import Validation
-from oobp_env.baselines.start_times import PAPER_RULES
-from oobp_env.simulation.scenario import Scenario
-from oobp_env.suite.scores import BEST_OF_EIGHT, BEST_TUNED, FOLDER, Scores, save_reference_scores
-from oobp_env.suite.settings import EPISODES, SEED
+from oobp_env.baselines.rules import PAPER_RULES
+from oobp_env.scenario.scenario import Scenario
+from oobp_env.suite.benchmarking import FOLDER, Scores, save_reference_scores
+from oobp_env.suite.settings import BEST_OF_EIGHT, BEST_TUNED, EPISODES, SEED
 
 VALIDATION_EPISODES = {"default": 2000, "turnover": 2000, "overload": 200, "trucks": 6, "full-day": 3}
 AS_SHIPPED = ("MM", "PPO", "COMPOSER", "PLAN", "HINDSIGHT-PLAN")

@@ -10,7 +10,7 @@ from measuring import TEST_SEED, best_of_eight, gain, print_markdown, tuned_rule
 from oobp_env import evaluate
 from oobp_env.agents.run_folder import Run
 from oobp_env.agents.training import train
-from oobp_env.baselines.start_times import PAPER_RULES
+from oobp_env.baselines.rules import PAPER_RULES
 from oobp_env.evaluation.statistics import by_unit
 from oobp_env.problem.choices import SELECTIONS_WITHOUT_DUE_TIMES
 

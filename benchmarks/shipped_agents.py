@@ -7,7 +7,7 @@ import pandas as pd
 
 from measuring import TEST_SEED, best_of_eight, gain, print_markdown, tuned_rules
 from oobp_env import evaluate
-from oobp_env.baselines.start_times import PAPER_RULES
+from oobp_env.baselines.rules import PAPER_RULES
 from oobp_env.evaluation.statistics import by_unit
 from oobp_env.problem.results import PAPER_OBJECTIVES
 

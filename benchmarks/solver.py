@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from measuring import print_markdown
 from oobp_env import Instance, load_instances, solve
-from oobp_env.paper.published import published
+from oobp_env.paper.design import published
 from oobp_env.problem.results import PAPER_OBJECTIVES
 
 INSTANCES = "H_abc1_40_29", "A_W1_50_000", "A_W2_150_060", "A_W3_50_030", "A_W4_100_030"

@@ -12,8 +12,8 @@ from measuring import TEST_SEED, best_of_eight, gain, print_markdown, seconds_of
 from oobp_env import evaluate
 from oobp_env.agents.run_folder import Run
 from oobp_env.agents.training import train
-from oobp_env.baselines.start_times import PAPER_RULES
-from oobp_env.envs.sb3 import PoolVecEnv
+from oobp_env.baselines.rules import PAPER_RULES
+from oobp_env.envs.sb3 import EngineVecEnv
 from oobp_env.evaluation.statistics import by_unit
 
 RUNS = {
@@ -28,15 +28,15 @@ RUNS = {
 def timed_training(run: Run) -> tuple[float, float]:
     """The seconds that training takes, and how many of them go to the env's steps."""
     in_env = []
-    step = PoolVecEnv.step
+    step = EngineVecEnv.step
 
-    def timed_step(env: PoolVecEnv, actions: Any) -> Any:
+    def timed_step(env: EngineVecEnv, actions: Any) -> Any:
         began = time.perf_counter()
         outcome = step(env, actions)
         in_env.append(time.perf_counter() - began)
         return outcome
 
-    with patch.object(PoolVecEnv, "step", timed_step):
+    with patch.object(EngineVecEnv, "step", timed_step):
         return seconds_of(partial(train, run)), sum(in_env)
 
 

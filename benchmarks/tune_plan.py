@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from oobp_env.agents.mix import with_random_objectives
-from oobp_env.baselines.planner.constants import VALUES, as_record
 from oobp_env.baselines.planner.policy import Planner
+from oobp_env.baselines.planner.records import VALUES, as_record
+from oobp_env.generator.seeds import Purpose, episode_stream
+from oobp_env.generator.source import build_source
 from oobp_env.paper.design import DESIGNS
-from oobp_env.simulation.scenario import Scenario
-from oobp_env.simulation.seeds import Purpose, episode_stream
-from oobp_env.simulation.simulation import Simulation
-from oobp_env.simulation.source import build_source
+from oobp_env.protocol.simulation import Simulation
+from oobp_env.scenario.scenario import Scenario
 
 NOISE, STEP = 0.25, 0.05  # of the constants' logarithms
 

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from oobp_env import _importing, _moved
+from oobp_env import _importing
 
 if TYPE_CHECKING:  # Type checkers read these. Programs get the same names from `__getattr__`.
     from oobp_env.baselines.exact.solver import solve as solve
-    from oobp_env.dispatch.answers import Start as Start
-    from oobp_env.dispatch.answers import Wait as Wait
     from oobp_env.dispatch.dispatcher import Dispatcher as Dispatcher
+    from oobp_env.dispatch.live import Start as Start
+    from oobp_env.dispatch.live import Wait as Wait
     from oobp_env.envs.sb3 import make_sb3_env as make_sb3_env
     from oobp_env.evaluation.evaluation import evaluate as evaluate
-    from oobp_env.evaluation.timelines import timeline as timeline
+    from oobp_env.evaluation.figures import timeline as timeline
     from oobp_env.instances.json_format import save_instance as save_instance
     from oobp_env.instances.loading import load_instances as load_instances
     from oobp_env.logs.layout import load_layout as load_layout
@@ -29,15 +29,14 @@ if TYPE_CHECKING:  # Type checkers read these. Programs get the same names from 
     from oobp_env.problem.model import Order as Order
     from oobp_env.problem.model import Picker as Picker
     from oobp_env.problem.model import Warehouse as Warehouse
+    from oobp_env.protocol.policy import Policy as Policy
+    from oobp_env.protocol.state import State as State
     from oobp_env.routing.route import route as route
-    from oobp_env.simulation.policy import Policy as Policy
-    from oobp_env.simulation.state import State as State
     from oobp_env.suite.benchmarking import benchmark as benchmark
 
 __version__ = "2.0.0"
 
 _importing.install_finder()
-_moved.keep_old_names()
 
 _MODULE_OF = {
     "InputError": "problem.errors",
@@ -50,18 +49,18 @@ _MODULE_OF = {
     "save_instance": "instances.json_format",
     "load_layout": "logs.layout",
     "route": "routing.route",
-    "State": "simulation.state",
-    "Policy": "simulation.policy",
+    "State": "protocol.state",
+    "Policy": "protocol.policy",
     "solve": "baselines.exact.solver",
     "make_sb3_env": "envs.sb3",
     "make_policy": "policies.lookup",
     "as_policy": "policies.models",
     "evaluate": "evaluation.evaluation",
     "benchmark": "suite.benchmarking",
-    "timeline": "evaluation.timelines",
+    "timeline": "evaluation.figures",
     "Dispatcher": "dispatch.dispatcher",
-    "Start": "dispatch.answers",
-    "Wait": "dispatch.answers",
+    "Start": "dispatch.live",
+    "Wait": "dispatch.live",
 }
 
 if not TYPE_CHECKING:  # A type checker that saw `__getattr__` would accept any name.

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from oobp_env import Instance, Line, Order, Picker, Warehouse
 from oobp_env.policies.lookup import policy_for
 from oobp_env.problem.choices import BATCHINGS, ROUTINGS, SELECTIONS, STREAM_ENDS
-from oobp_env.simulation.scenario import Scenario
-from oobp_env.simulation.simulation import Simulation
+from oobp_env.protocol.simulation import Simulation
+from oobp_env.scenario.scenario import Scenario
 
 ROOT = Path(__file__).parents[1]
 LAYOUT = """

@@ -4,6 +4,10 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+# Kernels check no bounds in normal use. In all tests they do, so they are compiled once, into a cache of their own.
+if os.environ.setdefault("NUMBA_BOUNDSCHECK", "1") == "1":
+    os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(__file__).resolve().parents[1] / "build" / "checked-kernels"))
+
 from oobp_env import load_instances
 from oobp_env.cli import main
 
@@ -54,3 +58,10 @@ def oobp(tmp_path, monkeypatch, capsys):
         return printed
 
     return run
+
+
+@pytest.fixture
+def without_flushing(monkeypatch):
+    """For tests that write many small files, where waiting for the disk would take half of the time."""
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
+    monkeypatch.setattr("oobp_env.storage.folders._flush_all", lambda paths: None)

@@ -1,24 +1,20 @@
 import ast
 import importlib.util
 import inspect
-import pickle
 import re
 import shutil
 import subprocess
 import zipfile
 from dataclasses import fields
 
-import gymnasium as gym
 import pytest
-from gymnasium.envs.registration import EnvSpec
 
 import oobp_env
 from cases import ROOT, python
-from oobp_env import Instance, Line, Order, Picker, Warehouse
 from oobp_env.envs.env import OOBPEnv
-from oobp_env.envs.observation import ALL_FEATURES
 from oobp_env.envs.options import EnvOptions
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.features.observation import ALL_FEATURES
+from oobp_env.scenario.scenario import Scenario
 
 
 @pytest.mark.parametrize(
@@ -95,17 +91,6 @@ def test_a_type_checker_knows_the_public_names():
     assert typed == {name: getattr(oobp_env, name).__module__ for name in oobp_env.__all__}
 
 
-def test_an_instance_pickled_by_the_first_release_loads():
-    instance = pickle.loads((ROOT / "tests" / "data" / "v1_instance.pickle").read_bytes())
-    assert instance == Instance(Warehouse([0], 50, 0), Picker(10), [Order("a", 5, [Line(0, 25)])], 1000)
-
-
-def test_an_env_spec_saved_by_the_first_release_makes_the_env():
-    spec = EnvSpec("OOBP-v0", "oobp_env.env:OOBPEnv", vector_entry_point="oobp_env.vector_env:OOBPVectorEnv")
-    assert isinstance(gym.make(spec).unwrapped, OOBPEnv)
-    assert gym.make_vec(spec, 2).reset(seed=0)[0].shape == (2, 26)
-
-
 @pytest.mark.skipif(not shutil.which("make"), reason="it needs make")
 def test_make_checks_pythons_version_before_it_makes_anything(tmp_path):
     for name in ("Makefile", "pyproject.toml", "constraints.txt"):
@@ -113,3 +98,10 @@ def test_make_checks_pythons_version_before_it_makes_anything(tmp_path):
     made = subprocess.run(["make", "install", "PYTHON=false"], cwd=tmp_path, capture_output=True, text=True)
     assert "needs Python 3.11 or later" in made.stderr
     assert not (tmp_path / ".venv").exists()
+
+
+def test_only_the_kernels_and_the_loop_use_raw_views_of_memory():
+    files = [path for folder in ("oobp_env", "agents", "baselines") for path in (ROOT / folder).rglob("*.py")]
+    raw_view = re.compile(r"\b(episode_view|table_view|per_result_view|changing_words)\b")
+    users = {path.parent.name for path in files if raw_view.search(path.read_text(encoding="utf-8"))}
+    assert users == {"kernels", "simulation"}

@@ -6,7 +6,7 @@ from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import MAX_PICKERS
 from oobp_env.problem.results import PAPER_OBJECTIVES
 from oobp_env.problem.settings import check_settings, choice, positive_number, same_as, whole_number
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.scenario.scenario import Scenario
 
 
 @dataclass(frozen=True)

@@ -11,24 +11,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oobp_env.baselines.exact.batches import MAX_BATCHES, MAX_ORDERS, enumerate_batches
-from oobp_env.baselines.exact.bounds import best_prices, lower_bound, share_prices
-from oobp_env.baselines.exact.search import WINDOW, Search
+from oobp_env.baselines.exact.search import (
+    MAX_BATCHES,
+    MAX_ORDERS,
+    WINDOW,
+    Search,
+    best_prices,
+    enumerate_batches,
+    lower_bound,
+    share_prices,
+)
 from oobp_env.baselines.exact.settings import SolverSettings
 from oobp_env.baselines.hindsight import Hindsight
-from oobp_env.baselines.rules import Rule
-from oobp_env.baselines.start_times import PAPER_RULES
-from oobp_env.kernels.memory import table_view
+from oobp_env.baselines.rules import PAPER_RULES, Rule
 from oobp_env.problem.choices import SELECTIONS_WITHOUT_DUE_TIMES
 from oobp_env.problem.errors import InputError, check_integer
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.model import Instance
-from oobp_env.problem.objective import Objective
+from oobp_env.problem.results import Objective
+from oobp_env.protocol.policy import Player
+from oobp_env.protocol.simulation import Simulation, Tour
 from oobp_env.routing.route import route_by
-from oobp_env.simulation.policy import Player
-from oobp_env.simulation.scenario import Scenario
-from oobp_env.simulation.simulation import Simulation, Tour
-from oobp_env.simulation.watching import call_watched
+from oobp_env.scenario.scenario import Scenario
 
 _MOST_ORDERS_FOR_BATCHER = {"gvns": 100, "vnd": 1000, "fcfs": math.inf}
 _SHARE_OF_TIME_FOR_POLICIES = 0.2
@@ -120,8 +124,8 @@ class _Problem:
 
     def __init__(self, scenario: Scenario, played: Simulation) -> None:
         self._scenario, self._instance, self._objective = scenario, scenario.instances[0], scenario.objective.name
-        self._memory = played.memory
-        self._orders = table_view(played.memory, "orders")[: len(self._instance.orders)]
+        self._episode = played.episode
+        self._orders = played.episode.all_orders
         self._prices = share_prices(self._orders, self._instance.picker)
         self.value, self.tours = played.results()["objective"], played.tours()
         self.bound = lower_bound(self._objective, self._orders, self._prices, scenario.pickers)
@@ -148,7 +152,7 @@ class _Problem:
         for policy, simulation in product(policies, simulations):
             if time.monotonic() > deadline:
                 return
-            call_watched(partial(_play, policy, simulation), simulation.memory, deadline)
+            simulation.episode.call_watched(partial(_play, policy, simulation), deadline)
             value = simulation.results()["objective"]
             if value < self.value:
                 self.value, self.tours = value, simulation.tours()
@@ -157,7 +161,7 @@ class _Problem:
         """Improve the schedule and the bound. Returns why it stopped, which matters only if they do not meet."""
         if len(self._orders) > MAX_ORDERS or self.bound >= self.value - TOLERANCE:
             return _TOO_LARGE
-        if (batches := enumerate_batches(self._memory, self._order_at, deadline)) is None:
+        if (batches := enumerate_batches(self._episode, self._order_at, deadline)) is None:
             return _TOO_LARGE
         halfway = (time.monotonic() + deadline) / 2
         prices = best_prices(batches, self._prices[self._order_at], halfway)

@@ -2,17 +2,19 @@
 
 import math
 
-from oobp_env.baselines.planner.records import batch_notes_of, order_notes_of
-from oobp_env.baselines.planner.schedule import soft_excess
+import numpy as np
+
+from oobp_env.baselines.planner.records import batch_notes_of, best_sequence_of, order_notes_of, sequence_of
+from oobp_env.baselines.planner.schedule import cost_of, soft_excess, urgency
 from oobp_env.batching.partition import bulk, overhead_of, total_service
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, departures_of, orders_of
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.routing.routers import seconds_at_the_shelves
-from oobp_env.simulation.crew import busy_seconds_left
+from oobp_env.simulation.crew import busy_seconds_left, crew_seconds_until
 from oobp_env.simulation.deadlines import departure_for, shelf_seconds_so_far
-from oobp_env.simulation.hours import crew_seconds_until
+from oobp_env.simulation.loads import share_that_could_join
 from oobp_env.simulation.loop import may_wait
 
 _CARTS_OF_PRIOR_WEIGHT = 2.0  # Until the plan has more, the work of an order is mostly a rule of thumb.
@@ -26,18 +28,18 @@ _SAMPLES = 16
 
 
 @kernel
-def look_ahead(episode: Record, pool: Record, plan: Record) -> None:
+def look_ahead(episode: Record, draft: Record, plan: Record) -> None:
     """Set the plan's weights, and each order's price and safe due time."""
     weights = episode.weights
-    work = _estimate_work(episode, pool, plan)
+    work = _estimate_work(episode, draft, plan)
     expected_orders = max(episode.arrival_rate * episode.horizon, episode.arrived)
     is_final = plan.sees_the_future or not may_wait(episode)
     plan.minds_due_times = episode.has_due_times and weights.late_orders + weights.tardiness > 0.0
-    plan.turnover_weight = weights.mean_turnover / (pool.arrived if is_final else expected_orders)
+    plan.turnover_weight = weights.mean_turnover / (draft.arrived if is_final else expected_orders)
     plan.worst_turnover = episode.results.max_turnover
     plan.completion_weight = weights.completion_time if is_final else 0.0
     plan.queue_weight = plan.idle_weight = plan.expected_worst = plan.expected_spread = 0.0
-    time_weights = weights.completion_time + weights.max_turnover + plan.turnover_weight * pool.pending / 2.0
+    time_weights = weights.completion_time + weights.max_turnover + plan.turnover_weight * draft.pending / 2.0
     plan.is_timed = time_weights > 0.0 or plan.minds_due_times or weights.overtime > 0.0
     plan.guide_weight = weights.picking_time + time_weights / episode.pickers
     if plan.guide_weight == 0.0:
@@ -49,20 +51,20 @@ def look_ahead(episode: Record, pool: Record, plan: Record) -> None:
     plan.first_weight = 0.0 if is_final else plan.constants.first_share * plan.work_weight
     if not is_final:
         plan.guide_weight = plan.work_weight
-    oldest_age = episode.now - orders_of(pool)[pool.oldest_pending].arrival
+    oldest_age = episode.now - orders_of(draft)[draft.oldest_pending].arrival
     plan.tense_turnover = max(plan.worst_turnover, plan.expected_worst, oldest_age + plan.tour, work / episode.pickers)
     plan.tension_weight = 0.0 if is_final else plan.constants.tension * weights.max_turnover
-    _note_orders(episode, pool, plan, is_final)
+    _note_orders(episode, draft, plan, is_final)
 
 
 @kernel
-def _estimate_work(episode: Record, pool: Record, plan: Record) -> float:
+def _estimate_work(episode: Record, draft: Record, plan: Record) -> float:
     """Set what a tour and an order usually take. Returns the work that is pending."""
     placed = 0
-    for batch in batches_of(pool)[: pool.batch_count]:
+    for batch in batches_of(draft)[: draft.batch_count]:
         placed += batch.size
-    planned, solo = total_service(pool), episode.arrived_solo_service / episode.arrived
-    tours = episode.tour_count + pool.batch_count
+    planned, solo = total_service(draft), episode.arrived_solo_service / episode.arrived
+    tours = episode.tour_count + draft.batch_count
     plan.tour = max((episode.results.picking_time + planned + solo) / (tours + 1), _SHORTEST_TOUR)
     plan.price = max(episode.arrived_overhead / episode.arrived, _SHORTEST_TOUR)
     by_rule_of_thumb = plan.price + shelf_seconds_so_far(episode) / episode.arrived
@@ -70,7 +72,7 @@ def _estimate_work(episode: Record, pool: Record, plan: Record) -> float:
     plan.work_per_order = by_rule_of_thumb
     if placed > prior_orders:
         plan.work_per_order = (planned + prior_orders * by_rule_of_thumb) / (placed + prior_orders)
-    return planned + (pool.pending - placed) * plan.work_per_order
+    return planned + (draft.pending - placed) * plan.work_per_order
 
 
 @inlined
@@ -166,23 +168,23 @@ def _chance(excess: float, spread: float) -> float:
 
 
 @kernel
-def _note_orders(episode: Record, pool: Record, plan: Record, is_final: bool) -> None:
+def _note_orders(episode: Record, draft: Record, plan: Record, is_final: bool) -> None:
     plan.safe_end = math.inf
     if episode.weights.overtime and episode.crew_ends_at < math.inf and not is_final:
         plan.safe_end = _latest_end(episode, plan, episode.crew_ends_at, math.inf)
     due, safe_due, sharer = math.inf, math.inf, NONE  # Neighbours are mostly due at the same time.
-    orders = orders_of(pool)
-    for index in range(pool.arrived - 1, pool.oldest_pending - 1, -1):
+    orders = orders_of(draft)
+    for index in range(draft.arrived - 1, draft.oldest_pending - 1, -1):
         order, note = orders[index], order_notes_of(plan)[index]
         if orders_of(episode)[index].tour != NONE:
             continue
-        note.price = seconds_at_the_shelves(pool, order) + plan.constants.price_level * overhead_of(pool, order)
+        note.price = seconds_at_the_shelves(draft, order) + plan.constants.price_level * overhead_of(draft, order)
         if plan.minds_due_times and (order.due != due or sharer == NONE):
             due, sharer = order.due, index
             is_shared = index > 0 and orders[index - 1].due == due and orders[index - 1].arrival < order.arrival
             safe_due = _safe_due(episode, plan, due, is_shared, is_final)
         note.safe_due = safe_due
-    for batch_note in batch_notes_of(plan)[: pool.batch_count]:
+    for batch_note in batch_notes_of(plan)[: draft.batch_count]:
         batch_note.signature = 0
 
 
@@ -229,3 +231,57 @@ def _latest_end(episode: Record, plan: Record, deadline: float, last_arrival: fl
         else:
             late = middle
     return early
+
+
+_SHORTEST_WAIT, _LONGEST_WAIT = 1 / 32, 1 / 4  # in tours
+_SHORTEST_SECONDS = 1e-3
+_SHARE_OF_TIME_LEFT = 0.05  # Far from the horizon the outlook changes slowly, so a wait may be longer.
+
+
+@kernel
+def seconds_to_wait(episode: Record, draft: Record, plan: Record) -> float:
+    """Unless an order comes first. It is 0 if the first batch should start."""
+    if not may_wait(episode):
+        return 0.0
+    if not plan.is_timed:
+        return math.inf
+    sequence = sequence_of(plan)[: draft.batch_count]
+    cost = cost_now = cost_of(draft, plan, sequence, 0.0)
+    gain = _gain_of_a_second(episode, draft, plan)
+    by_urgency = best_sequence_of(plan)[: draft.batch_count]  # After a wait, the urgent batches could go first.
+    _sort_by_urgency(draft, plan, by_urgency)
+    longest = max(_LONGEST_WAIT * plan.tour, _SHARE_OF_TIME_LEFT * abs(episode.horizon - episode.now))
+    delay, step = 0.0, max(_SHORTEST_WAIT * plan.tour, _SHORTEST_SECONDS)
+    while delay < longest:
+        later = min(cost_of(draft, plan, sequence, delay + step), cost_of(draft, plan, by_urgency, delay + step))
+        if later - cost >= gain * step:
+            break
+        delay, cost = delay + step, later
+        step = delay
+    until_change = episode.next_roster_change - episode.now
+    if delay or not episode.weights.overtime or until_change > 2.0 * plan.tour:
+        return delay
+    # A tour that would run into a break may be better left to someone else.
+    return until_change if cost_of(draft, plan, sequence, until_change) - cost_now < gain * until_change else 0.0
+
+
+@inlined
+def _gain_of_a_second(episode: Record, draft: Record, plan: Record) -> float:
+    """A new order may fill the first cart, and it widens the choice of batches. But the picker's time is lost."""
+    constants, first = plan.constants, batches_of(draft)[plan.first]
+    carts = bulk(episode, episode.pending_load, episode.pending) / episode.capacity
+    joins = share_that_could_join(episode, first) ** constants.joining_power
+    share_saved = constants.joining_gain * joins + constants.pool_gain / max(carts, 1.0)
+    saved = episode.arrival_rate * plan.price * share_saved
+    return (episode.weights.picking_time + plan.queue_weight) * saved - plan.idle_weight
+
+
+@kernel
+def _sort_by_urgency(draft: Record, plan: Record, by_urgency: np.ndarray) -> None:
+    """The sequence is nearly sorted already."""
+    for count, index in enumerate(sequence_of(plan)[: draft.batch_count]):
+        own, place = urgency(draft, plan, index), count
+        while place > 0 and urgency(draft, plan, by_urgency[place - 1]) > own:
+            by_urgency[place] = by_urgency[place - 1]
+            place -= 1
+        by_urgency[place] = index

@@ -1,27 +1,117 @@
 """PLAN as a policy."""
 
 import hashlib
+import math
 from typing import Any
 
 import numpy as np
 
-from oobp_env.baselines.planner.annealing import anneal
-from oobp_env.baselines.planner.constants import VALUES, as_record
-from oobp_env.baselines.planner.outlook import look_ahead
-from oobp_env.baselines.planner.pool import follow, list_first_batch, place_orders
-from oobp_env.baselines.planner.records import Workspace, new_workspace, plan_in, sequence_of
+from oobp_env.baselines.planner.draft import catch_up, choose_batch, first_batch, place_orders
+from oobp_env.baselines.planner.moves import (
+    copy_into,
+    exchange,
+    keep,
+    put_touched_in_place,
+    resequence,
+    ruin_and_recreate,
+    undo,
+)
+from oobp_env.baselines.planner.outlook import look_ahead, seconds_to_wait
+from oobp_env.baselines.planner.records import (
+    VALUES,
+    as_record,
+    best_sequence_of,
+    kept_sequence_of,
+    new_workspace,
+    plan_in,
+    sequence_of,
+)
 from oobp_env.baselines.planner.schedule import cost_of, update_turnover_limit
-from oobp_env.baselines.planner.waiting import seconds_to_wait
-from oobp_env.kernels.jit import entry, inlined, kernel
-from oobp_env.kernels.memory import episode_in, episode_view
-from oobp_env.kernels.on_demand import on_demand
+from oobp_env.batching.search import BEST, draw_index, draw_share, restore, save
+from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.memory import episode_in
 from oobp_env.kernels.records import Record
-from oobp_env.problem.choices import FCFS
-from oobp_env.problem.errors import check_integer, check_number
-from oobp_env.simulation.loop import advance, may_wait, start_orders, wait
-from oobp_env.simulation.policy import Answer, Player
-from oobp_env.simulation.simulation import Simulation
-from oobp_env.simulation.state import State, simulation_behind
+from oobp_env.problem.errors import InputError, check_integer, check_number
+from oobp_env.protocol.policy import CompiledPolicy
+from oobp_env.protocol.simulation import Simulation
+from oobp_env.simulation.loop import may_wait
+
+_STAGES = 16
+_COOLING = 0.1 ** (1.0 / (_STAGES - 1))
+_HOTTEST = 0.08  # of an order's usual share of a tour's setup and walk
+_STEPS_FOR_FULL_HEAT = 1e5  # for each order. A shorter search could not mend what so much heat would break.
+_HEAT_POWER = 0.2
+_RUIN_SHARE = 0.5  # of the trials, divided by the orders in a batch
+_ROUNDING = 1e-9
+
+
+@kernel
+def anneal(episode: Record, draft: Record, plan: Record, steps: float) -> None:
+    """Spend so many steps, and leave the best plan found."""
+    sequence = sequence_of(plan)[: draft.batch_count]
+    heat = min(steps / (_STEPS_FOR_FULL_HEAT * draft.pending), 1.0) ** _HEAT_POWER
+    temperature = _HOTTEST * heat * plan.heat * plan.guide_weight * plan.price
+    noise = _ROUNDING * plan.guide_weight * (plan.price + draft.now)
+    current = best = cost_of(draft, plan, sequence, 0.0)
+    update_turnover_limit(plan)
+    copy_into(kept_sequence_of(plan), sequence)
+    _save_best(draft, plan)
+    plan.steps_left = 0.0
+    for _ in range(_STAGES):
+        plan.steps_left += steps / _STAGES
+        while plan.steps_left > 0.0 and not episode.hurries:
+            allowance = -temperature * math.log(1.0 - draw_share(plan))
+            has_changed = _try_a_change(draft, plan, allowance)
+            if not (has_changed or plan.touched_count):
+                continue
+            first = plan.first
+            cost = cost_of(draft, plan, sequence, 0.0) if has_changed else math.inf
+            only_shuffles = plan.touched_count == 0 and abs(cost - current) <= noise
+            if cost > current + allowance or only_shuffles:
+                undo(draft, plan)
+                plan.first = first
+                continue
+            keep(draft, plan)
+            update_turnover_limit(plan)
+            current = cost
+            if current < best - noise:
+                best = current
+                _save_best(draft, plan)
+        temperature *= _COOLING
+    restore(draft, BEST)
+    copy_into(sequence, best_sequence_of(plan)[: draft.batch_count])
+
+
+@inlined
+def _try_a_change(draft: Record, plan: Record, allowance: float) -> bool:
+    """Returns whether there is one to judge."""
+    sequence_matters = plan.is_timed or plan.first_weight > 0.0
+    if sequence_matters and draw_index(plan, 2 + draft.batch_count) == 0:
+        return resequence(draft, plan)
+    unguided_share = max(4.0 / draft.batch_count**2, plan.unguided_share)
+    if plan.is_timed and draw_share(plan) < unguided_share:  # A guess misses what happens to other batches.
+        allowance = math.inf
+    if draw_share(plan) * draft.pending / draft.batch_count < _RUIN_SHARE:
+        has_changed = ruin_and_recreate(draft, plan, allowance)
+    else:
+        has_changed = exchange(draft, plan, allowance)
+    if has_changed and plan.is_timed and draw_index(plan, 2):
+        put_touched_in_place(draft, plan)
+    return has_changed
+
+
+@inlined
+def _save_best(draft: Record, plan: Record) -> None:
+    save(draft, BEST)
+    copy_into(best_sequence_of(plan), sequence_of(plan)[: draft.batch_count])
+    plan.steps_left -= draft.batch_count / 4
+
+
+WEIGHED_TERMS = (
+    *("picking_time", "completion_time", "max_turnover", "mean_turnover"),
+    *("late_orders", "tardiness", "overtime"),
+)
+"""Those that schedule.py and outlook.py know."""
 
 MAX_EFFORT = 1000
 _MOST_STEPS_OF_A_DECISION = 1.5e7
@@ -32,10 +122,11 @@ _CHANGES_AT_THE_END, _CHANGES_IF_STATIC = 1, 64  # for each pending order
 _CHANGE_OF_A_MERE_WAIT = 0.1
 
 
-class Planner(Player):
+class Planner(CompiledPolicy):
     """`effort` multiplies the steps of every search, and `seed` plus the replication fixes its random choices."""
 
-    chooses_orders = may_draw = True
+    chooses_orders = may_draw = remembers = True
+    reads_batches = False
     note = "forms its own batches, whatever the batcher and the selection"
 
     def __init__(self, effort: float = 1.0, seed: int = 0) -> None:
@@ -43,87 +134,62 @@ class Planner(Player):
         self.seed = check_integer("seed", seed, 0, 2**53)
         self.constants = as_record(VALUES)
 
-    def __call__(self, state: State) -> Answer:
-        simulation = simulation_behind(state)
-        workspace = simulation.kept_for(self.fingerprint(), lambda: self.workspace_for(simulation))
-        try:
-            count, until = simulation.run(_ask, *workspace, may_take_long=state.stream_ended)
-        except BaseException:
-            simulation.drop(self.fingerprint())  # Its search may have been cut off halfway.
-            raise
-        return simulation.ids_of(workspace.chosen[:count]) if count else until
+    def kernel(self) -> Any:
+        return _decide
 
-    def play(self, simulation: Simulation) -> None:
-        episode_view(simulation.memory)["batching"] = FCFS  # Nobody reads those batches, so the cheapest will do.
-        simulation.run(_play, *self.workspace_for(simulation), may_take_long=True)
-
-    def workspace_for(self, simulation: Simulation) -> Workspace:
+    def workspace_for(self, simulation: Simulation) -> tuple:
+        if unknown := set(simulation.scenario.objective.terms) - set(WEIGHED_TERMS):
+            raise InputError(f"PLAN cannot weigh the objective's term {min(unknown)}")
         _, _, replication = simulation.episode_key
-        return new_workspace(simulation.memory, self.constants, self.effort, self.seed + replication)
+        return new_workspace(simulation.episode, self.constants, self.effort, self.seed + replication)
 
     def fingerprint(self) -> str:
         described: Any = type(self).__name__, self.effort, self.seed, self.constants.tolist()
         return hashlib.sha256(repr(described).encode()).hexdigest()
 
 
-@on_demand
-def improve(episode: Record, pool: Record, plan: Record) -> float:
+@kernel
+def improve(episode: Record, draft: Record, plan: Record) -> float:
     """Bring the plan up to date and improve it. Returns the seconds to wait, which are 0 if its first batch starts."""
-    first_new = pool.arrived
-    follow(episode, pool, plan, episode.arrived)
-    look_ahead(episode, pool, plan)
-    if pool.batch_count:
-        cost_of(pool, plan, sequence_of(plan)[: pool.batch_count], 0.0)
+    first_new = draft.arrived
+    catch_up(episode, draft, plan, episode.arrived)
+    look_ahead(episode, draft, plan)
+    if draft.batch_count:
+        cost_of(draft, plan, sequence_of(plan)[: draft.batch_count], 0.0)
         update_turnover_limit(plan)
-    place_orders(pool, plan)
-    steps = _steps_for(episode, pool, plan, pool.arrived - first_new)
+    place_orders(draft, plan)
+    steps = _steps_for(episode, draft, plan, draft.arrived - first_new)
     if steps > 0.0:
-        anneal(episode, pool, plan, steps)
-    return seconds_to_wait(episode, pool, plan)
+        anneal(episode, draft, plan, steps)
+    return seconds_to_wait(episode, draft, plan)
 
 
 @inlined
-def _steps_for(episode: Record, pool: Record, plan: Record, new_orders: int) -> float:
+def _steps_for(episode: Record, draft: Record, plan: Record, new_orders: int) -> float:
     """Each new order and each tour earns steps, and more in a larger pool. What one decision cannot spend is kept."""
     changes = max(new_orders + episode.tour_count - plan.tours_seen, _CHANGE_OF_A_MERE_WAIT)
     if new_orders == episode.arrived:  # It may have joined an episode that was under way.
-        changes = pool.pending
+        changes = draft.pending
     plan.tours_seen = episode.tour_count
     most = _MOST_STEPS_OF_A_DECISION * plan.effort
     if not (may_wait(episode) or plan.is_for_good):  # No more orders will come, so one long search pays best.
         plan.is_for_good = True
         is_static = new_orders == episode.arrived and episode.tour_count == 0
-        changes += pool.pending * (_CHANGES_IF_STATIC if is_static else _CHANGES_AT_THE_END)
+        changes += draft.pending * (_CHANGES_IF_STATIC if is_static else _CHANGES_AT_THE_END)
         most *= _CHANGES_IF_STATIC if is_static else 1
-    size = min(pool.pending - 1, _LARGE_POOL)
+    size = min(draft.pending - 1, _LARGE_POOL)
     earned = plan.effort * _STEPS_FOR_A_CHANGE * changes * size * max(size / _LARGE_POOL, _SHARE_IN_A_SMALL_POOL)
     plan.steps_earned += earned
     steps = min(plan.steps_earned, most)
     plan.steps_earned -= steps
-    return steps if pool.pending > 1 else 0.0
+    return steps if draft.pending > 1 else 0.0
 
 
 @kernel
-def _decide(episode: Record, pool: Record, plan: Record, chosen: np.ndarray) -> tuple[int, float]:
-    """Write the orders to start now into `chosen`. Returns how many, and if none, the time until which to wait."""
-    seconds = improve(episode, pool, plan)
-    return 0 if seconds else list_first_batch(pool, plan, chosen), episode.now + seconds
-
-
-@entry
-def _ask(memory: np.ndarray, pool: np.ndarray, plan: np.ndarray, chosen: np.ndarray) -> tuple[int, float]:
-    return _decide(episode_in(memory), episode_in(pool), plan_in(plan), chosen)
-
-
-@entry
-def _play(memory: np.ndarray, pool: np.ndarray, plan: np.ndarray, chosen: np.ndarray) -> None:
-    episode = episode_in(memory)
-    episode.asks_to_the_end = True
-    advance(episode)
-    while not (episode.done or episode.hurries):
-        count, until = _decide(episode, episode_in(pool), plan_in(plan), chosen)
-        if count:
-            start_orders(episode, chosen[:count])
-        else:
-            wait(episode, until)
-        advance(episode)
+def _decide(episode: Record, workspace: tuple[np.ndarray, np.ndarray], decision: Record) -> None:
+    draft, plan = episode_in(workspace[0]), plan_in(workspace[1])
+    seconds = improve(episode, draft, plan)
+    if seconds:
+        decision.until, decision.waits = episode.now + seconds, True
+    else:
+        choose_batch(episode, draft, plan, first_batch(draft, plan, 0), decision)

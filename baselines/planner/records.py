@@ -1,16 +1,55 @@
 """What the planner keeps from one decision to the next.
 
-The `pool` is an episode's memory of its own, which is given each order only once it has arrived. Its partition is the
+The `draft` is an episode's memory of its own, which is given each order only once it has arrived. Its partition is the
 planner's. The `plan` has the sequence of those batches, and all else that the search needs.
 """
 
-from typing import Any, NamedTuple
-
 import numpy as np
 
-from oobp_env.baselines.planner.constants import CONSTANTS
-from oobp_env.kernels.memory import allocate, episode_view, lay_out, owned, record_reader, same_day, table_reader
+from oobp_env.kernels.memory import allocate, lay_out, record_reader, table_reader
 from oobp_env.kernels.records import PICKER, record, with_tables
+from oobp_env.simulation.episode import Episode
+
+VALUES = {
+    # How long extra work stays in the queue.
+    "end_spread": 0.25,
+    "end_offset": 3.16,
+    "queue_tours": 2.62,
+    "completion_spread": 0.451,
+    "completion_offset": 0.842,
+    "completion_share": 0.353,
+    "overload_share": 0.447,
+    "queue_share": 0.0857,
+    "mean_share": 1.97,
+    "work_floor": 0.0378,
+    # The longest turnover that is to be expected anyway.
+    "worst_base": 0.636,
+    "worst_growth": 0.208,
+    "worst_backlog": 0.297,
+    "worst_filling": 0.303,
+    "worst_saving": 13.9,
+    "spread_base": 0.0376,
+    "spread_growth": 0.073,
+    "tension": 0.0186,
+    # What makes a good first batch.
+    "first_share": 0.387,
+    "price_level": 0.69,
+    # What waiting saves.
+    "joining_gain": 0.729,
+    "joining_power": 1.62,
+    "pool_gain": 0.0261,
+    "end_idling": 0.508,
+    "worst_idling": 0.333,
+    "mean_idling": 1.5,
+    "idle_power": 0.225,
+}
+
+CONSTANTS = record(**dict.fromkeys(VALUES, "f8"))
+
+
+def as_record(values: dict[str, float]) -> np.ndarray:
+    return np.array(tuple(values[name] for name in VALUES), CONSTANTS)
+
 
 MOST_RUINED = 20
 """The most orders that one trial moves."""
@@ -35,7 +74,7 @@ MOVE = record(order="i4", origin="i4")
 TABLES = {
     "order_notes": ORDER_NOTE,
     "batch_notes": BATCH_NOTE,
-    "sequence": np.dtype("i4"),  # of all the pool's batches, empty ones too
+    "sequence": np.dtype("i4"),  # of all the draft's batches, empty ones too
     "kept_sequence": np.dtype("i4"),  # from before the present trial
     "best_sequence": np.dtype("i4"),
     "free_pickers": PICKER,  # in the order in which they can start a tour
@@ -104,30 +143,13 @@ SPARE_BATCHES = 2
 _STEPS_OF_A_FULL_ROUTE = 3.0
 
 
-class Workspace(NamedTuple):
-    pool: np.ndarray
-    plan: np.ndarray
-    chosen: np.ndarray  # room for the orders of one batch
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _owned_workspace, tuple(self)
-
-
-def _owned_workspace(*arrays: np.ndarray) -> Workspace:
-    return Workspace(*map(owned, arrays))
-
-
-def new_workspace(memory: np.ndarray, constants: np.ndarray, effort: float, seed: int) -> Workspace:
-    """For the episode in `memory`. The lengths of the tables change no decision."""
-    episode = episode_view(memory)
-    orders, pickers = int(episode["orders_length"]) + SPARE_BATCHES, int(episode["pickers"])
-    pool = same_day(memory, orders=orders, lines=episode["lines_length"], remember_routes=not episode["has_shortcut"])
-    for count in ("arrived", "pending", "batch_count", "oldest_pending"):
-        episode_view(pool)[count] = 0
+def new_workspace(episode: Episode, constants: np.ndarray, effort: float, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """The memory of a draft and of a plan. The lengths of the tables change no decision."""
+    orders, pickers = episode.orders_length + SPARE_BATCHES, episode.pickers
     lengths = dict.fromkeys(TABLES, orders + 1)
     lengths |= {"free_pickers": pickers, "queue": pickers, "moves": MOST_RUINED, "touched": 2 * MOST_RUINED}
     plan = lay_out(PLAN, TABLES, lengths)
     plan["constants"], plan["effort"], plan["search_seed"] = constants, effort, seed
     plan["heat"] = 1.0
-    plan["route_steps"] = 1.0 if episode["has_shortcut"] else _STEPS_OF_A_FULL_ROUTE
-    return Workspace(pool, allocate(plan), np.empty(orders, np.int64))
+    plan["route_steps"] = 1.0 if episode.has_shortcut else _STEPS_OF_A_FULL_ROUTE
+    return episode.without_orders(SPARE_BATCHES), allocate(plan)

@@ -9,7 +9,8 @@ from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, crew_of, orders_of
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.limits import TOLERANCE
-from oobp_env.simulation.hours import next_on_duty, seconds_off_duty
+from oobp_env.simulation.booking import seconds_off_duty
+from oobp_env.simulation.crew import next_on_duty
 
 _PULL_OF_THE_LATE = 0.1  # A late order costs a little more the later it is, so that a search sees which way to go.
 _MOST_RISK = 0.1  # With more, the search would make one order late to lower the risk of a few others.
@@ -18,13 +19,13 @@ _LIMIT_BELOW_THE_LONGEST = 0.02  # in tours
 
 
 @kernel
-def cost_of(pool: Record, plan: Record, sequence: np.ndarray, delay: float) -> float:
+def cost_of(draft: Record, plan: Record, sequence: np.ndarray, delay: float) -> float:
     """If nothing starts for `delay` seconds. This also notes each batch's times."""
-    batches, notes, queue = batches_of(pool), batch_notes_of(plan), queue_of(plan)
+    batches, notes, queue = batches_of(draft), batch_notes_of(plan), queue_of(plan)
     plan.steps_left -= len(sequence) + len(queue) / 4
     for place in range(len(queue)):
         queue[place] = free_pickers_of(plan)[place]
-    start, last_end = pool.now + delay, pool.results.completion_time
+    start, last_end = draft.now + delay, draft.results.completion_time
     work = turnovers = longest = tension = penalties = 0.0
     first, per_tense_turnover = NONE, 1.0 / plan.tense_turnover
     for index in sequence:
@@ -32,24 +33,24 @@ def cost_of(pool: Record, plan: Record, sequence: np.ndarray, delay: float) -> f
         if batch.size == 0:
             continue
         if note.signature != batch.signature:
-            describe(pool, plan, batch, note)
+            describe(draft, plan, batch, note)
         if first == NONE:
             first = index
         work += batch.service
         start = max(start, note.last_arrival, queue[0].free_at)
-        if pool.has_crew:
-            start = _first_on_duty(pool, queue, start)
+        if draft.has_crew:
+            start = _first_on_duty(draft, queue, start)
         end = start + batch.service
         note.start, note.end = start, end
-        if pool.weights.overtime:
-            penalties += pool.weights.overtime * seconds_off_duty(pool, queue[0].index, start, end)
+        if draft.weights.overtime:
+            penalties += draft.weights.overtime * seconds_off_duty(draft, queue[0].index, start, end)
         _requeue_first(queue, end)
         last_end = max(last_end, end)
         longest = max(longest, end - note.first_arrival)
         tension += ((end - note.first_arrival) * per_tense_turnover) ** _TENSION_POWER
         turnovers += batch.size * end - note.arrival_sum
         if end > note.safe_due + TOLERANCE:
-            penalties += _lateness_of_batch(pool, plan, batch, end)
+            penalties += _lateness_of_batch(draft, plan, batch, end)
     plan.first, plan.longest_turnover = first, longest
     first_waste = batches[first].service - notes[first].price
     return (
@@ -57,21 +58,21 @@ def cost_of(pool: Record, plan: Record, sequence: np.ndarray, delay: float) -> f
         + plan.first_weight * first_waste
         + plan.completion_weight * last_end
         + plan.turnover_weight * turnovers
-        + pool.weights.max_turnover * _expected_maximum(plan, longest)
-        + pool.weights.overtime * pool.pickers * max(last_end - plan.safe_end, 0.0)
+        + draft.weights.max_turnover * _expected_maximum(plan, longest)
+        + draft.weights.overtime * draft.pickers * max(last_end - plan.safe_end, 0.0)
         + plan.tension_weight * plan.tense_turnover * tension
         + penalties
     )
 
 
 @kernel
-def describe(pool: Record, plan: Record, batch: Record, note: Record) -> None:
+def describe(draft: Record, plan: Record, batch: Record, note: Record) -> None:
     note.signature = batch.signature
     note.first_arrival = note.safe_due = math.inf
     note.last_arrival = note.arrival_sum = note.price = 0.0
     current = batch.first
     while current != NONE:
-        order, order_note = orders_of(pool)[current], order_notes_of(plan)[current]
+        order, order_note = orders_of(draft)[current], order_notes_of(plan)[current]
         note.first_arrival = min(note.first_arrival, order.arrival)
         note.last_arrival = max(note.last_arrival, order.arrival)
         note.arrival_sum += order.arrival
@@ -96,11 +97,11 @@ def _requeue_first(queue: np.ndarray, free_at: float) -> None:
 
 
 @kernel
-def _first_on_duty(pool: Record, queue: np.ndarray, start: float) -> float:
+def _first_on_duty(draft: Record, queue: np.ndarray, start: float) -> float:
     """Put the first picker who can work from `start` on at the top of the queue, and return when they can."""
     while True:
         start = max(start, queue[0].free_at)
-        on_duty = next_on_duty(pool, crew_of(pool)[queue[0].index], start)
+        on_duty = next_on_duty(draft, crew_of(draft)[queue[0].index], start)
         if on_duty <= start + TOLERANCE:
             return start
         _requeue_first(queue, on_duty)
@@ -127,20 +128,20 @@ def update_turnover_limit(plan: Record) -> None:
 
 
 @kernel
-def _lateness_of_batch(pool: Record, plan: Record, batch: Record, end: float) -> float:
+def _lateness_of_batch(draft: Record, plan: Record, batch: Record, end: float) -> float:
     plan.steps_left -= batch.size / 2
     cost, current = 0.0, batch.first
     while current != NONE:
-        order = orders_of(pool)[current]
-        cost += lateness(pool, plan, order, end)
+        order = orders_of(draft)[current]
+        cost += lateness(draft, plan, order, end)
         current = order.next
     return cost
 
 
 @inlined
-def lateness(pool: Record, plan: Record, order: Record, end: float) -> float:
+def lateness(draft: Record, plan: Record, order: Record, end: float) -> float:
     """Between its safe due time and its real one, an order's risk grows. But it stays well below being late."""
-    safe_due, weights = order_notes_of(plan)[order.index].safe_due, pool.weights
+    safe_due, weights = order_notes_of(plan)[order.index].safe_due, draft.weights
     if end <= safe_due + TOLERANCE:
         return 0.0
     at_risk = order.due - safe_due
@@ -153,13 +154,13 @@ def lateness(pool: Record, plan: Record, order: Record, end: float) -> float:
 
 
 @inlined
-def urgency(pool: Record, plan: Record, index: int) -> float:
+def urgency(draft: Record, plan: Record, index: int) -> float:
     """A batch with less of this should as a rule go sooner."""
-    batch, note = batches_of(pool)[index], batch_notes_of(plan)[index]
+    batch, note = batches_of(draft)[index], batch_notes_of(plan)[index]
     if batch.size == 0:
         return math.inf
     if note.signature != batch.signature:
-        describe(pool, plan, batch, note)
-    if pool.weights.max_turnover:
+        describe(draft, plan, batch, note)
+    if draft.weights.max_turnover:
         return min(note.safe_due, note.first_arrival + plan.turnover_limit)
     return note.safe_due if plan.minds_due_times else batch.service / batch.size

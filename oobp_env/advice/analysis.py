@@ -1,39 +1,55 @@
-"""Choosing ways of working on a log's earlier days, and testing them on the later ones."""
+"""Choosing ways of working on a log's earlier days, and testing them on the later ones.
 
-from collections.abc import Callable, Iterable, Sequence
+Every trial in the `Advice` is on the later days. They can veto a rule, but never choose one.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import TypeVar
 
 import numpy as np
 
-from oobp_env.advice import crews
 from oobp_env.advice.candidates import (
     BY_DUE_TIME,
+    Score,
+    Tuning,
     agent_aims,
     agent_practice,
+    best_of,
+    finishes,
+    front_of,
     full_carts,
-    is_plain,
+    resampled,
     rule_practices,
+    shortlist,
     software_practices,
 )
-from oobp_env.advice.days import FEWEST_TEST_DAYS, by_day, day_of, split_days, working_days
-from oobp_env.advice.findings import SMALLEST_WORTHWHILE_SAVING, Advice, Tested, hours_saved, share_saved
-from oobp_env.advice.promise import Promise
+from oobp_env.advice.days import (
+    FEWEST_TEST_DAYS,
+    by_day,
+    crew_size,
+    day_of,
+    seconds_on_duty,
+    smallest_crew,
+    split_days,
+    with_crew_of,
+    working_days,
+)
 from oobp_env.advice.settings import ON_TIME_FOR_A_PROMISE, ON_TIME_FOR_DUE_TIMES, USUAL_TODAY, AdviceSettings
-from oobp_env.advice.trials import Days, Practice
-from oobp_env.advice.tuning import Score, Tuning, best_of, finishes, front_of, resampled, shortlist
-from oobp_env.kernels.machine import usable_cores
+from oobp_env.advice.trials import Days, Practice, Promise, Trial
+from oobp_env.evaluation.statistics import Interval, mean_interval
+from oobp_env.generator.seeds import Purpose
 from oobp_env.policies.lookup import policy_for
 from oobp_env.problem.choices import NEXT_FIT_BATCHINGS
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import MAX_CREW
 from oobp_env.problem.model import Instance
-from oobp_env.problem.progress import Show, show_nothing
-from oobp_env.simulation.policy import UserPolicy
-from oobp_env.simulation.scenario import Scenario
-from oobp_env.simulation.seeds import Purpose
+from oobp_env.problem.running import Show, show_nothing, usable_cores
+from oobp_env.protocol.policy import UserPolicy
+from oobp_env.protocol.simulation import Simulation
+from oobp_env.scenario.scenario import Scenario
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -43,6 +59,77 @@ _COST_OF_SEARCHING = 6  # Under a searching batcher, so many times fewer orders 
 _SHORTLIST, _SHORTLIST_FOR_CREWS = 32, 8
 _LEAST_SHARE_OF_PICKING = 0.6  # A smaller crew has longer queues and so better carts, but not better than this.
 _HOUR = 3600
+SMALLEST_WORTHWHILE_SAVING = 0.01
+MOST_TRUSTED_ERROR = 0.15
+
+
+@dataclass(frozen=True)
+class Tested:
+    practice: Practice
+    pickers: int
+    trial: Trial
+
+
+def hours_saved(tested: Tested, rival: Tested) -> Interval:
+    """The picking hours that `tested` saves in a day."""
+    return mean_interval((rival.trial.picking - tested.trial.picking) / 3600)
+
+
+def share_saved(tested: Tested, rival: Tested) -> float:
+    return float(1 - tested.trial.picking.mean() / max(rival.trial.picking.mean(), 1e-9))
+
+
+@dataclass(frozen=True)
+class Advice:
+    settings: AdviceSettings
+    earlier: Sequence[Instance]
+    later: Sequence[Instance]
+    days_left_out: Sequence[str]
+    promise: Promise
+    verdict: str
+    today: Tested
+    full_carts: Tested
+    best: Tested  # that people can follow. It is `today` if they should change nothing
+    software: Tested
+    computed: Mapping[str, Tested]
+    front: Sequence[Tested]
+    other_crews: Sequence[tuple[Tested, Tested]]  # as today, and at their best
+    smallest_crew: Tested | None
+    smallest_crew_with_software: Tested | None
+    hours_of_all_days: Mapping[str, float]  # of an average day, `today` and with `full_carts`
+    day_shown: Instance
+    shows_the_worst_day: bool  # for lateness, since today misses the promise. Otherwise it is one of usual size
+    played: Sequence[Simulation]  # that day: `today`, at its `best` and with `software`
+
+    @property
+    def has_several_shifts(self) -> bool:
+        return len(by_day(self.later)) < len(self.later)
+
+    @property
+    def crew_finishes(self) -> bool:
+        return finishes(self.best.trial, self.today.trial)
+
+    def keeps_the_promise(self, tested: Tested) -> bool:
+        return self.promise.is_kept_by(tested.trial) and finishes(tested.trial, self.today.trial)
+
+    @property
+    def software_helps(self) -> bool:
+        saves = share_saved(self.software, self.best) >= SMALLEST_WORTHWHILE_SAVING
+        if self.keeps_the_promise(self.software):
+            return saves or not self.keeps_the_promise(self.best)
+        late, late_without = (self.promise.late_share(one.trial) for one in (self.software, self.best))
+        return saves and late <= max(late_without, 2 * self.promise.allowed)
+
+    @property
+    def shows_lateness(self) -> bool:
+        """Not if the limit only follows from the long waits of a crew that cannot finish, since it would flatter."""
+        return self.promise.is_stated or finishes(self.today.trial, self.today.trial)
+
+    @property
+    def simulation_error(self) -> float | None:
+        """By which share the simulation of today exceeds the hours that were observed."""
+        observed = self.settings.observed_hours
+        return self.hours_of_all_days["today"] / observed - 1 if observed else None
 
 
 def advise(
@@ -67,7 +154,7 @@ class _Study:
         strategies = (BY_DUE_TIME if has_due_times else {}) | {name: one for name, one in given.items() if one}
         everything = Scenario.from_options({"instances": list(days), "stream_end": "cutoff", **strategies})
         self._scenario = scenario = replace(everything, instances=self._earlier)
-        self._pickers = crews.size_of(everything)
+        self._pickers = crew_size(everything)
         arrivals = [order.arrival for day in (*self._earlier, *self._later) for order in day.orders]
         self._promise = Promise(
             on_time=settings.on_time or (ON_TIME_FOR_DUE_TIMES if has_due_times else ON_TIME_FOR_A_PROMISE),
@@ -171,8 +258,8 @@ class _Study:
             scenario = replace(scenario, batching=batching, routing="s_shape")
         screening = self._tuning(scenario, _SCREENING_ORDERS / self._thrift, with_resampled=False)
         screened = self._each(screening.score, rule_practices(scenario, tuning.promise), 20)
-        plain = shortlist([score for score in screened if is_plain(score.practice)], _SHORTLIST)
-        others = shortlist([score for score in screened if not is_plain(score.practice)], _SHORTLIST_FOR_CREWS)
+        plain = shortlist([score for score in screened if score.practice.plain_rule], _SHORTLIST)
+        others = shortlist([score for score in screened if not score.practice.plain_rule], _SHORTLIST_FOR_CREWS)
         kept = [one if one.batching == "due" else replace(one, batching=today.batching) for one in (*plain, *others)]
         scores = self._each(tuning.score, [today, *kept], 10)
         return scores[: 1 + len(plain)], scores[1 + len(plain) :]
@@ -191,7 +278,7 @@ class _Study:
         def best_at(size: int) -> Score:
             if size == self._pickers:
                 return present
-            return best_of(self._each(tuning.on(crews.with_crew_of(self._scenario, size)).score, practices, 0))
+            return best_of(self._each(tuning.on(with_crew_of(self._scenario, size)).score, practices, 0))
 
         return best_at
 
@@ -200,17 +287,17 @@ class _Study:
         least_work = _LEAST_SHARE_OF_PICKING * best_at(self._pickers).picking
 
         def will_do(size: int) -> bool:
-            days = crews.with_crew_of(self._scenario, size).instances
-            with_overtime = np.mean([crews.seconds_on_duty(day, size) for day in days]) + size * _HOUR
+            days = with_crew_of(self._scenario, size).instances
+            with_overtime = np.mean([seconds_on_duty(day, size) for day in days]) + size * _HOUR
             # A hopeless crew would be slow to play, since its queue grows all day.
             return (size >= self._pickers or with_overtime >= least_work) and best_at(size).keeps_the_promise
 
-        size = crews.smallest(will_do, self._pickers)
+        size = smallest_crew(will_do, self._pickers)
         self._advance(5)
         return None if size is None else self._tested(best_at(size).practice, size)
 
     def _test_days_for(self, size: int) -> Days:
-        scenario = crews.with_crew_of(replace(self._scenario, instances=self._later), size)
+        scenario = with_crew_of(replace(self._scenario, instances=self._later), size)
         return Days(scenario, len(self._later), Purpose.TEST, self._settings.seed)
 
     def _tested(self, practice: Practice, size: int | None = None) -> Tested:

@@ -4,9 +4,7 @@ import math
 from datetime import time
 from typing import NamedTuple
 
-from oobp_env.advice.candidates import is_plain
-from oobp_env.advice.days import FEWEST_TEST_DAYS, by_day
-from oobp_env.advice.findings import (
+from oobp_env.advice.analysis import (
     MOST_TRUSTED_ERROR,
     SMALLEST_WORTHWHILE_SAVING,
     Advice,
@@ -14,8 +12,9 @@ from oobp_env.advice.findings import (
     hours_saved,
     share_saved,
 )
+from oobp_env.advice.candidates import finishes
+from oobp_env.advice.days import FEWEST_TEST_DAYS, by_day
 from oobp_env.advice.settings import SLACK_WITHOUT_A_PROMISE
-from oobp_env.advice.tuning import finishes
 from oobp_env.advice.wording import (
     FILLING,
     about,
@@ -128,13 +127,9 @@ class Answer:
             more = advice.smallest_crew.pickers - advice.today.pickers if advice.smallest_crew else 0
             sentences.append(f"Add {counted(more, 'picker')}." if more > 0 else "Add pickers or hours.")
         if not self._changes:
-            is_known = is_plain(advice.today.practice)
             nearest = " We found no rule that reliably does better." if advice.verdict == "promise_out_of_reach" else ""
-            return [
-                *sentences,
-                f"Keep today's practice.{nearest}",
-                *([in_words(advice.today.practice)] if is_known else []),
-            ]
+            if_known = [in_words(advice.today.practice)] if advice.today.practice.plain_rule else []
+            return [*sentences, f"Keep today's practice.{nearest}", *if_known]
         if not advice.crew_finishes:
             sentences.append("Until then:")
         elif advice.verdict == "promise_out_of_reach":

@@ -2,11 +2,11 @@
 
 from datetime import time
 
-from oobp_env.advice.crews import with_crew_of
+from oobp_env.advice.days import with_crew_of
+from oobp_env.generator.seeds import Purpose, episode_stream
 from oobp_env.logs.importing import ImportedLog
-from oobp_env.simulation.scenario import Scenario
-from oobp_env.simulation.seeds import Purpose, episode_stream
-from oobp_env.simulation.simulation import Simulation
+from oobp_env.protocol.simulation import Simulation
+from oobp_env.scenario.scenario import Scenario
 
 _DAYS = 15
 _HOUR = 3600

@@ -8,16 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from oobp_env.advice.analysis import Advice, Tested
 from oobp_env.advice.days import hour_of
-from oobp_env.advice.findings import Advice, Tested
 from oobp_env.advice.trials import fates_in
 from oobp_env.advice.wording import clock
-from oobp_env.instances.profile import fit_arrival_profile
+from oobp_env.generator.source import fit_arrival_profile
 from oobp_env.problem.wording import counted
+from oobp_env.protocol.simulation import Simulation
+from oobp_env.protocol.state import State
 from oobp_env.rendering.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, new_figure
 from oobp_env.rendering.timeline import draw_episode
-from oobp_env.simulation.simulation import Simulation
-from oobp_env.simulation.state import State
 
 _WIDTH = 4.8
 

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from oobp_env.problem.choices import BATCHINGS, SELECTIONS
-from oobp_env.problem.durations import check_duration
 from oobp_env.problem.errors import InputError, check_positive
 from oobp_env.problem.limits import MAX_PICKERS
-from oobp_env.problem.settings import check_settings, choice, same_as, setting, whole_number
-from oobp_env.simulation.scenario import Scenario, check_batcher
+from oobp_env.problem.settings import check_duration, check_settings, choice, same_as, setting, whole_number
+from oobp_env.scenario.scenario import Scenario, check_batcher
 from oobp_env.storage.users_code import UsersCode
 
 FILE, FORMAT, VERSION = "advice.json", "oobp-advice", 1

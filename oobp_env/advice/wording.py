@@ -2,9 +2,7 @@
 
 from datetime import time
 
-from oobp_env.advice.candidates import is_plain
-from oobp_env.advice.promise import Promise
-from oobp_env.advice.trials import Practice
+from oobp_env.advice.trials import Practice, Promise
 from oobp_env.baselines.rules import Rule
 from oobp_env.problem.wording import counted
 
@@ -66,8 +64,8 @@ def meaning_of_late(promise: Promise, has_trucks: bool) -> str:
 
 
 def when_they_leave(practice: Practice) -> str:
-    rule = practice.policy
-    if not (isinstance(rule, Rule) and is_plain(practice)):
+    rule = practice.plain_rule
+    if not rule:
         return "by the practice that you named"
     values = rule.parameters
     carts = "one cart" if values.get("batches", 1) == 1 else f"{values['batches']:.0f} carts"
@@ -96,8 +94,8 @@ def _times_of_waves(rule: Rule) -> str:
 
 def in_words(practice: Practice) -> str:
     """As instructions. For a policy that is not plain, they give its name."""
-    rule, first = practice.policy, _BATCH[practice.selection]
-    if not (isinstance(rule, Rule) and is_plain(practice)):
+    rule, first = practice.plain_rule, _BATCH[practice.selection]
+    if not rule:
         return f"Follow the policy {practice.label}, taking {first}."
     when = f"Send a free picker out {when_they_leave(practice)}."
     if rule.name == "WAVE":

@@ -7,7 +7,7 @@ from oobp_env.kernels.memory import batches_of, known_routes_of, members_of, ord
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.routing.routers import line_count, seconds_at_the_shelves, service_time, tour_length, usual_overhead
-from oobp_env.routing.s_shape import shortcut_length
+from oobp_env.routing.simple import shortcut_length
 
 _EVERY_SNAPSHOT = 0b11
 
@@ -203,7 +203,7 @@ def list_members(episode: Record, batch: Record, out_a: Record, out_b: Record, i
 
 @inlined
 def add_unplaced(episode: Record, order: Record) -> None:
-    """Queue an order that has arrived for the next plan."""
+    """Queue an order that has arrived for the batcher."""
     if episode.first_unplaced == NONE:
         episode.first_unplaced = order.index
     else:

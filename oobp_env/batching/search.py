@@ -1,13 +1,26 @@
-"""The two searches that go on from a local optimum. Their effort is a count of rounds, so results repeat."""
+"""Shortening the total service time: a local descent, and two searches that go on from its optimum.
 
-from oobp_env.batching.descent import descend
-from oobp_env.batching.draws import draw_index, draw_member
-from oobp_env.batching.partition import fits, move, open_batch, refresh, total_service
-from oobp_env.batching.snapshots import BEST, CURRENT, restore, save, unsettle_changes
-from oobp_env.kernels.jit import kernel
-from oobp_env.kernels.memory import batches_of
+Their effort is a count of rounds, so results repeat.
+"""
+
+from oobp_env.batching.bounds import is_settled_pair, may_save, note_settled_pair
+from oobp_env.batching.partition import (
+    attach,
+    distance_after,
+    empty,
+    fits,
+    has_a_tote,
+    move,
+    open_batch,
+    refresh,
+    total_service,
+)
+from oobp_env.kernels.bits import as_index, as_share, random_bits
+from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.memory import batches_of, members_of, orders_of
 from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import NONE, Record
+from oobp_env.problem.choices import OWN
 from oobp_env.problem.limits import TOLERANCE
 
 ILS_ROUNDS = 5
@@ -15,6 +28,8 @@ ILS_STALL = 3  # rounds without a gain, after which a worse partition is accepte
 ILS_WORSE_SHARE = 0.01  # by how much that one may be worse than the best
 GVNS_ROUNDS = 6
 GVNS_LARGEST_SHAKE = 3
+BEST, CURRENT = 0, 1  # the snapshots
+_FEWEST_ORDERS_TO_BOUND = 13  # Smaller batches have so few variants that their tours are remembered anyway.
 
 
 @on_demand
@@ -56,7 +71,7 @@ def variable_neighbourhood_search(episode: Record, new_orders: int) -> None:
         found = total_service(episode)
         if found < best - TOLERANCE:
             # Swapping two for one is by far the slowest move, so it is kept for partitions that show promise.
-            unsettle_changes(episode, BEST)
+            _unsettle_changes(episode, BEST)
             descend(episode, True)
             found = total_service(episode)
         shake = 1 if found < best - TOLERANCE else shake % GVNS_LARGEST_SHAKE + 1
@@ -104,3 +119,195 @@ def _spare_batch(episode: Record) -> int:
         if batches_of(episode)[index].size == 0:
             return index
     return open_batch(episode)
+
+
+@kernel
+def descend(episode: Record, with_two_for_one: bool) -> None:
+    """Shift an order, swap two, or swap two for one, the smaller move first, until none saves time.
+
+    Only batches that changed are compared with the others.
+    """
+    batches = batches_of(episode)[: episode.batch_count]
+    is_settled = False
+    while not is_settled:
+        is_settled = True
+        for changed in batches:
+            if not changed.unsettled:
+                continue
+            if episode.hurries:
+                return
+            changed.unsettled = False
+            for other in batches:
+                # An unsettled batch will have its own turn.
+                if other.unsettled or other.size == 0 or changed.size == 0 or other.first == changed.first:
+                    continue
+                if is_settled_pair(episode, changed, other, with_two_for_one):
+                    continue
+                if (
+                    _shift(episode, changed, other)
+                    or _shift(episode, other, changed)
+                    or _swap(episode, changed, other)
+                    or (with_two_for_one and _swap_two_for_one(episode, changed, other))
+                    or (with_two_for_one and _swap_two_for_one(episode, other, changed))
+                ):
+                    refresh(episode, changed)
+                    refresh(episode, other)
+                    is_settled = False
+                    break
+                note_settled_pair(episode, changed, other, with_two_for_one)
+
+
+@inlined
+def _exchange_if_shorter(
+    episode: Record, giver: Record, taker: Record, given_a: Record, given_b: Record, returned: Record
+) -> bool:
+    """Trade two orders of `giver` for one of `taker` if that saves time. `given_b` and `returned` may be blank."""
+    is_worth_bounding = not episode.has_shortcut and giver.size + taker.size >= _FEWEST_ORDERS_TO_BOUND
+    if is_worth_bounding and episode.routing != OWN and not may_save(episode, giver, taker, given_a, given_b, returned):
+        return False
+    blank = orders_of(episode)[NONE]
+    saved = giver.distance + taker.distance - distance_after(episode, taker, returned, blank, given_a, given_b)
+    if giver.size == 1 and returned.index == NONE:
+        saved += episode.setup_time * episode.speed  # A whole tour is saved. Its setup counts as metres.
+    else:
+        saved -= distance_after(episode, giver, given_a, given_b, returned, blank)
+    if saved <= TOLERANCE:
+        return False
+    giver_index, taker_index = given_a.batch, orders_of(episode)[taker.first].batch
+    move(episode, given_a, taker_index)
+    move(episode, given_b, taker_index)
+    move(episode, returned, giver_index)
+    return True
+
+
+@kernel
+def _shift(episode: Record, giver: Record, taker: Record) -> bool:
+    if not has_a_tote(episode, taker):
+        return False
+    orders = orders_of(episode)
+    blank = orders[NONE]
+    current = giver.first
+    while current != NONE:
+        given = orders[current]
+        if fits(episode, taker.load + given.load) and _exchange_if_shorter(episode, giver, taker, given, blank, blank):
+            return True
+        current = given.next
+    return False
+
+
+@inlined
+def _swap_for_any(episode: Record, giver: Record, taker: Record, given_a: Record, given_b: Record) -> bool:
+    """Try each order of `taker` in return for the given ones."""
+    given_load = given_a.load + given_b.load
+    lightest = taker.load + given_load - episode.capacity - TOLERANCE
+    heaviest = episode.capacity + TOLERANCE - giver.load + given_load
+    current = taker.first
+    while current != NONE:
+        returned = orders_of(episode)[current]
+        is_feasible = (lightest <= returned.load) & (returned.load <= heaviest)
+        if is_feasible and _exchange_if_shorter(episode, giver, taker, given_a, given_b, returned):
+            return True
+        current = returned.next
+    return False
+
+
+@kernel
+def _swap(episode: Record, giver: Record, taker: Record) -> bool:
+    orders, current = orders_of(episode), giver.first
+    while current != NONE:
+        if _swap_for_any(episode, giver, taker, orders[current], orders[NONE]):
+            return True
+        current = orders[current].next
+    return False
+
+
+@kernel
+def _swap_two_for_one(episode: Record, giver: Record, taker: Record) -> bool:
+    if not has_a_tote(episode, taker):
+        return False
+    orders, first = orders_of(episode), giver.first
+    while first != NONE:
+        second = orders[first].next
+        while second != NONE:
+            if _swap_for_any(episode, giver, taker, orders[first], orders[second]):
+                return True
+            second = orders[second].next
+        first = orders[first].next
+    return False
+
+
+@kernel
+def save(episode: Record, snapshot: int) -> None:
+    """Keep the partition for `restore`, at a cost that grows with what changed. A search may keep two."""
+    orders = orders_of(episode)
+    for batch in batches_of(episode)[: episode.batch_count]:
+        if _has_changed(batch, snapshot):
+            _mark_unchanged(batch, snapshot)
+            current = batch.first
+            while current != NONE:
+                orders[current].saved_batch[snapshot] = orders[current].batch
+                current = orders[current].next
+
+
+@kernel
+def restore(episode: Record, snapshot: int) -> None:
+    """Go back to a partition that was saved at the end of a descent."""
+    orders, batches, loose = orders_of(episode), batches_of(episode)[: episode.batch_count], members_of(episode)
+    loose_count = 0
+    for batch in batches:
+        if _has_changed(batch, snapshot):
+            current = batch.first
+            while current != NONE:
+                loose[loose_count] = current
+                loose_count += 1
+                current = orders[current].next
+            empty(batch)
+    for index in loose[:loose_count]:
+        attach(episode, orders[index], orders[index].saved_batch[snapshot])
+    for batch in batches:
+        if _has_changed(batch, snapshot):
+            refresh(episode, batch)
+            batch.unsettled = False
+            _mark_unchanged(batch, snapshot)
+
+
+@kernel
+def _unsettle_changes(episode: Record, snapshot: int) -> None:
+    """Have the next descent look again at every batch that changed since the snapshot."""
+    for batch in batches_of(episode)[: episode.batch_count]:
+        batch.unsettled = _has_changed(batch, snapshot)
+
+
+@inlined
+def _has_changed(batch: Record, snapshot: int) -> bool:
+    return (batch.changed_since & (1 << snapshot)) != 0
+
+
+@inlined
+def _mark_unchanged(batch: Record, snapshot: int) -> None:
+    batch.changed_since &= ~(1 << snapshot)
+
+
+@inlined
+def draw_index(search: Record, count: int) -> int:
+    """`search` is any record with a `search_seed` and a count of `search_draws`: an episode, or the planner's plan.
+
+    So its random choices depend on its seed and its past alone, never on the orders to come.
+    """
+    search.search_draws += 1
+    return int(as_index(random_bits(search.search_seed, search.search_draws), count))
+
+
+@inlined
+def draw_share(search: Record) -> float:
+    search.search_draws += 1
+    return as_share(random_bits(search.search_seed, search.search_draws))
+
+
+@inlined
+def draw_member(episode: Record, search: Record, batch: Record) -> Record:
+    """One of the batch's orders."""
+    current = batch.first
+    for _ in range(draw_index(search, batch.size)):
+        current = orders_of(episode)[current].next
+    return orders_of(episode)[current]

@@ -11,21 +11,10 @@ import sys
 from collections.abc import Sequence
 
 from oobp_env import __version__
-from oobp_env.cli.interrupts import INTERRUPTED, stopping_on_ctrl_c
-from oobp_env.cli.messages import complain, warnings_about_flags
+from oobp_env.cli.console import INTERRUPTED, complain, stopping_on_ctrl_c, warnings_about_flags
 from oobp_env.problem.errors import InputError
 
-_MODULE_OF_COMMAND = {
-    "evaluate": "evaluate",
-    "benchmark": "benchmark",
-    "train": "train",
-    "reproduce": "reproduce",
-    "solve": "solve",
-    "layout": "layout",
-    "import": "import_log",
-    "advise": "advise",
-    "timeline": "timeline",
-}
+_MODULES = ("evaluate", "benchmark", "train", "reproduce", "solve", "layout", "import_log", "advise", "timeline")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -34,8 +23,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="oobp", description="When should an idle picker leave, and when wait?")
     parser.add_argument("--version", action="version", version=f"oobp-env {__version__}")
     commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND", required=True)
-    for name, module_name in _MODULE_OF_COMMAND.items():
+    for module_name in _MODULES:
         module = importlib.import_module(f"{__name__}.{module_name}")
+        name = module_name.removesuffix("_log")  # No module can be named `import`.
         summary = str(module.__doc__).splitlines()[0]
         # Abbreviated flags would break as soon as a new flag shared their start.
         command = commands.add_parser(name, help=summary, description=module.__doc__, allow_abbrev=False)

@@ -7,13 +7,12 @@ import argparse
 from typing import TYPE_CHECKING
 
 from oobp_env.advice.settings import AdviceSettings
+from oobp_env.cli.console import print_table, progress, say, warn
 from oobp_env.cli.import_log import print_account
-from oobp_env.cli.log_options import add_layout_flag, add_log_arguments, log_flags
-from oobp_env.cli.messages import say, warn
-from oobp_env.cli.options import add_flags, add_output_flags, given
+from oobp_env.cli.options import add_flags, add_layout_flag, add_log_arguments, add_output_flags, given, log_flags
 from oobp_env.problem.errors import InputError, warn_of_no_effect
-from oobp_env.simulation.scenario import Scenario
-from oobp_env.simulation.unused import notes_on
+from oobp_env.scenario.scenario import Scenario
+from oobp_env.scenario.unused import notes_on
 from oobp_env.storage.folders import output_folder
 
 if TYPE_CHECKING:
@@ -32,7 +31,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from oobp_env.advice.analysis import advise
     from oobp_env.advice.report import Report
-    from oobp_env.cli.console import print_table, progress
 
     settings = AdviceSettings(**given(arguments, AdviceSettings))
     with output_folder(arguments.out, _DEFAULT_OUT, arguments.overwrite) as folder:

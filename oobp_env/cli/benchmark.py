@@ -6,11 +6,11 @@ It writes the table as Markdown, CSV and LaTeX, with a figure. With no policy, i
 import argparse
 from typing import Any
 
-from oobp_env.cli.messages import say
+from oobp_env.cli.console import print_table, progress, say
 from oobp_env.cli.options import add_flag, add_flags, add_output_flags, declared_settings, given
 from oobp_env.evaluation.settings import WorkerSettings
 from oobp_env.problem.errors import InputError
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.scenario.scenario import Scenario
 from oobp_env.storage.folders import output_folder
 from oobp_env.suite.settings import STRATEGIES, BenchmarkSettings
 
@@ -43,7 +43,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from oobp_env.cli.console import print_table, progress
     from oobp_env.suite.benchmarking import Benchmark
     from oobp_env.suite.tables import CAPTION, sections
 

@@ -8,20 +8,20 @@ from contextlib import chdir
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from oobp_env.cli.messages import say
+from oobp_env.cli.console import print_table, progress, say
 from oobp_env.cli.options import add_flags, add_output_flags, add_scenario_flags, given
 from oobp_env.evaluation.settings import COMPARED, SWEPT, EvaluationSettings, WorkerSettings
 from oobp_env.problem.errors import InputError
+from oobp_env.problem.results import PAPER_OBJECTIVES
 from oobp_env.problem.settings import flag_of
 from oobp_env.problem.wording import marked
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.scenario.scenario import Scenario
 from oobp_env.storage.folders import output_folder
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from oobp_env.evaluation.evaluation import Evaluation
-    from oobp_env.evaluation.rerun import Rerun
 
 _DEFAULT_OUT = "results/evaluation"
 _PAPER_PROTOCOL = {"pickers": 1, "arrivals": "poisson", "batching": "gvns"}
@@ -40,15 +40,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     workers = WorkerSettings(**given(arguments, WorkerSettings))
+    typed = [*given(arguments, EvaluationSettings, Scenario), *(["paper"] if arguments.paper else [])]
+    if arguments.rerun and typed:
+        raise InputError(f"--rerun takes every setting from its run.json, so it does not go with {flag_of(typed[0])}")
     with output_folder(arguments.out, _DEFAULT_OUT, arguments.overwrite) as folder:
-        from oobp_env.cli.console import progress
+        from oobp_env.evaluation.evaluation import Evaluation, Rerun
         from oobp_env.evaluation.grid import by_setting
 
-        rerun = _rerun(arguments, folder) if arguments.rerun else None
-        evaluation = rerun.evaluation if rerun else _new(arguments)
+        rerun = Rerun(arguments.rerun, folder) if arguments.rerun else None
+        if rerun:
+            evaluation = rerun.evaluation
+        else:
+            options = (_PAPER_PROTOCOL if arguments.paper else {}) | given(arguments, Scenario)
+            evaluation = Evaluation(EvaluationSettings(**given(arguments, EvaluationSettings)), options)
+            evaluation.warn_of_unused()
         target = folder.absolute() if rerun else folder
         with progress("evaluating") as show, chdir(evaluation.working_folder):  # A policy may open files as it plays.
-            evaluation.run(workers, show, target)
+            evaluation.play_and_save(target, workers, show)
     for setting, part in by_setting(evaluation.summary):
         _print_setting(evaluation, setting, part, arguments.paper)
     say(
@@ -64,30 +72,10 @@ def run(arguments: argparse.Namespace) -> None:
         say(rerun.outcome())
 
 
-def _new(arguments: argparse.Namespace) -> "Evaluation":
-    from oobp_env.evaluation.evaluation import Evaluation
-
-    options = (_PAPER_PROTOCOL if arguments.paper else {}) | given(arguments, Scenario)
-    evaluation = Evaluation(EvaluationSettings(**given(arguments, EvaluationSettings)), options)
-    evaluation.warn_of_unused()
-    return evaluation
-
-
-def _rerun(arguments: argparse.Namespace, folder: Path) -> "Rerun":
-    from oobp_env.evaluation.rerun import Rerun
-
-    others = [*given(arguments, EvaluationSettings, Scenario), *(["paper"] if arguments.paper else [])]
-    if others:
-        raise InputError(f"--rerun takes every setting from its run.json, so it does not go with {flag_of(others[0])}")
-    return Rerun(arguments.rerun, folder)
-
-
 def _print_setting(evaluation: "Evaluation", setting: dict, summary: "pd.DataFrame", with_paper: bool) -> None:
-    from oobp_env.cli.console import print_table
     from oobp_env.evaluation.grid import describe_setting
     from oobp_env.evaluation.statistics import Interval
-    from oobp_env.paper.published import means_for
-    from oobp_env.problem.results import PAPER_OBJECTIVES
+    from oobp_env.paper.design import means_for
 
     objective = evaluation.scenario.objective.name
     names = [day.name for day in evaluation.scenario.instances]

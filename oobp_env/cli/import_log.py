@@ -4,9 +4,8 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from oobp_env.cli.log_options import add_layout_flag, add_log_arguments, log_flags
-from oobp_env.cli.messages import say
-from oobp_env.cli.options import add_output_flags
+from oobp_env.cli.console import say
+from oobp_env.cli.options import add_layout_flag, add_log_arguments, add_output_flags, log_flags
 from oobp_env.storage.folders import output_folder
 
 if TYPE_CHECKING:

@@ -3,9 +3,8 @@
 import argparse
 from pathlib import Path
 
-from oobp_env.cli.log_options import add_log_arguments, log_flags
-from oobp_env.cli.messages import say
-from oobp_env.cli.options import add_output_file_flags
+from oobp_env.cli.console import say
+from oobp_env.cli.options import add_log_arguments, add_output_file_flags, log_flags
 from oobp_env.storage.files import check_free, write_text
 
 
@@ -15,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from oobp_env.logs.starter import starter_layout
+    from oobp_env.logs.layout_starter import starter_layout
 
     check_free(arguments.out, arguments.overwrite)
     text, messages = starter_layout(arguments.log, log_flags(arguments), arguments.out.parent)

@@ -6,8 +6,9 @@ from dataclasses import Field, fields
 from pathlib import Path
 from typing import Any
 
+from oobp_env.logs.questions import DECLARED, Flag, LogOptions
 from oobp_env.problem.settings import flag_of
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.scenario.scenario import Scenario
 
 
 def declared_settings(settings: type) -> list[Field]:
@@ -61,3 +62,22 @@ def add_output_file_flags(parser: argparse.ArgumentParser, meaning: str, default
     meaning = f"{meaning} (default: {default})" if default else meaning
     parser.add_argument("--out", type=Path, default=default, metavar="FILE", help=meaning)
     parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+
+
+def add_log_arguments(parser: argparse.ArgumentParser, is_optional: bool = False) -> None:
+    parser.add_argument(
+        "log", type=Path, nargs="?" if is_optional else None, help="CSV, TSV or xlsx, with a row for each order line"
+    )
+    add_flags(parser.add_argument_group("reading the log"), LogOptions)
+
+
+def add_layout_flag(parser: argparse.ArgumentParser, is_required: bool) -> None:
+    meaning = "the warehouse behind the log. `oobp layout` writes one to start from"
+    parser.add_argument("--layout", type=Path, required=is_required, metavar="FILE", help=meaning)
+
+
+def log_flags(arguments: argparse.Namespace) -> list[Flag]:
+    """Those that were typed."""
+    typed = given(arguments, LogOptions)
+    values_of = {key: typed[declared.name] for key, declared in DECLARED.items() if declared.name in typed}
+    return [(key, one) for key, value in values_of.items() for one in (value if isinstance(value, list) else [value])]

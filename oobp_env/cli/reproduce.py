@@ -7,11 +7,11 @@ one with more replications or more policies.
 import argparse
 from pathlib import Path
 
-from oobp_env.cli.messages import say
+from oobp_env.cli.console import print_table, progress, say
 from oobp_env.cli.options import add_flags, given
 from oobp_env.evaluation.settings import WorkerSettings
 from oobp_env.paper.settings import ReproductionSettings
-from oobp_env.storage.folders import check_same_kind, finish, output_folder, working_folder
+from oobp_env.storage.folders import check_same_kind, finish, output_folder, publishing, working_folder
 
 _DEFAULT_OUT = "results/reproduction"
 
@@ -29,30 +29,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from oobp_env.cli.console import print_table, progress
-    from oobp_env.paper.journal import FORMAT
     from oobp_env.paper.report import report_files_in, write_report
-    from oobp_env.paper.reproduction import reproduce
+    from oobp_env.paper.reproduction import FORMAT, Reproduction
 
     settings = ReproductionSettings(**given(arguments, ReproductionSettings))
     workers = WorkerSettings(**given(arguments, WorkerSettings))
     if not settings.data:
         say("No --data: running generated instances of the paper's design, not its files.")
-    with output_folder(arguments.out or _default_folder(settings), "", overwrite=True) as folder:
+    default = _DEFAULT_OUT + ("" if settings.data else "-generated") + ("-quick" if settings.quick else "")
+    with output_folder(arguments.out or default, "", overwrite=True) as folder:
         check_same_kind(folder, FORMAT)
         working = working_folder(folder, starts_afresh=arguments.overwrite)
+        reproduction = Reproduction(settings)
         with progress("reproducing") as show:
-            reproduction = reproduce(working, settings, workers, arguments.overwrite, show)
-        verdicts = write_report(reproduction, working)
+            reproduction.play(working, workers, arguments.overwrite, show)
+        with publishing(working, stale=report_files_in(working)) as new:
+            verdicts = write_report(reproduction, new)
         finish(folder, working, stale=report_files_in(folder))
     print_table("The paper's conclusions", ("conclusion", "verdict"), verdicts[["conclusion", "verdict"]].to_numpy())
     say("", *reproduction.notes, f"The tables, figures and evidence are in {folder / 'report.html'}")
-
-
-def _default_folder(settings: ReproductionSettings) -> Path:
-    name = _DEFAULT_OUT
-    if not settings.data:
-        name += "-generated"
-    if settings.quick:
-        name += "-quick"
-    return Path(name)

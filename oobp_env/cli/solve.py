@@ -5,11 +5,11 @@ from dataclasses import asdict
 from pathlib import Path
 
 from oobp_env.baselines.exact.settings import SolverSettings
-from oobp_env.cli.messages import say
+from oobp_env.cli.console import print_table, say
 from oobp_env.cli.options import add_flags, add_output_file_flags, given
 from oobp_env.problem.errors import InputError, warn_of_no_effect
-from oobp_env.simulation.scenario import Scenario
-from oobp_env.simulation.unused import notes_on
+from oobp_env.scenario.scenario import Scenario
+from oobp_env.scenario.unused import notes_on
 from oobp_env.storage.files import check_free, write_json
 
 FORMAT = "oobp-solution"
@@ -26,7 +26,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from oobp_env.baselines.exact.solver import solve
-    from oobp_env.cli.console import print_table
     from oobp_env.instances.loading import load_instances
 
     if arguments.out:

@@ -3,12 +3,12 @@
 import argparse
 from pathlib import Path
 
-from oobp_env.cli.messages import say
+from oobp_env.cli.console import say
 from oobp_env.cli.options import add_flags, add_output_file_flags, add_scenario_flags, given
 from oobp_env.evaluation.settings import TimelineSettings
 from oobp_env.problem.errors import check_choice
-from oobp_env.simulation.scenario import Scenario
-from oobp_env.simulation.unused import notes_on
+from oobp_env.scenario.scenario import Scenario
+from oobp_env.scenario.unused import notes_on
 from oobp_env.storage.files import check_free
 
 
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from oobp_env.evaluation.timelines import timeline
+    from oobp_env.evaluation.figures import timeline
     from oobp_env.rendering.plotting import save_figure
 
     check_choice("file type", arguments.out.suffix, (".png", ".svg", ".pdf"))

@@ -8,8 +8,9 @@ import shlex
 from dataclasses import Field
 from pathlib import Path
 
-from oobp_env.agents.run_folder import DEFAULT_STEPS, FILES_OF_SOME_RUNS, FORMAT, RUN_FILE, SETTINGS_OF_ALGO, Run
-from oobp_env.cli.messages import say, warn
+from oobp_env.agents.run_folder import FILES_OF_SOME_RUNS, FORMAT, RUN_FILE, Run
+from oobp_env.agents.settings import LEARNER_SETTINGS
+from oobp_env.cli.console import print_table, progress, say, warn
 from oobp_env.cli.options import (
     add_flag,
     add_flags,
@@ -20,8 +21,8 @@ from oobp_env.cli.options import (
     given,
 )
 from oobp_env.problem.errors import InputError, warn_of_no_effect
-from oobp_env.simulation.scenario import Scenario
-from oobp_env.simulation.unused import notes_on, warn_of_unused
+from oobp_env.scenario.scenario import Scenario
+from oobp_env.scenario.unused import notes_on, warn_of_unused
 from oobp_env.storage.folders import UNFINISHED, check_same_kind, finish, output_folder, working_folder
 
 _KEPT_AS_TYPED = ("instances", "objective")
@@ -38,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _add_learner_flags(parser: argparse.ArgumentParser) -> None:
     """The learners share some settings, but not their defaults."""
     declarations: dict[str, dict[str, Field]] = {}
-    for algo, settings in SETTINGS_OF_ALGO.items():
+    for algo, settings in LEARNER_SETTINGS.items():
         for declared in declared_settings(settings):
             declarations.setdefault(declared.name, {})[algo] = declared
     group = parser.add_argument_group("PPO, DQN and COMPOSER")
@@ -63,7 +64,6 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _train(training: Run, folder: Path, arguments: argparse.Namespace) -> None:
     from oobp_env.agents.training import check_episode_length, train
-    from oobp_env.cli.console import print_table, progress
 
     scenario = Scenario.from_options(training.scenario)
     if warning := check_episode_length(training, scenario):
@@ -97,14 +97,10 @@ def _warn_of_unused(training: Run, scenario: Scenario, arguments: argparse.Names
     typed = given(arguments, Run, Scenario)
     if not training.mix:
         warn_of_unused(typed, [scenario])
-    unused = [] if training.uses_sb3 else ["reward", "reward_scale"]
-    if training.algo == "tune":
-        unused += ["steps", "max_wait"]
-    for name in unused:
+    for name in training.algorithm.unused:
         if name in typed:
             warn_of_no_effect(name, f"--algo {training.algo} does not use it")
-    starts_from_shipped = training.algo == "composer" and training.learner.get("start") != "random"
-    if arguments.hidden_units is not None and starts_from_shipped:
+    if arguments.hidden_units is not None and training.learner.get("start") == "shipped":
         warn_of_no_effect("hidden_units", "the shipped weights bring their own width. Add --start random")
 
 
@@ -121,7 +117,7 @@ def _new(arguments: argparse.Namespace) -> Run:
     # With every default and the task spelt out, so that a later release resumes the same scenario.
     checked = Scenario.from_options(typed)
     scenario = checked.as_json() | {name: typed[name] for name in typed if name in _KEPT_AS_TYPED}
-    learner = given(arguments, *SETTINGS_OF_ALGO.values())
+    learner = given(arguments, *LEARNER_SETTINGS.values())
     return Run.new(checked, scenario, learner, command=arguments.typed, **given(arguments, Run))
 
 
@@ -129,7 +125,7 @@ def _resumed(folder: Path, arguments: argparse.Namespace) -> Run:
     from oobp_env.agents.store import load_agent
 
     training = Run.load(folder)
-    if not training.is_network:
+    if not training.algorithm.settings:
         raise InputError(f"{training.folder}: a run of {training.algo} has nothing to resume")
     for name in ("batching", "routing"):  # Reading a run folder never runs code.
         own = str(training.scenario.get(name))
@@ -142,7 +138,7 @@ def _resumed(folder: Path, arguments: argparse.Namespace) -> Run:
         warn(f"{error}. The best agent so far is lost, so the best from now on takes its place")
         training.first_kept_point = len(training.curve)
     if arguments.steps or training.steps_done >= training.steps:
-        training.steps = training.steps_done + (arguments.steps or DEFAULT_STEPS[training.algo])
+        training.steps = training.steps_done + (arguments.steps or training.algorithm.steps)
     return training
 
 
@@ -160,7 +156,7 @@ def _check_unchanged(training: Run, arguments: argparse.Namespace) -> None:
     scenario = _scenario_of(arguments)
     checked = Scenario.from_options(training.scenario | scenario).as_json()
     typed = {name: value if name in _KEPT_AS_TYPED else checked[name] for name, value in scenario.items()}
-    typed |= given(arguments, Run, *SETTINGS_OF_ALGO.values())
+    typed |= given(arguments, Run, *LEARNER_SETTINGS.values())
     typed.pop("steps", None)
     if arguments.resample is None:
         typed.pop("resample", None)

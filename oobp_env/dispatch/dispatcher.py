@@ -7,26 +7,26 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from oobp_env.dispatch import advice_file, shift_file
-from oobp_env.dispatch.answers import Pick, Start, Wait
-from oobp_env.dispatch.live import LiveSimulation, StartedTour
-from oobp_env.dispatch.shift_file import Arrival, Cancellation, Decision, Event, History, Return, SetUp, Signing
-from oobp_env.kernels.memory import episode_view
+from oobp_env.advice.settings import FILE as ADVICE_FILE
+from oobp_env.dispatch import stored
+from oobp_env.dispatch.live import LiveSimulation, Pick, Start, StartedTour, Wait
+from oobp_env.dispatch.stored import Arrival, Cancellation, Event, History, Return, Signing
+from oobp_env.generator.source import Day
+from oobp_env.kernels.turns import TakesTurns, in_turn
 from oobp_env.logs.layout import Layout, label_of
 from oobp_env.policies.lookup import PolicySource, policy_for
 from oobp_env.problem.errors import InputError, check_choice, check_integer, check_number, check_positive, located
 from oobp_env.problem.limits import MAX_SECONDS, TOLERANCE
 from oobp_env.problem.model import Order, Picker, Warehouse
 from oobp_env.problem.results import DUE_TIMES
+from oobp_env.protocol.policy import read_answer
+from oobp_env.protocol.state import State
 from oobp_env.routing.choosing import check_routing
 from oobp_env.routing.route import route_by
+from oobp_env.scenario.scenario import Scenario
+from oobp_env.scenario.unused import warn_of_unused
+from oobp_env.simulation.episode import Decision
 from oobp_env.simulation.loop import ASK_THE_POLICY, KEEP_WAITING, NOTHING_TO_DECIDE
-from oobp_env.simulation.policy import Choice, read_answer
-from oobp_env.simulation.scenario import Scenario
-from oobp_env.simulation.source import Day
-from oobp_env.simulation.state import State
-from oobp_env.simulation.turns import TakesTurns, in_turn
-from oobp_env.simulation.unused import warn_of_unused
 from oobp_env.storage.users_code import UsersCode
 
 _SECONDS_OF_A_SECOND_SCAN = 30
@@ -65,7 +65,7 @@ class Dispatcher(TakesTurns):
         **options: Any,
     ) -> None:
         super().__init__()
-        options = {check_choice("option", name, shift_file.OPTIONS): value for name, value in options.items()}
+        options = {check_choice("option", name, stored.OPTIONS): value for name, value in options.items()}
         # Any order may come with a due time.
         defaults: dict[str, Any] = {"stream_end": "cutoff", "horizon": horizon, "parts": frozenset([DUE_TIMES])}
         self._scenario = scenario = Scenario(**(defaults | options))
@@ -80,11 +80,10 @@ class Dispatcher(TakesTurns):
             raise InputError("a clairvoyant policy cannot run live")
         rate = check_positive("arrival_rate", arrival_rate)
         day = Day(warehouse, picker, scenario.horizon, rate, scenario.departures, scenario.lead)
-        self._set_up = SetUp(shift_file.name_to_store(policy), day, scenario, layout)
+        self._day, self._layout = day, layout
         self._simulation = LiveSimulation(scenario, day)
-        episode_view(self._simulation.memory)["asks_to_the_end"] = self._policy.chooses_orders
         self._state = State(self._simulation)
-        self._history = History()
+        self._history = History(policy, day, scenario, layout)
         self._now = 0.0
         self._ahead: list[_Stamped] = []  # The events that the clock has not reached, by their times.
         self._orders: dict[str, Order] = {}
@@ -128,9 +127,9 @@ class Dispatcher(TakesTurns):
         """
         if not isinstance(layout, Layout):
             raise InputError(f"layout must be what load_layout gives, not {layout!r}")
-        path = advice_file.find(Path(path))
+        path = Path(path, ADVICE_FILE) if Path(path).is_dir() else Path(path)
         with located(path):
-            arguments = advice_file.arguments_in(path, software, shift, changes)
+            arguments = stored.read_advice(path, software, shift, changes)
             arguments = {"warehouse": layout.warehouse, "picker": layout.picker, **arguments}
             return cls(**arguments, layout=layout)
 
@@ -149,7 +148,7 @@ class Dispatcher(TakesTurns):
             InputError: If the file is damaged or was changed, or your own code is needed and not given.
         """
         with located(path):
-            arguments, events, shift_id, now = shift_file.read(Path(path), own)
+            arguments, events, shift_id, now = stored.read_shift(Path(path), own)
             dispatcher = cls(**arguments)
             for index, (clock, event) in enumerate(events):
                 with located(f"events[{index}]"):
@@ -169,7 +168,7 @@ class Dispatcher(TakesTurns):
         Raises:
             InputError: If another file is in the way, or a save with events that this dispatcher has not seen.
         """
-        self._history.save(Path(path), self._set_up, self._now, overwrite)
+        self._history.save(Path(path), self._now, overwrite)
 
     @property
     @in_turn
@@ -181,7 +180,8 @@ class Dispatcher(TakesTurns):
     @in_turn
     def pending(self) -> list[Order]:
         """The orders that wait now, oldest first."""
-        return [self._orders[order_id] for order_id in self._simulation.pending_ids()]
+        ids = self._simulation.ids_of(self._simulation.episode.pending_orders())
+        return [self._orders[order_id] for order_id in ids]
 
     @property
     @in_turn
@@ -205,7 +205,7 @@ class Dispatcher(TakesTurns):
         """
         if not isinstance(order, Order):
             raise InputError(f"order_arrives takes an Order, not {order!r}")
-        known, day, event = self._orders.get(order.id), self._set_up.day, Arrival(order, bool(is_last))
+        known, day, event = self._orders.get(order.id), self._day, Arrival(order, bool(is_last))
         if known is not None and (known != order or self._places_of(known) != self._places_of(order)):
             raise InputError(
                 f"order id {order.id!r} is used twice, with other contents. "
@@ -244,7 +244,7 @@ class Dispatcher(TakesTurns):
             return True
         if order_id in self._orders:
             if self._is_ahead(self._orders[order_id].arrival):
-                self._simulation.end_wait()  # As any cancellation does.
+                self._simulation.episode.end_wait()  # As any cancellation does.
             elif self._simulation.is_pending(order_id):
                 self._simulation.cancel(order_id)
             else:
@@ -339,34 +339,35 @@ class Dispatcher(TakesTurns):
         """
         return self._decide(check_number("now", now, 0, MAX_SECONDS), None)
 
-    def _decide(self, now: float, as_before: Decision | None) -> Start | Wait:
+    def _decide(self, now: float, as_before: stored.Decision | None) -> Start | Wait:
         """A decision that is made again keeps its outcome, even if the policy has changed since."""
         if now < self._now - TOLERANCE:
             raise InputError(f"the clock cannot go back from {self._now:g} s, when it last decided, to {now:g} s")
-        simulation, choice, tour, start = self._simulation, Choice(now, self._scenario.selection), None, None
+        simulation, episode = self._simulation, self._simulation.episode
+        decision, tour, start = Decision(now), None, None
         with simulation.undoing_on_error():
             reached = self._apply_until(now)
-            move = simulation.next_move(now)
+            move = episode.next_move(now, self._policy.chooses_orders)
             decides = move not in (NOTHING_TO_DECIDE, KEEP_WAITING)
             if as_before and not decides:
                 raise InputError(f"there was nothing to decide at {now:g} s")
             if move == ASK_THE_POLICY:
-                choice = read_answer(self._policy(self._state), self._state, choice.selection)
+                decision = read_answer(self._policy(self._state), self._state)
             if as_before:
-                orders = simulation.indices_of(as_before.orders) or None
-                choice = Choice(now if orders else as_before.until, choice.selection, orders)
-            if decides and (tour := simulation.start_or_wait(choice)):
+                orders = as_before.orders
+                decision = Decision(now, orders=simulation.startable(orders)) if orders else Decision(as_before.until)
+            if decides and (tour := simulation.start_or_wait(decision)):
                 start = self._with_pick_list(tour)
         if decides:
-            self._note(Decision(now, start.orders, now) if start else Decision(now, (), simulation.waits_until))
+            self._note(stored.Decision(now, *((start.orders, now) if start else ((), episode.waits_until))))
         self._move_clock(now, reached)
         if tour and start:
             self._tours.append(tour)
             self._open_tours[start.picker] = start
             return start
-        until = simulation.waits_until
+        until = episode.waits_until
         if move == NOTHING_TO_DECIDE:
-            until = simulation.next_roster_change if self._state.pending_count else math.inf
+            until = episode.next_roster_change if self._state.pending_count else math.inf
         return Wait(min(until, next((event.at for event in self._ahead if not self._is_void(event)), math.inf)))
 
     @in_turn
@@ -397,7 +398,7 @@ class Dispatcher(TakesTurns):
         for event in self._ahead[:reached]:
             self._apply(event)
         if self._stream_ends_at <= now + TOLERANCE:
-            self._simulation.end_stream()
+            self._simulation.episode.end_stream()
         return reached
 
     def _apply(self, event: _Stamped) -> None:
@@ -407,9 +408,9 @@ class Dispatcher(TakesTurns):
                 if self._is_void(event):  # It counts among those that have arrived, however soon it was cancelled.
                     self._simulation.cancel(event.order.id)
             case Return():
-                self._simulation.bring_back(event.picker, event.at)
+                self._simulation.episode.bring_back(event.picker, event.at)
             case Signing():
-                self._simulation.sign(event.picker, event.at, event.is_away)
+                self._simulation.episode.sign(event.picker, event.at, event.is_away)
 
     def _move_clock(self, now: float, reached: int) -> None:
         """Once nothing can fail any more, make final what `_apply_until` did."""
@@ -441,15 +442,15 @@ class Dispatcher(TakesTurns):
                 self.picker_returns(event.picker, event.at, number=self._open_tours[event.picker].number)
             case Signing():
                 self._sign(event.picker, event.at, event.is_away)
-            case Decision():
+            case stored.Decision():
                 self._decide(event.at, event)
 
     def _places_of(self, order: Order) -> list[tuple[str, float]]:
-        return [label_of(line, self._set_up.layout) for line in order.lines]
+        return [label_of(line, self._layout) for line in order.lines]
 
     def _with_pick_list(self, tour: StartedTour) -> Start:
         picks = [(order_id, line) for order_id in tour.orders for line in self._orders[order_id].lines]
-        walked = route_by(self._scenario.routing, self._set_up.day.warehouse, [line for _, line in picks])
+        walked = route_by(self._scenario.routing, self._day.warehouse, [line for _, line in picks])
         in_sequence = tuple(picks[index] for index in walked.sequence)
-        rows = tuple(Pick(order, *label_of(line, self._set_up.layout), line.quantity) for order, line in in_sequence)
+        rows = tuple(Pick(order, *label_of(line, self._layout), line.quantity) for order, line in in_sequence)
         return Start(tour.picker, tuple(tour.orders), in_sequence, walked, tour.due_back, rows, len(self._tours))

@@ -1,41 +1,69 @@
-"""A simulation whose orders and returning pickers are told to it, as they come."""
+"""A simulation whose orders and returning pickers are told to it as they come, and the answers that it leads to."""
 
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from oobp_env.baselines.planner.records import Workspace
-from oobp_env.dispatch import corrections
-from oobp_env.kernels.jit import entry
-from oobp_env.kernels.memory import WORD, episode_in, episode_view, orders_of, table_view
-from oobp_env.kernels.records import LONG_AGO, NONE
-from oobp_env.problem.choices import SELECTIONS
+from oobp_env.generator.source import Day, SourceBuilder
+from oobp_env.kernels.records import NONE
 from oobp_env.problem.errors import InputError
-from oobp_env.problem.limits import TOLERANCE
-from oobp_env.problem.model import Order
+from oobp_env.problem.model import Line, Order
 from oobp_env.problem.results import DUE_TIMES, RESULTS
-from oobp_env.routing.orders import line_row, set_order
-from oobp_env.simulation.deadlines import departure_for
-from oobp_env.simulation.loads import count_load
-from oobp_env.simulation.loop import (
-    admit_next,
-    begin_wait,
-    means_start,
-    next_move,
-    start_orders,
-    start_selected,
-)
-from oobp_env.simulation.policy import Choice
-from oobp_env.simulation.roster import update_crew
-from oobp_env.simulation.scenario import Scenario
-from oobp_env.simulation.simulation import Simulation
-from oobp_env.simulation.source import Day, SourceBuilder
+from oobp_env.protocol.simulation import Simulation
+from oobp_env.routing.walks import Route
+from oobp_env.scenario.scenario import Scenario
+from oobp_env.simulation.episode import Decision
+from oobp_env.simulation.live import LiveEpisode
 
 MAX_ORDERS = 200_000
 MAX_LINES = 4_000_000
+
+
+class Pick(NamedTuple):
+    """A row of a pick list, with the aisle and the position as the warehouse names them."""
+
+    order: str
+    aisle: str
+    position: float
+    quantity: int
+
+
+@dataclass(frozen=True)
+class Wait:
+    """The dispatcher's answer when no tour should start now.
+
+    Attributes:
+        until: When to ask again, unless there is a new event to tell sooner. It may be `math.inf`.
+    """
+
+    until: float
+
+
+@dataclass(frozen=True)
+class Start:
+    """The dispatcher's answer when a tour should start now.
+
+    Attributes:
+        picker: Who goes, counted from 0.
+        orders: The ids of the tour's orders, oldest first.
+        picks: Each line with its order's id, in the sequence in which the route passes them.
+        route: The tour's `distance`, `path` and `sequence`, as `route` gives them.
+        due_back: When the picker should be back.
+        pick_list: The same picks to print, each with its `order`, `aisle`, `position` and `quantity`. With a layout,
+            the aisle and the position are as the warehouse names them.
+        number: Which of the shift's tours it is, counted from 0.
+    """
+
+    picker: int
+    orders: tuple[str, ...]
+    picks: tuple[tuple[str, Line], ...]
+    route: Route
+    due_back: float
+    pick_list: tuple[Pick, ...] = field(default=(), compare=False)
+    number: int = field(default=0, compare=False)
 
 
 class StartedTour(NamedTuple):
@@ -46,13 +74,16 @@ class StartedTour(NamedTuple):
 
 
 class LiveSimulation(Simulation):
-    """It takes the event loop's steps one at a time, since here the caller moves the clock."""
+    """It keeps the orders' ids in step with its episode."""
+
+    episode: LiveEpisode
 
     def __init__(self, scenario: Scenario, day: Day) -> None:
         builder = SourceBuilder()
         builder.add(scenario, day, is_live=True)
         builder.reserve(MAX_ORDERS + 1, MAX_LINES)  # The system hands out these pages only as they are used.
         super().__init__(scenario, builder.finish())
+        self.episode = LiveEpisode(self.memory)
         self.load(scenario.search_seed)  # The stream only seeds the policy's random numbers.
         self._line_count, self._latest_arrival = 0, 0.0
         self._booked_orders = self._booked_lines = 0
@@ -60,7 +91,7 @@ class LiveSimulation(Simulation):
     @property
     def parts(self) -> frozenset[str]:
         """Any order may bring a due time, but the observation shows due times only once there is a sign of them."""
-        scenario, due = self.scenario, table_view(self.memory, "orders")["due"][: len(self._ids)]
+        scenario, due = self.scenario, self.episode.orders["due"]
         weighs_lateness = any(
             result.needs == DUE_TIMES for result in RESULTS if result.name in scenario.objective.terms
         )
@@ -78,27 +109,25 @@ class LiveSimulation(Simulation):
         self._booked_lines += len(order.lines)
 
     def admit(self, order: Order) -> None:
-        first_line, end_line = self._line_count, self._line_count + len(order.lines)
-        table_view(self.memory, "lines")[first_line:end_line] = [line_row(line) for line in order.lines]
         try:
-            _admit(self.memory, order.arrival, math.inf if order.due is None else order.due, first_line, end_line)
+            self.episode.admit(order, self._line_count)
         except BaseException:  # The user's own router has failed, before anything changed.
             self.drop("lines")
             raise
         self._ids.append(order.id)
-        self._line_count = end_line
+        self._line_count += len(order.lines)
         if order.arrival < self._latest_arrival:
             self._put_in_place(order.arrival)
         self._latest_arrival = max(self._latest_arrival, order.arrival)
 
     def _put_in_place(self, arrival: float) -> None:
         """Of the newest order, before the pending ones that arrived later."""
-        first = int(episode_view(self.memory)["oldest_pending"])
-        orders = table_view(self.memory, "orders")[first : len(self._ids)]
+        first = self.episode.oldest_pending
+        orders = self.episode.orders[first:]
         younger = first + np.flatnonzero((orders["tour"] == NONE) & (orders["arrival"] > arrival))
         if len(younger):
             indices = [*younger.tolist(), len(self._ids) - 1]
-            corrections.rotate(self.memory, np.array(indices, np.int64))
+            self.episode.rotate(indices)
             *moved_on, newest = self.ids_of(indices)
             self._index_new_orders()
             for index, order_id in zip(indices, [newest, *moved_on], strict=True):
@@ -106,132 +135,37 @@ class LiveSimulation(Simulation):
             self.drop("lines")
 
     def is_pending(self, order_id: str) -> bool:
-        return bool(table_view(self.memory, "orders")["tour"][self.indices_of([order_id])[0]] == NONE)
-
-    def pending_ids(self) -> list[str]:
-        first = int(episode_view(self.memory)["oldest_pending"])
-        tours = table_view(self.memory, "orders")["tour"][first : len(self._ids)]
-        return self.ids_of((first + np.flatnonzero(tours == NONE)).tolist())
+        return bool(self.episode.orders["tour"][self.indices_of([order_id])[0]] == NONE)
 
     def cancel(self, order_id: str) -> None:
-        corrections.cancel(self.memory, *self.indices_of([order_id]))
-
-    def end_wait(self) -> None:
-        episode_view(self.memory)["waits_until"] = LONG_AGO
-
-    def end_stream(self) -> None:
-        episode = episode_view(self.memory)
-        if episode["stream_ends_at"] != LONG_AGO:
-            episode["stream_ends_at"] = episode["waits_until"] = LONG_AGO
-
-    def bring_back(self, picker: int, at: float) -> None:
-        table_view(self.memory, "crew")["back_at"][picker] = at
-        episode_view(self.memory)["next_crew_event"] = LONG_AGO
-
-    def sign(self, picker: int, at: float, is_away: bool) -> None:
-        corrections.sign(self.memory, picker, at, is_away)
+        self.episode.cancel(*self.indices_of([order_id]))
 
     @contextmanager
     def undoing_on_error(self) -> Iterator[None]:
-        """Around one decision. It saves only what that can change, so its cost grows with the pending orders alone."""
-        episode = episode_view(self.memory)
-        parts = [
-            self.memory[: episode["load_buckets_offset"] // WORD.itemsize],  # the single values and the pickers
-            table_view(self.memory, "orders")[episode["oldest_pending"] : episode["arrived"]].view(WORD),
-            table_view(self.memory, "batches")[: episode["batch_count"]].view(WORD),
-            table_view(self.memory, "periods").view(WORD),
-        ]
-        saved = [part.copy() for part in parts]
-        admitted = len(self._ids), self._line_count, self._latest_arrival
+        """Around one decision."""
+        order_count, line_count, latest_arrival = len(self._ids), self._line_count, self._latest_arrival
         drawn = self._kept["rng"].bit_generator.state if "rng" in self._kept else None
         try:
-            yield
+            with self.episode.undoing_on_error():
+                yield
         except BaseException:
-            for part, values in zip(parts, saved, strict=True):
-                part[:] = values
             if drawn:
                 self.rng.bit_generator.state = drawn
             else:
                 self.drop("rng")
-            if len(self._ids) > admitted[0]:
-                self._take_back(*admitted)
+            while len(self._ids) > order_count:  # Other orders may get the indices of those that came in meanwhile.
+                self._index_of_id.pop(self._ids.pop(), None)
+                self.workspaces.clear()
+                self.drop("lines")
+            self._line_count, self._latest_arrival = line_count, latest_arrival
             raise
 
-    def _take_back(self, order_count: int, line_count: int, latest_arrival: float) -> None:
-        """Forget the orders that came in during a decision that failed. Others may get their indices."""
-        while len(self._ids) > order_count:
-            self._index_of_id.pop(self._ids.pop(), None)
-        self._line_count, self._latest_arrival = line_count, latest_arrival
-        for table in ("load_buckets", "known_routes", "outlines", "settled_pairs"):
-            table_view(self.memory, table).view(np.uint8)[:] = 0
-        _count_loads_again(self.memory)
-        self._kept = {key: kept for key, kept in self._kept.items() if not isinstance(kept, Workspace)}
-        self.drop("lines")
-
-    def next_move(self, now: float) -> int:
-        """Set the clock, and return the event loop's `next_move`."""
-        return _next_move(self.memory, now)
-
-    def start_or_wait(self, choice: Choice) -> StartedTour | None:
-        """Act on a policy's answer. Returns the tour, or None if a wait began."""
-        if choice.orders is not None:
-            self.check_startable(choice.orders)
-            _start_named(self.memory, np.array(choice.orders, np.int64))
-        elif not _start_or_wait(self.memory, choice.start_time, SELECTIONS.index(choice.selection)):
+    def start_or_wait(self, decision: Decision) -> StartedTour | None:
+        """Returns the tour, or None if a wait began."""
+        tours = self.episode.tour_count
+        self.follow(decision)
+        if self.episode.tour_count == tours:
             return None
-        tour = table_view(self.memory, "tours")[episode_view(self.memory)["tour_count"] - 1]
-        members, next_of = [int(tour["first"])], table_view(self.memory, "orders")["next"]
-        while next_of[members[-1]] != NONE:
-            members.append(int(next_of[members[-1]]))
-        return StartedTour(int(tour["picker"]), float(tour["start"]), float(tour["end"]), self.ids_of(sorted(members)))
-
-    @property
-    def next_roster_change(self) -> float:
-        return float(episode_view(self.memory)["next_roster_change"])
-
-    @property
-    def waits_until(self) -> float:
-        return float(episode_view(self.memory)["waits_until"])
-
-
-@entry
-def _admit(memory: np.ndarray, arrival: float, due: float, first_line: int, end_line: int) -> None:
-    episode = episode_in(memory)
-    orders_of(episode)[episode.arrived].arrival = arrival
-    set_order(episode, episode.arrived, first_line, end_line)
-    orders_of(episode)[episode.arrived].due = due if due < math.inf else departure_for(episode, arrival)
-    admit_next(episode)
-    episode.order_count += 1
-
-
-@entry
-def _count_loads_again(memory: np.ndarray) -> None:
-    episode = episode_in(memory)
-    episode.distinct_load_count = 0
-    for order in orders_of(episode)[: episode.arrived]:
-        count_load(episode, order.load)
-
-
-@entry
-def _next_move(memory: np.ndarray, now: float) -> int:
-    episode = episode_in(memory)
-    episode.now = now
-    if episode.next_crew_event <= now + TOLERANCE:
-        update_crew(episode)
-    return next_move(episode)
-
-
-@entry
-def _start_or_wait(memory: np.ndarray, start_time: float, selection: int) -> bool:
-    """Returns whether a tour started."""
-    episode = episode_in(memory)
-    if means_start(episode, start_time):
-        start_selected(episode, selection)
-        return True
-    begin_wait(episode, start_time)
-    return False
-
-
-@entry
-def _start_named(memory: np.ndarray, order_indices: np.ndarray) -> None:
-    start_orders(episode_in(memory), order_indices)
+        tour = self.episode.tours[-1]
+        orders = self.ids_of(self.episode.orders_in(tour))
+        return StartedTour(int(tour["picker"]), float(tour["start"]), float(tour["end"]), orders)

@@ -1,14 +1,29 @@
-"""The action space of each action mode, and the check on an agent's actions."""
+"""The action space of each action mode, the check on an agent's actions, and the decision that one means."""
 
 import numpy as np
 from gymnasium import spaces
 
 from oobp_env.envs.options import ComposeOptions, EnvOptions
-from oobp_env.kernels.jit import entry
-from oobp_env.problem.choices import ACTION_MODES, COMPOSE_MODES, CONTINUOUS, DISCRETE, MENU, ORDERS, SELECT, WINDOW
+from oobp_env.kernels.jit import entry, inlined
+from oobp_env.kernels.records import Record
+from oobp_env.problem.choices import (
+    ACTION_MODES,
+    COMPOSE_MODES,
+    CONTINUOUS,
+    DISCRETE,
+    FULLEST,
+    MENU,
+    OLDEST,
+    ORDERS,
+    SELECT,
+    START_FULLEST,
+    WAIT,
+    WINDOW,
+)
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.wording import counted
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.scenario.scenario import Scenario
+from oobp_env.simulation.loop import may_wait
 
 
 class Actions:
@@ -67,3 +82,19 @@ def _first_invalid(values: np.ndarray, lowest: float, highest: float, must_be_wh
         if must_be_whole and value != int(value):
             return index
     return len(values)
+
+
+@inlined
+def decide_by_action(episode: Record, taken: tuple[int, float, float], decision: Record) -> None:
+    """For the modes of `OOBP-v0`. `taken` has the mode, the action and `max_wait`."""
+    mode, action, max_wait = taken
+    if mode == WINDOW:
+        seconds = action
+    elif mode == CONTINUOUS:
+        seconds = action * max_wait
+    else:
+        seconds = max_wait if action == WAIT else 0.0
+    if seconds > 0.0 and may_wait(episode):
+        decision.until, decision.waits = episode.now + seconds, True
+    elif mode == SELECT:
+        decision.selection = FULLEST if action == START_FULLEST else OLDEST

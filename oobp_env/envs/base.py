@@ -1,25 +1,31 @@
-"""What the two Gymnasium envs share: their episodes, their results and their pictures."""
+"""What the two Gymnasium envs share: their arguments, their episodes, real or imagined, and their pictures."""
 
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import gymnasium
 import numpy as np
 
 from oobp_env.envs.actions import Actions
-from oobp_env.envs.options import EnvOptions
-from oobp_env.envs.reward import reward_space, term_indices
-from oobp_env.envs.stalling import cost_of_stalling
-from oobp_env.envs.stepping import RUNNING, TERMINATED, TRUNCATED
-from oobp_env.kernels.memory import per_result_view
+from oobp_env.envs.options import EnvOptions, options_for, read_arguments
+from oobp_env.envs.reward import cost_of_stalling, reward_space, term_indices
+from oobp_env.generator.drawing import ANY_RECIPE
+from oobp_env.generator.future import draw_future
+from oobp_env.generator.seeds import Purpose, episode_stream
+from oobp_env.kernels.turns import TakesTurns, in_turn
 from oobp_env.problem.errors import InputError, check_choice, check_integer, suggestion, warn_of_no_effect
 from oobp_env.problem.model import Instance
-from oobp_env.simulation.policy import Answer, Choice, read_answer
-from oobp_env.simulation.reset import ANY_RECIPE
-from oobp_env.simulation.seeds import Purpose, episode_stream
-from oobp_env.simulation.simulation import Simulation, Tour
-from oobp_env.simulation.state import State
-from oobp_env.simulation.turns import TakesTurns, in_turn
+from oobp_env.problem.results import DUE_TIMES
+from oobp_env.protocol.policy import Answer, read_answer
+from oobp_env.protocol.simulation import Simulation
+from oobp_env.protocol.state import State, Tour
+from oobp_env.simulation.driver import FINISHED, RUNNING, STALLED
+from oobp_env.simulation.episode import Decision
+
+OPENING = -1
+"""In place of an action mode: take no action, and only run a loaded episode to its first decision."""
 
 WHOLE_NUMBERS = frozenset((int, np.int64, np.int32))
 FAILED = -1
@@ -28,6 +34,11 @@ FAILED = -1
 
 class BaseEnv(TakesTurns, gymnasium.Env):
     metadata: ClassVar[dict[str, Any]] = {"render_modes": ["rgb_array", "ansi"], "render_fps": 4}  # type: ignore[misc]
+    _option_kind: ClassVar[type[EnvOptions]] = EnvOptions
+
+    def __init__(self, *, render_mode: str | None = None, **arguments: Any) -> None:
+        options, scenario = read_arguments(self._option_kind, arguments, "render_mode")
+        self._set_up(options, Simulation(scenario), render_mode)
 
     def _set_up(self, options: EnvOptions, simulation: Simulation, render_mode: str | None) -> None:
         TakesTurns.__init__(self)
@@ -49,9 +60,11 @@ class BaseEnv(TakesTurns, gymnasium.Env):
         self._status: int | None = None
 
     @classmethod
-    def _around(cls, options: EnvOptions, simulation: Simulation, render_mode: str | None) -> Self:
-        env = cls.__new__(cls)
-        env._set_up(options, simulation, render_mode)
+    def imagined(cls, real: Simulation, seed: int, arguments: Mapping[str, Any]) -> Self:
+        """For `State.imagine`."""
+        env, options = cls.__new__(cls), {name: value for name, value in arguments.items() if name != "render_mode"}
+        env._set_up(options_for(options), _ImaginedSimulation(real), arguments.get("render_mode"))
+        env.reset(seed=check_integer("seed", int(seed) if isinstance(seed, Integral) else seed, 0))
         return env
 
     def _open(self) -> Any:
@@ -81,30 +94,28 @@ class BaseEnv(TakesTurns, gymnasium.Env):
         if self._zeros:
             info |= self._zeros
         if options.vector_reward:
-            cost = per_result_view(self._simulation.memory, "costs")[self._term_indices]
-        if status == TERMINATED:
+            cost = self._simulation.episode.costs[self._term_indices]
+        if status == FINISHED:
             info |= self._simulation.results()
-        elif status == TRUNCATED:
+        elif status == STALLED:
             weighted, per_result = cost_of_stalling(self._simulation.memory, self._is_shaped)
             cost += per_result[self._term_indices] if options.vector_reward else weighted
-        return observation, cost / -options.reward_scale, status == TERMINATED, status == TRUNCATED, info
+        return observation, cost / -options.reward_scale, status == FINISHED, status == STALLED, info
 
-    def _choice_of(self, policy: Callable[[State], Answer]) -> Choice:
+    def _decision_of(self, policy: Callable[[State], Answer]) -> Decision:
         if not callable(policy):
             raise InputError(f"action_of takes a callable, such as make_policy({policy!r})")
-        state, selection = self.state, self._scenario.selection
-        if self._simulation.is_done:
-            return Choice(state.now, selection)
-        return read_answer(policy(state), state, selection)
+        state = self.state
+        return Decision(state.now) if self._simulation.episode.done else read_answer(policy(state), state)
 
     def render(self) -> Any:
         """The warehouse, the routes and the pending batches: an image or text, as `render_mode` says."""
         if self.render_mode is None:
             return None
-        from oobp_env.rendering import image, scene, text  # Matplotlib is slow to import.
+        from oobp_env.rendering import frame  # Matplotlib is slow to import.
 
-        draw = text.as_text if self.render_mode == "ansi" else image.as_image
-        return draw(scene.scene_of(self._begun()))
+        draw = frame.as_text if self.render_mode == "ansi" else frame.as_image
+        return draw(frame.scene_of(self._begun()))
 
     @property
     def state(self) -> State:
@@ -143,3 +154,32 @@ class BaseEnv(TakesTurns, gymnasium.Env):
         if isinstance(chosen, str):
             return names.index(chosen if chosen in names else check_choice("instance", chosen, names))
         return check_integer("instance", chosen, 0, len(names) - 1)
+
+
+class _ImaginedSimulation(Simulation):
+    """It begins at another's present decision. Each episode that it loads has that past, and another future."""
+
+    def __init__(self, real: Simulation) -> None:
+        if real.episode.done:
+            raise InputError("the episode is over, so there is no future to imagine")
+        vars(self).update(vars(real), _kept={}, workspaces={})
+        if real.parts != real.scenario.parts:
+            self.scenario = copy.copy(real.scenario)
+            object.__setattr__(self.scenario, "parts", real.parts)
+            self._note_results()
+        self.episode = self._past = real.episode.past()
+        self._past_ids = list(real.order_ids()[: real.episode.arrived])
+
+    def order_ids(self) -> Sequence[str]:
+        if not self._ids:
+            prefix, new = "imagined-", range(self.episode.order_count - len(self._past_ids))
+            while any(order_id.startswith(prefix) for order_id in self._past_ids):
+                prefix = f"re{prefix}"
+            self._ids = [*self._past_ids, *(f"{prefix}{number}" for number in new)]
+        return self._ids
+
+    def load(self, stream: int, number: int = 0, replication: int = 0, recipe: int = ANY_RECIPE) -> None:
+        self._forget((stream, number, replication))
+        random = np.random.default_rng([*self.episode_key, 1])  # Without the 1, these would be the policy's numbers.
+        self.episode = draw_future(self._past, random, DUE_TIMES in self.parts)
+        self._listen()

@@ -6,10 +6,13 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from oobp_env.envs.base import FAILED, WHOLE_NUMBERS, BaseEnv
-from oobp_env.envs.observation import FEATURES, feature_names, observation_space
-from oobp_env.envs.options import EnvOptions, checked_scenario
-from oobp_env.envs.stepping import OPENING, RUNNING, step
+from oobp_env.envs.actions import decide_by_action
+from oobp_env.envs.base import FAILED, OPENING, WHOLE_NUMBERS, BaseEnv
+from oobp_env.envs.options import EnvOptions
+from oobp_env.envs.reward import seconds_since, step_cost
+from oobp_env.features.observation import FEATURES, feature_names, observation_space, observe
+from oobp_env.kernels.jit import entry
+from oobp_env.kernels.memory import episode_in
 from oobp_env.problem.choices import (
     CONTINUOUS,
     SELECT,
@@ -22,9 +25,11 @@ from oobp_env.problem.choices import (
 )
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import TOLERANCE
-from oobp_env.simulation.policy import Answer
-from oobp_env.simulation.simulation import Simulation
-from oobp_env.simulation.state import State
+from oobp_env.protocol.policy import Answer
+from oobp_env.protocol.simulation import Simulation
+from oobp_env.protocol.state import State
+from oobp_env.simulation.driver import RUNNING, begin, follow
+from oobp_env.simulation.loop import blank_decision
 
 
 class OOBPEnv(BaseEnv):
@@ -110,20 +115,6 @@ class OOBPEnv(BaseEnv):
 
     feature_names: tuple[str, ...] = FEATURES
 
-    def __init__(
-        self,
-        *,
-        action_mode: str = EnvOptions.action_mode,
-        reward: str = EnvOptions.reward,
-        reward_scale: float = EnvOptions.reward_scale,
-        vector_reward: bool = EnvOptions.vector_reward,
-        constant_info: bool = EnvOptions.constant_info,
-        render_mode: str | None = None,
-        **scenario: Any,
-    ) -> None:
-        options = EnvOptions(action_mode, reward, reward_scale, vector_reward, constant_info)
-        self._set_up(options, Simulation(checked_scenario(scenario, options, "render_mode")), render_mode)
-
     def _set_up(self, options: EnvOptions, simulation: Simulation, render_mode: str | None) -> None:
         super()._set_up(options, simulation, render_mode)
         self.feature_names = feature_names(simulation.parts)
@@ -132,7 +123,7 @@ class OOBPEnv(BaseEnv):
 
     def _open(self) -> np.ndarray:
         observation = np.empty(self._feature_count, np.float32)
-        step(self._simulation.memory, OPENING, 0.0, self._is_shaped, observation)
+        _step(self._simulation.memory, OPENING, 0.0, self._is_shaped, observation)
         return observation
 
     def step(self, action: Any) -> tuple[np.ndarray, Any, bool, bool, dict[str, Any]]:
@@ -147,7 +138,8 @@ class OOBPEnv(BaseEnv):
                 value = actions.check(action, 1).item()
             observation = np.empty(self._feature_count, np.float32)
             self._status = FAILED
-            cost, elapsed, status = step(self._simulation.memory, actions.mode, value, self._is_shaped, observation)
+            memory = self._simulation.episode.memory
+            cost, elapsed, status = _step(memory, actions.mode, value, self._is_shaped, observation)
             return self._outcome(observation, cost, elapsed, status)
         finally:
             self._turn.release()
@@ -164,8 +156,8 @@ class OOBPEnv(BaseEnv):
         Raises:
             InputError: If the policy's answer cannot be used, or the action mode cannot express it.
         """
-        start_time, selection, orders = self._choice_of(policy)
-        state, mode = self.state, self._actions.mode
+        start_time, selection, orders = self._decision_of(policy)
+        state, mode, selection = self.state, self._actions.mode, selection or self._scenario.selection
         if orders is not None:
             raise InputError("the policy named orders, which no action of this env can do. Use OOBP-Compose-v0")
         if selection not in (SELECTIONS_WITHOUT_DUE_TIMES if mode == SELECT else [self._scenario.selection]):
@@ -184,3 +176,17 @@ class OOBPEnv(BaseEnv):
         if mode == SELECT:
             return START_OLDEST if selection == "oldest" else START_FULLEST
         return START
+
+
+@entry
+def _step(
+    memory: np.ndarray, mode: int, action: float, is_shaped: bool, observation: np.ndarray
+) -> tuple[float, float, int]:
+    """Returns the step's weighted cost, the seconds that it took, and the episode's status."""
+    episode = episode_in(memory)
+    before = episode.now
+    decide_by_action(episode, (mode, action, episode.max_wait), blank_decision(episode))
+    status = begin(episode, False) if mode == OPENING else follow(episode)
+    cost = step_cost(episode, is_shaped)
+    observe(episode, observation)
+    return cost, seconds_since(episode, before), status

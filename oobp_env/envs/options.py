@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, TypeVar
 
 from oobp_env.problem.choices import ACTION_MODES, COMPOSE_MODES
 from oobp_env.problem.errors import check_choice, warn_of_no_effect
 from oobp_env.problem.settings import check_settings, choice, positive_number, switch, whole_number
-from oobp_env.simulation.scenario import Scenario
-from oobp_env.simulation.unused import warn_of_unused
+from oobp_env.scenario.scenario import Scenario
+from oobp_env.scenario.unused import warn_of_unused
 
 REWARDS = ("shaped", "sparse")
 
@@ -40,23 +40,27 @@ class ComposeOptions(EnvOptions):
     menu_size: int = whole_number(8, "how many candidate batches are shown", 1, 64)
 
 
+Options = TypeVar("Options", bound=EnvOptions)
+
+
+def option_names(kind: type[EnvOptions]) -> list[str]:
+    return [field.name for field in fields(kind)]
+
+
 def options_for(arguments: Mapping[str, Any]) -> EnvOptions:
     """Those of the env that has the action mode named."""
-    mode = check_choice(
-        "action_mode", arguments.get("action_mode", EnvOptions.action_mode), ACTION_MODES + COMPOSE_MODES
-    )
+    mode = check_choice("action_mode", arguments.get("action_mode", ACTION_MODES[0]), ACTION_MODES + COMPOSE_MODES)
     kind = ComposeOptions if mode in COMPOSE_MODES else EnvOptions
-    names = [field.name for field in fields(kind)]
-    return kind(**{check_choice("option", name, names): value for name, value in arguments.items()})
+    return kind(**{check_choice("option", name, option_names(kind)): value for name, value in arguments.items()})
 
 
-OPTION_NAMES = tuple(field.name for field in fields(EnvOptions))
-
-
-def checked_scenario(arguments: Mapping[str, Any], options: EnvOptions, *others: str) -> Scenario:
-    """From an env's remaining arguments. `others` are the names of any that it takes beside the options."""
-    scenario = Scenario.from_options(arguments, others=(*(field.name for field in fields(options)), *others))
-    warn_of_unused(arguments, [scenario])
-    if options.action_mode == "window" and "max_wait" in arguments:
+def read_arguments(kind: type[Options], arguments: Mapping[str, Any], *others: str) -> tuple[Options, Scenario]:
+    """Those of any of the envs. `others` are the names of those that it has taken out itself."""
+    names = option_names(kind)
+    options = kind(**{name: value for name, value in arguments.items() if name in names})
+    rest = {name: value for name, value in arguments.items() if name not in names}
+    scenario = Scenario.from_options(rest, others=(*names, *others))
+    warn_of_unused(rest, [scenario])
+    if options.action_mode == "window" and "max_wait" in rest:
         warn_of_no_effect("max_wait", 'with action_mode="window", the action says how long to wait')
-    return scenario
+    return options, scenario

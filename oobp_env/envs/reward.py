@@ -9,18 +9,29 @@ import math
 import numpy as np
 from gymnasium import spaces
 
-from oobp_env.envs.observation import oldest_turnover_if_started
-from oobp_env.kernels.jit import inlined, kernel
-from oobp_env.kernels.memory import as_array, batches_of, copy_results, orders_of
+from oobp_env.features.observation import oldest_turnover_if_started
+from oobp_env.kernels.jit import entry, inlined, kernel
+from oobp_env.kernels.memory import (
+    aisle_x_of,
+    as_array,
+    batches_of,
+    copy_results,
+    episode_in,
+    orders_of,
+    tours_of,
+)
 from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.results import RESULT_NAMES
-from oobp_env.simulation.crew import busy_seconds_left
-from oobp_env.simulation.deadlines import crew_seconds_for, next_due_time, planned_work_due_by, shelf_seconds_so_far
-from oobp_env.simulation.hours import crew_seconds_until
-from oobp_env.simulation.measures import weighted
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.routing.routers import line_count, service_time
+from oobp_env.routing.walks import cross_aisle_walk
+from oobp_env.scenario.scenario import Scenario
+from oobp_env.simulation.booking import book_tour, close_the_books, weighted
+from oobp_env.simulation.crew import bring_all_back, busy_seconds_left, crew_seconds_until
+from oobp_env.simulation.deadlines import crew_seconds_for, next_due_time, shelf_seconds_so_far, work_due_by
+from oobp_env.simulation.episode import Episode
+from oobp_env.simulation.loop import admit_next
 
 _TYPICAL_TURNOVER_IN_SOLO_TOURS = 2.0
 
@@ -50,9 +61,9 @@ def update_potential(episode: Record) -> Record:
         potential.completion_time -= stream_end
     else:
         service = batches_of(episode)[episode.selected].service
-        backlog = (busy_seconds_left(episode) + episode.planned_service) / episode.pickers
+        backlog = (busy_seconds_left(episode) + episode.pending_service) / episode.pickers
         pending_turnovers = episode.pending * (episode.now + service) - episode.pending_arrival_sum
-        potential.picking_time += episode.planned_service
+        potential.picking_time += episode.pending_service
         potential.completion_time = max(results.completion_time - episode.now, service, backlog)
         potential.max_turnover = max(results.max_turnover, oldest_turnover_if_started(episode))
         potential.mean_turnover = (results.mean_turnover + pending_turnovers) / expected_orders
@@ -76,7 +87,7 @@ def _add_what_deadlines_threaten(episode: Record) -> None:
     crowded_out, excess_at_worst = 0.0, 0.0  # By work that does not fit before its due time.
     due = next_due_time(episode, -math.inf)
     while due < math.inf:
-        work = planned_work_due_by(episode, due)
+        work = work_due_by(episode, due)
         excess = work - crew_seconds_for(episode, due)
         if excess > excess_at_worst:
             crowded_out, excess_at_worst = _orders_due_by(episode, due) * excess / work, excess
@@ -84,7 +95,7 @@ def _add_what_deadlines_threaten(episode: Record) -> None:
     potential.late_orders += max(certainly_late, crowded_out)
     potential.tardiness += crowded_out * excess_at_worst / (2.0 * episode.pickers)
     if episode.crew_ends_at < math.inf:
-        potential.overtime += max(episode.planned_service - crew_seconds_until(episode, episode.crew_ends_at), 0.0)
+        potential.overtime += max(episode.pending_service - crew_seconds_until(episode, episode.crew_ends_at), 0.0)
 
 
 @inlined
@@ -111,3 +122,50 @@ def step_cost(episode: Record, is_shaped: bool) -> float:
     if episode.done:  # Until then the costs stay at 0.
         copy_results(episode.results, episode.costs)
     return weighted(episode, episode.costs)
+
+
+@inlined
+def seconds_since(episode: Record, before: float) -> float:
+    """How long a step took. The last lasts until every picker is back."""
+    return max(episode.results.completion_time - before, 0.0) if episode.done else episode.now - before
+
+
+def cost_of_stalling(memory: np.ndarray, is_shaped: bool) -> tuple[float, np.ndarray]:
+    """The weighted cost of the worst finish, and its cost for each result. The episode itself stays as it is."""
+    finished = Episode(memory.copy())
+    return _finish_at_worst(finished.memory, is_shaped), finished.costs
+
+
+@entry
+def _finish_at_worst(memory: np.ndarray, is_shaped: bool) -> float:
+    """After the stream's end one picker takes each order alone, by the longest walk. None is done before the last."""
+    episode = episode_in(memory)
+    while episode.arrived < episode.order_count:
+        admit_next(episode)
+    orders = orders_of(episode)[: episode.order_count]
+    end = max(episode.now, episode.horizon, orders[-1].arrival, episode.results.completion_time)
+    if episode.crew_ends_at < math.inf:
+        end = max(end, episode.crew_ends_at)
+    if episode.tours_may_change:
+        bring_all_back(episode)
+    for order in orders:
+        if order.tour == NONE:
+            end += service_time(episode, _longest_walk(episode, order), order.items, line_count(order))
+    tour = tours_of(episode)[episode.tour_count]
+    for order in orders:
+        if order.tour == NONE:
+            tour.distance = _longest_walk(episode, order)
+            tour.service = service_time(episode, tour.distance, order.items, line_count(order))
+            tour.picker, tour.start, tour.end = 0, end - tour.service, end
+            tour.first, order.next = order.index, NONE
+            book_tour(episode, tour, episode.results)
+    close_the_books(episode)
+    return step_cost(episode, is_shaped)
+
+
+@kernel
+def _longest_walk(episode: Record, order: Record) -> float:
+    """An order adds no more than this to any tour: the warehouse's whole width, and each line's aisle, both ways."""
+    aisle_x = aisle_x_of(episode)
+    width_and_back = cross_aisle_walk(aisle_x[0], aisle_x[episode.aisle_count - 1], episode.depot_x)
+    return width_and_back + 2.0 * episode.aisle_length * line_count(order)

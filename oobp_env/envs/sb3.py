@@ -2,7 +2,10 @@
 
 import secrets
 import time
+import warnings
 from collections.abc import Sequence
+from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import gymnasium
@@ -11,38 +14,31 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 
+from oobp_env.envs.engine import Engine, Step
 from oobp_env.envs.env import OOBPEnv
-from oobp_env.envs.observation import observation_space
-from oobp_env.envs.options import EnvOptions, checked_scenario
-from oobp_env.envs.pool import Pool, Step
-from oobp_env.envs.views import EnvViews
-from oobp_env.problem.errors import check_choice, warn_of_no_effect
-from oobp_env.simulation.scenario import Scenario
-from oobp_env.simulation.seeds import Purpose, episode_stream
+from oobp_env.envs.options import EnvOptions, option_names, read_arguments
+from oobp_env.features.observation import observation_space
+from oobp_env.generator.seeds import Purpose, episode_stream
+from oobp_env.problem.errors import InputError, NoEffectWarning, check_choice, warn_of_no_effect
+from oobp_env.scenario.scenario import ARGUMENT_NAMES, Scenario
 
 
 def make_sb3_env(
     num_envs: int = 64,
     *,
-    action_mode: str = EnvOptions.action_mode,
-    reward: str = EnvOptions.reward,
-    reward_scale: float = EnvOptions.reward_scale,
     threads: int | None = None,
     max_episode_steps: int | None = None,
     render_mode: str | None = None,
-    **scenario: Any,
+    **arguments: Any,
 ) -> VecEnv:
     """Many copies of `OOBP-v0` for Stable-Baselines3, stepped by one compiled call.
 
     Args:
         num_envs: The number of copies.
-        action_mode: What an action means, as in the env.
-        reward: `"shaped"` or `"sparse"`.
-        reward_scale: The seconds of the objective that make a reward of −1.
         threads: How many threads share each step. By default, as many as pay.
         max_episode_steps: Truncate an episode after so many steps.
         render_mode: `"rgb_array"`, for `VecVideoRecorder`.
-        **scenario: The env's other arguments, such as `pickers` and `objective`.
+        **arguments: The env's, such as `action_mode`, `pickers` and `objective`.
 
     Returns:
         A `VecEnv`, to give to any of SB3's algorithms. It reports each episode's return, as `Monitor` does.
@@ -50,14 +46,15 @@ def make_sb3_env(
     Raises:
         InputError: If an argument cannot be used.
     """
-    options = EnvOptions(action_mode, reward, reward_scale)
-    checked = checked_scenario(scenario, options, "threads", "max_episode_steps", "render_mode")
+    options, checked = read_arguments(EnvOptions, arguments, "threads", "max_episode_steps", "render_mode")
+    if options.vector_reward or options.constant_info:
+        raise InputError("SB3 has no use for vector_reward or constant_info. Leave them out, or use gymnasium.make_vec")
     if render_mode is not None:
         render_mode = check_choice("render_mode", render_mode, OOBPEnv.metadata["render_modes"])
-    return PoolVecEnv([checked], options, num_envs, threads, "", max_episode_steps, render_mode)
+    return EngineVecEnv([checked], options, num_envs, threads, "", max_episode_steps, render_mode)
 
 
-class PoolVecEnv(VecEnv):
+class EngineVecEnv(VecEnv):
     def __init__(
         self,
         scenarios: Sequence[Scenario],
@@ -69,12 +66,14 @@ class PoolVecEnv(VecEnv):
         render_mode: str | None = None,
     ) -> None:
         """Another `stream_label` gives other episodes for the same seed."""
-        self._pool = Pool(scenarios, options, size, threads, AutoresetMode.SAME_STEP, max_episode_steps)
+        self._engine = Engine(scenarios, options, size, threads, AutoresetMode.SAME_STEP, max_episode_steps)
         self._stream_label = stream_label
-        self._views = EnvViews(self._pool, scenarios[0], options, render_mode)
-        self._returns, self._lengths = np.zeros(self._pool.size), np.zeros(self._pool.size, int)
+        self._views = EnvViews(self._engine, scenarios[0], options, render_mode)
+        self._returns, self._lengths = np.zeros(self._engine.size), np.zeros(self._engine.size, int)
         self._made_at = time.time()
-        super().__init__(self._pool.size, observation_space(len(self._pool.feature_names)), self._pool.actions.space())
+        super().__init__(
+            self._engine.size, observation_space(len(self._engine.feature_names)), self._engine.actions.space()
+        )
         self.metadata = dict(OOBPEnv.metadata)
         self.seed(secrets.randbits(31))
 
@@ -87,15 +86,15 @@ class PoolVecEnv(VecEnv):
         self._reset_seeds()
         self._reset_options()
         self._returns[:], self._lengths[:] = 0.0, 0
-        return self._observed(self._pool.reset(streams))
+        return self._observed(self._engine.reset(streams))
 
     def step_async(self, actions: np.ndarray) -> None:
         if not self._views.seeds:
             raise gymnasium.error.ResetNeeded("call reset() first")
-        self._actions = self._pool.actions.check(actions, self.num_envs)
+        self._actions = self._engine.actions.check(actions, self.num_envs)
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        step = self._pool.step(self._actions)
+        step = self._engine.step(self._actions)
         self._returns += step.rewards
         self._lengths += 1
         infos: list[dict[str, Any]] = [{"elapsed": elapsed} for elapsed in step.elapsed.tolist()]
@@ -108,7 +107,7 @@ class PoolVecEnv(VecEnv):
         return self._observed(step.observations), step.rewards.astype(np.float32), dones, infos
 
     def close(self) -> None:
-        self._pool.close()
+        self._engine.close()
 
     def get_images(self) -> list[Any]:
         return self.env_method("render")
@@ -145,3 +144,40 @@ class PoolVecEnv(VecEnv):
 
     def _observed(self, observations: np.ndarray) -> np.ndarray:
         return observations
+
+
+_SETTINGS = (*option_names(EnvOptions), *ARGUMENT_NAMES)
+
+
+class EnvViews:
+    """Each is made when it is first wanted, and brought up to date at each use."""
+
+    def __init__(self, engine: Engine, scenario: Scenario, options: EnvOptions, render_mode: str | None) -> None:
+        self._engine = engine
+        self._arguments: dict[str, Any] = scenario.as_options() | asdict(options) | {"render_mode": render_mode}
+        self._views: dict[int, OOBPEnv] = {}
+        self.seeds: dict[int, int] = {}  # Empty until the first reset.
+
+    def get(self, env: int, name: str) -> Any:
+        if name in self._arguments:
+            return self._arguments[name]
+        if name in ("step", "reset"):
+            raise InputError(f"these envs {name} together: call the VecEnv's own {name}()")
+        if name == "feature_names":
+            return self._engine.feature_names
+        if name == "set_wrapper_attr":
+            return partial(self.set, env)
+        return getattr(self._view(env), name)
+
+    def set(self, env: int, name: str, value: Any) -> None:
+        if name in _SETTINGS or name == "render_mode":
+            raise InputError(f"{name} is fixed when the envs are made. Make new ones, and give them to model.set_env")
+        setattr(self._view(env), name, value)
+
+    def _view(self, env: int) -> OOBPEnv:
+        if env not in self._views:
+            with warnings.catch_warnings(action="ignore", category=NoEffectWarning):
+                self._views[env] = OOBPEnv(**self._arguments)
+        if env in self.seeds:
+            self._views[env]._stand_at(self.seeds[env], partial(self._engine.copy_into, env))
+        return self._views[env]

@@ -8,13 +8,13 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from oobp_env.envs.observation import FEATURES, observation_space
-from oobp_env.envs.options import EnvOptions, checked_scenario
-from oobp_env.envs.pool import Pool, Step
+from oobp_env.envs.engine import Engine, Step
+from oobp_env.envs.options import EnvOptions, read_arguments
 from oobp_env.envs.reward import reward_space
+from oobp_env.features.observation import FEATURES, observation_space
+from oobp_env.generator.seeds import Purpose, episode_stream
 from oobp_env.problem.errors import InputError, check_choice, check_integer
-from oobp_env.simulation.scenario import Scenario
-from oobp_env.simulation.seeds import Purpose, episode_stream
+from oobp_env.scenario.scenario import Scenario
 
 
 class OOBPVectorEnv(VectorEnv):
@@ -27,7 +27,7 @@ class OOBPVectorEnv(VectorEnv):
         threads: How many threads share each step. By default, as many as pay for the envs and their batcher.
         autoreset_mode: When an env that has ended begins again: an `AutoresetMode`, or its value as text.
         max_episode_steps: Truncate an episode after so many steps, as `TimeLimit` does.
-        **scenario: These and the other arguments are the single env's.
+        **arguments: The single env's.
 
     Raises:
         InputError: If an argument cannot be used, or the envs would need more than 16 GB.
@@ -35,46 +35,31 @@ class OOBPVectorEnv(VectorEnv):
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
     feature_names: tuple[str, ...] = FEATURES
+    _option_kind: type[EnvOptions] = EnvOptions
 
     def __init__(
         self,
         num_envs: int = 1,
         *,
-        action_mode: str = EnvOptions.action_mode,
-        reward: str = EnvOptions.reward,
-        reward_scale: float = EnvOptions.reward_scale,
-        vector_reward: bool = EnvOptions.vector_reward,
-        constant_info: bool = EnvOptions.constant_info,
         render_mode: None = None,
         threads: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
-        **scenario: Any,
-    ) -> None:
-        options = EnvOptions(action_mode, reward, reward_scale, vector_reward, constant_info)
-        self._set_up(options, scenario, num_envs, render_mode, threads, autoreset_mode, max_episode_steps)
-
-    def _set_up(
-        self,
-        options: EnvOptions,
-        scenario: dict[str, Any],
-        num_envs: int,
-        render_mode: None,
-        threads: int | None,
-        autoreset_mode: AutoresetMode | str,
-        max_episode_steps: int | None,
+        **arguments: Any,
     ) -> None:
         if render_mode is not None:
             raise InputError('the native vector env does not render: pass vectorization_mode="sync" for that')
-        checked = checked_scenario(scenario, options, "threads", "autoreset_mode", "max_episode_steps")
+        options, checked = read_arguments(
+            self._option_kind, arguments, "threads", "autoreset_mode", "max_episode_steps"
+        )
         self.autoreset_mode = _check_autoreset_mode(autoreset_mode)
         self.metadata = type(self).metadata | {"autoreset_mode": self.autoreset_mode}
         self._layout = layout = self._layout_for(options, checked)
-        self._pool = Pool([checked], options, num_envs, threads, self.autoreset_mode, max_episode_steps, layout)
+        self._engine = Engine([checked], options, num_envs, threads, self.autoreset_mode, max_episode_steps, layout)
         self._has_constant_info = options.constant_info
-        self.num_envs = self._pool.size
-        self.single_action_space = self._pool.actions.space()
-        self.feature_names = self._pool.feature_names
+        self.num_envs = self._engine.size
+        self.single_action_space = self._engine.actions.space()
+        self.feature_names = self._engine.feature_names
         self.single_observation_space = layout.space() if layout else observation_space(len(self.feature_names))
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -109,7 +94,7 @@ class OOBPVectorEnv(VectorEnv):
             if (own is not None or not self._has_begun) and mask[env]:
                 chosen = int(self.np_random.integers(2**63)) if own is None else check_integer("seed", own, 0)
                 streams[env] = episode_stream(Purpose.TRAINING, chosen)
-        observations = self._pool.reset(streams, mask)
+        observations = self._engine.reset(streams, mask)
         self._has_begun = True
         info = self._constant_info(np.zeros(self.num_envs), {}, mask) if self._has_constant_info else {}
         return observations, info
@@ -117,7 +102,7 @@ class OOBPVectorEnv(VectorEnv):
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         if not self._has_begun:
             raise gymnasium.error.ResetNeeded("call reset() first")
-        step = self._pool.step(self._pool.actions.check(actions, self.num_envs))
+        step = self._engine.step(self._engine.actions.check(actions, self.num_envs))
         if step.final_observations is not None:
             info = self._info_with_final_steps(step, step.final_observations)
         else:
@@ -161,7 +146,7 @@ class OOBPVectorEnv(VectorEnv):
         return mask
 
     def close_extras(self, **kwargs: Any) -> None:
-        self._pool.close()
+        self._engine.close()
 
 
 def _check_autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:

@@ -1,12 +1,14 @@
-"""Benchmarking policies on the same test episodes."""
+"""Playing policies on the same test episodes, and doing so again from the `run.json` that this leaves."""
 
 import hashlib
+import json
 import math
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import nullcontext
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import chdir, nullcontext, suppress
 from dataclasses import replace
-from itertools import product
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
@@ -14,30 +16,28 @@ import pandas as pd
 
 from oobp_env import __version__
 from oobp_env.evaluation.grid import Grid, as_list
-from oobp_env.evaluation.growing_table import GrowingTable
 from oobp_env.evaluation.jobs import KEYS, TOUR_FIELDS, Job
-from oobp_env.evaluation.partial_csv import PartialCsv
+from oobp_env.evaluation.journal import Journal, play_jobs, pointing_to
 from oobp_env.evaluation.settings import DEFAULT_EPISODES, EvaluationSettings, WorkerSettings
 from oobp_env.evaluation.statistics import summarise
-from oobp_env.evaluation.workers import run_jobs
-from oobp_env.instances.fingerprint import whole_fingerprint
+from oobp_env.instances.json_format import whole_fingerprint
 from oobp_env.policies.lookup import Policies, as_typed, labelled, policy_for
-from oobp_env.problem.errors import InputError, warn_of_no_effect
+from oobp_env.problem.errors import InputError, damaged_if_unreadable, located, warn_of_no_effect
 from oobp_env.problem.model import Instance
-from oobp_env.problem.progress import Show, show_nothing
-from oobp_env.simulation.policy import Player
-from oobp_env.simulation.unused import RANDOM_BATCHINGS, draws_arrivals, notes_on, warn_of_unused
-from oobp_env.storage.files import relative_path, write_csv, write_json
-from oobp_env.storage.folders import check_same_kind, output_folder
-from oobp_env.storage.publishing import publishing
-from oobp_env.storage.versions import library_versions
+from oobp_env.problem.running import Show, show_nothing
+from oobp_env.protocol.policy import UserPolicy
+from oobp_env.scenario.unused import RANDOM_BATCHINGS, draws_arrivals, notes_on, warn_of_unused
+from oobp_env.storage.files import check_format, library_versions, read_json, relative_path, write_csv, write_json
+from oobp_env.storage.folders import check_same_kind, output_folder, publishing
+from oobp_env.storage.users_code import UsersCode, named_code
 
 FORMAT = "oobp-evaluation"
 VERSION = 1
 MAX_ROWS = 20_000_000
 _JOBS_PER_SETTING = 100
 _MOST_ROWS_OF_A_JOB = 2000
-_FILES_OF_SOME_RUNS = ("tours.csv", "tours.partial.csv", "gains.png")
+_ROWS_WORTH_A_FRAME = 20_000  # Frames take less memory, but one for each job would be most of a short run's time.
+_STALE_FILES = ("results.partial.csv", "tours.partial.csv", "tours.csv", "gains.png")
 
 
 def evaluate(
@@ -80,13 +80,16 @@ def evaluate(
     with nullcontext() if out is None else output_folder(out, "", overwrite) as folder:
         evaluation = Evaluation(EvaluationSettings(policies, episodes, replications, seed, tours), scenario)
         evaluation.warn_of_unused()
-        evaluation.run(workers, folder=folder)
+        if folder:
+            evaluation.play_and_save(folder, workers)
+        else:
+            evaluation.play(workers)
     return evaluation.results
 
 
 class Evaluation:
     results: pd.DataFrame
-    # After a run with a folder:
+    # Once it is saved:
     summary: pd.DataFrame
     results_hash: str
 
@@ -96,6 +99,8 @@ class Evaluation:
         self.working_folder = Path.cwd()  # Its paths count from here.
         self._grid = Grid(options)
         self.scenario, self._scenarios = self._grid.first, self._grid.scenarios
+        self._keys = (*KEYS, *self._grid.swept_columns)
+        self.columns = (*self._keys, *(result.name for result in self.scenario.results))
         self._replays = bool(self.scenario.instances) and not self.scenario.resample
         if self._replays and settings.episodes is not None:
             raise InputError("episodes counts generated episodes. To play instances more often, use replications")
@@ -107,6 +112,7 @@ class Evaluation:
         self._policies_by_setting = [
             {label: policy_for(source, scenario) for label, source in sources.items()} for scenario in self._scenarios
         ]
+        self.policies = self._policies_by_setting[0]
         # Now, before anyone edits a file.
         self._hashes = {
             label: {"sha256": self._hash(label, "fingerprint"), "base_sha256": self._hash(label, "base_hash")}
@@ -122,10 +128,6 @@ class Evaluation:
     def notes(self) -> list[str]:
         return notes_on(self._scenarios)
 
-    @property
-    def policies(self) -> dict[str, Player]:
-        return self._policies_by_setting[0]
-
     def warn_of_unused(self) -> None:
         warn_of_unused(self._options, self._scenarios)
         may_draw = (
@@ -136,47 +138,29 @@ class Evaluation:
         if self._settings.replications > 1 and not may_draw:
             warn_of_no_effect("replications", "each plays the same episode again, which makes the intervals too narrow")
 
-    def run(
-        self,
-        workers: WorkerSettings,
-        show: Show = show_nothing,
-        folder: Path | None = None,
-    ) -> None:
-        """With a `folder`, rows are written as they come, and the final files together at the end."""
-        keys = (*KEYS, *self._grid.swept_columns)
-        columns = (*keys, *(result.name for result in self.scenario.results))
-        result_file = tour_file = None
-        if folder:
-            check_same_kind(folder, FORMAT)
-            result_file = PartialCsv(folder, "results.csv", columns)
-            tour_file = PartialCsv(folder, "tours.csv", (*keys, *TOUR_FIELDS)) if self._settings.tours else None
-        jobs = list(self._jobs())
-        table, finished = GrowingTable(columns), 0
-        try:
-            for index, (results, tours) in run_jobs(jobs, workers):
-                finished += 1
-                table.add(index, results)
-                if result_file:
-                    result_file.add(index, results)
-                if tour_file:
-                    tour_file.add(index, tours)
-                show(finished, len(jobs))
-            self.results = table.whole()
-            if folder:
-                self._save(folder, [file for file in (result_file, tour_file) if file])
-        except BaseException as error:
-            if result_file and finished:
-                error.add_note(f"The episodes that finished are in {result_file.path}")
-            raise
+    def play(self, workers: WorkerSettings, show: Show = show_nothing, journals: Sequence[Journal] = ()) -> None:
+        rows, frames = play_jobs(list(self._jobs()), workers, show, journals), []
+        while some := list(islice(rows, _ROWS_WORTH_A_FRAME)):
+            frames.append(pd.DataFrame(some, columns=self.columns))
+        self.results = pd.concat(frames, ignore_index=True)
 
-    def _save(self, folder: Path, files: list[PartialCsv]) -> None:
-        from oobp_env.evaluation.gains_figure import draw_gains  # Matplotlib is slow to import.
-        from oobp_env.evaluation.trade_off import draw_trade_off
+    def play_and_save(self, folder: Path, workers: WorkerSettings, show: Show = show_nothing) -> None:
+        """Rows are written as they come, and the final files together at the end."""
+        check_same_kind(folder, FORMAT)
+        journals = [Journal(folder / "results.partial.csv", self.columns)]
+        if self._settings.tours:
+            journals.append(Journal(folder / "tours.partial.csv", (*self._keys, *TOUR_FIELDS)))
+        with pointing_to(journals):
+            self.play(workers, show, journals)
+            self._save(folder, journals)
+
+    def _save(self, folder: Path, journals: Sequence[Journal]) -> None:
+        from oobp_env.evaluation.figures import draw_gains, draw_trade_off  # Matplotlib is slow to import.
 
         self.summary = summarise(self.results, self.policies)
-        with publishing(folder, stale=[*_FILES_OF_SOME_RUNS, *(file.path.name for file in files)]) as new:
-            for file in files:
-                file.copy_to(new)
+        with publishing(folder, _STALE_FILES) as new:
+            for journal in journals:
+                shutil.copyfile(journal.path, new / journal.path.name.replace(".partial", ""))
             write_csv(new / "summary.csv", self.summary)
             draw_trade_off(self.summary, self.policies, new / "trade_off.png")
             if self._grid.swept_columns:
@@ -230,3 +214,99 @@ class Evaluation:
         """MM is solved anew for each setting, and then its hash covers all its tables."""
         hashes = list(dict.fromkeys(getattr(policies[label], kind)() for policies in self._policies_by_setting))
         return hashes[0] if len(hashes) == 1 else hashlib.sha256(str(hashes).encode()).hexdigest()
+
+
+class Rerun:
+    """`evaluation` is ready to play. Raises `InputError` if its instances or policies are not the earlier run's."""
+
+    def __init__(self, path: Path, out: Path) -> None:
+        self._path = path / "run.json" if path.is_dir() else path
+        if out.resolve() == self._path.parent.resolve():
+            raise InputError(f"{out}: a rerun must not replace the run that it checks. Name another with --out")
+        self._doubts: list[str] = []
+        with located(self._path):
+            self._record = read_json(self._path)
+            check_format(self._record, FORMAT, VERSION)
+            with damaged_if_unreadable():
+                self.evaluation = self._evaluation_where_it_ran()
+                changes = self._changes()
+            if changes:
+                raise InputError("\n  ".join(["it would not give the same results:", *changes]))
+        self._expected_hash = self._record.get("results_sha256") or self._hash_of_stored_results()
+
+    def outcome(self) -> str:
+        """After the run. Raises `InputError` if its results differ."""
+        if self._expected_hash is None:
+            return f"There is no results.csv beside {self._path} to compare with."
+        if self.evaluation.results_hash == self._expected_hash:
+            return "results.csv is the same as the earlier run's."
+        then = self._record.get("versions") or {"oobp-env": self._record.get("package_version")}
+        now = self.evaluation.description()["versions"]
+        causes = self._doubts + [
+            f"{name} was {then[name]} and is {now[name]}" for name in now if then.get(name, now[name]) != now[name]
+        ]
+        if "sources" not in self._record:
+            causes.append("that run.json has only the policies' labels, and no hashes of its instances")
+        cause = "; ".join(causes) or "a policy may draw random numbers without state.rng, or read a file that changed"
+        raise InputError(f"the results differ from the earlier run's: {cause}")
+
+    def _evaluation_where_it_ran(self) -> Evaluation:
+        """Paths count from the earlier run's working folder. If they lead nowhere from there, from the present one."""
+        if "working_folder" in self._record:
+            with suppress(InputError, OSError), chdir(self._path.parent / self._record["working_folder"]):
+                return self._evaluation()
+        return self._evaluation()
+
+    def _evaluation(self) -> Evaluation:
+        record = self._record
+        sources = record.get("sources") or {label: {"source": label} for label in record["policies"]}
+        policies = {label: recorded["source"] for label, recorded in sources.items()}
+        for label, source in policies.items():
+            if source is None:
+                raise InputError(f"the policy {label!r} was an object in a Python program. Run that program again")
+        scenario = record["scenario"] | {"instances": record["instance_paths"]}
+        if record["scenario"]["instances"] and not record["instance_paths"]:
+            raise InputError("its instances were objects in a Python program. Run that program again")
+        for name in ("batching", "routing"):
+            scenario[name] = [self._strategy(label) for label in scenario[name]]
+        if "=" in scenario["objective"]:  # The name has the weights rounded.
+            scenario["objective"] = record.get("objective_weights", scenario["objective"])
+        counts = {name: record[name] for name in ("episodes", "replications", "seed", "tours")}
+        return Evaluation(EvaluationSettings(policies, **counts), scenario)
+
+    def _strategy(self, label: str) -> str | UsersCode:
+        """A batcher or a router, which may be the user's own."""
+        if label not in self._record.get("own_code", {}):
+            return label
+        source = self._record["own_code"][label]["source"]
+        if source is None:
+            raise InputError(f"{label!r} was an object in a Python program. Run that program again")
+        with located(source):
+            return replace(named_code(source), label=label)
+
+    def _changes(self) -> list[str]:
+        then, now = self._record, json.loads(json.dumps(self.evaluation.description()))
+        names_then, names_now = then["scenario"]["instances"], now["scenario"]["instances"]
+        changes = [f"the instance {name!r} is missing" for name in names_then if name not in names_now]
+        changes += [f"the instance {name!r} is new" for name in names_now if name not in names_then]
+        for label, code in then.get("own_code", {}).items():
+            if now["own_code"][label]["sha256"] != code["sha256"]:
+                changes.append(f"the code of {label!r} has changed")
+        for name, sha256 in then.get("instance_sha256", {}).items():
+            if now["instance_sha256"].get(name, sha256) != sha256:
+                changes.append(f"the instance {name!r} has changed")
+        recorded: dict[str, Any] = then.get("sources") or then["agents"]
+        for label, policy in recorded.items():
+            found = now["sources"][label]
+            change = f"the policy {label!r} ({found['source']}) has changed"
+            if found["base_sha256"] != policy.get("base_sha256", policy["sha256"]):  # Up to 2.0, that was the `sha256`.
+                changes.append(change)
+            elif "base_sha256" in policy and found["sha256"] != policy["sha256"]:
+                # A user's code can hold values that do not matter, such as the time. The results will tell.
+                (self._doubts if isinstance(self.evaluation.policies[label], UserPolicy) else changes).append(change)
+        return changes
+
+    def _hash_of_stored_results(self) -> str | None:
+        """The first release recorded none. On Windows it also ended its lines otherwise."""
+        stored = self._path.with_name("results.csv")
+        return hashlib.sha256(stored.read_bytes().replace(b"\r\n", b"\n")).hexdigest() if stored.is_file() else None

@@ -13,7 +13,7 @@ import pandas as pd
 from oobp_env.evaluation.settings import COMPARED, SWEPT, SWEPT_PREFIX
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.wording import counted, in_short
-from oobp_env.simulation.scenario import Scenario, as_plain
+from oobp_env.scenario.scenario import Scenario, as_plain
 from oobp_env.storage.users_code import UsersCode
 
 MAX_SETTINGS = 10_000

@@ -14,7 +14,7 @@ from oobp_env.baselines.rules import Rule
 from oobp_env.evaluation.grid import by_setting
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.results import TERMS
-from oobp_env.simulation.policy import Player
+from oobp_env.protocol.policy import Player
 
 FEWEST_INSTANCES_TO_PAIR_BY = 10
 

@@ -1,5 +1,6 @@
 """The project's own instance format. docs/formats.md defines it."""
 
+import hashlib
 import json
 import os
 import reprlib
@@ -7,12 +8,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from oobp_env.problem.crew import crew_as_json
 from oobp_env.problem.errors import InputError, check_positive, located
 from oobp_env.problem.limits import MAX_ORDERS
-from oobp_env.problem.model import Instance, Line, Order, Picker, Warehouse
-from oobp_env.storage.documents import check_keys, check_list, read_json
-from oobp_env.storage.files import check_format, write_text
+from oobp_env.problem.model import Instance, Line, Order, Picker, Warehouse, crew_as_json
+from oobp_env.storage.files import check_format, check_keys, check_list, read_json, write_text
 
 FORMAT = "oobp-instance"
 VERSION = 2
@@ -28,10 +27,7 @@ def read_instance(path: Path) -> Instance:
         ("format", "version", "horizon", "warehouse", "picker", "orders"),
         ("name", "arrival_rate", "departures", "lead", "crew"),
     )
-    with located("warehouse"):
-        warehouse = parse_warehouse(top["warehouse"])
-    with located("picker"):
-        picker = parse_picker(top["picker"])
+    warehouse, picker = warehouse_and_picker_in(top)
     if len(check_list("orders", top["orders"])) > MAX_ORDERS:
         raise InputError(f"there are {len(top['orders']):,} orders, and the limit is {MAX_ORDERS:,}")
     orders = []
@@ -40,15 +36,15 @@ def read_instance(path: Path) -> Instance:
             orders.append(_parse_order(order))
     rate = check_positive("arrival_rate", top["arrival_rate"]) if "arrival_rate" in top else 0.0
     name = _as_label("name", top.get("name", "")).strip() or _as_label("name", path.stem)
-    return Instance(
-        warehouse,
-        picker,
-        orders,
-        top["horizon"],
-        rate,
-        name,
-        **{key: top[key] for key in ("departures", "lead", "crew") if key in top},
-    )
+    given = {key: top[key] for key in ("departures", "lead", "crew") if key in top}
+    return Instance(warehouse, picker, orders, top["horizon"], rate, name, **given)
+
+
+def warehouse_and_picker_in(top: dict[str, Any]) -> tuple[Warehouse, Picker]:
+    with located("warehouse"):
+        warehouse = parse_warehouse(top["warehouse"])
+    with located("picker"):
+        return warehouse, parse_picker(top["picker"])
 
 
 def parse_warehouse(value: Any) -> Warehouse:
@@ -130,3 +126,39 @@ def _without_new_defaults(members: dict[str, Any]) -> dict[str, Any]:
 def _needs_version_2(instance: Instance) -> bool:
     keys = as_json(instance.warehouse).keys() | as_json(instance.picker).keys()
     return bool(keys & _ADDED_IN_VERSION_2.keys() or instance.has_due_times or instance.lead or instance.crew)
+
+
+def fingerprint(instance: Instance) -> str:
+    """The instance's hash. Stored reproductions hold these, so an existing instance's hash must never change.
+
+    Add a new field to the hashed text only where it differs from its default.
+    """
+    warehouse, picker = instance.warehouse, instance.picker
+    parts: tuple[str, ...] = (
+        f"Warehouse(aisle_x={warehouse.aisle_x}, aisle_length={warehouse.aisle_length}, depot_x={warehouse.depot_x})",
+        f"Picker(capacity={picker.capacity}, speed={picker.speed}, pick_time={picker.pick_time}, "
+        f"setup_time={picker.setup_time})",
+        f"[{', '.join(map(_order_text, instance.orders))}]",
+    )
+    added = warehouse.cross_aisle_y, picker.max_orders, picker.line_time
+    if any(added):
+        parts += (json.dumps(added),)
+    return hashlib.sha256(f"({', '.join(parts)})".encode()).hexdigest()
+
+
+def _order_text(order: Order) -> str:
+    lines = ", ".join(
+        f"Line(aisle={line.aisle}, position={line.position}, quantity={line.quantity}, weight={line.weight})"
+        for line in order.lines
+    )
+    return f"({lines},)" if len(order.lines) == 1 else f"({lines})"
+
+
+def whole_fingerprint(instance: Instance) -> str:
+    """With the orders' ids and times too. It does not depend on how the instance's file was saved."""
+    times = [(order.id, order.arrival) for order in instance.orders]
+    parts: list[object] = [fingerprint(instance), times, instance.horizon, instance.arrival_rate, instance.has_arrivals]
+    if instance.has_due_times or instance.crew:
+        due_times = [order.due for order in instance.orders]
+        parts += due_times, instance.departures, instance.lead, crew_as_json(instance.crew or ())
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()

@@ -3,7 +3,8 @@
 So a call from Python passes one argument, a kernel passes one pointer, and a copy of the array is a copy of the
 episode. In a kernel, `episode_in(memory)` gives the record, and `orders_of(episode)` and its like give the tables.
 
-The vector env's episodes differ: their tables lie apart, so no slice holds one of them. See envs/pool_memory.py.
+The vector env has one array for many episodes: first all their records, then all their copies of one table, and so on.
+A step reads a little of each table of each env, and most of those reads then run straight through memory.
 """
 
 import math
@@ -15,7 +16,7 @@ from numba import from_dtype, types
 from numba.core import cgutils
 
 from oobp_env.kernels.jit import inlined, intrinsic
-from oobp_env.kernels.records import EPISODE, FIRST_FIXED_TABLE, NONE, TABLES, Record
+from oobp_env.kernels.records import CHANGING_TABLES, EPISODE, FIRST_FIXED_TABLE, NONE, TABLES, Record
 from oobp_env.problem.results import RESULT_NAMES
 
 WORD = np.dtype(np.uint64)
@@ -54,6 +55,7 @@ def blank_episode(
             "orders": orders + 1,
             "batches": orders + 1,
             "tours": orders,
+            "chosen": orders,
             "aisle_x": aisles,
             "aisles": aisles,
             "stops": aisles,
@@ -115,13 +117,18 @@ def table_view(memory: np.ndarray, table: str) -> np.ndarray:
     return np.ndarray(episode[f"{table}_length"], TABLES[table], memory, episode[f"{table}_offset"])
 
 
+def fill_tables(memory: np.ndarray, **rows: Any) -> None:
+    for table, values in rows.items():
+        table_view(memory, table)[:] = values
+
+
 def per_result_view(memory: np.ndarray, field: str) -> np.ndarray:
     """For Python, one of the episode's `PER_RESULT` fields as an array, in the order of `RESULTS`."""
     return np.ndarray(len(RESULT_NAMES), np.float64, memory, OFFSET_OF[field])
 
 
 def changing_words(memory: np.ndarray) -> int:
-    """How much of the start of `memory` is enough to save and restore a decision. Not for a pool's episode."""
+    """How much of the start of `memory` is enough to save and restore a decision. Not for one of many episodes."""
     return int(episode_view(memory)[f"{FIRST_FIXED_TABLE}_offset"]) // WORD.itemsize
 
 
@@ -184,6 +191,7 @@ distinct_loads_of = table_reader("distinct_loads")
 orders_of = table_reader("orders")
 batches_of = table_reader("batches")
 tours_of = table_reader("tours")
+chosen_of = table_reader("chosen")
 crew_of = table_reader("crew")
 cross_aisles_of = table_reader("cross_aisles")
 departures_of = table_reader("departures")
@@ -213,3 +221,42 @@ def owned(array: np.ndarray) -> np.ndarray:
 def copy_results(source: Record, target: Record) -> None:
     for index, value in enumerate(as_array(source)):
         as_array(target)[index] = value
+
+
+RECORD_WORDS = EPISODE.itemsize // WORD.itemsize
+"""`memory[env * RECORD_WORDS :]` serves as an env's own memory, but is not to be copied: see `copy_out`."""
+
+
+def allocate_for_envs(head: np.ndarray, envs: int) -> np.ndarray:
+    """Memory for so many episodes, each with the tables that the record `head` lays out."""
+    memory = np.zeros(envs * int(head["words"]), WORD)
+    records, numbers = records_in(memory, envs), np.arange(envs)
+    records[:] = head
+    starts = [int(head[f"{table}_offset"]) for table in TABLES]
+    ends = [*starts[1:], int(head["words"]) * WORD.itemsize]
+    for table, start, end in zip(TABLES, starts, ends, strict=True):
+        place = envs * start + numbers * (end - start)
+        records[f"{table}_offset"] = place - numbers * EPISODE.itemsize  # An offset counts from its own record.
+    return memory
+
+
+def records_in(memory: np.ndarray, envs: int) -> np.ndarray:
+    return np.ndarray(envs, EPISODE, memory)
+
+
+@inlined
+def episode_of(memory: np.ndarray, env: int) -> Record:
+    return episode_in(memory[env * RECORD_WORDS :])
+
+
+def copy_out(memory: np.ndarray, env: int, target: np.ndarray, keeps_own_lines: bool = False) -> np.ndarray:
+    """An env's episode, into the memory of one episode. One that has loaded it already may keep its lines."""
+    source = memory[env * RECORD_WORDS :]
+    line_ranges = table_view(target, "orders")[["first_line", "end_line"]]
+    own_ranges = line_ranges.copy()
+    target[:WORDS_OF_SINGLE_VALUES] = source[:WORDS_OF_SINGLE_VALUES]
+    for table in CHANGING_TABLES if keeps_own_lines else TABLES:
+        table_view(target, table)[:] = table_view(source, table)
+    if keeps_own_lines:
+        line_ranges[:] = own_ranges
+    return target

@@ -38,20 +38,37 @@ def on_demand_from(module: str, name: str, result: type | None) -> Callable[...,
 
         def generate(context: Any, builder: Any, _: Any, packed: Any) -> Any:
             address = _address_of(context, builder, pickle.dumps((module, name, signature.return_type, signature.args)))
-            function_type = context.call_conv.get_function_type(signature.return_type, signature.args)
-            function = builder.inttoptr(address, function_type.as_pointer())
-            arguments = cgutils.unpack_tuple(builder, packed[0])
-            status, value = context.call_conv.call_function(
-                builder, function, signature.return_type, signature.args, arguments
-            )
-            with cgutils.if_unlikely(builder, status.is_error):
-                context.call_conv.return_status_propagate(builder, status)
-            return value
+            return _call(context, builder, address, signature, packed[0])
 
         return signature.return_type(types.StarArgTuple.from_types(signature.args)), generate
 
     call.__name__ = name
     return intrinsic(call)
+
+
+@intrinsic
+def call_at(typing_context: Any, address: Any, *given: Any) -> Any:
+    """Call the kernel at an address from `compiled_address`. It must return None.
+
+    Numba cannot cache a function that takes a function, but it can cache one that takes an address.
+    """
+    signature = types.none(*given)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return _call(context, builder, arguments[0], signature, arguments[1])
+
+    return types.none(address, types.StarArgTuple.from_types(given)), generate
+
+
+def _call(context: Any, builder: Any, address: Any, signature: Any, packed: Any) -> Any:
+    convention, result, parameters = context.call_conv, signature.return_type, signature.args
+    function = builder.inttoptr(address, convention.get_function_type(result, parameters).as_pointer())
+    status, value = convention.call_function(
+        builder, function, result, parameters, cgutils.unpack_tuple(builder, packed)
+    )
+    with cgutils.if_unlikely(builder, status.is_error):
+        convention.return_status_propagate(builder, status)
+    return value
 
 
 def _address_of(context: Any, builder: Any, request: bytes) -> Any:
@@ -80,7 +97,10 @@ def _load(request: int, length: int, slot: Any) -> bool:
     was_interrupted = False
     while not slot[0]:
         try:
-            slot[0] = _compile(*pickle.loads(ctypes.string_at(request, length)))  # Our own bytes, from `generate`.
+            module, name, *signature = pickle.loads(
+                ctypes.string_at(request, length)
+            )  # Our own bytes, from `generate`.
+            slot[0] = compiled_address(getattr(importlib.import_module(module), name).compiled, *signature)
         except KeyboardInterrupt:
             was_interrupted = True
         except Exception:
@@ -89,8 +109,8 @@ def _load(request: int, length: int, slot: Any) -> bool:
     return was_interrupted
 
 
-def _compile(module: str, name: str, result: Any, arguments: tuple[Any, ...]) -> int:
-    dispatcher = getattr(importlib.import_module(module), name).compiled
+def compiled_address(dispatcher: Any, result: Any, arguments: tuple[Any, ...]) -> int:
+    """Of a kernel, for these of Numba's types."""
     dispatcher.compile(result(*arguments))
     compiled = dispatcher.overloads[arguments]
     return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)

@@ -61,7 +61,7 @@ BATCH = record(
     distance="f8",
     items="f8",
     service="f8",
-    due="f8",  # the earliest of its orders', in a current plan of an episode with due times
+    due="f8",  # the earliest of its orders', in an episode with due times
     # With these six, the S-shape length follows at once even if two orders leave the batch.
     aisles="u8",
     aisles_twice="u8",  # visited by two orders or more
@@ -96,6 +96,13 @@ CREW_MEMBER = record(
     stays="?",  # their last period lasts until every order is picked
     is_away="?",  # signed off, in a live shift
 )
+DECISION = record(
+    until="f8",  # the earliest time to start
+    waits="?",  # even if that is within the tolerance of now, as an env's action may be
+    selection="i8",  # which batch starts, or NONE for the scenario's
+    order_count="i8",  # with any, so many of the `chosen` orders start now, in place of a batch
+)
+"""What a policy or an action has decided. A blank one starts the selected batch now."""
 PERIOD = record(start="f8", end="f8")
 PRESSURE = record(due="f8", slack="f8", work="f8", available="f8")
 """The tightest deadline: each picker's time to spare, the work due by then, and the crew's time until then."""
@@ -121,6 +128,7 @@ TABLES = {
     "orders": ORDER,
     "batches": BATCH,
     "tours": TOUR,
+    "chosen": np.dtype("i4"),  # the orders that the decision names
     # These are fixed for the episode, or scratch space.
     "aisle_x": np.dtype("f8"),
     "aisles": AISLE,
@@ -131,9 +139,9 @@ TABLES = {
     "tour_states": np.dtype("f8"),  # for exact routes through several blocks
     "members": np.dtype("i4"),  # the orders whose tour is being measured
     "known_routes": KNOWN_ROUTE,
-    "outlines": KNOWN_ROUTE,  # see batching/outlines.py
+    "outlines": KNOWN_ROUTE,  # see batching/bounds.py
     "outlined_aisles": OUTLINED_AISLE,
-    "settled_pairs": SETTLED_PAIR,  # see batching/settled_pairs.py
+    "settled_pairs": SETTLED_PAIR,  # see batching/bounds.py
     # These come last, so that the vector env can cut them short.
     "lines": LINE,
     "bins": BIN,
@@ -177,14 +185,17 @@ EPISODE = with_tables(
     has_due_times="?",  # this and the next are the scenario's, even if this episode has none
     has_crew="?",
     tracks_pickers="?",  # in the table of the crew
+    tours_may_change="?",  # under way, so they are booked for good only once they are back
     is_live="?",  # returns are told, and not drawn
     asks_to_the_end="?",  # the policy chooses orders, so it is asked after the stream has ended too
     has_shortcut="?",  # tour lengths follow from bit sets: S-shape, with at most MASK_BITS aisles
     # The clock.
     done="?",
     hurries="?",  # another thread sets this to end the searches at once
+    is_interrupted="?",  # and this to end the play
     now="f8",
     decisions="i8",
+    decision=DECISION,
     waits_until="f8",  # when the present wait ends, unless an order arrives first
     stream_ends_at="f8",  # nobody waits past this. It is infinite while the end is not known
     # Totals over the orders that have arrived.
@@ -208,9 +219,9 @@ EPISODE = with_tables(
     selected="i8",
     most_urgent="i8",  # the pending order that is due first, in an episode with due times
     pressure=PRESSURE,
-    planned_service="f8",  # of all the batches
+    pending_service="f8",  # of all the batches
     search_draws="i8",
-    plan_is_current="?",
+    has_batches="?",
     # The pickers.
     first_idle="i8",
     idle_count="i8",
@@ -224,7 +235,7 @@ EPISODE = with_tables(
     previous_start="f8",
     started_items="f8",
     results=PER_RESULT,  # until the end, `mean_turnover` holds the sum
-    settled_results=PER_RESULT,  # with random tour times: those of the tours that are back
+    settled_results=PER_RESULT,  # where tours may yet change: those of the tours that are back
     # The reward.
     potential=PER_RESULT,
     previous_potential=PER_RESULT,

@@ -7,13 +7,12 @@ from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 
-from oobp_env.logs.layout import Layout, crew_of
-from oobp_env.logs.options import Flag
-from oobp_env.logs.questions import Inquiry
-from oobp_env.logs.reading import Exceptional, LogRows
-from oobp_env.logs.shifts import DAY, Period, Timetable, Trucks
-from oobp_env.logs.stamps import UNDATED, is_undated
-from oobp_env.logs.time_columns import ask_about_scans
+from oobp_env.logs.days_timetable import DAY, Period, Timetable, Trucks, crew_of
+from oobp_env.logs.layout import Layout
+from oobp_env.logs.order_lines import Exceptional, LogRows
+from oobp_env.logs.questions import Flag, Inquiry
+from oobp_env.logs.table_checks import ask_about_scans
+from oobp_env.logs.times_stamps import UNDATED, is_undated
 from oobp_env.problem.errors import InputError, located
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.model import Instance, Line, Order, due_time

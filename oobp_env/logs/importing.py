@@ -9,17 +9,15 @@ from typing import Any
 
 from oobp_env.instances.json_format import save_instance
 from oobp_env.logs.days import Days, Orders
-from oobp_env.logs.layout import Layout, span_of
-from oobp_env.logs.options import Flag, LogOptions, overridden, time_zone
-from oobp_env.logs.questions import Inquiry, Question, inquire, listing
-from oobp_env.logs.reading import Exceptional, LogRows
-from oobp_env.logs.shifts import Timetable
+from oobp_env.logs.days_timetable import Timetable, span_of
+from oobp_env.logs.layout import Layout
+from oobp_env.logs.order_lines import Exceptional, LogRows
+from oobp_env.logs.questions import Flag, Inquiry, LogOptions, Question, inquire, listing, overridden, time_zone
 from oobp_env.problem.errors import InputError, located, warn_of_no_effect
 from oobp_env.problem.model import Instance
 from oobp_env.problem.wording import printable
-from oobp_env.storage.documents import read_json
-from oobp_env.storage.files import check_format, write_csv, write_json
-from oobp_env.storage.publishing import publishing
+from oobp_env.storage.files import check_format, read_json, write_csv, write_json
+from oobp_env.storage.folders import publishing
 
 FORMAT = "oobp-import"
 VERSION = 1

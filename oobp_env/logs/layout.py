@@ -3,33 +3,27 @@
 import os
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import datetime, time, timedelta
-from functools import cached_property, partial
+from functools import cached_property
 from operator import attrgetter
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from oobp_env.instances.json_format import parse_picker, parse_warehouse
-from oobp_env.logs.files import Cell, as_text, label_key
-from oobp_env.logs.options import Flag, parse_log_table
-from oobp_env.logs.shifts import DAY, Period, Timetable, parse_hours
-from oobp_env.problem.crew import CrewMember
+from oobp_env.logs.days_timetable import Hours, parse_periods
+from oobp_env.logs.file import Cell, as_text, label_key
+from oobp_env.logs.questions import Flag, parse_log_table
 from oobp_env.problem.errors import InputError, check_integer, check_number, located
-from oobp_env.problem.limits import MAX_CREW, MAX_METRES, MAX_PERIODS, TOLERANCE
+from oobp_env.problem.limits import MAX_CREW, MAX_METRES, TOLERANCE
 from oobp_env.problem.model import Line, Picker, Warehouse
-from oobp_env.storage.documents import check_keys, check_list, check_nesting
-from oobp_env.storage.text import read_text
+from oobp_env.storage.files import check_keys, check_list, check_nesting, read_text
 
 VERSION = 2
 MAX_LAYOUT_BYTES = 2_000_000
 _GEOMETRY = ("aisle_x", "aisle_length", "depot_x")
-_OF_LABELS = ("aisle_labels", "position_scale", "position_offset")
+LABEL_KEYS = ("aisle_labels", "position_scale", "position_offset")
 _KEY = re.compile(r"(\w+)\s*=")
-
-Hours: TypeAlias = tuple[tuple[timedelta, timedelta], ...]
-"""One picker's periods, from the midnight before the first."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -149,24 +143,20 @@ def parse_layout(text: str, folder: Path) -> Layout:
     with located("[picker]"):
         picker = parse_picker(tables["picker"])
     with located("[warehouse]"):
-        keys = check_keys(tables["warehouse"], _GEOMETRY, ("cross_aisle_y", *_OF_LABELS))
-        warehouse = parse_warehouse({key: keys[key] for key in keys.keys() - _OF_LABELS})
-        layout = parse_labels({key: keys[key] for key in keys.keys() & _OF_LABELS}, warehouse, picker)
+        keys = check_keys(tables["warehouse"], _GEOMETRY, ("cross_aisle_y", *LABEL_KEYS))
+        warehouse = parse_warehouse({key: keys[key] for key in keys.keys() - LABEL_KEYS})
+        layout = parse_labels({key: keys[key] for key in keys.keys() & LABEL_KEYS}, warehouse, picker)
     with located("[log]"):
         flags = parse_log_table(tables.get("log", {}), folder)
     return replace(layout, roster=parse_roster(tables.get("crew", [])), guessed=_guessed_keys(text), log_flags=flags)
 
 
 def parse_labels(value: Any, warehouse: Warehouse, picker: Picker) -> Layout:
-    keys = check_keys(value, (), _OF_LABELS)
+    keys = check_keys(value, (), LABEL_KEYS)
     labels = _labels(keys["aisle_labels"], len(warehouse.aisle_x)) if "aisle_labels" in keys else None
     scale = check_number("position_scale", keys.get("position_scale", 1), -MAX_METRES, MAX_METRES)
     offset = check_number("position_offset", keys.get("position_offset", 0), -MAX_METRES, MAX_METRES)
     return Layout(warehouse, picker, labels, scale, offset)
-
-
-def labels_as_json(layout: Layout) -> dict[str, Any]:
-    return {key: getattr(layout, key) for key in _OF_LABELS}
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
@@ -211,46 +201,6 @@ def parse_roster(tables: Any) -> tuple[Hours, ...]:
     for number, table in enumerate(check_list("crew", tables), start=1):
         with located(f"[[crew]] number {number}"):
             keys = check_keys(table, ("hours",), ("count",))
-            roster += [_parse_periods(keys["hours"])] * check_integer("count", keys.get("count", 1), 1, MAX_CREW)
+            roster += [parse_periods(keys["hours"])] * check_integer("count", keys.get("count", 1), 1, MAX_CREW)
             check_integer("the size of the crew", len(roster), 1, MAX_CREW)
     return tuple(roster)
-
-
-def _parse_periods(texts: Any) -> Hours:
-    texts = [texts] if isinstance(texts, str) else check_list("hours", texts)
-    check_integer("the number of periods", len(texts), 1, MAX_PERIODS)
-    periods: list[tuple[timedelta, timedelta]] = []
-    for text in texts:
-        start, end = parse_hours("hours", str(text))
-        if periods and start < periods[-1][1]:  # After midnight.
-            start, end = start + DAY, end + DAY
-        if periods and (start < periods[-1][1] or end > periods[0][0] + DAY):
-            raise InputError(f"hours {text!r} overlaps another period, or is out of order")
-        periods.append((start, end))
-    return tuple(periods)
-
-
-def span_of(roster: Sequence[Hours]) -> str:
-    """The shift from the first start to the last end, as --shift would give it."""
-    start, end = min(hours[0][0] for hours in roster), max(hours[-1][1] for hours in roster)
-    if end - start > DAY:
-        raise InputError("the crew's hours span more than a day. Say where each shift begins and ends, with --shift")
-    return "-".join(f"{datetime.min + since_midnight:%H:%M}" for since_midnight in (start, end))
-
-
-def crew_of(period: Period, roster: Sequence[Hours], timetable: Timetable) -> list[CrewMember]:
-    """Those who work during `period`, with their hours up to the start of the next shift."""
-    midnight, limit = datetime.combine(period.start.date(), time()), timetable.period_of(period.end).start
-    crew, since_start = [], partial(timetable.seconds, period.start)
-    for hours in roster:
-        own = []
-        for day in (midnight - DAY, midnight, midnight + DAY):
-            clipped = [(max(day + start, period.start), min(day + end, limit)) for start, end in hours]
-            worked = [(start, end) for start, end in clipped if start < end]
-            if worked and worked[0][0] < period.end:
-                own += worked
-        if own:
-            crew.append(CrewMember([(since_start(start), since_start(end)) for start, end in own]))
-    if not crew:
-        raise InputError(f"nobody in the layout's crew works from {period.start:%H:%M} to {period.end:%H:%M}")
-    return crew

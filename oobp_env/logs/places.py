@@ -1,14 +1,14 @@
-"""Where each row is picked, as the log names it: from two columns or from a location code, and in which zone."""
+"""Where each row is picked, as the log names it: by two columns, a location code or its SKU, and in which zone."""
 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from oobp_env.logs.files import Cell, as_text, label_key, quoted
-from oobp_env.logs.headers import bare_spelling, stated_unit
-from oobp_env.logs.options import Flag, location_regex
+from oobp_env.logs.file import Cell, as_text, label_key, quoted
+from oobp_env.logs.questions import Flag, Question, location_regex
 from oobp_env.logs.table import Table
+from oobp_env.logs.table_headers import bare_spelling, stated_unit
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.wording import first_few
 
@@ -61,6 +61,33 @@ def _split_codes(table: Table, pattern: str) -> list[Place]:
         return Place(aisle, (match["position"] or "").strip(), dropped=dropped.replace("**", "*"))
 
     return [place or Place() for place in table.convert(table.cells["location"], split)]
+
+
+def places_by_sku(table: Table, bins: Table) -> list[Place]:
+    """From `bins`, a table of locations, of which only the rows that are used stay."""
+    options = table.inquiry.options
+    ordered = {label_key(sku) for sku in set(table.cells["sku"])} - {""}
+    bins.keep([row for row, sku in enumerate(bins.cells["sku"]) if label_key(sku) in ordered])
+    places = read_places(bins)
+    if "weight" in bins.cells:
+        places = [place._replace(weight=weight) for place, weight in zip(places, bins.cells["weight"], strict=True)]
+    row_of: dict[str, int] = {}
+    for row in sorted(set(range(len(places))) - bins.problems.keys(), reverse=options.sku_bin == "last"):
+        first = row_of.setdefault(label_key(sku := bins.cells["sku"][row]), row)
+        if not options.sku_bin and [*map(label_key, places[first][:3])] != [*map(label_key, places[row][:3])]:
+            raise Question(
+                f"Lines {bins.lines[first]} and {bins.lines[row]}{bins.source} give SKU {quoted(sku)} two places "
+                "or weights. If a column tells which is picked from, choose by it, as in --where Type=pick.",
+                {f"To take each SKU's {end} row": [("sku_bin", end)] for end in ("first", "last")},
+            )
+    bins.keep(list(row_of.values()))
+
+    def look_up(sku: Cell) -> Place:
+        if label_key(sku) not in row_of:
+            raise InputError(f"SKU {quoted(sku)} has no usable row in {options.locations}")
+        return places[row_of[label_key(sku)]]
+
+    return [place or Place() for place in table.convert(table.cells["sku"], look_up)]
 
 
 def zone_columns(table: Table) -> list[int]:

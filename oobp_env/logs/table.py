@@ -6,10 +6,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from oobp_env.logs.files import UNCOMPUTED, Cell, as_text, clean, number_readings, quoted
-from oobp_env.logs.headers import Found, Wanted, check_complete, find_table, is_named, spelling, words_of
-from oobp_env.logs.options import Flag
-from oobp_env.logs.questions import Inquiry, Question
+from oobp_env.logs.file import UNCOMPUTED, Cell, as_text, cell_at, clean, number_readings, quoted
+from oobp_env.logs.questions import Flag, Inquiry, Question
+from oobp_env.logs.table_headers import Found, Wanted, find_table, is_named, spelling, words_of
 from oobp_env.problem.errors import InputError, check_number
 from oobp_env.problem.wording import counted, first_few, printable
 
@@ -37,7 +36,7 @@ class Table:
     def __init__(self, path: Path, found: Found, wanted: Wanted, inquiry: Inquiry) -> None:
         self.inquiry, self.flag_names = inquiry, wanted.flag_names
         self.source = f" in {printable(path.name)}" if wanted.flag_names else ""  # For messages on a second table.
-        self.header, self.candidates = found.header.cells, found.header.candidates
+        self.header, self.candidates = found.cells, found.candidates
         self.delimiter, self.counts_from_1904 = found.delimiter, found.counts_from_1904
         self._words = [" ".join(words_of(name)) for name in self.header]
         as_is, names = inquiry.options.as_is, enumerate(self.header)
@@ -138,12 +137,11 @@ class Table:
 def read_table(path: Path, wanted: Wanted, others_of: Callable[[Table], Iterable[int]], inquiry: Inquiry) -> Table:
     """`others_of` is shown the table's sample, and names the further columns to read whole."""
     with find_table(path, wanted, inquiry) as found:
-        check_complete(found, wanted)
-        header, table = found.header, Table(path, found, wanted, inquiry)
+        table = Table(path, found, wanted, inquiry)
         first_rows = [row for _, row in islice(DataRows(found, table.columns), _SAMPLED_ROWS)]
         if not first_rows:
-            raise InputError(f"there are no rows below the header on line {header.line}")
-        table.sample = [[cell_at(row, column) for row in first_rows] for column in range(len(header.cells))]
+            raise InputError(f"there are no rows below the header on line {found.line}")
+        table.sample = [[cell_at(row, column) for row in first_rows] for column in range(len(found.cells))]
         table.others = {column: [] for column in others_of(table) if column not in table.columns.values()}
         rows = DataRows(found, table.columns)
         _fill(table, rows)
@@ -181,10 +179,6 @@ def _fill(table: Table, rows: "DataRows") -> None:
                 table.problems.setdefault(index, cause)
 
 
-def cell_at(row: Sequence[Cell], column: int) -> Cell:
-    return clean(row[column]) if column < len(row) else ""
-
-
 class DataRows:
     """The rows of data, each with its line number. A row is passed over only if it has no place and no time."""
 
@@ -199,7 +193,7 @@ class DataRows:
         self.summary_lines: list[int] = []
 
     def __iter__(self) -> Iterator[tuple[int, Sequence[Cell]]]:
-        header_line = self._found.header.line
+        header_line = self._found.line
         for line, row in self._found.rows():
             if line < header_line and _without_digits(row):
                 self._titles.append(_without_digits(row))
@@ -211,7 +205,7 @@ class DataRows:
                 yield line, row
 
     def _is_header(self, row: Sequence[Cell]) -> bool:
-        header = self._found.header.cells
+        header = self._found.cells
         if cell_at(row, self._first_column) != header[self._first_column]:
             return False
         return all(cell_at(row, column) == header[column] for column in self._columns.values())

@@ -5,11 +5,11 @@ from collections.abc import Collection, Mapping, Sequence
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
-from oobp_env.logs.files import Cell, as_text, is_number, quoted
-from oobp_env.logs.headers import SAYS_UTC, stated_unit, words_of
-from oobp_env.logs.options import DATE_ORDERS, Flag, time_zone
-from oobp_env.logs.questions import Inquiry, Question
-from oobp_env.logs.stamps import (
+from oobp_env.logs.file import Cell, as_text, is_number, quoted
+from oobp_env.logs.questions import DATE_ORDERS, Flag, Inquiry, Question, time_zone
+from oobp_env.logs.table import NumberReader, Table
+from oobp_env.logs.table_headers import SAYS_UTC, stated_unit, words_of
+from oobp_env.logs.times_stamps import (
     UNDATED,
     NumericTimes,
     Stamp,
@@ -18,7 +18,6 @@ from oobp_env.logs.stamps import (
     is_undated,
     only_day_is_a_placeholder,
 )
-from oobp_env.logs.table import NumberReader, Table
 from oobp_env.problem.errors import InputError
 
 _MIDNIGHT, _NOON, _LAST_MINUTE = time(), time(12), time(23, 59)

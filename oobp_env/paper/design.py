@@ -1,7 +1,11 @@
-"""The paper's 144 instances by name, and its settings."""
+"""What the paper prints: its 144 instances, its settings and its results. data/CREDIT.txt gives their source."""
 
+from collections.abc import Collection
 from itertools import product
+from pathlib import Path
 from typing import Any, NamedTuple
+
+import pandas as pd
 
 
 class Design(NamedTuple):
@@ -59,3 +63,23 @@ def group_members(dataset: str, orders: str) -> list[str]:
         for name, design in DESIGNS.items()
         if dataset in ("all", design.dataset) and orders in ("all", str(design.orders))
     ]
+
+
+def published(table: str) -> pd.DataFrame:
+    """`means` (Tables 2–7 and B1–D3), `parameter_means` (A1–A4), `ranks` (8) or `largest_solved` (F1)."""
+    return pd.read_csv(Path(__file__).parent / "data" / f"{table}.csv", dtype={"table": str, "orders": str})
+
+
+def means_for(
+    instances: Collection[str], pickers: int, batching: str, routing: str, selection: str
+) -> dict[str, dict[str, float]]:
+    """The paper's means by objective and rule. Empty unless it has them for exactly these instances and setting."""
+    means = published("means")
+    means = means[(means["pickers"] == pickers) & (means["batching"] == batching) & (means["routing"] == routing)]
+    for (dataset, orders), rows in means.groupby(["dataset", "orders"]):
+        if selection == "fullest" and set(instances) == set(group_members(dataset, orders)):
+            return {
+                objective: dict(zip(part["policy"], part["seconds"], strict=True))
+                for objective, part in rows.groupby("objective")
+            }
+    return {}

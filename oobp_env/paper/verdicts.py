@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from oobp_env.baselines.start_times import PAPER_RULES
+from oobp_env.baselines.rules import PAPER_RULES
 from oobp_env.evaluation.statistics import Interval, ranks
 from oobp_env.paper.design import (
     BASE,
@@ -22,7 +22,6 @@ from oobp_env.paper.design import (
     Setting,
     group_members,
 )
-from oobp_env.paper.tables import instance_means
 from oobp_env.problem.results import PAPER_OBJECTIVES
 
 PICKING = "picking_time"
@@ -35,6 +34,11 @@ _GROUPS = tuple(dict.fromkeys((design.dataset, str(design.orders)) for design in
 
 Margins = dict[str, np.ndarray]
 """For each case, the margin on our instances, followed by the margin on each resample."""
+
+
+def instance_means(results: pd.DataFrame, objective: str) -> pd.DataFrame:
+    """A row for each setting and instance, and a column for each policy, averaged over the replications."""
+    return results.pivot_table(objective, [*Setting._fields, "instance"], "policy", sort=False).sort_index()
 
 
 class Sample:

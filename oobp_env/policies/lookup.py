@@ -1,20 +1,19 @@
 """From a policy as the user names it to one that plays."""
 
+import inspect
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, TypeAlias
 
 from oobp_env.agents.store import DESCRIPTION_FILE, load_agent
-from oobp_env.baselines.hindsight import Hindsight
-from oobp_env.baselines.rules import Rule
-from oobp_env.baselines.start_times import RULES
+from oobp_env.baselines.rules import RULES, Rule
 from oobp_env.problem.errors import InputError, check_choice, located
-from oobp_env.problem.objective import Objective
-from oobp_env.problem.results import TERMS
-from oobp_env.simulation.policy import Player, Policy, UserPolicy
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.problem.results import TERMS, Objective
+from oobp_env.protocol.policy import Player, Policy, UserPolicy
+from oobp_env.scenario.scenario import Scenario
 from oobp_env.storage.users_code import (
     MODULE_AND_ATTRIBUTE,
     UsersCode,
@@ -28,7 +27,20 @@ from oobp_env.storage.users_code import (
 PolicySource: TypeAlias = str | os.PathLike[str] | Callable[..., Any]
 Policies: TypeAlias = PolicySource | Iterable[PolicySource] | Mapping[str, PolicySource]
 
-NAMES = (*RULES, "PLAN", "PPO", "MM", "COMPOSER", "HINDSIGHT", "HINDSIGHT-PLAN")
+BUILT_IN = {
+    "PLAN": "oobp_env.baselines.planner.policy:Planner",
+    "PPO": "oobp_env.agents.builtin:shipped_ppo",
+    "MM": "oobp_env.agents.builtin:solved_mm",
+    "COMPOSER": "oobp_env.agents.builtin:shipped_composer",
+    "HINDSIGHT": "oobp_env.baselines.hindsight:Hindsight",
+    "HINDSIGHT-PLAN": "oobp_env.baselines.planner.clairvoyant:ClairvoyantPlanner",
+}
+"""What makes each policy that is no rule. It is imported only when it is wanted, so rules start sooner.
+
+Its arguments are the parameters that a user may type. An agent takes an `objective`, and may ask for the `scenario`.
+"""
+
+NAMES = (*RULES, *BUILT_IN)
 _PAPER_PREFIX = re.compile(r"^[fv]tw[_-]", re.IGNORECASE)
 
 
@@ -142,25 +154,20 @@ def _named(source: str | os.PathLike[str], scenario: Scenario, is_generated: boo
 
 
 def _built_in(name: str, parameters: dict[str, Any], scenario: Scenario, is_generated: bool) -> Player:
-    """Rules start sooner if the others are imported only here."""
-    if name == "HINDSIGHT":
-        return Hindsight(**_among(parameters, "width"))
-    if name in ("PLAN", "HINDSIGHT-PLAN"):
-        from oobp_env.baselines.planner.clairvoyant import ClairvoyantPlanner
-        from oobp_env.baselines.planner.policy import Planner
-
-        return (Planner if name == "PLAN" else ClairvoyantPlanner)(**_among(parameters, "effort", "seed"))
-    if name in ("PPO", "MM", "COMPOSER"):
-        from oobp_env.agents.builtin import shipped_composer, shipped_ppo, solved_mm
-
-        objective = _objective_in(parameters) or scenario.objective
-        if name == "MM":
-            return solved_mm(scenario, objective, is_generated and not scenario.own_code)
-        return shipped_ppo(objective) if name == "PPO" else shipped_composer(objective)
-    return Rule(name, parameters)
+    if name not in BUILT_IN:
+        return Rule(name, parameters)
+    make = resolve_name(BUILT_IN[name])
+    wanted = inspect.signature(make).parameters
+    if "objective" not in wanted:
+        return make(**_among(parameters, *wanted))
+    known = {"scenario": scenario, "is_generated": is_generated and not scenario.own_code}
+    objective = _objective_in(parameters) or scenario.objective
+    return make(objective=objective, **{key: value for key, value in known.items() if key in wanted})
 
 
 def _among(parameters: Mapping[str, Any], *names: str) -> dict[str, Any]:
+    if parameters and not names:
+        raise InputError("it has no parameters")
     return {check_choice("parameter", name, names): value for name, value in parameters.items()}
 
 

@@ -12,18 +12,17 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from oobp_env.envs.actions import Actions
-from oobp_env.envs.observation import feature_names, observation_of, observation_space
+from oobp_env.envs.actions import Actions, decide_by_action
 from oobp_env.envs.options import ComposeOptions, EnvOptions, options_for
-from oobp_env.problem.choices import CONTINUOUS, DISCRETE_ACTIONS, MENU, SELECT, START_FULLEST, WAIT, WINDOW
+from oobp_env.features.observation import feature_names, observation_of, observation_space
+from oobp_env.problem.choices import DISCRETE_ACTIONS, MENU, WINDOW
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.results import CREW, DUE_TIMES
-from oobp_env.simulation.policy import Answer, Policy
-from oobp_env.simulation.scenario import Scenario
-from oobp_env.simulation.simulation import Simulation
-from oobp_env.simulation.state import State, simulation_behind
-from oobp_env.storage.contents import fresh_copy
-from oobp_env.storage.libraries import SB3_PACKAGES, is_a, is_algorithm, note_as_own
+from oobp_env.protocol.policy import Answer, Policy, as_answer
+from oobp_env.protocol.simulation import Simulation
+from oobp_env.protocol.state import State, simulation_behind
+from oobp_env.scenario.scenario import Scenario
+from oobp_env.storage.contents import SB3_PACKAGES, fresh_copy, is_a, is_algorithm, note_as_own
 from oobp_env.storage.users_code import text_behind
 
 _OPTION_NAMES = tuple(field.name for field in fields(ComposeOptions))
@@ -119,33 +118,20 @@ class ModelPolicy(Policy):
         simulation = simulation_behind(state)
         # In a live shift, due times may first show up after the model has been asked.
         parts = simulation.kept_for("parts", lambda: simulation.parts) if self._parts is None else self._parts
-        until = state.now + (self._max_wait or simulation.scenario.max_wait)
-        if isinstance(self._options, ComposeOptions):
-            return self._compose(simulation, self._options, parts) or until
-        action = self._predict(simulation, observation_of(simulation, parts), None).item()
-        mode = self._actions.mode
-        if mode == WINDOW:
-            return state.now + action
-        if mode == CONTINUOUS:
-            return state.now + max(action, 0.0) * (until - state.now)
-        if action == WAIT:
-            return until
-        if mode == SELECT:
-            return "fullest" if action == START_FULLEST else "oldest"
-        return state.now
+        max_wait, mode = self._max_wait or simulation.scenario.max_wait, self._actions.mode
+        if not isinstance(self._options, ComposeOptions):
+            action = self._predict(simulation, observation_of(simulation.episode, parts), None).item()
+            return as_answer(simulation.ask(decide_by_action, (mode, action, max_wait)), simulation)
+        from oobp_env.envs.compose.stepping import ObservationLayout, action_masks, decide, show
 
-    def _compose(self, simulation: Simulation, options: ComposeOptions, parts: Collection[str]) -> list[str]:
-        """The ids of the orders to start. There are none if it waits."""
-        from oobp_env.envs.compose.layout import ObservationLayout, action_masks
-        from oobp_env.envs.compose.stepping import orders_of_action, show
-
-        layout = simulation.kept_for((options, frozenset(parts)), partial(ObservationLayout, options, parts))
-        menu, flat, indices = layout.new_menu(), np.empty(layout.size, np.float32), simulation.room_for_orders()
+        layout = simulation.kept_for(
+            (self._options, frozenset(parts)), partial(ObservationLayout, self._options, parts)
+        )
+        menu, flat = layout.new_menu(), np.empty(layout.size, np.float32)
         show(simulation.memory, menu, flat)
         observation = layout.split(flat)
-        action = self._predict(simulation, observation, action_masks(observation, self._actions.mode == MENU))
-        count = orders_of_action(simulation.memory, menu, self._actions.mode, action, indices)
-        return simulation.ids_of(indices[:count])
+        marks = self._predict(simulation, observation, action_masks(observation, mode == MENU))
+        return as_answer(simulation.ask(decide, (menu, mode, marks, max_wait)), simulation)
 
     def _predict(self, simulation: Simulation, observation: Any, masks: np.ndarray | None) -> np.ndarray:
         if self._normalise:
@@ -187,7 +173,7 @@ def _check_wrappers(model: Any, options: EnvOptions, parts: Collection[str]) -> 
         return
     own: spaces.Space = observation_space(len(feature_names(parts)))
     if isinstance(options, ComposeOptions):
-        from oobp_env.envs.compose.layout import ObservationLayout
+        from oobp_env.envs.compose.stepping import ObservationLayout
 
         own = ObservationLayout(options, parts).space()
     if _bounds_of(seen) != _bounds_of(own):

@@ -1,16 +1,20 @@
-"""What all figures share. They are drawn without pyplot, so they need no display and leave no global state."""
+"""What all figures and pages share. Figures are drawn without pyplot, so they need no display and leave no state."""
 
 import base64
 import io
+import math
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
+import jinja2
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
+from oobp_env import __version__
 from oobp_env.problem.wording import printable
-from oobp_env.storage.files import replacing
+from oobp_env.storage.files import replacing, write_text
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE = "#0072b2"
@@ -85,3 +89,24 @@ def _tidied(figure: Figure) -> Figure:
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
     return figure
+
+
+def write_page(path: Path, template: str, **values: Any) -> None:
+    """A self-contained HTML page. Every value is escaped, so users' text stays text."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["number"] = _number
+    write_text(path, environment.get_template(template).render(package_version=__version__, **values))
+
+
+def _number(value: float | None, style: str = ",.0f") -> str:
+    """`value` in a format `style`, never as "-0". A missing value gives an empty text."""
+    if value is None or math.isnan(value):
+        return ""
+    sign = "+" if style.startswith("+") else ""
+    return format(value, f"{sign}z{style.lstrip('+')}")

@@ -10,12 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from oobp_env.kernels.memory import episode_view, table_view
 from oobp_env.problem.limits import TOLERANCE
+from oobp_env.protocol.simulation import Simulation
+from oobp_env.protocol.state import State
 from oobp_env.rendering.plotting import BLUE, GREY, ORANGE, literal, new_figure
-from oobp_env.simulation.day import crew_in, departures_in
-from oobp_env.simulation.simulation import Simulation
-from oobp_env.simulation.state import State
 
 _HOUR = 3600
 _EMPTY_CART_COLOUR = "#cfe3f1"
@@ -52,9 +50,9 @@ def draw_timeline(played: Mapping[str, Simulation]) -> Figure:
     marks = {"tour: dark as far as the cart is full": BLUE, "idle while orders are pending": ORANGE}
     handles: list[Any] = [Patch(color=colour, label=label) for label, colour in marks.items()]
     first = next(iter(played.values()))
-    if crew_in(first.memory):
+    if first.episode.crew:
         handles.append(Patch(facecolor=_OFF_DUTY_COLOUR, label="off duty"))
-    if departures_in(first.memory):
+    if first.episode.departures:
         handles.append(Line2D([], [], label="truck", **_TRUCK_STYLE))
     if "late_orders" in first.results():
         handles.append(Line2D([], [], label="end of a tour with a late order", **_LATE_STYLE))
@@ -66,12 +64,12 @@ def draw_episode(
     picker_axes: Axes, queue_axes: Axes, simulation: Simulation, is_late: np.ndarray | None = None
 ) -> None:
     """`is_late` has a flag for each order. By default, those that miss their due time are late."""
-    episode = episode_view(simulation.memory)
-    orders = table_view(simulation.memory, "orders")[: episode["arrived"]]
-    tours = table_view(simulation.memory, "tours")[: episode["tour_count"]]
+    episode = simulation.episode
+    orders = simulation.episode.orders
+    tours = simulation.episode.tours
     starts, ends = tours["start"] / _HOUR, tours["end"] / _HOUR
     loads, sizes = np.bincount(orders["tour"], orders["load"]), np.bincount(orders["tour"])
-    fills = np.maximum(loads, sizes * episode["tote_load"]) / episode["capacity"]
+    fills = np.maximum(loads, sizes * episode.tote_load) / episode.capacity
     off_duty = _off_duty(simulation)
     edges = {"left": starts, "align": "edge", "edgecolor": "white", "linewidth": min(0.8, 100 / len(tours))}
     for height, colour in ((_BAR_HEIGHT, _EMPTY_CART_COLOUR), (_BAR_HEIGHT * fills, BLUE)):
@@ -82,7 +80,7 @@ def draw_episode(
     in_order = np.argsort(change_times, kind="stable")
     change_times = change_times[in_order]
     pending = changes[in_order].cumsum()
-    for picker in range(episode["pickers"]):
+    for picker in range(episode.pickers):
         own = tours["picker"] == picker
         times = np.unique(np.concatenate([change_times, ends[own], off_duty[picker].ravel()]))
         is_idle = starts[own].searchsorted(times, "right") == ends[own].searchsorted(times, "right")
@@ -100,7 +98,7 @@ def draw_episode(
     late = np.unique(orders["tour"][is_late])
     if len(late):
         picker_axes.plot(ends[late], tours["picker"][late], **_LATE_STYLE)
-    for departure in departures_in(simulation.memory):
+    for departure in simulation.episode.departures:
         for axes in (picker_axes, queue_axes):
             axes.axvline(departure / _HOUR, **_TRUCK_STYLE)
     queue_axes.set(xlabel="hours", xlim=(0, max(queue_axes.get_xlim()[1], ends.max())))
@@ -108,7 +106,7 @@ def draw_episode(
 
 def _off_duty(simulation: Simulation) -> list[np.ndarray]:
     """For each picker, rows of (from, to) in hours."""
-    crew, end = crew_in(simulation.memory), simulation.results()["completion_time"]
+    crew, end = simulation.episode.crew, simulation.results()["completion_time"]
     if not crew:
         return [np.empty((0, 2))] * State(simulation).pickers
     end = max(end, *(member.hours[-1][1] for member in crew))

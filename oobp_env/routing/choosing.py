@@ -8,8 +8,6 @@ from oobp_env.problem.limits import MAX_BLOCKS_FOR_EXACT_ROUTES
 from oobp_env.problem.model import Warehouse
 from oobp_env.storage.users_code import UsersCode, check_strategy
 
-_KEEP_TO_THE_OUTER_CROSS_AISLES = ("s_shape", "largest_gap")
-
 
 def check_routing(warehouse: Warehouse, routing: object) -> None:
     blocks = len(warehouse.cross_aisle_y) + 1
@@ -18,10 +16,6 @@ def check_routing(warehouse: Warehouse, routing: object) -> None:
             f"the router exact takes up to {MAX_BLOCKS_FOR_EXACT_ROUTES} blocks, and the warehouse has {blocks}. "
             "Use combined"
         )
-
-
-def ignores_cross_aisles(warehouse: Warehouse, routing: object) -> bool:
-    return bool(warehouse.cross_aisle_y) and routing in _KEEP_TO_THE_OUTER_CROSS_AISLES
 
 
 def check_router(name: str, value: Any) -> str | UsersCode:

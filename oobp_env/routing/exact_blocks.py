@@ -4,10 +4,12 @@ This module works out its tables when it is imported, so it is imported only whe
 """
 
 import math
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.jit import kernel
 from oobp_env.kernels.memory import (
     aisles_of,
     bins_of,
@@ -20,13 +22,25 @@ from oobp_env.kernels.memory import (
 )
 from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import Record
-from oobp_env.routing.stops import gather_stops
-from oobp_env.routing.tour_states import IMPOSSIBLE, START, transitions
+from oobp_env.problem.model import Warehouse
+from oobp_env.routing.exact import Edge, euler_tour
+from oobp_env.routing.tour_states import (
+    FROM_BACK,
+    FROM_BOTH,
+    FROM_FRONT,
+    IMPOSSIBLE,
+    SKIP,
+    START,
+    THROUGH,
+    TWICE,
+    transitions,
+)
+from oobp_env.routing.walks import FRONT, Point, Stop, all_cross_aisles, gather_stops
 
-_TWO, _THREE, _FOUR = (transitions(blocks) for blocks in (2, 3, 4))
-_SERVE_2, _CROSS_2, _IS_WHOLE_2 = _TWO
-_SERVE_3, _CROSS_3, _IS_WHOLE_3 = _THREE
-_SERVE_4, _CROSS_4, _IS_WHOLE_4 = _FOUR
+_SERVE_2, _CROSS_2, _IS_WHOLE_2 = transitions(2)
+_SERVE_3, _CROSS_3, _IS_WHOLE_3 = transitions(3)
+_SERVE_4, _CROSS_4, _IS_WHOLE_4 = transitions(4)
+_TOUCHING_THE_FRONT = math.inf, math.inf, math.inf, 0.0, math.inf, math.inf
 
 
 @on_demand
@@ -72,7 +86,7 @@ def _shortest(episode: Record, stops: np.ndarray, serve: np.ndarray, cross: np.n
     for index in range(len(stops) + 1):
         if depot_is_ahead and (index == len(stops) or episode.depot_x <= stops[index].x):
             _go_on(costs, spare, cross, episode.depot_x - x)
-            _step(costs, spare, serve[0], _touching_the_front())
+            _step(costs, spare, serve[0], _TOUCHING_THE_FRONT)
             x, depot_is_ahead = episode.depot_x, False
         if index < len(stops):
             _go_on(costs, spare, cross, stops[index].x - x)
@@ -83,11 +97,6 @@ def _shortest(episode: Record, stops: np.ndarray, serve: np.ndarray, cross: np.n
         if is_whole[state]:
             least = min(least, costs[state])
     return least
-
-
-@inlined
-def _touching_the_front() -> tuple[float, ...]:
-    return math.inf, math.inf, math.inf, 0.0, math.inf, math.inf
 
 
 @kernel
@@ -130,3 +139,58 @@ def _step(costs: np.ndarray, spare: np.ndarray, table: np.ndarray, metres: tuple
                 after = table[state, way]
                 if after != IMPOSSIBLE:
                     costs[after] = min(costs[after], spare[state] + metres[way])
+
+
+_Best = dict[int, tuple[float, tuple]]
+"""For each state, the least metres and their edges, as a chain of pairs: the edges before, and those just added."""
+
+
+def path(stops: Sequence[Stop], warehouse: Warehouse) -> list[Point]:
+    rows = all_cross_aisles(warehouse)
+    serve, cross, is_whole = transitions(len(rows) - 1)
+    columns = sorted([*stops, Stop(warehouse.depot_x, [])])
+    best: _Best = {START: (0.0, ())}
+    for previous, stop in pairwise([columns[0], *columns]):
+        for row, y in enumerate(rows):
+            best = _step_with_edges(
+                best, cross[row], {count: [((previous.x, y), (stop.x, y))] * count for count in range(3)}
+            )
+        if not stop.positions:  # The depot.
+            best = _step_with_edges(best, serve[0], {FROM_FRONT: []})
+            continue
+        left = stop.positions
+        for block, (front, back) in enumerate(pairwise(rows)):
+            inside = [position for position in left if position <= back or back == rows[-1]]
+            left = left[len(inside) :]
+            best = _step_with_edges(best, serve[block], _ways(stop.x, [front, *inside, back]))
+    _, chain = min((way for state, way in best.items() if is_whole[state]), key=lambda way: way[0])
+    edges: list[Edge] = []
+    while chain:
+        chain, added = chain
+        edges += added
+    return euler_tour(edges, (warehouse.depot_x, FRONT))
+
+
+def _step_with_edges(best: _Best, table: np.ndarray, edges_of_way: Mapping[int, list[Edge]]) -> _Best:
+    after: _Best = {}
+    for way, edges in edges_of_way.items():
+        added, state_after = sum(math.dist(*edge) for edge in edges), table[:, way].tolist()
+        for state, (metres, chain) in best.items():
+            reached = state_after[state]
+            if reached != IMPOSSIBLE and (reached not in after or metres + added < after[reached][0]):
+                after[reached] = metres + added, (chain, edges)
+    return after
+
+
+def _ways(x: float, positions: list[float]) -> dict[int, list[Edge]]:
+    """`positions` are a block's front, its picks and its back."""
+    edges = list(pairwise((x, position) for position in positions))
+    ways = {THROUGH: edges, TWICE: 2 * edges}
+    if len(edges) == 1:
+        return ways | {SKIP: []}
+    widest = max(range(len(edges) - 1), key=lambda index: math.dist(*edges[index]))
+    return ways | {
+        FROM_FRONT: 2 * edges[:-1],
+        FROM_BACK: 2 * edges[1:],
+        FROM_BOTH: 2 * (edges[:widest] + edges[widest + 1 :]),
+    }

@@ -1,22 +1,23 @@
-"""One tour by itself, outside any episode: its length and its path."""
+"""One tour by itself, outside any episode: its length and its path, by a built-in router or a user's own."""
 
+import reprlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import pairwise
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from oobp_env.kernels.jit import entry
-from oobp_env.kernels.memory import allocate, blank_episode, episode_in, lines_of, orders_of, table_view
+from oobp_env.kernels.memory import allocate, blank_episode, episode_in, fill_tables, lines_of, orders_of
 from oobp_env.problem.choices import DEFAULT_ROUTING, ROUTINGS, SEQUENCE
-from oobp_env.problem.errors import InputError
-from oobp_env.problem.limits import TOLERANCE
+from oobp_env.problem.errors import InputError, check_number, located
+from oobp_env.problem.limits import MAX_SECONDS, TOLERANCE
 from oobp_env.problem.model import Line, Warehouse
 from oobp_env.routing.choosing import check_router, check_routing
-from oobp_env.routing.orders import line_row, set_aisles, set_order
-from oobp_env.routing.own import own_route
-from oobp_env.routing.routers import PATHS, PATHS_IN_SEVERAL_BLOCKS, scratch_space, solo_length
-from oobp_env.routing.walks import FRONT, Point, Route, Stop, printed_sequence, without_repeats
+from oobp_env.routing.routers import PATHS, line_row, scratch_space, set_aisles, set_order, solo_length
+from oobp_env.routing.walks import FRONT, Point, Route, Stop, best_cross_aisle
 from oobp_env.storage.users_code import UsersCode
 
 
@@ -48,12 +49,11 @@ def route_by(routing: str | UsersCode, warehouse: Warehouse, lines: Iterable[Lin
     if not lines:
         return Route(0.0, (depot,), ())
     if isinstance(routing, UsersCode):
-        return own_route(routing, warehouse, lines)
+        return _own_route(routing, warehouse, lines)
     router = ROUTINGS.index(routing)
     places = [(warehouse.aisle_x[line.aisle], line.position) for line in lines]
-    paths = PATHS_IN_SEVERAL_BLOCKS if warehouse.cross_aisle_y else PATHS
-    path = without_repeats([depot, *paths[router](_stops_at(places), warehouse), depot])
-    sequence = printed_sequence(lines) if router == SEQUENCE else _sequence(places, path)
+    path = _without_repeats([depot, *PATHS[router](_stops_at(places), warehouse), depot])
+    sequence = _printed_sequence(lines) if router == SEQUENCE else _sequence_along(places, path)
     return Route(_distance(warehouse, lines, router), path, sequence)
 
 
@@ -64,7 +64,7 @@ def _stops_at(places: Sequence[Point]) -> list[Stop]:
     return [Stop(x, sorted(positions_at[x])) for x in sorted(positions_at)]
 
 
-def _sequence(places: Sequence[Point], path: Sequence[Point]) -> tuple[int, ...]:
+def _sequence_along(places: Sequence[Point], path: Sequence[Point]) -> tuple[int, ...]:
     first_passed: dict[Point, int] = {}
     for step, point in enumerate(path):
         first_passed.setdefault(point, step)
@@ -86,8 +86,7 @@ def _distance(warehouse: Warehouse, lines: Sequence[Line], router: int) -> float
     episode["depot_x"], episode["routing"] = warehouse.depot_x, router
     episode["cross_aisle_count"] = len(warehouse.cross_aisle_y)
     memory = allocate(episode)
-    table_view(memory, "cross_aisles")[:] = warehouse.cross_aisle_y
-    table_view(memory, "lines")[:] = [line_row(line) for line in lines]
+    fill_tables(memory, cross_aisles=warehouse.cross_aisle_y, lines=[line_row(line) for line in lines])
     return _length_of_all_lines(memory, np.array(warehouse.aisle_x))
 
 
@@ -97,3 +96,88 @@ def _length_of_all_lines(memory: np.ndarray, aisle_x: np.ndarray) -> float:
     set_aisles(episode, aisle_x)
     set_order(episode, 0, 0, len(lines_of(episode)))
     return solo_length(episode, orders_of(episode)[0])
+
+
+def _own_route(code: UsersCode, warehouse: Warehouse, lines: Sequence[Line]) -> Route:
+    """A user's router answers with the lines in the order in which to pick them, or with the tour's metres.
+
+    If it gives only metres, the path and the sequence are those of the router `sequence`.
+    """
+    with located(f"routing {code}"):
+        answer = code.fresh()(warehouse, list(lines))
+        distance, sequence = _read(answer, warehouse, lines)
+    if isinstance(answer, Route):
+        return answer
+    sequence = sequence or _printed_sequence(lines)
+    return Route(distance, _path_through(warehouse, [lines[index] for index in sequence]), sequence)
+
+
+def own_distance(code: UsersCode, router: Callable[..., Any], warehouse: Warehouse, lines: Sequence[Line]) -> float:
+    """`router` is this episode's copy of `code`."""
+    with located(f"routing {code}"):
+        return _read(router(warehouse, list(lines)), warehouse, lines)[0]
+
+
+def _read(answer: Any, warehouse: Warehouse, lines: Sequence[Line]) -> tuple[float, tuple[int, ...]]:
+    """The metres, and the indices of the lines in their order if the answer has one."""
+    if isinstance(answer, Route):
+        if sorted(answer.sequence) != list(range(len(lines))):
+            raise InputError(f"it returned a route of other lines than the {len(lines)} that it was given")
+        return _check_metres(answer.distance, warehouse, lines), answer.sequence
+    if isinstance(answer, Real):
+        return _check_metres(answer, warehouse, lines), ()
+    if isinstance(answer, str | Mapping | set) or not isinstance(answer, Iterable):
+        raise InputError(
+            f"it returned {reprlib.repr(answer)}. It must return the lines in the order to pick them, or the metres"
+        )
+    sequence = _indices_of(answer, lines)
+    path = _path_through(warehouse, [lines[index] for index in sequence])
+    return sum(abs(x - next_x) + abs(y - next_y) for (x, y), (next_x, next_y) in pairwise(path)), sequence
+
+
+def _check_metres(answer: Any, warehouse: Warehouse, lines: Sequence[Line]) -> float:
+    metres = check_number("the tour's length", answer, 0, MAX_SECONDS)
+    least = 2 * max(abs(warehouse.aisle_x[line.aisle] - warehouse.depot_x) + line.position for line in lines)
+    if metres < least - TOLERANCE:
+        raise InputError(f"it returned {metres:g} m, but the way to the farthest pick and back is {least:g} m")
+    return metres
+
+
+def _indices_of(answer: Iterable[Any], lines: Sequence[Line]) -> tuple[int, ...]:
+    unpicked = defaultdict(list)
+    for index, line in reversed(list(enumerate(lines))):
+        unpicked[line].append(index)
+    sequence = []
+    for line in answer:
+        if not isinstance(line, Line):
+            raise InputError(f"its list holds {reprlib.repr(line)}. It must hold the lines that it was given")
+        if not unpicked[line]:
+            raise InputError(f"it picks {line} {'twice' if line in lines else 'though no order wants that'}")
+        sequence.append(unpicked[line].pop())
+    for line, indices in unpicked.items():
+        if indices:
+            raise InputError(f"it leaves out {line}")
+    return tuple(sequence)
+
+
+def _path_through(warehouse: Warehouse, lines: Sequence[Line]) -> tuple[Point, ...]:
+    """By the shortest way from each pick to the next."""
+    depot = warehouse.depot_x, FRONT
+    points = [depot]
+    for next_x, next_y in [*((warehouse.aisle_x[line.aisle], line.position) for line in lines), depot]:
+        x, y = points[-1]
+        if next_x != x:
+            crossing = best_cross_aisle(warehouse, y, next_y)
+            points += [(x, crossing), (next_x, crossing)]
+        points.append((next_x, next_y))
+    return _without_repeats(points)
+
+
+def _without_repeats(points: Sequence[Point]) -> tuple[Point, ...]:
+    return (points[0], *(point for previous, point in pairwise(points) if point != previous))
+
+
+def _printed_sequence(lines: Sequence[Line]) -> tuple[int, ...]:
+    """Up the even aisles and down the odd ones, even where the way to one pick passes a later one."""
+    places = [(line.aisle, -line.position if line.aisle % 2 else line.position) for line in lines]
+    return tuple(sorted(range(len(lines)), key=places.__getitem__))

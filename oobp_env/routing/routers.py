@@ -1,40 +1,45 @@
-"""The routers, each tied to its length and its path. The batchers, the solver and `route` all come here."""
+"""Measuring a tour: its metres by the episode's router, its seconds, and the aisles and orders that this needs.
+
+The batchers, the solver and `route` all come here.
+"""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from oobp_env.kernels.bits import random_bits
 from oobp_env.kernels.callbacks import ROUTE_WANTED, ask_python
 from oobp_env.kernels.jit import inlined, kernel
-from oobp_env.kernels.memory import members_of, orders_of
+from oobp_env.kernels.memory import aisle_x_of, aisles_of, lines_of, members_of, orders_of
 from oobp_env.kernels.on_demand import on_demand_from
-from oobp_env.kernels.records import Record
+from oobp_env.kernels.records import MASK_BITS, NONE, Record
 from oobp_env.problem.choices import COMBINED, EXACT, LARGEST_GAP, OWN, S_SHAPE, SEQUENCE
-from oobp_env.problem.model import Warehouse
-from oobp_env.routing import (
-    aisle_by_aisle,
-    combined,
-    exact,
-    exact_blocks_path,
-    exact_path,
-    largest_gap,
-    s_shape,
-    sequence,
-)
+from oobp_env.problem.model import Line, Warehouse
+from oobp_env.routing import exact, simple
 from oobp_env.routing.tour_states import transitions
+from oobp_env.routing.walks import Point, Stop
+
+# That module makes its tables as it is imported, which takes a while.
+_exact_length_in_several_blocks = on_demand_from("oobp_env.routing.exact_blocks", "length", float)
+
+
+def _exact_path(stops: Sequence[Stop], warehouse: Warehouse) -> list[Point]:
+    if not warehouse.cross_aisle_y:
+        return exact.path(stops, warehouse)
+    from oobp_env.routing import exact_blocks
+
+    return exact_blocks.path(stops, warehouse)
+
 
 PATHS = {
-    S_SHAPE: s_shape.path,
-    LARGEST_GAP: largest_gap.path,
-    COMBINED: combined.path,
-    EXACT: exact_path.path,
-    SEQUENCE: sequence.path,
+    S_SHAPE: simple.s_shape_path,
+    LARGEST_GAP: simple.largest_gap_path,
+    COMBINED: simple.combined_path,
+    EXACT: _exact_path,
+    SEQUENCE: simple.sequence_path,
 }
 """Each takes the stops from left to right and the warehouse, and gives the points that it walks, without the depot."""
-
-PATHS_IN_SEVERAL_BLOCKS = PATHS | {COMBINED: aisle_by_aisle.path, EXACT: exact_blocks_path.path}
-
-_exact_length_in_several_blocks = on_demand_from("oobp_env.routing.exact_blocks", "length", float)
 
 
 @kernel
@@ -45,25 +50,25 @@ def tour_length(episode: Record, member_count: int) -> float:
     if episode.routing == OWN:
         return ask_python(episode, ROUTE_WANTED, member_count)
     if episode.routing == LARGEST_GAP:
-        return largest_gap.length(episode, member_count)
+        return simple.largest_gap_length(episode, member_count)
     if episode.routing == SEQUENCE:
-        return sequence.length(episode, member_count)
+        return simple.sequence_length(episode, member_count)
     if episode.routing == COMBINED and episode.cross_aisle_count:
-        return aisle_by_aisle.length(episode, member_count)
+        return simple.combined_length_in_blocks(episode, member_count)
     if episode.routing == EXACT and episode.cross_aisle_count:
         return _exact_length_in_several_blocks(episode, member_count)
     if episode.routing == COMBINED:
-        return combined.length(episode, member_count)
+        return simple.combined_length(episode, member_count)
     if episode.routing == EXACT:
         return exact.length(episode, member_count)
-    return s_shape.length(episode, member_count)
+    return simple.s_shape_length(episode, member_count)
 
 
 @inlined
 def solo_length(episode: Record, order: Record) -> float:
     """The `tour_length` of one order. The shortcut does not touch the table of members, which spares the cache."""
     if episode.has_shortcut:
-        return s_shape.shortcut_length(episode, order.aisles, order.farthest)
+        return simple.shortcut_length(episode, order.aisles, order.farthest)
     members_of(episode)[0] = order.index
     return tour_length(episode, 1)
 
@@ -73,6 +78,16 @@ def service_time(episode: Record, distance: float, items: float, lines: int) -> 
     return distance / episode.speed + episode.pick_time * items + episode.setup_time + episode.line_time * lines
 
 
+@kernel
+def members_service(episode: Record, member_count: int) -> float:
+    """The seconds of one tour for the first `member_count` orders in the table of members."""
+    items, lines = 0.0, 0
+    for member in members_of(episode)[:member_count]:
+        items += orders_of(episode)[member].items
+        lines += line_count(orders_of(episode)[member])
+    return service_time(episode, tour_length(episode, member_count), items, lines)
+
+
 @inlined
 def _length_by_shortcut(episode: Record, member_count: int) -> float:
     aisles, farthest = np.uint64(0), 0.0
@@ -80,7 +95,7 @@ def _length_by_shortcut(episode: Record, member_count: int) -> float:
         order = orders_of(episode)[member]
         aisles |= order.aisles
         farthest = max(farthest, order.farthest)
-    return s_shape.shortcut_length(episode, aisles, farthest)
+    return simple.shortcut_length(episode, aisles, farthest)
 
 
 @inlined
@@ -105,3 +120,37 @@ def scratch_space(warehouse: Warehouse, routing: object) -> dict[str, int]:
     blocks = len(warehouse.cross_aisle_y) + 1
     states = len(transitions(blocks).is_whole) if routing == "exact" and blocks > 1 else 0
     return {"cross_aisles": blocks - 1, "tour_states": 2 * states}
+
+
+def line_row(line: Line) -> tuple[int, int, float, float]:
+    """`line` as a row of the table of lines."""
+    return line.aisle, line.quantity, line.position, line.weight
+
+
+def lines_from(rows: np.ndarray) -> list[Line]:
+    return [Line(aisle, position, quantity, weight) for aisle, quantity, position, weight in rows.tolist()]
+
+
+@kernel
+def set_aisles(episode: Record, aisle_x: np.ndarray) -> None:
+    for index in range(episode.aisle_count):
+        aisle_x_of(episode)[index] = aisle_x[index]
+        aisle = aisles_of(episode)[index]
+        aisle.picks, aisle.nearest, aisle.deepest, aisle.gap_left = 0, math.inf, 0.0, math.inf
+
+
+@kernel
+def set_order(episode: Record, index: int, first_line: int, end_line: int) -> None:
+    """Make order `index` of these rows of the table of lines, and work out its totals."""
+    load, items, aisles, farthest = 0.0, 0, np.uint64(0), 0.0
+    for line in lines_of(episode)[first_line:end_line]:
+        load += line.quantity * line.weight
+        items += line.quantity
+        aisles |= np.uint64(1) << np.uint64(line.aisle & (MASK_BITS - 1))
+        farthest = max(farthest, simple.how_far(episode, line.aisle, line.position))
+    order = orders_of(episode)[index]
+    order.index, order.tour, order.due = index, NONE, math.inf
+    order.first_line, order.end_line = first_line, end_line
+    order.load, order.items = load, items
+    order.aisles, order.farthest = aisles, farthest
+    order.signature = random_bits(0, index)

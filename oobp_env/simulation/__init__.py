@@ -1,1 +1,1 @@
-"""The one event loop, what sets it up, and the view of it that a policy gets."""
+"""The one event loop, and the driver that plays a policy on it."""

@@ -6,7 +6,7 @@ from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, departures_of
 from oobp_env.kernels.records import Record
 from oobp_env.problem.limits import TOLERANCE
-from oobp_env.simulation.hours import crew_seconds_until
+from oobp_env.simulation.crew import crew_seconds_until
 
 
 @inlined
@@ -29,7 +29,7 @@ def expected_work(episode: Record, until: float) -> float:
     """That of the orders still to come before `until`, at the declared rate and in full carts."""
     seconds_of_arrivals = max(min(until, episode.horizon, episode.stream_ends_at) - episode.now, 0.0)
     in_full_carts = (episode.arrived_overhead + shelf_seconds_so_far(episode)) / episode.arrived
-    seconds_per_order = min(in_full_carts, episode.planned_service / episode.pending)
+    seconds_per_order = min(in_full_carts, episode.pending_service / episode.pending)
     return episode.arrival_rate * seconds_of_arrivals * seconds_per_order
 
 
@@ -45,7 +45,7 @@ def next_due_time(episode: Record, after: float) -> float:
 
 
 @kernel
-def planned_work_due_by(episode: Record, due: float) -> float:
+def work_due_by(episode: Record, due: float) -> float:
     work = 0.0
     for batch in batches_of(episode)[: episode.batch_count]:
         if batch.due <= due:
@@ -56,7 +56,7 @@ def planned_work_due_by(episode: Record, due: float) -> float:
 @kernel
 def crew_seconds_for(episode: Record, due: float) -> float:
     """Tours cannot be cut up, so on average each picker loses half of one before a deadline."""
-    return crew_seconds_until(episode, due - 0.5 * episode.planned_service / episode.batch_count)
+    return crew_seconds_until(episode, due - 0.5 * episode.pending_service / episode.batch_count)
 
 
 @kernel
@@ -66,11 +66,11 @@ def assess_pressure(episode: Record, margin: float) -> Record:
     pressure.due, pressure.slack, pressure.work, pressure.available = math.inf, math.inf, 0.0, 0.0
     due = next_due_time(episode, -math.inf)
     while due < math.inf:
-        work = planned_work_due_by(episode, due) + expected_work(episode, _last_arrival_due_by(episode, due))
+        work = work_due_by(episode, due) + expected_work(episode, _last_arrival_due_by(episode, due))
         _consider(episode, due, work, margin)
         due = next_due_time(episode, due)
     if episode.crew_ends_at < math.inf:
-        _consider(episode, episode.crew_ends_at, episode.planned_service + expected_work(episode, math.inf), margin)
+        _consider(episode, episode.crew_ends_at, episode.pending_service + expected_work(episode, math.inf), margin)
     return pressure
 
 

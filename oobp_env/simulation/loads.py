@@ -5,7 +5,7 @@ Loads fall into equal buckets. A Fenwick tree counts whole buckets, and each buc
 
 from oobp_env.batching.partition import has_a_tote
 from oobp_env.kernels.jit import inlined, kernel
-from oobp_env.kernels.memory import distinct_loads_of, load_buckets_of
+from oobp_env.kernels.memory import distinct_loads_of, load_buckets_of, orders_of
 from oobp_env.kernels.records import Record
 from oobp_env.problem.limits import TOLERANCE
 
@@ -33,6 +33,14 @@ def count_load(episode: Record, load: float) -> None:
     while bucket < len(buckets):
         buckets[bucket].partial_count += 1
         bucket |= bucket + 1  # The next node of the Fenwick tree that covers this bucket.
+
+
+@kernel
+def count_loads_afresh(episode: Record) -> None:
+    """Into empty buckets."""
+    episode.distinct_load_count = 0
+    for order in orders_of(episode)[: episode.arrived]:
+        count_load(episode, order.load)
 
 
 @kernel

@@ -1,20 +1,18 @@
-"""The event loop. The env, the vector env, evaluation and the dispatcher all run on these kernels."""
+"""The event loop: `advance` runs on to the next decision, and `apply` does what was decided."""
 
 import math
 
-import numpy as np
-
-from oobp_env.batching.partition import add_unplaced, bulk
-from oobp_env.batching.plan import batch_chosen_by, form_batch, plan, planned_batch_of, withdraw
+from oobp_env.batching.batchers import batch_chosen_by, batch_that_is, form_batch, make_batches, withdraw
+from oobp_env.batching.partition import add_unplaced, bulk, fits
 from oobp_env.kernels.jit import inlined, kernel
-from oobp_env.kernels.memory import batches_of, orders_of, tours_of
+from oobp_env.kernels.memory import batches_of, chosen_of, orders_of, tours_of
+from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import LONG_AGO, NONE, Record
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.routing.routers import line_count, service_time, solo_length, usual_overhead
-from oobp_env.simulation.crew import bring_back, next_return, send_out
+from oobp_env.simulation.booking import book_tour, close_the_books
+from oobp_env.simulation.crew import bring_all_back, next_crew_event, send_out, take_in_the_pickers
 from oobp_env.simulation.loads import count_load
-from oobp_env.simulation.measures import measure_episode, measure_order, measure_tour
-from oobp_env.simulation.roster import bring_all_back, follow_tour, update_crew
 
 # What `next_move` can answer.
 NOTHING_TO_DECIDE = 0  # no order is pending, or no picker is idle
@@ -30,42 +28,32 @@ def advance(episode: Record) -> None:
         while next_arrival(episode) <= episode.now + TOLERANCE:
             admit_next(episode)
         if episode.arrived == episode.order_count and not episode.cutoff:
-            end_stream(episode)
-        _take_in_the_pickers(episode)
+            episode.stream_ends_at = LONG_AGO
         move = next_move(episode)
         if move == ASK_THE_POLICY:
             episode.decisions += 1
             return
         if move == START_AT_ONCE:
-            start_selected(episode, episode.selection)
+            _start_batch(episode, episode.selected, True)
         elif episode.pending:
-            episode.now = episode.next_crew_event if episode.tracks_pickers else next_return(episode)
+            episode.now = next_crew_event(episode)
         elif episode.arrived < episode.order_count:
             episode.now = next_arrival(episode)
         else:
-            episode.done = True
-            if episode.tour_noise:
+            if episode.tours_may_change:
                 bring_all_back(episode)
-            measure_episode(episode)
-
-
-@inlined
-def _take_in_the_pickers(episode: Record) -> None:
-    if not episode.tracks_pickers:
-        while next_return(episode) <= episode.now + TOLERANCE:
-            bring_back(episode, 0, next_return(episode))
-    elif episode.next_crew_event <= episode.now + TOLERANCE:
-        update_crew(episode)
+            close_the_books(episode)
 
 
 @inlined
 def next_move(episode: Record) -> int:
-    """What is to be done now. Where a tour may start, this also brings the plan up to date."""
+    """What is to be done now. This takes in the pickers, and updates the batches where a tour may start."""
+    take_in_the_pickers(episode)
     if episode.pending == 0 or episode.idle_count == 0:
         return NOTHING_TO_DECIDE
     if episode.now < episode.waits_until - TOLERANCE:  # So a picker who returns during a wait causes no decision.
         return KEEP_WAITING
-    plan(episode)
+    make_batches(episode)
     return ASK_THE_POLICY if may_wait(episode) or episode.asks_to_the_end else START_AT_ONCE
 
 
@@ -77,12 +65,6 @@ def may_wait(episode: Record) -> bool:
 @inlined
 def next_arrival(episode: Record) -> float:
     return orders_of(episode)[episode.arrived].arrival if episode.arrived < episode.order_count else math.inf
-
-
-@inlined
-def end_stream(episode: Record) -> None:
-    """The last order has come, so nobody waits any more."""
-    episode.stream_ends_at = LONG_AGO
 
 
 @kernel
@@ -102,39 +84,78 @@ def admit_next(episode: Record) -> None:
     episode.pending_load += order.load
     episode.pending_arrival_sum += order.arrival
     add_unplaced(episode, order)
-    episode.plan_is_current = False
+    episode.has_batches = False
     episode.waits_until = LONG_AGO
 
 
 @inlined
-def start_selected(episode: Record, selection: int) -> None:
-    """At a decision, start the batch that `selection` names."""
-    start_batch(episode, batch_chosen_by(episode, selection), True)
+def blank_decision(episode: Record) -> Record:
+    """The episode's decision, cleared. Left like this, it starts the selected batch now."""
+    decision = episode.decision
+    decision.until, decision.waits, decision.selection, decision.order_count = episode.now, False, NONE, 0
+    return decision
+
+
+@inlined
+def choose_order(episode: Record, decision: Record, index: int) -> None:
+    """Name one more pending order for the tour that starts now."""
+    chosen_of(episode)[decision.order_count] = index
+    decision.order_count += 1
+
+
+@inlined
+def choose_list(episode: Record, decision: Record, first: int) -> None:
+    """Name all orders of a batch, by its `first`."""
+    while first != NONE:
+        choose_order(episode, decision, first)
+        first = orders_of(episode)[first].next
+
+
+@inlined
+def means_to_wait(episode: Record, decision: Record) -> bool:
+    """Once waiting is over, any time to start has come."""
+    is_later = decision.waits or decision.until > episode.now + TOLERANCE
+    return is_later and decision.order_count == 0 and may_wait(episode)
+
+
+@inlined
+def apply(episode: Record, decision: Record) -> None:
+    """Start a tour, or wait. A wait ends early if an order arrives, the stream ends or the roster changes."""
+    if means_to_wait(episode, decision):
+        episode.waits_until = min(decision.until, episode.stream_ends_at, episode.next_roster_change)
+        if not episode.is_live:  # There the caller moves the clock.
+            episode.now = min(episode.waits_until, next_arrival(episode))
+    elif decision.order_count:
+        _start_chosen(episode, decision.order_count)
+    else:
+        batch = episode.selected if decision.selection == NONE else batch_chosen_by(episode, decision.selection)
+        _start_batch(episode, batch, True)
+
+
+@on_demand
+def _start_chosen(episode: Record, count: int) -> None:
+    chosen, load = chosen_of(episode)[:count], 0.0
+    for index in chosen:
+        is_pending = 0 <= index < episode.arrived and orders_of(episode)[index].tour == NONE
+        load += orders_of(episode)[index].load if is_pending else math.inf
+    if count > episode.max_orders or not fits(episode, load - TOLERANCE):  # The policy's sum may be rounded otherwise.
+        raise ValueError("a compiled policy named orders that are not pending, or that do not fit the cart")
+    batch = batch_that_is(episode, chosen)
+    _start_batch(episode, form_batch(episode, chosen) if batch == NONE else batch, batch != NONE)
 
 
 @kernel
-def start_orders(episode: Record, order_indices: np.ndarray) -> None:
-    """At a decision, start any orders on one tour. They must be pending and distinct, and fit the cart."""
-    planned = planned_batch_of(episode, order_indices)
-    start_batch(episode, form_batch(episode, order_indices) if planned == NONE else planned, planned != NONE)
-
-
-@kernel
-def start_batch(episode: Record, batch_index: int, was_planned: bool) -> None:
+def _start_batch(episode: Record, batch_index: int, is_the_batchers: bool) -> None:
     """Send the longest idle picker out with a batch."""
-    orders, batch = orders_of(episode), batches_of(episode)[batch_index]
-    tour = tours_of(episode)[episode.tour_count]
+    batch, tour = batches_of(episode)[batch_index], tours_of(episode)[episode.tour_count]
     tour.start, tour.end, tour.distance = episode.now, episode.now + batch.service, batch.distance
     tour.service, tour.first = batch.service, batch.first
-    tour.picker = send_out(episode, tour.end)
-    if episode.tracks_pickers:
-        follow_tour(episode, episode.tour_count)
-    measure_tour(episode, tour)
+    send_out(episode, episode.tour_count)
+    book_tour(episode, tour, episode.results)
     current = batch.first
     while current != NONE:
-        order = orders[current]
+        order = orders_of(episode)[current]
         order.tour = episode.tour_count
-        measure_order(episode, tour, order)
         episode.pending_arrival_sum -= order.arrival
         current = order.next
     episode.tour_count += 1
@@ -143,45 +164,10 @@ def start_batch(episode: Record, batch_index: int, was_planned: bool) -> None:
     episode.pending -= batch.size
     episode.pending_load = episode.pending_load - batch.load if episode.pending else 0.0
     find_oldest_pending(episode)
-    withdraw(episode, batch_index, was_planned)
+    withdraw(episode, batch_index, is_the_batchers)
 
 
 @inlined
 def find_oldest_pending(episode: Record) -> None:
     while episode.oldest_pending < episode.arrived and orders_of(episode)[episode.oldest_pending].tour != NONE:
         episode.oldest_pending += 1
-
-
-@inlined
-def means_start(episode: Record, start_time: float) -> bool:
-    """Whether a policy's earliest time to start has come. Once waiting is over, any time has."""
-    return start_time <= episode.now + TOLERANCE or not may_wait(episode)
-
-
-@inlined
-def begin_wait(episode: Record, until: float) -> None:
-    """Nothing starts before `until`, unless an order arrives, the stream ends or the roster changes first."""
-    episode.waits_until = min(until, episode.stream_ends_at, episode.next_roster_change)
-
-
-@inlined
-def wait(episode: Record, until: float) -> None:
-    """Begin a wait, and move the clock to its end."""
-    begin_wait(episode, until)
-    episode.now = min(episode.waits_until, next_arrival(episode))
-
-
-@inlined
-def answer(episode: Record, start_time: float, selection: int) -> None:
-    """Act on a policy's earliest time to start, and run on to the next decision."""
-    if means_start(episode, start_time):
-        start_selected(episode, selection)
-    else:
-        wait(episode, start_time)
-    advance(episode)
-
-
-@inlined
-def has_stalled(episode: Record) -> bool:
-    """Whether there have been so many decisions that the policy can only be waiting in tiny steps."""
-    return episode.decisions > 100_000 + 100 * episode.arrived

@@ -1,1 +1,1 @@
-"""Writing files so that nothing is lost, and reading text, JSON and TOML within limits."""
+"""Files and output folders, written so that nothing is lost, and the user's own code: found, copied and hashed."""

@@ -16,9 +16,8 @@ from types import ModuleType
 from typing import Any, cast
 
 from oobp_env.problem.errors import InputError, check_choice, located
-from oobp_env.storage.contents import fresh_copy
+from oobp_env.storage.contents import fresh_copy, note_as_own
 from oobp_env.storage.files import relative_path
-from oobp_env.storage.libraries import note_as_own
 
 MODULE_AND_ATTRIBUTE = re.compile(r"(?P<module>.+\.py|[^\W\d][\w.]*):(?P<attribute>[^\W\d][\w.]*)")
 _FILES_RUN = itertools.count()

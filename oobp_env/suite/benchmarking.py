@@ -1,9 +1,10 @@
-"""Playing a user's methods on the benchmark's episodes."""
+"""Playing a user's methods on the benchmark's episodes, and scoring them beside the references that ship here."""
 
+import json
 import os
-import shutil
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,21 +14,98 @@ import pandas as pd
 
 from oobp_env.evaluation.evaluation import Evaluation
 from oobp_env.evaluation.grid import as_list
+from oobp_env.evaluation.journal import Journal, pointing_to
 from oobp_env.evaluation.settings import EvaluationSettings, WorkerSettings
+from oobp_env.evaluation.statistics import gain_over_seeds
 from oobp_env.policies.lookup import Policies, PolicySource, labelled
 from oobp_env.problem.errors import InputError, located, warn_of_no_effect
-from oobp_env.problem.progress import Show, show_nothing
-from oobp_env.simulation.scenario import Scenario
-from oobp_env.storage.files import write_csv, write_json, write_text
-from oobp_env.storage.folders import UNFINISHED, check_same_kind, output_folder
-from oobp_env.storage.publishing import publishing
-from oobp_env.storage.versions import library_versions
-from oobp_env.suite.scores import Scores, reference_scores
-from oobp_env.suite.settings import EPISODES, SEED, STRATEGIES, VERSION, BenchmarkSettings
-from oobp_env.suite.tables import as_latex, as_markdown, table_of
+from oobp_env.problem.running import Show, show_nothing
+from oobp_env.scenario.scenario import Scenario
+from oobp_env.storage.files import library_versions, write_csv, write_json, write_text
+from oobp_env.storage.folders import check_same_kind, output_folder, publishing
+from oobp_env.suite.settings import (
+    EPISODES,
+    MEASURES,
+    RIVALS,
+    RIVALS_ONLY_IN_THE_CSV,
+    SEED,
+    STRATEGIES,
+    VERSION,
+    BenchmarkSettings,
+)
+from oobp_env.suite.tables import as_latex, as_markdown, draw_table
 
 FORMAT, FORMAT_VERSION = "oobp-benchmark", 1
 _TASK_IN_A_NAME = "{task}"
+FOLDER = Path(__file__).with_name("data")
+_DECIMALS = 6
+
+
+@dataclass(frozen=True)
+class Scores:
+    """A method's results on one task."""
+
+    method: str
+    policies: Sequence[str]  # one for each training seed
+    options: Mapping[str, str]  # the strategies in which it differs from the task
+    objectives: np.ndarray  # (seeds, episodes)
+    means: Mapping[str, float]  # of those `MEASURES` that the task has
+    is_clairvoyant: bool = False
+    is_reference: bool = False
+
+    @classmethod
+    def from_results(
+        cls, method: str, results: pd.DataFrame, options: Mapping[str, str], is_clairvoyant: bool
+    ) -> "Scores":
+        """`results` has the rows of the method's seeds, as `evaluate` gives them."""
+        by_seed = {str(policy): rows["objective"] for policy, rows in results.groupby("policy", sort=False)}
+        means = {name: float(results[name].mean()) for name in MEASURES if name in results}
+        return cls(method, list(by_seed), options, np.array(list(by_seed.values())), means, is_clairvoyant)
+
+
+def reference_scores(task: str) -> list[Scores]:
+    stored = json.loads((FOLDER / f"{task}.json").read_text(encoding="utf-8"))
+    assert stored["benchmark_version"] == VERSION, "make the reference scores again"
+    rows = stored["methods"]
+    return [Scores(**(row | {"objectives": np.array(row["objectives"]), "is_reference": True})) for row in rows]
+
+
+def save_reference_scores(task: str, scores: Sequence[Scores], folder: Path) -> None:
+    def as_json(one: Scores) -> dict[str, Any]:
+        fields = {name: value for name, value in vars(one).items() if name != "is_reference"}
+        return fields | {"objectives": one.objectives.round(_DECIMALS).tolist()}
+
+    methods = ",\n ".join(json.dumps(as_json(one)) for one in scores)
+    write_text(folder / f"{task}.json", f'{{"benchmark_version": {VERSION}, "methods": [\n {methods}\n]}}\n')
+
+
+def _table_of(scores_by_task: Mapping[str, Sequence[Scores]]) -> pd.DataFrame:
+    rows = []
+    for task, scores in scores_by_task.items():
+        references = {one.method: one.objectives[0] for one in scores if one.is_reference}
+        rows += [_row(task, one, references) for one in scores]
+    table = pd.DataFrame(rows)
+    return table.drop(columns=[name for name in MEASURES if table[name].isna().all()])
+
+
+def _row(task: str, scores: Scores, references: Mapping[str, Any]) -> dict[str, Any]:
+    is_a_rival = scores.is_reference and scores.method in RIVALS.values()
+    details = [*(scores.policies if is_a_rival else []), *(f"{name}={one}" for name, one in scores.options.items())]
+    row = {
+        "benchmark_version": VERSION,
+        "task": task,
+        "method": scores.method,
+        "details": " ".join(details),
+        "reference": scores.is_reference,
+        "clairvoyant": scores.is_clairvoyant,
+        "seeds": len(scores.objectives),
+        "episodes": EPISODES[task],
+        "objective": scores.objectives.mean(),
+    }
+    for column, rival in (RIVALS | RIVALS_ONLY_IN_THE_CSV).items():
+        gain = gain_over_seeds(scores.objectives, references[rival])
+        row |= dict(zip((column, f"{column}_low", f"{column}_high"), gain, strict=True))
+    return row | {name: scores.means.get(name) for name in MEASURES}
 
 
 def benchmark(
@@ -103,37 +181,23 @@ class Benchmark:
             notes += [f"{task}: {note}" for note in evaluation.notes]
         return notes
 
-    def play(
-        self,
-        workers: WorkerSettings,
-        show: Show = show_nothing,
-        folder: Path | None = None,
-    ) -> None:
-        if folder is None:
-            self._play_tasks(workers, show, None)
-            return
-        check_same_kind(folder, FORMAT)
-        try:
-            self._play_tasks(workers, show, folder / UNFINISHED)
-            with publishing(folder, stale=["results.csv"]) as new:
-                self._write(new)
-            for task in self._evaluations:
-                shutil.rmtree(folder / UNFINISHED / task)
-        finally:
-            with suppress(OSError):  # It stays only if it holds something.
-                (folder / UNFINISHED).rmdir()
-
-    def _play_tasks(self, workers: WorkerSettings, show: Show, unfinished: Path | None) -> None:
-        for number, (task, evaluation) in enumerate(self._evaluations.items()):
-            # Until the end, each task is an evaluation in a folder of its own, so that a kill loses nothing.
-            with nullcontext() if unfinished is None else output_folder(unfinished / task, "", True) as own:
+    def play(self, workers: WorkerSettings, show: Show = show_nothing, folder: Path | None = None) -> None:
+        journals = {}
+        if folder:
+            check_same_kind(folder, FORMAT)
+            for task, evaluation in self._evaluations.items():
+                journals[task] = Journal(folder / f"{task}.partial.csv", evaluation.columns)
+        with pointing_to(journals.values()):
+            for number, (task, evaluation) in enumerate(self._evaluations.items()):
                 try:
-                    evaluation.run(workers, partial(self._show_task, show, number), own)
+                    evaluation.play(workers, partial(self._show_task, show, number), [journals[task]] if folder else [])
                 except BaseException as error:
-                    kept = f" Those before it are in {unfinished}" if unfinished and number else ""
-                    error.add_note(f"This was in the task {task}.{kept}")
+                    error.add_note(f"This was in the task {task}.")
                     raise
-        self.table = table_of({task: [*reference_scores(task), *self._scores(task)] for task in self._tasks})
+            self.table = _table_of({task: [*reference_scores(task), *self._scores(task)] for task in self._tasks})
+            if folder:
+                with publishing(folder, stale=["results.csv", *(one.path.name for one in journals.values())]) as new:
+                    self._write(new)
 
     def _show_task(self, show: Show, number: int, done: int, total: int) -> None:
         show(number * total + done, len(self._tasks) * total)
@@ -152,8 +216,6 @@ class Benchmark:
         return scores
 
     def _write(self, folder: Path) -> None:
-        from oobp_env.suite.figure import draw_table  # Matplotlib is slow to import.
-
         write_csv(folder / "table.csv", self.table)
         write_text(folder / "table.md", as_markdown(self.table))
         write_text(folder / "table.tex", as_latex(self.table))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from oobp_env.problem.errors import InputError, check_choice
+from oobp_env.problem.results import PAPER_OBJECTIVES
 from oobp_env.problem.settings import check_settings, setting
 
 VERSION = 1
@@ -13,6 +14,11 @@ SEED = 7000
 EPISODES = {"default": 1000, "turnover": 1000, "overload": 200, "trucks": 30, "full-day": 10}
 STRATEGIES = ("batching", "selection", "routing")
 """The scenario's arguments that may be part of a method. They do not change the episodes."""
+
+BEST_OF_EIGHT, BEST_TUNED = "best of eight", "best tuned rule"
+RIVALS = {"over_eight": BEST_OF_EIGHT, "over_tuned": BEST_TUNED}  # the references to gain over, by column
+RIVALS_ONLY_IN_THE_CSV = {"over_plan": "PLAN", "over_composer": "COMPOSER"}
+MEASURES = (*PAPER_OBJECTIVES, "late_orders", "overtime")
 
 
 def _check_tasks(name: str, value: Any) -> tuple[str, ...]:

@@ -1,19 +1,18 @@
-"""The benchmark's table, as numbers, as Markdown and as LaTeX."""
+"""Showing the benchmark's table: as plain text, Markdown, LaTeX and a figure."""
 
+import math
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from oobp_env.evaluation.statistics import Interval, gain_over_seeds
-from oobp_env.problem.wording import printable
-from oobp_env.suite.scores import BEST_OF_EIGHT, BEST_TUNED, MEASURES, Scores
-from oobp_env.suite.settings import EPISODES, VERSION
+from oobp_env.evaluation.statistics import Interval
+from oobp_env.problem.wording import in_short, marked, printable
+from oobp_env.suite.settings import EPISODES, RIVALS, VERSION
 
-RIVALS = {"over_eight": BEST_OF_EIGHT, "over_tuned": BEST_TUNED}
-_ONLY_IN_THE_CSV = {"over_plan": "PLAN", "over_composer": "COMPOSER"}
 CAPTION = (
     f"The OOBP benchmark, version {VERSION}. The objective is the task's, in seconds, and lower is better. Gains are "
     "in per cent, over the best of the eight rules of Gil-Borrás et al. (2024) and over the best tuned rule. Their "
@@ -22,6 +21,7 @@ CAPTION = (
 )
 _HEADER = ("method", "objective", "over best of eight", "over tuned")
 _MOST_ROWS_AT_THE_USUAL_SIZE = 24
+_LOWEST_SHOWN = -100  # A worse loss would squeeze all the others into one point.
 _IN_LATEX = {char: f"\\{char}" for char in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -45,36 +45,7 @@ _SYMBOLS = r"""
 _IN_LATEX |= {symbol[0]: f"${symbol[1:]}$" for symbol in _SYMBOLS.split()}
 
 
-def table_of(scores_by_task: Mapping[str, Sequence[Scores]]) -> pd.DataFrame:
-    rows = []
-    for task, scores in scores_by_task.items():
-        references = {one.method: one.objectives[0] for one in scores if one.is_reference}
-        rows += [_row(task, one, references) for one in scores]
-    table = pd.DataFrame(rows)
-    return table.drop(columns=[name for name in MEASURES if table[name].isna().all()])
-
-
-def _row(task: str, scores: Scores, references: Mapping[str, Any]) -> dict[str, Any]:
-    is_a_rival = scores.is_reference and scores.method in RIVALS.values()
-    details = [*(scores.policies if is_a_rival else []), *(f"{name}={one}" for name, one in scores.options.items())]
-    row = {
-        "benchmark_version": VERSION,
-        "task": task,
-        "method": scores.method,
-        "details": " ".join(details),
-        "reference": scores.is_reference,
-        "clairvoyant": scores.is_clairvoyant,
-        "seeds": len(scores.objectives),
-        "episodes": EPISODES[task],
-        "objective": scores.objectives.mean(),
-    }
-    for column, rival in (RIVALS | _ONLY_IN_THE_CSV).items():
-        gain = gain_over_seeds(scores.objectives, references[rival])
-        row |= dict(zip((column, f"{column}_low", f"{column}_high"), gain, strict=True))
-    return row | {name: scores.means.get(name) for name in MEASURES}
-
-
-def name_of(row: Any) -> str:
+def _name_of(row: Any) -> str:
     """A method with all that a reader must know of it."""
     remarks = [
         "" if row.reference else "ours",
@@ -85,20 +56,20 @@ def name_of(row: Any) -> str:
     return f"{row.method} ({'; '.join(filter(None, remarks))})" if any(remarks) else row.method
 
 
-def gain_in(row: Any, column: str) -> Interval:
+def _gain_in(row: Any, column: str) -> Interval:
     return Interval(*(getattr(row, f"{column}{end}") for end in ("", "_low", "_high")))
 
 
 def sections(table: pd.DataFrame) -> Iterator[tuple[str, Sequence[str], list[list[str]]]]:
     """For each task a title, the header and the rows, all as plain text."""
     for task, part in table.groupby("task", sort=False):
-        rows = [[name_of(row), f"{row.objective:,.1f}", *_gains(row)] for row in part.itertuples()]
+        rows = [[_name_of(row), f"{row.objective:,.1f}", *_gains(row)] for row in part.itertuples()]
         yield f"{task}, {EPISODES[str(task)]:,} episodes", _HEADER, rows
 
 
 def _gains(row: Any) -> list[str]:
     return [
-        "" if row.reference and row.method == rival else _in_figures(gain_in(row, column))
+        "" if row.reference and row.method == rival else _in_figures(_gain_in(row, column))
         for column, rival in RIVALS.items()
     ]
 
@@ -158,3 +129,38 @@ def _char_for_latex(char: str) -> str:
         return f"\\{_COMMAND_OF_ACCENT[accent]}{{{letter}}}"
     # Only LuaLaTeX and XeLaTeX have this command. pdfLaTeX would stop at the character, so it prints its number.
     return rf"\ifdefined\Umathchar {char}\else\textless{{}}U+{ord(char):04X}\textgreater{{}}\fi{{}}"
+
+
+def draw_table(table: pd.DataFrame, path: Path) -> None:
+    """For each task, every method's gain over the best tuned rule."""
+    # Matplotlib is slow to import.
+    from oobp_env.rendering.plotting import BLUE, GREEN, GREY, ORANGE, literal, new_figure, save_figure
+
+    tasks = list(table.groupby("task", sort=False))
+    figure = new_figure(7.5, 0.9 + sum(0.6 + 0.24 * len(rows) for _, rows in tasks))
+    panels = figure.subplots(len(tasks), squeeze=False, height_ratios=[len(rows) for _, rows in tasks])[:, 0]
+    for axes, (task, rows) in zip(panels, tasks, strict=True):
+        labels = []
+        for place, row in enumerate(rows.itertuples()):
+            gain = _gain_in(row, "over_tuned")
+            colour = GREEN if row.clairvoyant else BLUE if row.reference else ORANGE
+            if gain.mean < _LOWEST_SHOWN:
+                axes.text(
+                    0.01, place, f"← {gain.mean:.0f}", color=colour, va="center", transform=axes.get_yaxis_transform()
+                )
+                gain = Interval(math.nan, math.nan, math.nan)
+            axes.plot([gain.low, gain.high], [place, place], color=colour)
+            axes.plot(gain.mean, place, "o" if row.reference else "D", color=colour, markersize=5)
+            labels.append(
+                marked(literal(in_short(row.method)) + ("" if row.reference else " (ours)"), bool(row.clairvoyant))
+            )
+        axes.axvline(0, color=GREY, linewidth=0.8)
+        axes.set(
+            title=f"{task} (OOBP benchmark, version {VERSION})",
+            yticks=range(len(rows)),
+            yticklabels=labels,
+            ylim=(len(rows) - 0.5, -0.5),
+        )
+        axes.grid(alpha=0.25)
+    panels[-1].set_xlabel("gain over the best tuned rule (%), with its 95% interval")
+    save_figure(figure, path)

@@ -5,13 +5,14 @@ import pytest
 
 from cases import LAYOUT, corridor
 from oobp_env import evaluate
-from oobp_env.advice import analysis, candidates, crews
-from oobp_env.advice.findings import hours_saved
-from oobp_env.advice.promise import Promise
+from oobp_env.advice import analysis, candidates
+from oobp_env.advice.analysis import hours_saved
+from oobp_env.advice.days import smallest_crew, with_crew_of
 from oobp_env.advice.settings import AdviceSettings
+from oobp_env.advice.trials import Promise
 from oobp_env.advice.wording import duration
-from oobp_env.problem.crew import CrewMember
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.problem.model import CrewMember
+from oobp_env.scenario.scenario import Scenario
 
 
 def advise(log, pickers, **settings):
@@ -102,14 +103,14 @@ def test_the_smallest_crew_is_the_smallest():
 
 @pytest.mark.parametrize("needed", [1, 2, 5, 6, 17, 40, 41])
 def test_the_search_for_a_crew(needed):
-    assert crews.smallest(lambda size: size >= needed, 5) == (needed if needed <= 40 else None)
+    assert smallest_crew(lambda size: size >= needed, 5) == (needed if needed <= 40 else None)
 
 
 def test_a_roster_keeps_its_proportions():
     early, late = CrewMember([(0, 100)]), CrewMember([(50, 200)])
     scenario = Scenario(instances=[replace(corridor((0, 1)), crew=[early] * 4 + [late] * 2)])
     for size, counts in {1: (1, 0), 3: (2, 1), 6: (4, 2), 9: (6, 3)}.items():
-        crew = crews.with_crew_of(scenario, size).instances[0].crew
+        crew = with_crew_of(scenario, size).instances[0].crew
         assert (crew.count(early), crew.count(late)) == counts
 
 

@@ -14,19 +14,14 @@ from cases import corridor
 from oobp_env import InputError, evaluate, make_policy, save_instance
 from oobp_env.agents import training
 from oobp_env.agents.builtin import SHIPPED
-from oobp_env.agents.mdp.dynamic_programming import solve_mdp
-from oobp_env.agents.neural.learners import acting_layers, checkpoint_of, make_learner, restore_checkpoint
-from oobp_env.agents.neural.network import NetworkAgent
+from oobp_env.agents.mdp import solve_mdp
 from oobp_env.agents.run_folder import Run
-from oobp_env.baselines.start_times import PAPER_RULES
+from oobp_env.agents.sb3 import DQNTrainer, PPOTrainer
+from oobp_env.baselines.rules import PAPER_RULES
 from oobp_env.problem.results import PAPER_OBJECTIVES
-from oobp_env.simulation.scenario import Scenario
 
-
-@pytest.fixture(autouse=True)
-def short_validation(monkeypatch):
-    monkeypatch.setattr(training, "_VALIDATION_ORDERS", 12_000)
-    monkeypatch.setattr(training, "_VALIDATION_ORDERS_OF_A_MIX", 12_000)
+VALIDATION = "--validation-orders 12000"
+BRIEFLY = "--validation-orders 100"
 
 
 def means(policies, measure="objective", episodes=400, **options):
@@ -48,14 +43,14 @@ def test_mdp_values_equal_the_best_of_all_policies(seed):
 
 @pytest.mark.parametrize("objective", ["balanced", "max_turnover"])
 def test_mm_beats_the_eight_rules(oobp, tmp_path, objective):
-    oobp(f"train --algo mdp --objective {objective} --out mm")
+    oobp(f"train --algo mdp --objective {objective} {BRIEFLY} --out mm")
     scores = means([*PAPER_RULES, "./mm"], objective=objective)
     assert scores.idxmin() == "./mm"
     assert (tmp_path / "mm" / "regions.png").is_file()
 
 
 def test_ppo_learns_and_its_folder_describes_it(oobp, tmp_path):
-    oobp("train --steps 300000 --seed 3 --tensorboard")
+    oobp(f"train --steps 300000 --seed 3 --tensorboard {VALIDATION}")
     folder = tmp_path / "runs" / "ppo-1"
     run = json.loads((folder / "run.json").read_text())
     assert (run["run"]["seed"], run["run"]["scenario"]["orders"], "torch" in run["versions"]) == (3, 60, True)
@@ -70,7 +65,8 @@ def test_ctrl_c_saves_and_resume_goes_on(oobp, tmp_path):
         if done >= 40_000:
             signal.raise_signal(signal.SIGINT)
 
-    assert training.train(Run(tmp_path / "run", steps=100_000), press_ctrl_c).was_interrupted
+    run = Run(tmp_path / "run", steps=100_000, validation_orders=100, learner={"n_epochs": 1, "net_arch": [8]})
+    assert training.train(run, press_ctrl_c).was_interrupted
     assert 40_000 <= Run.load(tmp_path / "run").steps_done < 41_000
     oobp("train --resume --out run")
     run = Run.load(tmp_path / "run")
@@ -80,18 +76,22 @@ def test_ctrl_c_saves_and_resume_goes_on(oobp, tmp_path):
 
 
 def test_each_leg_has_new_episodes_and_the_old_weights(tmp_path):
-    first, second = (make_learner(Run(tmp_path, legs=legs), [Scenario()]) for legs in (0, 1))
-    seen = {row.tobytes() for row in first.env.reset()}
-    assert len(seen & {row.tobytes() for row in second.env.reset()}) < 5
-    first.learn(1)
-    restore_checkpoint(second, checkpoint_of(first))
-    assert all(np.array_equal(array, checkpoint_of(second)[name]) for name, array in checkpoint_of(first).items())
+    first, second = (
+        PPOTrainer(Run(tmp_path, legs=legs, validation_orders=1, learner={"n_steps": 8})) for legs in (0, 1)
+    )
+    seen = {row.tobytes() for row in first.model.env.reset()}
+    assert len(seen & {row.tobytes() for row in second.model.env.reset()}) < 5
+    first.model.learn(1)
+    second.restore(first.checkpoint())
+    assert all(np.array_equal(array, second.checkpoint()[name]) for name, array in first.checkpoint().items())
 
 
 @pytest.mark.parametrize(("algo", "mode"), [("ppo", "discrete"), ("ppo", "select"), ("dqn", "select")])
 def test_the_compiled_network_acts_as_torch_does(tmp_path, algo, mode):
-    learner = make_learner(Run(tmp_path, algo=algo, action_mode=mode), [Scenario()]).learn(40_000)
-    agent, env = NetworkAgent(acting_layers(learner), 120, None), gym.make("OOBP-v0", action_mode=mode).unwrapped
+    make, few_steps = (PPOTrainer, {"n_steps": 16}) if algo == "ppo" else (DQNTrainer, {"learning_starts": 1000})
+    trainer = make(Run(tmp_path, algo=algo, action_mode=mode, validation_orders=1, learner=few_steps))
+    learner = trainer.model.learn(4000)
+    agent, env = trainer.agent(), gym.make("OOBP-v0", action_mode=mode).unwrapped
     observation, _ = env.reset(seed=0)
     for step in range(300):
         assert env.action_of(agent) == learner.predict(observation, deterministic=True)[0]
@@ -101,19 +101,20 @@ def test_the_compiled_network_acts_as_torch_does(tmp_path, algo, mode):
 
 def test_a_collapsed_agent_is_reported(oobp):
     assert "collapsed to one action: it always waits" in oobp(
-        "train --steps 200000 --objective picking_time --capacity 5000"
+        f"train --steps 20000 --n-envs 32 --batch-size 256 --objective picking_time --capacity 5000 {BRIEFLY}"
     )
 
 
-def test_conditioned_training_on_instances(oobp, tmp_path):
+def test_conditioned_training_on_instances(oobp, tmp_path, monkeypatch):
+    monkeypatch.setattr("oobp_env.agents.mix.MIX_SIZE", 20)
     save_instance(corridor(*((40 * index, 1 + index % 4) for index in range(20))), "day.json")
-    oobp("train --algo dqn --conditioned --instances day.json --steps 30000 --out run")
+    oobp(f"train --algo dqn --conditioned --instances day.json --steps 1000 --learning-starts 500 {BRIEFLY} --out run")
     assert Run.load(tmp_path / "run").scenario["resample"]
     assert make_policy("./run:picking_time=1,max_turnover=3").note.startswith("aims at picking_time=1+max_turnover=3")
 
 
 def test_tuning_finds_a_better_rule(oobp, tmp_path):
-    oobp("train --algo tune --objective max_turnover --out tuned")
+    oobp(f"train --algo tune --objective max_turnover {VALIDATION} --out tuned")
     assert len(pd.read_csv(tmp_path / "tuned" / "tuned.csv")) == 12
     assert means([*PAPER_RULES, "FA", "./tuned"], objective="max_turnover").idxmin() == "./tuned"
 
@@ -150,7 +151,7 @@ def test_a_specialist_keeps_its_objective():
 
 
 def test_the_learners_settings_can_be_set_and_are_recorded(oobp, tmp_path):
-    oobp("train --steps 512 --orders 10 --n-envs 4 --n-steps 64 --batch-size 64 --net-arch 8 --out run")
+    oobp(f"train --steps 512 --orders 10 --n-envs 4 --n-steps 64 --batch-size 64 --net-arch 8 {BRIEFLY} --out run")
     learner = json.loads((tmp_path / "run" / "run.json").read_text())["run"]["learner"]
     assert (learner["n_envs"], learner["net_arch"], learner["gae_lambda"]) == (4, [8], 0.85)
     assert [layer.shape[1] for layer in make_policy(tmp_path / "run").layers] == [8, 2]
@@ -161,11 +162,16 @@ def test_the_learners_settings_can_be_set_and_are_recorded(oobp, tmp_path):
 
 def test_a_run_resumes_with_the_features_that_it_began_with(oobp, tmp_path):
     learner = {"n_envs": 4, "n_steps": 16, "batch_size": 64}
-    training.train(Run(tmp_path / "run", {"orders": 10}, steps=64, learner=learner, features=["oldest_age", "fill"]))
+    settings = {"steps": 64, "validation_orders": 100, "features": ["oldest_age", "fill"]}
+    training.train(Run(tmp_path / "run", {"orders": 10}, learner=learner, **settings))
     oobp("train --resume --steps 64 --out run")
     assert make_policy(tmp_path / "run").features == ("oldest_age", "fill")
 
 
 def test_a_learner_that_diverges_says_so(oobp):
-    command = "train --steps 64 --orders 10 --n-envs 2 --n-steps 8 --batch-size 16 --ent-coef 1e300"
+    command = f"train --steps 64 --orders 10 --n-envs 2 --n-steps 8 --batch-size 16 --ent-coef 1e300 {BRIEFLY}"
     assert "no longer finite" in oobp(command, status=2)
+
+
+def test_the_size_of_a_validation_can_be_set(oobp):
+    assert "On 25 validation episodes" in oobp("train --algo tune --rules QO --orders 20 --validation-orders 500")

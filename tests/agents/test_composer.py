@@ -8,12 +8,7 @@ from cases import ROOT, played, python
 from oobp_env import Dispatcher, InputError, Start, evaluate, make_policy
 from oobp_env.cli import main
 
-QUICK = ["train", "--algo", "composer", "--pairs", "16", "--orders", "20"]
-
-
-@pytest.fixture(autouse=True)
-def few_validation_episodes(monkeypatch):
-    monkeypatch.setattr("oobp_env.agents.training._VALIDATION_ORDERS", 2000)
+QUICK = ["train", "--algo", "composer", "--pairs", "16", "--orders", "20", "--validation-orders", "2000"]
 
 
 def means(policies, **options):
@@ -67,7 +62,7 @@ def test_the_dispatcher_makes_the_simulators_tours(policy):
 def test_training_improves_on_its_start_and_repeats(tmp_path, monkeypatch):
     flags = [*QUICK, "--start", "random", "--hidden-units", "4", "--steps", "150000"]
     for name, cores in (("a", 1), ("b", 2)):
-        monkeypatch.setattr("oobp_env.agents.composer.training.usable_cores", lambda cores=cores: cores)
+        monkeypatch.setattr("oobp_env.agents.evolution.usable_cores", lambda cores=cores: cores)
         assert main([*flags, "--out", str(tmp_path / name)]) == 0
     curve = json.loads((tmp_path / "a" / "run.json").read_text())["run"]["curve"]
     assert min(point["objective"] for point in curve) < 0.995 * curve[0]["objective"]
@@ -76,7 +71,8 @@ def test_training_improves_on_its_start_and_repeats(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("flags", [[], ["--objective", "mean_turnover"], ["--conditioned"], ["--departures", "9000"]])
-def test_a_run_from_the_shipped_weights_resumes(tmp_path, flags):
+def test_a_run_from_the_shipped_weights_resumes(tmp_path, monkeypatch, flags):
+    monkeypatch.setattr("oobp_env.agents.mix.MIX_SIZE", 20)
     assert main([*QUICK, *flags, "--steps", "3000", "--out", str(tmp_path)]) == 0
     before = json.loads((tmp_path / "run.json").read_text())["run"]["steps_done"]
     assert main(["train", "--resume", "--steps", "3000", "--out", str(tmp_path)]) == 0

@@ -8,16 +8,10 @@ import pytest
 
 from oobp_env import make_policy
 from oobp_env.agents import training
-from oobp_env.agents.neural.learners import make_learner
 from oobp_env.agents.run_folder import Run
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.agents.sb3 import PPOTrainer
 
-QUICK = "train --steps 128 --orders 10 --n-envs 4 --n-steps 16 --batch-size 64 --out run"
-
-
-@pytest.fixture(autouse=True)
-def short_validation(monkeypatch):
-    monkeypatch.setattr(training, "_VALIDATION_ORDERS", 1000)
+QUICK = "train --steps 128 --orders 10 --n-envs 4 --n-steps 16 --batch-size 64 --validation-orders 100 --out run"
 
 
 def files():
@@ -31,8 +25,8 @@ def edit_the_record(change):
 
 
 def shared_episodes(**settings):
-    runs = (Run(Path(), seed=seed, **settings) for seed in (0, 1))
-    one, other = ({row.tobytes() for row in make_learner(run, [Scenario()]).env.reset()} for run in runs)
+    runs = (Run(Path(), seed=seed, validation_orders=1, **settings) for seed in (0, 1))
+    one, other = ({row.tobytes() for row in PPOTrainer(run).model.env.reset()} for run in runs)
     return len(one & other)
 
 
@@ -53,7 +47,7 @@ def test_the_old_run_survives_until_the_new_one_has_finished(oobp, monkeypatch):
     with monkeypatch.context() as patch:
         train = training.train
         patch.setattr(training, "train", lambda run, _: train(run, lambda *_: signal.raise_signal(signal.SIGINT)))
-        patch.setattr("oobp_env.cli.interrupts._SECONDS_TO_STOP_IN_GOOD_ORDER", 1000)
+        patch.setattr("oobp_env.cli.console._SECONDS_TO_STOP_IN_GOOD_ORDER", 1000)
         assert "--resume --out run" in oobp(f"{QUICK} --seed 1 --overwrite", status=130)
     assert files() == old
     oobp("train --resume --out run")
@@ -82,10 +76,10 @@ def test_an_endless_horizon_is_refused_at_once(oobp):
 
 @pytest.mark.parametrize("more", ["--algo ppo --n-steps 16", "--algo dqn", "--conditioned --n-steps 16"])
 def test_a_network_trains_resumes_and_plays_with_due_times_and_a_crew(oobp, monkeypatch, more):
-    monkeypatch.setattr(training, "MIX_SIZE", 20)
-    monkeypatch.setattr(training, "_VALIDATION_ORDERS_OF_A_MIX", 100)
-    monkeypatch.setattr("oobp_env.agents.neural.long_days._FEWEST_ORDERS", 10)
-    oobp(f"train --task full-day --orders 12 --backlog 2 --steps 64 --batch-size 64 {more} --out run")
-    oobp("train --resume --task full-day --orders 12 --backlog 2 --steps 64 --out run")
+    monkeypatch.setattr("oobp_env.agents.mix.MIX_SIZE", 20)
+    monkeypatch.setattr("oobp_env.agents.settings._FEWEST_ORDERS_OF_A_LONG_DAY", 10)
+    day = "--task full-day --orders 12 --backlog 2 --steps 64"
+    oobp(f"train {day} --batch-size 64 --validation-orders 50 {more} --out run")
+    oobp(f"train --resume {day} --out run")
     assert (len(make_policy(Path("run")).features), Run.load(Path("run")).learner["n_envs"]) == (38, 32)
     oobp("evaluate --policies run --episodes 2")  # Where there are no due times, its features say so.

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from cases import REAL_SETTINGS, ROOT, SETTINGS, corridor, instances, played, real_instances
 from oobp_env import InputError, Instance, Line, Order, Picker, Warehouse, evaluate, load_instances, make_policy, solve
-from oobp_env.problem.results import PAPER_OBJECTIVES
+from oobp_env.baselines.planner import policy as planner
+from oobp_env.problem.results import PAPER_OBJECTIVES, TERMS
 
 QUICK = "PLAN:effort=0.1"
 OBJECTIVES = st.sampled_from(["balanced", "max_turnover", "picking_time", "mean_turnover", "completion_time"])
@@ -137,7 +138,7 @@ def test_bad_parameters_are_refused(name):
 
 
 def test_no_effort_still_gives_a_schedule():
-    assert played("PLAN:effort=0").is_done
+    assert played("PLAN:effort=0").episode.done
 
 
 @pytest.mark.skipif(not OPTIMA.is_dir(), reason="needs the published optima")
@@ -155,3 +156,10 @@ def test_it_keeps_pickers_free_for_orders_that_will_be_due_at_once():
     trucks = {"departures": [3000, 6000, 9000, 12000, 16000], "lead": 1500, "objective": "late_orders"}
     late = evaluate(["NW", "PLAN"], episodes=60, jobs=1, **trucks).groupby("policy")["late_orders"].mean()
     assert late["PLAN"] < late["NW"]
+
+
+def test_it_weighs_every_term_or_refuses(monkeypatch):
+    assert set(planner.WEIGHED_TERMS) == set(TERMS)
+    monkeypatch.setattr(planner, "WEIGHED_TERMS", ("picking_time",))
+    with pytest.raises(InputError, match="cannot weigh the objective's term max_turnover"):
+        evaluate(["PLAN"], objective="max_turnover", episodes=1, jobs=1)

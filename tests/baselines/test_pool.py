@@ -70,7 +70,7 @@ def test_a_policy_that_chooses_orders_is_asked_to_the_end():
     newest_alone.chooses_orders = True
     tours = played(newest_alone, corridor((0, 1), (0, 1), (0, 1)), pickers=1).tours()
     assert [(tour.orders, tour.start) for tour in tours] == [(("2",), 0), (("1",), 100), (("0",), 200)]
-    assert seen == [(True, 100, None, 1, 4)] * 3
+    assert seen == [(True, 100, None, 1, 7)] * 3
 
 
 @pytest.mark.parametrize(
@@ -91,9 +91,8 @@ def test_the_solver_honours_totes_and_refuses_what_it_cannot():
             solve(replace(day, **change))
 
 
-def test_it_is_tuned_and_its_folder_plays(oobp, monkeypatch):
-    monkeypatch.setattr("oobp_env.agents.training._VALIDATION_ORDERS", 500)
+def test_it_is_tuned_and_its_folder_plays(oobp):
     scenario = "--task trucks --orders 60 --crew 2x0-14400,16200-28800"
-    assert "POOL:pool=" in oobp(f"train --algo tune --rules POOL {scenario} --out run")
+    assert "POOL:pool=" in oobp(f"train --algo tune --rules POOL --validation-orders 500 {scenario} --out run")
     assert "late_orders" in oobp(f"evaluate --policies NW run {scenario} --episodes 2 --out first")
     assert "is the same" in oobp("evaluate --rerun first")

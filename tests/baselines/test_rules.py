@@ -2,7 +2,7 @@ import pytest
 
 from cases import corridor, played
 from oobp_env import evaluate
-from oobp_env.baselines.start_times import RULES
+from oobp_env.baselines.rules import RULES
 
 DAY = corridor((0, 2), (30, 3), (60, 4), (200, 5), (230, 6), (260, 6), (900, 1))
 

@@ -11,13 +11,11 @@ from hypothesis import strategies as st
 from cases import corridor, instances
 from oobp_env import evaluate, route, save_instance, solve
 from oobp_env.baselines.exact import solver
-from oobp_env.baselines.rules import Rule
-from oobp_env.baselines.start_times import RULES
+from oobp_env.baselines.rules import RULES, Rule
 from oobp_env.problem.choices import ROUTINGS
 from oobp_env.problem.results import PAPER_OBJECTIVES
-from oobp_env.simulation.scenario import Scenario
-from oobp_env.simulation.simulation import Simulation
-from oobp_env.simulation.watching import call_watched
+from oobp_env.protocol.simulation import Simulation
+from oobp_env.scenario.scenario import Scenario
 
 
 def partitions(orders):
@@ -117,5 +115,5 @@ def test_command(oobp, tmp_path):
 def test_the_searches_for_a_first_schedule_end_at_the_deadline():
     """Searching on would take hours."""
     simulation = Simulation(Scenario(warehouse="W3", orders=5000, batching="gvns", routing="exact"))
-    call_watched(partial(solver._play, Rule("ALL"), simulation), simulation.memory, deadline=0.0)
+    simulation.episode.call_watched(partial(solver._play, Rule("ALL"), simulation), deadline=0.0)
     assert sum(len(tour.orders) for tour in simulation.tours()) == 5000

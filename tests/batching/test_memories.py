@@ -2,7 +2,7 @@ import pytest
 
 from oobp_env import Warehouse, evaluate
 from oobp_env.evaluation import jobs
-from oobp_env.simulation import source
+from oobp_env.generator import source
 
 UNEVEN = {"warehouse": Warehouse([0, 3, 4, 9, 15, 16, 30], 25, 8), "order_lines": [4, 2, 1], "capacity": 16}
 

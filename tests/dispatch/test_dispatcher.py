@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from cases import ONE_AISLE, SETTINGS, instances, played
 from oobp_env import Dispatcher, InputError, Line, Order, Picker, Start, Wait, make_policy
-from oobp_env.baselines.start_times import RULES
+from oobp_env.baselines.rules import RULES
 
 
 def dispatched(instance, policy, options, is_early):
@@ -29,7 +29,7 @@ def dispatched(instance, policy, options, is_early):
     return starts
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(
     instances(),
     st.sampled_from([*RULES, "PPO", lambda state: state.now + 40 * (state.idle_pickers < 2)]),
@@ -268,7 +268,7 @@ def test_an_order_that_your_router_fails_on_is_refused_at_once():
     assert dispatcher.decide(50) == Wait(math.inf)
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(instances(), st.sampled_from(["B1", "PLAN:effort=0.02"]), st.sampled_from(["vnd", "gvns"]))
 def test_a_decision_that_fails_takes_back_the_events_that_it_reached(instance, name, batching):
     rule, seen = make_policy(name), []

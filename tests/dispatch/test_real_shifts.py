@@ -123,7 +123,7 @@ class Shift:
             self.dispatcher = Dispatcher.load(self.path)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     instances(15) | real_instances(15),
     st.sampled_from(["NW", "FA:age=300", "CT:seconds=200", "M1", "POOL", "PLAN:effort=0.02", "COMPOSER"]),

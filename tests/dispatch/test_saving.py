@@ -11,7 +11,9 @@ import pytest
 
 from cases import ONE_AISLE
 from oobp_env import Dispatcher, InputError, Line, Order, Picker, Wait
-from oobp_env.dispatch import shift_file
+from oobp_env.dispatch import stored
+
+pytestmark = pytest.mark.usefixtures("without_flushing")
 
 VERSION_1 = Path(__file__).parent / "version_1"  # as the release 6103a07 wrote them
 
@@ -101,8 +103,8 @@ def test_a_dispatcher_that_has_caught_up_may_save(path):
 
 
 def test_of_two_that_save_at_once_one_is_refused(path, monkeypatch):
-    write_text, together = shift_file.write_text, threading.Barrier(2)
-    monkeypatch.setattr(shift_file, "write_text", lambda *arguments: time.sleep(0.05) or write_text(*arguments))
+    write_text, together = stored.write_text, threading.Barrier(2)
+    monkeypatch.setattr(stored, "write_text", lambda *arguments: time.sleep(0.05) or write_text(*arguments))
     (link := path.parents[1] / "link.json").symlink_to(path)
 
     def go_on(order_id, name):

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 from cases import corridor, instances, played
 from oobp_env import InputError, Line, Order, make_policy
-from oobp_env.baselines.start_times import RULES
+from oobp_env.baselines.rules import RULES
 from oobp_env.problem.choices import BATCHINGS, STREAM_ENDS
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.scenario.scenario import Scenario
 
 
 def run(env, act, seed=0):

@@ -14,10 +14,9 @@ from joblib import Parallel, delayed
 
 from cases import SETTINGS, instances, played
 from oobp_env import evaluate, make_sb3_env
-from oobp_env.baselines.start_times import RULES
-from oobp_env.envs.pool_memory import RECORD_WORDS
-from oobp_env.kernels.memory import episode_view
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.baselines.rules import RULES
+from oobp_env.kernels.memory import RECORD_WORDS, episode_view
+from oobp_env.scenario.scenario import Scenario
 
 TINY_WAIT = np.array([1e-3])
 
@@ -63,7 +62,7 @@ def test_every_kind_of_env_charges_a_stall_alike(vector_reward):
     single.reset(seed=3)
     vector.reset(seed=1)  # Its last env has the seed 3.
     about_to_stall(single._simulation.memory)
-    about_to_stall(vector._pool._buffers.memory[2 * RECORD_WORDS :])
+    about_to_stall(vector._engine._buffers.memory[2 * RECORD_WORDS :])
     observation, reward, _, truncated, _ = single.step(TINY_WAIT)
     assert truncated
     assert vector.step([TINY_WAIT] * 3)[1][2] == pytest.approx(reward)
@@ -71,7 +70,7 @@ def test_every_kind_of_env_charges_a_stall_alike(vector_reward):
         adapter = make_sb3_env(1, action_mode="window")
         adapter.seed(3)
         adapter.reset()
-        about_to_stall(adapter._pool._buffers.memory)
+        about_to_stall(adapter._engine._buffers.memory)
         observations, rewards, dones, (info,) = adapter.step(np.array([TINY_WAIT]))
         assert (dones[0], info["TimeLimit.truncated"], rewards[0]) == (True, True, pytest.approx(reward))
         assert np.array_equal(info["terminal_observation"], observation)

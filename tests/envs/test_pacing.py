@@ -3,7 +3,7 @@ from statistics import fmean
 
 import pytest
 
-from oobp_env.envs.pacing import Pacer
+from oobp_env.envs.engine import Pacer
 
 
 def share_with_helpers(pacer, seconds_with, seconds_without):

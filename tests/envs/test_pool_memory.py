@@ -1,8 +1,16 @@
 import numpy as np
 import pytest
 
-from oobp_env.envs.pool_memory import RECORD_WORDS, allocate_for_envs, copy_of, records_in
-from oobp_env.kernels.memory import blank_episode, episode_view, table_view
+from oobp_env.kernels.memory import (
+    RECORD_WORDS,
+    allocate,
+    allocate_for_envs,
+    blank_episode,
+    copy_out,
+    episode_view,
+    records_in,
+    table_view,
+)
 from oobp_env.kernels.records import TABLES
 
 ENVS = 3
@@ -39,7 +47,7 @@ def test_no_table_overlaps_another_or_a_record(head):
 def test_a_copy_has_the_envs_values_in_the_layout_of_one_episode(head):
     memory, _ = marked(head)
     records_in(memory, ENVS)["now"] = [10.0, 20.0, 30.0]
-    copy = copy_of(memory, 1, head)
+    copy = copy_out(memory, 1, allocate(head))
     assert (len(copy), episode_view(copy)["now"]) == (head["words"], 20.0)
     for table in TABLES:
         assert np.array_equal(table_view(copy, table), table_view(memory[RECORD_WORDS:], table)), table

@@ -11,7 +11,7 @@ from gymnasium.vector import AutoresetMode
 
 from cases import corridor
 from oobp_env import Line, Order
-from oobp_env.envs import pool
+from oobp_env.envs import engine
 
 
 @pytest.mark.parametrize(
@@ -126,17 +126,17 @@ def test_its_short_memory_holds_the_longest_stored_order(resample):
 def test_a_helpers_failure_ends_the_step_in_place_of_hanging_it(monkeypatch):
     envs = gym.make_vec("OOBP-v0", 4, threads=2)
     envs.reset(seed=0)
-    work, has_claimed = pool._work_quickly, threading.Event()
+    work, has_claimed = engine._work_quickly, threading.Event()
 
     def fails_in_a_helper(buffers, source, rules, thread, threads):
         if thread == 0:
             has_claimed.wait()
             return work(buffers, source, rules, thread, threads)
-        buffers.counters[pool.FIRST_CLAIM] = 1
+        buffers.counters[engine.FIRST_CLAIM] = 1
         has_claimed.set()
         raise ZeroDivisionError
 
-    monkeypatch.setattr(pool, "_work_quickly", fails_in_a_helper)
+    monkeypatch.setattr(engine, "_work_quickly", fails_in_a_helper)
     with pytest.raises(RuntimeError, match="failed halfway") as caught:
         envs.step(np.ones(4, int))
     assert isinstance(caught.value.__cause__, ZeroDivisionError)

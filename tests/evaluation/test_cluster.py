@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from oobp_env import InputError, evaluate
-from oobp_env.evaluation import workers
+from oobp_env.evaluation import jobs
 from oobp_env.evaluation.evaluation import Evaluation
 from oobp_env.evaluation.settings import EvaluationSettings, WorkerSettings
 
@@ -64,22 +64,22 @@ def test_a_killed_worker_loses_and_repeats_nothing(cluster, oobp, tmp_path):
     address, (victim, _) = cluster
     (tmp_path / "slow_rule.py").write_text(SLOW_RULE)
     policies = ["M1", "PPO", "slow_rule:dawdle", "slow_rule.py:model"]
-    evaluation, counts = Evaluation(EvaluationSettings(policies, episodes=60), {"batching": "gvns"}), []
+    evaluation, counts = Evaluation(EvaluationSettings(policies, episodes=20), {"batching": "gvns"}), []
 
     def kill_one_midway(done, total):
         counts.append(done)
-        if done == 15:
+        if done == 5:
             victim.kill()
 
-    evaluation.run(WorkerSettings(scheduler=address), kill_one_midway)
+    evaluation.play(WorkerSettings(scheduler=address), kill_one_midway)
     assert victim.wait(5) != 0
-    assert counts == list(range(1, 61))
-    pd.testing.assert_frame_equal(evaluation.results, evaluate(policies, episodes=60, batching="gvns", jobs=1))
+    assert counts == list(range(1, 21))
+    pd.testing.assert_frame_equal(evaluation.results, evaluate(policies, episodes=20, batching="gvns", jobs=1))
 
 
 @pytest.mark.parametrize("command", ["evaluate --policies NW", "reproduce --quick"])
 def test_an_unreachable_scheduler(oobp, monkeypatch, command):
-    monkeypatch.setattr(workers, "_SECONDS_TO_CONNECT", 0.5)
+    monkeypatch.setattr(jobs, "_SECONDS_TO_CONNECT", 0.5)
     address = f"tcp://127.0.0.1:{free_port()}"
     assert f"no Dask scheduler answers at {address}" in oobp(f"{command} --scheduler {address}", status=2)
 

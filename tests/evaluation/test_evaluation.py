@@ -8,9 +8,8 @@ import pytest
 
 from cases import corridor
 from oobp_env import Order, evaluate, save_instance
-from oobp_env.baselines.start_times import PAPER_RULES
-from oobp_env.evaluation import workers
-from oobp_env.simulation.seeds import Purpose, episode_stream
+from oobp_env.baselines.rules import PAPER_RULES
+from oobp_env.generator.seeds import Purpose, episode_stream
 
 OWN_RULE = """
 import math
@@ -39,7 +38,7 @@ def test_default_benchmark(oobp, tmp_path):
 
 
 def test_any_number_of_jobs_gives_the_same_files(oobp, tmp_path, monkeypatch):
-    monkeypatch.setattr(workers, "_SECONDS_WORTH_WORKERS", 0)
+    monkeypatch.setattr("oobp_env.evaluation.jobs._SECONDS_WORTH_WORKERS", 0)
     (tmp_path / "own_rule.py").write_text(OWN_RULE)
     (tmp_path / "own_helper.py").write_text("def is_full(state, share):\n    return state.batch.fill >= share\n")
     flags = "--policies M1 own_rule:half_full:share=0.7 --episodes 6 --replications 2 --batching fcfs gvns --tours"

@@ -2,12 +2,16 @@
 
 import json
 import os
+import pickle
 import signal
 import subprocess
 import sys
+import threading
 import time
+from functools import partial
 from pathlib import Path
 
+import joblib
 import pandas as pd
 import psutil
 import pytest
@@ -15,7 +19,7 @@ import pytest
 from cases import ROOT, corridor
 from oobp_env import InputError, evaluate, make_policy, save_instance
 from oobp_env.evaluation import evaluation, jobs
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.scenario.scenario import Scenario
 
 PATIENCE = 60  # Only so that a failing test ends. benchmarks/mishaps.py measures the time.
 posix_only = pytest.mark.skipif(os.name != "posix", reason="it sends signals")
@@ -57,13 +61,26 @@ def test_the_old_run_survives_a_failure_while_saving(tmp_path, monkeypatch):
 
 
 def test_jobs_that_finish_in_any_order_give_the_same_files(tmp_path, monkeypatch):
-    evaluate("M1", episodes=5, out=tmp_path / "forwards", tours=True)
-    run_jobs = evaluation.run_jobs
-    monkeypatch.setattr(evaluation, "run_jobs", lambda *arguments: reversed(list(run_jobs(*arguments))))
-    results = evaluate("M1", episodes=5, out=tmp_path / "backwards", tours=True)
+    evaluate("M1", episodes=5, out=tmp_path / "forwards", tours=True, jobs=1)
+    run_packed, last_is_done, finished = jobs.run_packed, threading.Event(), []
+
+    def hold_back_the_third(job, versions):
+        ((number, _),) = pickle.loads(job).episodes
+        assert number != 2 or last_is_done.wait(PATIENCE)
+        rows = run_packed(job, versions)
+        finished.append(number)
+        if number == 4:
+            last_is_done.set()
+        return rows
+
+    monkeypatch.setattr(jobs, "_SECONDS_WORTH_WORKERS", 0)
+    monkeypatch.setattr(jobs, "run_packed", hold_back_the_third)
+    monkeypatch.setattr(joblib, "Parallel", partial(joblib.Parallel, backend="threading"))
+    results = evaluate("M1", episodes=5, out=tmp_path / "mixed", tours=True, jobs=2)
+    assert finished == [3, 4, 2]
     for name in ("results.csv", "tours.csv", "summary.csv"):
-        assert (tmp_path / "forwards" / name).read_bytes() == (tmp_path / "backwards" / name).read_bytes()
-    pd.testing.assert_frame_equal(results, pd.read_csv(tmp_path / "backwards" / "results.csv"))
+        assert (tmp_path / "forwards" / name).read_bytes() == (tmp_path / "mixed" / name).read_bytes()
+    pd.testing.assert_frame_equal(results, pd.read_csv(tmp_path / "mixed" / "results.csv"))
 
 
 def test_a_worker_with_another_python_refuses_the_job():
@@ -102,7 +119,7 @@ def started(folder, code):
         ),
         (
             "import hashlib\n"
-            "from oobp_env.cli.interrupts import stopping_on_ctrl_c\n"
+            "from oobp_env.cli.console import stopping_on_ctrl_c\n"
             "with stopping_on_ctrl_c(''): print(); hashlib.pbkdf2_hmac('sha512', b'', b'', 2**31 - 1)",
             130,
         ),
@@ -124,8 +141,8 @@ def test_no_worker_outlives_a_killed_parent(tmp_path):
     code = (
         "import multiprocessing, time\n"
         "from oobp_env import evaluate\n"
-        "from oobp_env.evaluation import workers\n"
-        "workers._SECONDS_WORTH_WORKERS = 0\n"
+        "from oobp_env.evaluation import jobs\n"
+        "jobs._SECONDS_WORTH_WORKERS = 0\n"
         "def dawdle(state):\n"
         "    if multiprocessing.current_process().name != 'MainProcess': print(flush=True); time.sleep(1000)\n"
         "    return state.now\n"

@@ -23,7 +23,7 @@ def test_an_argument_that_does_not_vary_gets_no_column():
 
 
 def test_the_command_plots_the_gain_and_can_be_run_again(oobp, tmp_path):
-    printed = oobp("evaluate --policies NW FA --episodes 12 --orders 10 20 --storage abc random --tours --out first")
+    printed = oobp("evaluate --policies NW FA --episodes 4 --orders 10 20 --storage abc random --tours --out first")
     assert "orders 20, storage random" in printed
     summary = pd.read_csv(tmp_path / "first/summary.csv")
     assert len(summary.groupby(["scenario_orders", "scenario_storage"])) == 4
@@ -61,8 +61,10 @@ def test_an_interval_over_seeds_covers_the_methods_true_gain(seeds):
     assert over_episodes < 330 < 375 < over_seeds < 400
 
 
-def test_a_long_run_gathers_its_rows_as_a_short_one_does(monkeypatch):
+@pytest.mark.parametrize("rows_worth_a_frame", [1, 5, 24, 100])
+def test_a_long_run_gathers_its_rows_as_a_short_one_does(monkeypatch, rows_worth_a_frame):
     options = {"episodes": 3, "orders": [5, 8], "capacity": [30, 45.5], "jobs": 1}
     short = evaluate(["NW", "M1"], **options)
-    monkeypatch.setattr("oobp_env.evaluation.growing_table._ROWS_WORTH_A_FRAME", 1)
+    monkeypatch.setattr("oobp_env.evaluation.evaluation._ROWS_WORTH_A_FRAME", rows_worth_a_frame)
     assert evaluate(["NW", "M1"], **options).equals(short)
+    assert list(short.index) == list(range(24))

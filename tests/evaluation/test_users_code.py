@@ -8,7 +8,7 @@ import pytest
 from cases import python
 from oobp_env import InputError, make_policy
 from oobp_env.evaluation.jobs import Job, run_packed, versions_that_must_match
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.scenario.scenario import Scenario
 
 FILES = {
     "ping.py": "import pong\nSHARE = 0.6\ndef is_full(seen):\n    return pong.is_above(seen[0])",

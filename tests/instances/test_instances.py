@@ -48,6 +48,23 @@ def test_a_cut_off_published_file_is_named(archive, name):
         load_instances(archive)
 
 
+@pytest.mark.parametrize(
+    ("index", "good", "bad", "message"),
+    [
+        (0, "Aisle 5", "Aisle x", "line 5: expected 'N, Aisle"),
+        (1, "1.5", "wide", "line 4: cell_width must be a number"),
+        (2, "2.5 7", "2.5", "line 5: expected aisle, side"),
+        (3, "t\n0\nt\n1", "t\n2\nt\n1", "line 4: the depot must be at most 1"),
+        (4, "2000", "-1", "line 4: a gap must be at least 0"),
+    ],
+)
+def test_a_bad_line_of_a_published_file_is_named(archive, index, good, bad, message):
+    name = list(PUBLISHED)[index]
+    (archive / name).write_text(PUBLISHED[name].replace(good, bad))
+    with pytest.raises(InputError, match=f"{Path(name).name}: {message}"):
+        load_instances(archive)
+
+
 def test_a_missing_companion_is_named(archive):
     (archive / "abc1/sett7.txt").unlink()
     with pytest.raises(InputError, match=r"companion file sett7\.txt is missing"):
@@ -99,11 +116,11 @@ def test_names_are_unique(tmp_path):
         load_instances(tmp_path)
 
 
-def test_the_files_may_be_named_as_paths_or_as_sources(tmp_path):
+def test_the_files_are_named_as_paths_and_not_as_sources(tmp_path):
     save_instance(corridor((0, 1)), tmp_path / "day.json")
-    assert load_instances(paths=tmp_path) == load_instances(sources=tmp_path) == [corridor((0, 1))]
-    with pytest.raises(TypeError, match="not both"):
-        load_instances(tmp_path, sources=tmp_path)
+    assert load_instances(paths=tmp_path) == [corridor((0, 1))]
+    with pytest.raises(TypeError, match="sources"):
+        load_instances(sources=tmp_path)
 
 
 def test_departures_in_the_place_of_has_arrivals_are_refused():

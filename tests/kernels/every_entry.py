@@ -10,12 +10,13 @@ from numba.core.dispatcher import Dispatcher as Kernel
 
 import oobp_env
 from oobp_env import Dispatcher, InputError, Line, Start, Warehouse, evaluate, make_policy, route, solve
-from oobp_env.agents.mdp.fitting import fit_table
-from oobp_env.envs.stalling import cost_of_stalling
+from oobp_env.agents.mdp import fit_table
+from oobp_env.envs.reward import cost_of_stalling
 from oobp_env.problem.choices import BATCHINGS, ROUTINGS
 from oobp_env.problem.results import PAPER_OBJECTIVES
-from oobp_env.simulation.scenario import Scenario
-from oobp_env.simulation.simulation import Simulation
+from oobp_env.protocol.simulation import Simulation
+from oobp_env.scenario.scenario import Scenario
+from oobp_env.simulation.episode import Decision
 
 SMALL = {"orders": 30, "capacity": 30}
 
@@ -53,7 +54,8 @@ def run_envs():
 
 def run_a_stall():
     simulation = Simulation(Scenario(**SMALL))
-    simulation.begin(0)
+    simulation.load(0)
+    simulation.begin()
     cost_of_stalling(simulation.memory, True)
 
 
@@ -77,9 +79,10 @@ def run_real_warehouses():
 def run_chosen_orders():
     for batching in BATCHINGS:
         simulation = Simulation(Scenario(batching=batching, **SMALL))
-        simulation.begin(0)
-        simulation.selected_orders("oldest")
-        simulation.start_orders([0])
+        simulation.load(0)
+        simulation.begin()
+        simulation.episode.orders_selected_by("oldest")
+        simulation.follow(Decision(0.0, orders=[0]))
 
 
 def run_planners_and_composers():

@@ -1,10 +1,8 @@
-"""Kernels check no bounds in normal use, so here they run with the checks on."""
+"""conftest.py has kernels check their bounds. Here each is shown to run that way."""
 
 from pathlib import Path
 
 from cases import python
-
-CHECKED = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "0"}
 
 READS_PAST_THE_END = """
 import numpy as np
@@ -25,11 +23,11 @@ except IndexError:
 """
 
 
-def test_every_kernel_that_python_calls_stays_in_bounds(tmp_path):
-    not_run = python(Path(__file__).with_name("every_entry.py"), NUMBA_CACHE_DIR=tmp_path, **CHECKED).split()
+def test_every_kernel_that_python_calls_stays_in_bounds():
+    not_run = python(Path(__file__).with_name("every_entry.py")).split()
     assert not_run == [], "run these in every_entry.py"
 
 
 def test_the_checks_catch_a_read_past_the_end(tmp_path):
     (tmp_path / "faulty.py").write_text(READS_PAST_THE_END)
-    assert python("faulty.py", cwd=tmp_path, **CHECKED) == "caught\n"
+    assert python("faulty.py", cwd=tmp_path) == "caught\n"

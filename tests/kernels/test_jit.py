@@ -1,7 +1,7 @@
 import pytest
 
 from cases import python
-from oobp_env.kernels.machine import usable_cores
+from oobp_env.problem.running import usable_cores
 
 CALLEE = "from oobp_env.kernels.jit import kernel\n@kernel\ndef value():\n    return {}\n"
 MIDDLE = "from oobp_env.kernels.jit import kernel\n{}\n@kernel\ndef middle():\n    return {}()\n"
@@ -58,10 +58,11 @@ def test_nor_does_a_module_of_constants_that_changes_before_any_kernel_is_import
 def test_a_cache_file_that_is_cut_off_is_compiled_again(tmp_path, suffix):
     (tmp_path / "alone.py").write_text("from oobp_env.kernels.jit import entry\n@entry\ndef call():\n    return 7\n")
     run = RUN.replace("parts.caller", "alone")
-    python("-c", run, cwd=tmp_path)
+    python("-c", run, cwd=tmp_path, NUMBA_CACHE_DIR="")
     (file,) = tmp_path.glob(f"__pycache__/*.{suffix}")
     file.write_bytes(file.read_bytes()[:60])
-    assert [python("-c", run, cwd=tmp_path).split() for _ in range(2)] == [["7", "0"], ["7", "1"]]
+    again = [python("-c", run, cwd=tmp_path, NUMBA_CACHE_DIR="").split() for _ in range(2)]
+    assert again == [["7", "0"], ["7", "1"]]
 
 
 def test_the_count_of_cores_is_joblibs_which_knows_of_quotas(monkeypatch):

@@ -6,7 +6,9 @@ import re
 import shlex
 import shutil
 import sys
+from contextlib import chdir, redirect_stdout
 from datetime import datetime
+from io import StringIO
 from pathlib import Path
 
 import openpyxl
@@ -14,7 +16,10 @@ import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from oobp_env import Line, load_instances, load_layout
+from oobp_env.cli import main
 from oobp_env.problem.model import due_time
+
+pytestmark = pytest.mark.usefixtures("without_flushing")
 
 EXPORTS = Path(__file__).with_name("exports")
 CLEAN = (EXPORTS / "clean.csv").read_text()
@@ -23,12 +28,19 @@ SHIFT = "--shift 06:00-14:00"
 NEW_YORK = "--timezone America/New_York"
 
 
+def fetch(*names):
+    """Copy these exports to the working folder. To copy all of them for every test is slow."""
+    for name in names:
+        shutil.copyfile(EXPORTS / name, name)
+
+
 @pytest.fixture
-def read(oobp, tmp_path):
+def read(oobp):
     """Imports an export by its name, or a text. Returns what was printed, and the days."""
-    shutil.copytree(EXPORTS, tmp_path, dirs_exist_ok=True)
+    fetch("layout.toml")
 
     def run(log, flags=SHIFT, status=0, log_table=None):
+        fetch(*(name for name in os.listdir(EXPORTS) if name in (log, *flags.split())))
         if "\n" in log:
             Path("log.csv").write_text(log, encoding="utf-8")
             log = "log.csv"
@@ -39,6 +51,20 @@ def read(oobp, tmp_path):
         return printed, None if status else load_instances("days")
 
     return run
+
+
+@pytest.fixture(scope="module")
+def clean_import(tmp_path_factory):
+    """What `read(CLEAN)` returns. Most tests compare with it, so it is imported once."""
+    with chdir(tmp_path_factory.mktemp("clean")), redirect_stdout(StringIO()) as printed:
+        Path("log.csv").write_text(CLEAN)
+        assert main(["import", "log.csv", "--layout", str(EXPORTS / "layout.toml"), "--out=days", *SHIFT.split()]) == 0
+        return printed.getvalue(), load_instances("days")
+
+
+@pytest.fixture
+def clean(clean_import):
+    return clean_import[1]
 
 
 def answers(printed):
@@ -102,8 +128,8 @@ SAME = {
 
 
 @pytest.mark.parametrize("name", SAME)
-def test_same_as_the_clean_log(read, name):
-    assert read(SAME[name])[1] == read("clean.csv")[1]
+def test_same_as_the_clean_log(read, clean, name):
+    assert read(SAME[name])[1] == clean
 
 
 ASKS = [
@@ -149,10 +175,10 @@ ASKS = [
 
 
 @pytest.mark.parametrize(("log", "flag"), ASKS, ids=[flag for _, flag in ASKS])
-def test_it_stops_and_names_the_flag_that_settles_it(read, log, flag):
+def test_it_stops_and_names_the_flag_that_settles_it(read, clean, log, flag):
     offered = answers(read(log, status=2)[0])[0]
     (lines,) = [lines for flags, lines in offered if flags == flag]
-    assert read(log, f"{SHIFT} {flag}")[1] == read("clean.csv")[1] == read(log, log_table=lines)[1]
+    assert read(log, f"{SHIFT} {flag}")[1] == clean == read(log, log_table=lines)[1]
 
 
 HARMLESS = {
@@ -201,8 +227,8 @@ HARMLESS = {
 
 
 @pytest.mark.parametrize("header", HARMLESS)
-def test_a_harmless_column_changes_nothing_and_is_not_mentioned(read, header):
-    assert read(with_column(header, (HARMLESS[header] * 8)[:8])) == read(CLEAN)
+def test_a_harmless_column_changes_nothing_and_is_not_mentioned(read, clean_import, header):
+    assert read(with_column(header, (HARMLESS[header] * 8)[:8])) == clean_import
 
 
 EXTRA = "X,2025-03-17 09:30:00,02,3,1,1,"
@@ -238,10 +264,10 @@ NO_PICKS = [
 
 
 @pytest.mark.parametrize(("header", "usual", "word"), NO_PICKS)
-def test_rows_that_may_be_no_picks_are_left_out_or_kept(read, header, usual, word):
+def test_rows_that_may_be_no_picks_are_left_out_or_kept(read, clean, header, usual, word):
     log = with_column(header, [usual] * 8) + f"{EXTRA}{word}\n"
     (((leave, leave_lines), (keep, keep_lines)),) = answers(read(log, status=2)[0])
-    assert read(log, f"{SHIFT} {leave}")[1] == read("clean.csv")[1] == read(log, log_table=leave_lines)[1]
+    assert read(log, f"{SHIFT} {leave}")[1] == clean == read(log, log_table=leave_lines)[1]
     rows = json.loads(Path("days/import.json").read_text())["rows"]
     assert (rows["data"], rows["used"], rows["filtered"]) == (9, 8, 1)
     assert "10,X,filtered" in Path("days/exceptions.csv").read_text()
@@ -249,11 +275,11 @@ def test_rows_that_may_be_no_picks_are_left_out_or_kept(read, header, usual, wor
     assert read(log, f"{SHIFT} {keep}")[1] == kept == read(log, log_table=keep_lines)[1]
 
 
-def test_statuses_that_a_condition_leaves_are_named(read):
+def test_statuses_that_a_condition_leaves_are_named(read, clean):
     printed = read("several_statuses.csv", f"{SHIFT} --where 'Order Status!=Cancelled'", status=2)[0]
     assert "'Failed' in 1 row, 'Pending payment' in 1 row" in printed
     for flags in (answers(printed)[0][0][0], "--where 'order status=completed'"):
-        assert read("several_statuses.csv", f"{SHIFT} {flags}")[1] == read("clean.csv")[1]
+        assert read("several_statuses.csv", f"{SHIFT} {flags}")[1] == clean
 
 
 STOPS = [
@@ -295,13 +321,13 @@ def test_every_answer_settles_its_question(read, log, flags, first):
         ("utc.csv", "--log-timezone Asia/Tokyo"),
     ],
 )
-def test_the_logs_zone_is_not_the_warehouses(read, log, flags):
-    assert read(log, f"{SHIFT} {NEW_YORK} {flags}")[1] == read("clean.csv")[1]
+def test_the_logs_zone_is_not_the_warehouses(read, clean, log, flags):
+    assert read(log, f"{SHIFT} {NEW_YORK} {flags}")[1] == clean
     assert "--timezone" in read(log, f"{SHIFT} {flags}", status=2)[0]
 
 
-def test_a_header_may_name_the_warehouses_own_zone(read):
-    assert read(CLEAN.replace("Created", "Created (EST)"), f"{SHIFT} {NEW_YORK}")[1] == read("clean.csv")[1]
+def test_a_header_may_name_the_warehouses_own_zone(read, clean):
+    assert read(CLEAN.replace("Created", "Created (EST)"), f"{SHIFT} {NEW_YORK}")[1] == clean
 
 
 def test_orders_on_a_saturday_and_a_sunday_alone(read):
@@ -346,6 +372,7 @@ def test_an_order_that_is_due_after_the_log_makes_no_day(read):
     [("zone_column.csv", "--column zone=Zone"), ("zone_in_code.csv", "--location-pattern {zone}-{aisle}-{position}")],
 )
 def test_zones_may_be_part_of_the_aisles(read, oobp, log, flags):
+    fetch(log)
     oobp(f"layout {log} {flags} --overwrite")
     assert load_layout("layout.toml").aisle("B-04") != load_layout("layout.toml").aisle("A-04")
     assert "8 used" in read(log)[0]
@@ -392,7 +419,8 @@ def test_the_starter_layout_proposes_the_answers(read, oobp):
 
 def test_a_flag_overrides_the_layout_and_paths_start_from_it(read, oobp):
     Path("site").mkdir()
-    shutil.move("by_sku_bins.csv", "site")
+    fetch("by_sku.csv")
+    shutil.copy(EXPORTS / "by_sku_bins.csv", "site")
     table = '[log]\nlocations = "by_sku_bins.csv"\nshift = ["06:00-14:00"]\nsku-bin = "first"\ncolumn = ["quantity="]'
     Path("site/layout.toml").write_text(Path("layout.toml").read_text() + table)
     for flags, expected in {"": (7500, 1), "--shift 8-16 --column quantity=Qty": (300, 3)}.items():
@@ -415,16 +443,17 @@ def test_a_bad_log_table(read, line, message):
 
 def test_no_starter_layout_from_the_few_skus_that_are_found(read, oobp):
     Path("log.csv").write_text("Order,Created,SKU\n" + "".join(f"a,2025-03-17 08:00,K{sku}\n" for sku in (2, 7, 8)))
+    fetch("by_sku_bins.csv")
     assert "2 of 3 rows" in oobp("layout log.csv --locations by_sku_bins.csv --out new.toml", status=2)
     assert not Path("new.toml").exists()
 
 
-def test_a_second_sheet_like_a_log(read):
+def test_a_second_sheet_like_a_log(read, clean):
     workbook = openpyxl.load_workbook(saved(ROWS))
     workbook.create_sheet("Tuesday").append(["Ticket", *HEADER[1:]])
     workbook.save("log.xlsx")
     (((flags, _), _),) = answers(read("log.xlsx", status=2)[0])
-    assert read("log.xlsx", f"{SHIFT} {flags}")[1] == read("clean.csv")[1]
+    assert read("log.xlsx", f"{SHIFT} {flags}")[1] == clean
 
 
 def test_a_lone_weight_that_grows_with_the_quantity(read):
@@ -455,9 +484,9 @@ def test_the_night_when_the_clocks_go_back(read):
     assert arrivals(days) == {"2024-10-27": {"A1": 0, "A2": 1800, "A3": 8400}}
 
 
-def test_a_hidden_sheet_is_not_taken_for_the_visible_one(read):
+def test_a_hidden_sheet_is_not_taken_for_the_visible_one(read, clean):
     assert "no column is known as order_id" in read("hidden_sheet.xlsx", status=2)[0]
-    assert read("hidden_sheet.xlsx", f"{SHIFT} --column order_id=Ticket")[1] == read("clean.csv")[1]
+    assert read("hidden_sheet.xlsx", f"{SHIFT} --column order_id=Ticket")[1] == clean
 
 
 def test_ids_that_lost_digits_are_refused(read):
@@ -478,12 +507,12 @@ def test_a_formula_without_a_value_is_called_that(read):
     assert "line 3: quantity is a formula with no stored value" in read(log, status=2)[0]
 
 
-def test_bare_day_numbers_in_a_workbook_that_counts_from_1904(read):
+def test_bare_day_numbers_in_a_workbook_that_counts_from_1904(read, clean):
     def days_since_1904(stamp):
         return (datetime.fromisoformat(stamp) - datetime(1904, 1, 1)).total_seconds() / 86400
 
     log = saved([[order, days_since_1904(stamp), *rest] for order, stamp, *rest in ROWS], CALENDAR_MAC_1904)
-    assert read(log, f"{SHIFT} --time-unit excel")[1] == read("clean.csv")[1]
+    assert read(log, f"{SHIFT} --time-unit excel")[1] == clean
 
 
 @pytest.mark.parametrize(
@@ -505,10 +534,10 @@ def test_another_type_of_file_is_named(read, content, kind):
     assert len(printed) < 200
 
 
-def test_a_cancellation_on_an_orders_first_row_holds_for_all_its_rows(read):
+def test_a_cancellation_on_an_orders_first_row_holds_for_all_its_rows(read, clean):
     log = with_column("Cancelled at", [""] * 8) + "A9,2025-03-17 09:30,02,3,1,1,2025-03-18\nA9,,02,4,1,1,\n"
     assert "marks 2 rows" in read(log, status=2)[0]
-    assert read(log, f"{SHIFT} --where 'Cancelled at='")[1] == read("clean.csv")[1]
+    assert read(log, f"{SHIFT} --where 'Cancelled at='")[1] == clean
 
 
 def test_conditions_that_cannot_be_meant(read):
@@ -530,39 +559,41 @@ def test_a_sku_with_two_bins_matters_only_if_it_is_ordered(read):
         return read(log, f"--locations by_sku_bins.csv {flags}")[1][0].orders[0].lines
 
     assert lines("by_sku.csv") == (Line(1, 9, 3),)
-    log = Path("by_sku.csv").read_text().replace("K2", "K1")
+    log = (EXPORTS / "by_sku.csv").read_text().replace("K2", "K1")
     assert "--sku-bin first" in read(log, "--locations by_sku_bins.csv", status=2)[0]
     assert lines(log, "--sku-bin first") == lines(log, "--where Type=pick") == (Line(0, 5, 3),)
     assert lines(log, "--sku-bin last") == (Line(3, 30, 3),)
 
 
-def test_an_unread_weight_in_the_table_of_locations(read):
+def test_an_unread_weight_in_the_table_of_locations(read, clean):
     Path("lines.csv").write_text(
         table("Order,Created,SKU,Qty", lambda *row: (row[0], " ".join(row[1:3]), row[4], row[5]))
     )
     Path("bins.csv").write_text(table("SKU,Aisle,Bay,Net Weight", lambda *row: (row[4], row[3], row[4], row[6])))
     flags = f"{SHIFT} --locations bins.csv"
     (((weigh, _), (count, _)),) = answers(read("lines.csv", flags, status=2)[0])
-    assert read("lines.csv", f"{flags} {weigh}")[1] == read("clean.csv")[1]
+    assert read("lines.csv", f"{flags} {weigh}")[1] == clean
     assert read("lines.csv", f"{flags} {count}")[1] == read("clean.csv", f"{SHIFT} --column weight=")[1]
 
 
-def test_orders_and_lines_in_two_tables(read):
+def test_orders_and_lines_in_two_tables(read, clean):
     lines = table("Order,Aisle,Bay,Qty,Unit Weight", lambda order, day, clock, *rest: (order, *rest)) + "A9,01,1,1,1\n"
     heads = dict.fromkeys(f"{order};{stamp};sent\n" for order, stamp, *_ in ROWS)
     Path("heads.csv").write_text("Order No;Created;Status\n" + "".join(heads))
     assert "--orders" in read(lines, status=2)[0]
     assert "line 10: order 'A9' is not in heads.csv" in read(lines, "--orders heads.csv", status=2)[0]
     Path("heads.csv").write_text(Path("heads.csv").read_text() + "A9;2025-03-17 10:00;void\n")
-    assert read(lines, f"{SHIFT} --orders heads.csv --where Status!=void")[1] == read("clean.csv")[1]
+    assert read(lines, f"{SHIFT} --orders heads.csv --where Status!=void")[1] == clean
 
 
 def test_advice_takes_the_layouts_answers_whatever_the_files_name(read, oobp, monkeypatch):
-    monkeypatch.setattr("oobp_env.advice.analysis._TUNING_ORDERS", 100)
+    for stage in ("SCREENING", "TUNING", "SOFTWARE"):
+        monkeypatch.setattr(f"oobp_env.advice.analysis._{stage}_ORDERS", 100)
     monkeypatch.setattr("oobp_env.advice.candidates._AGENT_STEPS", 2000)
+    monkeypatch.setattr("oobp_env.advice.candidates._AIMS", [("max_turnover", 0.05)])  # Each aim trains an agent.
     name = os.fsdecode(b"auftr\xe4ge.csv") if sys.platform == "linux" else "log.csv"  # Others insist on UTF-8.
     rows = [f"o{index},2025-03-17 08:{index % 60:02},01,{index % 37},1,1,Cancelled\n" for index in range(200)]
-    Path(name).write_text(Path("cancelled.csv").read_text() + "".join(rows))
+    Path(name).write_text((EXPORTS / "cancelled.csv").read_text() + "".join(rows))
     command = "advise --layout layout.toml --pickers 1 --promise 1h30m --out advice"
     assert "'Cancelled' in 201 rows" in oobp(command, name, status=2)
     Path("layout.toml").write_text(Path("layout.toml").read_text() + '[log]\nwhere = ["Status!=Cancelled"]')

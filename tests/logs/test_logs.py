@@ -8,9 +8,11 @@ import pytest
 
 from cases import LAYOUT
 from oobp_env import Line, load_instances
-from oobp_env.logs import headers
+from oobp_env.logs import table_headers
 from oobp_env.problem.errors import InputError
-from oobp_env.storage.text import decode
+from oobp_env.storage.files import decode
+
+pytestmark = pytest.mark.usefixtures("without_flushing")
 
 HEADER = "order_id,arrival,aisle,position,quantity\n"
 ROWS = [
@@ -158,12 +160,12 @@ def test_a_workbook(run_import, tmp_path):
 
 
 def test_limits(run_import, tmp_path, monkeypatch):
-    monkeypatch.setattr("oobp_env.logs.files.MAX_UNPACKED_MB", 1)
+    monkeypatch.setattr("oobp_env.logs.file.MAX_UNPACKED_MB", 1)
     with zipfile.ZipFile(tmp_path / "log", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", " " * 2_000_000)
     assert "unpacks to 2 MB" in run_import(None, status=2)
     with (tmp_path / "log").open("wb") as file:
-        file.truncate(headers.MAX_LOG_BYTES + 1)
+        file.truncate(table_headers.MAX_LOG_BYTES + 1)
     assert "the limit is 300 MB" in run_import(None, status=2)
     assert "nested more than 32" in run_import(LOG, layout="a = " + "[" * 5000, status=2)
 

@@ -7,6 +7,8 @@ from cases import LAYOUT
 from oobp_env import load_instances, save_instance
 from oobp_env.problem.model import due_time
 
+pytestmark = pytest.mark.usefixtures("without_flushing")
+
 HOUR = 3600
 LOG = """Order,Created,Aisle,Bay,Ship By
 morning,2025-03-14 09:00,0,5,2025-03-14 11:30

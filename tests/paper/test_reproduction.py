@@ -10,8 +10,7 @@ from oobp_env.agents.builtin import SHIPPED
 from oobp_env.evaluation.jobs import Job
 from oobp_env.evaluation.settings import WorkerSettings
 from oobp_env.paper import reproduction
-from oobp_env.paper.design import DESIGNS
-from oobp_env.paper.published import published
+from oobp_env.paper.design import DESIGNS, published
 from oobp_env.paper.settings import ReproductionSettings
 from oobp_env.paper.verdicts import weigh
 
@@ -50,7 +49,9 @@ def test_report(oobp, tmp_path):
 
 
 def reproduce(folder, **settings):
-    return reproduction.reproduce(folder, ReproductionSettings(**settings), WorkerSettings(jobs=1))
+    run = reproduction.Reproduction(ReproductionSettings(**settings))
+    run.play(folder, WorkerSettings(jobs=1))
+    return run
 
 
 def test_it_goes_on_after_a_kill(tmp_path, monkeypatch):
@@ -72,7 +73,7 @@ def test_it_goes_on_after_a_kill(tmp_path, monkeypatch):
 def test_a_later_version_goes_on_with_the_run(tmp_path, monkeypatch):
     monkeypatch.setattr(reproduction, "_instance_names", lambda files, quick: SMALL[:1])
     whole = reproduce(tmp_path).results
-    monkeypatch.setattr("oobp_env.paper.journal.__version__", "99.0.0")
+    monkeypatch.setattr("oobp_env.paper.reproduction.__version__", "99.0.0")
     monkeypatch.setattr(Job, "run", lambda job: pytest.fail("an episode was played again"))
     pd.testing.assert_frame_equal(whole, reproduce(tmp_path).results)
 

@@ -17,7 +17,7 @@ from stable_baselines3 import PPO
 
 from cases import played
 from oobp_env import Dispatcher, InputError, Line, Order, Picker, Start, Warehouse, as_policy, evaluate
-from oobp_env.evaluation import evaluation, jobs
+from oobp_env.evaluation import jobs, journal
 
 SMALL = {"orders": 12, "episodes": 3}
 ASKED = 0
@@ -151,7 +151,7 @@ def objectives(policy, **options):
 
 
 def as_on_workers(work, _):
-    return enumerate(jobs.run_packed(job.packed(), jobs.versions_that_must_match()) for job in work)
+    return (jobs.run_packed(job.packed(), jobs.versions_that_must_match()) for job in work)
 
 
 @pytest.fixture(scope="module")
@@ -163,7 +163,7 @@ def expected():
 def test_a_models_memory_ends_with_the_episode(memory, expected, monkeypatch):
     policy = as_policy(MEMORIES[memory]())
     assert objectives(policy) == objectives(policy) == expected
-    monkeypatch.setattr(evaluation, "run_jobs", as_on_workers)
+    monkeypatch.setattr(journal, "run_jobs", as_on_workers)
     assert objectives(policy) == expected
 
 

@@ -82,7 +82,7 @@ def test_a_model_keeps_its_normaliser_and_travels_to_workers(monkeypatch):
     model, env = PPO("MlpPolicy", normalised, **TINY).learn(64), make("discrete", **SMALL)
     tours = tours_in_the_env(env, lambda seen: model.predict(normalised.normalize_obs(seen), deterministic=True)[0])
     assert played(as_policy(model), env.unwrapped.instance).tours() == tours
-    monkeypatch.setattr("oobp_env.evaluation.workers._SECONDS_WORTH_WORKERS", 0)
+    monkeypatch.setattr("oobp_env.evaluation.jobs._SECONDS_WORTH_WORKERS", 0)
     here, there = (evaluate(["NW", as_policy(model)], episodes=4, jobs=jobs, **SMALL) for jobs in (1, 2))
     assert here.equals(there) and set(here["policy"]) == {"NW", "PPO-model"}
 
@@ -96,7 +96,7 @@ def test_a_model_sees_the_features_that_it_was_trained_on():
 
     played(as_policy(act, task="trucks"), **SMALL)
     assert sizes == {34}
-    assert played(as_policy(PPO("MlpPolicy", make("discrete"), **TINY)), departures=[9000], **SMALL).is_done
+    assert played(as_policy(PPO("MlpPolicy", make("discrete"), **TINY)), departures=[9000], **SMALL).episode.done
 
 
 def test_mistakes_are_named():
@@ -204,7 +204,7 @@ def test_a_model_that_has_lost_its_normaliser_is_refused(kind, mode):
             as_policy(saved_and_loaded(model, env=env))
     assert fingerprint(saved_and_loaded(model, env=normalised)) != fingerprint(model.policy)
     for env in (envs(mode), VecNormalize(envs(mode), norm_obs=False)):
-        assert played(as_policy(saved_and_loaded(trained(env, kind))), **SMALL).is_done
+        assert played(as_policy(saved_and_loaded(trained(env, kind))), **SMALL).episode.done
 
 
 def test_a_subclass_is_recognised_and_may_predict_in_its_own_way():

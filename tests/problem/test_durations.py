@@ -1,7 +1,7 @@
 import pytest
 
 from oobp_env import InputError
-from oobp_env.problem.durations import check_duration
+from oobp_env.problem.settings import check_duration
 
 
 @pytest.mark.parametrize("text", ["1h30m", "1h 30min", "1h30", "90m", "1.5H", "1,5 hours", "5400", "1h29m60s"])

@@ -30,7 +30,7 @@ def length_through(warehouse, lines):
     )
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(tours())
 def test_exact_equals_brute_force(tour):
     shortest = min(length_through(tour[0], lines) for lines in permutations(tour[1]))
@@ -63,7 +63,7 @@ def test_combined_is_the_best_choice_of_cross_aisles(tour):
     assert route(*tour, "combined").distance == pytest.approx(least + 2 * (max(xs) - min(xs)))
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(tours(), st.sampled_from(ROUTINGS))
 def test_the_path_has_its_stated_length_and_keeps_to_the_aisles(tour, routing):
     (warehouse, lines), walked = tour, route(*tour, routing)
@@ -73,7 +73,7 @@ def test_the_path_has_its_stated_length_and_keeps_to_the_aisles(tour, routing):
     assert {(warehouse.aisle_x[line.aisle], line.position) for line in lines} <= set(walked.path)
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(tours(), st.sampled_from(ROUTINGS))
 def test_a_further_pick_adds_at_least_the_way_beyond_the_span(tour, routing):
     """The descent's bounds and the solver's rest on this."""

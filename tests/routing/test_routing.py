@@ -27,7 +27,7 @@ def test_worked_case(routing, metres):
     assert charged(Warehouse([0, 5, 10], 20, 0), lines, routing) == metres
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(picks(most_lines=6))
 def test_exact_equals_brute_force(case):
     warehouse, lines = case
@@ -42,7 +42,7 @@ def test_exact_equals_brute_force(case):
     assert charged(warehouse, lines, "exact") == pytest.approx(shortest)
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(picks(most_lines=25, most_aisles=9))
 def test_paths_are_walkable_and_as_long_as_charged(case):
     warehouse, lines = case

@@ -84,7 +84,7 @@ def test_after_the_streams_end_nothing_more_comes_and_a_wait_starts():
         return state.now
 
     check.chooses_orders = True
-    assert played(check, corridor((5, 6), (5, 6)), pickers=1).is_done
+    assert played(check, corridor((5, 6), (5, 6)), pickers=1).episode.done
 
 
 def test_orders_can_be_chosen_in_it():

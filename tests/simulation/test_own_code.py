@@ -154,7 +154,7 @@ def test_a_copy_of_an_env_goes_on_by_itself():
 
 
 def test_they_travel_to_workers_and_a_run_can_be_repeated(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("oobp_env.evaluation.workers._SECONDS_WORTH_WORKERS", 0)
+    monkeypatch.setattr("oobp_env.evaluation.jobs._SECONDS_WORTH_WORKERS", 0)
     monkeypatch.chdir(tmp_path)
     own = tmp_path / "mine.py"
     own.write_text((ROOT / "examples" / "own_methods.py").read_text())
@@ -190,13 +190,13 @@ def test_where_they_cannot_run_the_error_says_what_can(tmp_path, capsys):
 
 
 def test_the_example_that_looks_ahead_runs():
-    assert played(f"{EXAMPLES}:look_ahead:futures=1", orders=5).is_done
+    assert played(f"{EXAMPLES}:look_ahead:futures=1", orders=5).episode.done
 
 
 def test_orders_with_the_same_values_are_told_apart_and_may_stand_for_their_ids():
     def the_last(state):
         assert len(set(state.pending)) == state.pending_count
-        assert state.pending[-1] == tuple(state.pending[-1])
+        assert " ".join(pd.DataFrame(state.pending)) == "arrival load items solo_service_time id due lines"
         return [state.pending[-1]]
 
     the_last.chooses_orders = True

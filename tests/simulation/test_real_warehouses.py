@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from cases import REAL_SETTINGS, corridor, played, real_instances
 from oobp_env import InputError, Line, Order, Picker, Warehouse, evaluate, load_instances, make_policy, route
-from oobp_env.baselines.start_times import RULES
+from oobp_env.baselines.rules import RULES
 from oobp_env.problem.model import due_time
 
 ALL_TERMS = "picking_time=1+completion_time=1+max_turnover=1+mean_turnover=1+late_orders=600+tardiness=1"
@@ -71,7 +71,7 @@ def trace(instance, until=math.inf, **options):
     """The observations and rewards of fixed actions, while the clock is before `until`."""
     env = gym.make("OOBP-v0", instances=instance, objective=ALL_TERMS, **options).unwrapped
     observation, reward, is_over, seen = env.reset(seed=0)[0], 0.0, False, []
-    while not is_over and env.state.now < until and (until == math.inf or not env._simulation.is_done):
+    while not is_over and env.state.now < until and (until == math.inf or not env._simulation.episode.done):
         assert env.observation_space.contains(observation)
         seen.append((observation.tolist(), reward))
         observation, reward, is_over, _, _ = env.step(len(seen) % 3 // 2)

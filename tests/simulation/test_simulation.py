@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 
 from cases import SETTINGS, corridor, instances, played
 from oobp_env import evaluate, route
-from oobp_env.baselines.start_times import PAPER_RULES, RULES
-from oobp_env.paper.design import DESIGNS
-from oobp_env.paper.published import means_for
+from oobp_env.baselines.rules import PAPER_RULES, RULES
+from oobp_env.paper.design import DESIGNS, means_for
 
 
 @settings(max_examples=300)

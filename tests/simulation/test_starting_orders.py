@@ -6,14 +6,20 @@ from hypothesis import strategies as st
 
 from cases import SETTINGS, corridor, instances
 from oobp_env import InputError, State, route
-from oobp_env.simulation.scenario import Scenario
-from oobp_env.simulation.simulation import Simulation
+from oobp_env.protocol.policy import read_answer
+from oobp_env.protocol.simulation import Simulation
+from oobp_env.scenario.scenario import Scenario
 
 
 def begun(instance, **options):
     simulation = Simulation(Scenario(instances=[instance], **options))
-    simulation.begin(0)
+    simulation.load(0)
+    simulation.begin()
     return simulation
+
+
+def start(simulation, ids):
+    simulation.follow(read_answer(ids, State(simulation)))
 
 
 def pending_indices(simulation, instance):
@@ -25,7 +31,7 @@ def pending_indices(simulation, instance):
 @given(instances(), SETTINGS, st.randoms(use_true_random=False))
 def test_exactly_the_named_orders_leave_and_the_plan_holds_the_rest(instance, options, random):
     simulation = begun(instance, **options)
-    while not simulation.is_done:
+    while not simulation.episode.done:
         state, pending = State(simulation), pending_indices(simulation, instance)
         planned = sorted((order.arrival, order.load) for batch in state.batches for order in batch.orders)
         assert planned == sorted((instance.orders[index].arrival, instance.orders[index].load) for index in pending)
@@ -35,7 +41,7 @@ def test_exactly_the_named_orders_leave_and_the_plan_holds_the_rest(instance, op
                 chosen.append(index)
                 room -= instance.orders[index].load
         number, now = len(simulation.tours()), state.now
-        simulation.start_orders(chosen)
+        start(simulation, simulation.ids_of(chosen))
         tour, orders = simulation.tours()[number], [instance.orders[index] for index in sorted(chosen)]
         walked = route(instance.warehouse, [line for order in orders for line in order.lines], options["routing"])
         assert (tour.orders, tour.start) == (tuple(order.id for order in orders), now)
@@ -45,17 +51,17 @@ def test_exactly_the_named_orders_leave_and_the_plan_holds_the_rest(instance, op
 
 def test_first_come_first_served_packs_the_rest_afresh():
     simulation = begun(corridor((0, 6), (0, 6), (0, 4), (0, 4), (900, 1)), pickers=2)
-    simulation.start_orders([1])
+    start(simulation, [1])
     assert [[order.load for order in batch.orders] for batch in State(simulation).batches] == [[6, 4], [4]]
 
 
 @pytest.mark.parametrize(
     ("indices", "cause"),
-    [([], "at least one"), ([1, 1], "twice"), ([0], "has left"), ([3], "have arrived"), ([1, 2], "do not fit")],
+    [([], "at least one"), ([1, 1], "twice"), ([0], "has left"), ([3], "has arrived"), ([1, 2], "do not fit")],
 )
 def test_a_set_that_cannot_leave_is_refused(indices, cause):
     simulation = begun(corridor((0, 1), (0, 6), (0, 6), (900, 1)), pickers=2)
-    simulation.start_orders([0])
+    start(simulation, [0])
     with pytest.raises(InputError, match=cause):
-        simulation.start_orders(indices)
+        start(simulation, indices)
     assert len(simulation.tours()) == 1

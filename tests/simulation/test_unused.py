@@ -37,14 +37,15 @@ def test_replications_that_are_all_the_same():
         evaluate("NW", replications=2, **DAY)
 
 
-@pytest.mark.parametrize("command", ["evaluate --policies NW", "timeline --policies NW", "train --algo mdp --steps 99"])
-def test_commands_name_the_flag(oobp, command, monkeypatch):
-    monkeypatch.setattr("oobp_env.agents.training._VALIDATION_ORDERS", 100)
+@pytest.mark.parametrize(
+    "command",
+    ["evaluate --policies NW", "timeline --policies NW", "train --algo mdp --steps 99 --validation-orders 100"],
+)
+def test_commands_name_the_flag(oobp, command):
     save_instance(corridor(*[(30 * index, 1) for index in range(30)]), "day.json")
     assert "warning: --capacity has no effect" in oobp(f"{command} --instances day.json --capacity 30")
 
 
-def test_a_width_for_the_shipped_weights(oobp, monkeypatch):
-    monkeypatch.setattr("oobp_env.agents.training._VALIDATION_ORDERS", 100)
-    flags = "--algo composer --orders 5 --steps 1 --pairs 2 --hidden-units 8"
+def test_a_width_for_the_shipped_weights(oobp):
+    flags = "--algo composer --orders 5 --steps 1 --pairs 2 --hidden-units 8 --validation-orders 100"
     assert "warning: --hidden-units has no effect" in oobp(f"train {flags}")

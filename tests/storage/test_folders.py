@@ -9,8 +9,7 @@ import pytest
 from cases import python
 from oobp_env import InputError
 from oobp_env.storage.files import replacing, write_text
-from oobp_env.storage.folders import output_folder
-from oobp_env.storage.publishing import publishing
+from oobp_env.storage.folders import output_folder, publishing
 
 OLD = {"a.csv": "old", "run.json": "old", "extra.csv": "old", "notes.txt": "mine"}
 NEW = {"a.csv": "new", "b.csv": "new", "run.json": "new", "notes.txt": "mine"}
@@ -19,7 +18,7 @@ RENAMES = 7
 KILLED = """
 import os, sys
 from pathlib import Path
-from oobp_env.storage.publishing import publishing
+from oobp_env.storage.folders import publishing
 
 left, replace = int(sys.argv[1]), os.replace
 def die_or_replace(*paths):

@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 from oobp_env import InputError, benchmark, evaluate
-from oobp_env.suite.benchmarking import Benchmark
-from oobp_env.suite.scores import reference_scores
+from oobp_env.suite.benchmarking import Benchmark, reference_scores
 from oobp_env.suite.settings import EPISODES, SEED, BenchmarkSettings
 from oobp_env.suite.tables import as_latex
 
@@ -98,9 +97,9 @@ def test_finished_tasks_outlast_a_failure(tmp_path):
         assert not state.departures
         return state.now
 
-    with pytest.raises(AssertionError):
+    with pytest.raises(AssertionError, match=r"task trucks.\nThe episodes that finished are in .*overload.partial.csv"):
         benchmark(fails_with_trucks, tasks=["overload", "trucks"], jobs=1, out=tmp_path)
-    assert len(pd.read_csv(tmp_path / "unfinished-run/overload/results.csv")) == EPISODES["overload"]
+    assert len(pd.read_csv(tmp_path / "overload.partial.csv")) == EPISODES["overload"]
 
 
 @pytest.mark.parametrize(

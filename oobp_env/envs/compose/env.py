@@ -6,27 +6,26 @@ from typing import Any, cast
 import gymnasium
 import numpy as np
 
-from oobp_env.envs.base import FAILED, WHOLE_NUMBERS, BaseEnv
-from oobp_env.envs.compose.features import CANDIDATE_FEATURES, ORDER_FEATURES
-from oobp_env.envs.compose.layout import ObservationLayout, action_masks
-from oobp_env.envs.compose.menu import candidate_count, urgent_orders
-from oobp_env.envs.compose.stepping import orders_of_action, show, step
-from oobp_env.envs.options import ComposeOptions, EnvOptions, checked_scenario
-from oobp_env.envs.stepping import OPENING, RUNNING
+from oobp_env.envs.base import FAILED, OPENING, WHOLE_NUMBERS, BaseEnv
+from oobp_env.envs.compose.stepping import ObservationLayout, action_masks, decide, show, step
+from oobp_env.envs.options import ComposeOptions, EnvOptions
+from oobp_env.features.menu import candidate_count, urgent_orders
+from oobp_env.features.rows import CANDIDATE_FEATURES, ORDER_FEATURES
+from oobp_env.kernels.turns import in_turn
 from oobp_env.problem.choices import MENU, WAIT
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import TOLERANCE
-from oobp_env.simulation.policy import Answer
-from oobp_env.simulation.simulation import Simulation
-from oobp_env.simulation.state import State
-from oobp_env.simulation.turns import in_turn
+from oobp_env.protocol.policy import Answer
+from oobp_env.protocol.simulation import Simulation
+from oobp_env.protocol.state import State
+from oobp_env.simulation.driver import RUNNING
 
 
 class ComposeEnv(BaseEnv):
     """A picker is idle and orders are pending: wait, or start a tour, and with which orders?
 
     It has the simulation, the scenarios and the rewards of `OOBP-v0`, but it asks until the last tour has started.
-    docs/choosing-orders.md describes each feature.
+    docs/environment.md describes each feature.
 
     ## Action space
 
@@ -67,22 +66,7 @@ class ComposeEnv(BaseEnv):
 
     order_feature_names = ORDER_FEATURES
     candidate_feature_names = CANDIDATE_FEATURES
-
-    def __init__(
-        self,
-        *,
-        action_mode: str = ComposeOptions.action_mode,
-        order_rows: int = ComposeOptions.order_rows,
-        menu_size: int = ComposeOptions.menu_size,
-        reward: str = EnvOptions.reward,
-        reward_scale: float = EnvOptions.reward_scale,
-        vector_reward: bool = EnvOptions.vector_reward,
-        constant_info: bool = EnvOptions.constant_info,
-        render_mode: str | None = None,
-        **scenario: Any,
-    ) -> None:
-        options = ComposeOptions(action_mode, reward, reward_scale, vector_reward, constant_info, order_rows, menu_size)
-        self._set_up(options, Simulation(checked_scenario(scenario, options, "render_mode")), render_mode)
+    _option_kind = ComposeOptions
 
     def _set_up(self, options: EnvOptions, simulation: Simulation, render_mode: str | None) -> None:
         super()._set_up(options, simulation, render_mode)
@@ -144,12 +128,11 @@ class ComposeEnv(BaseEnv):
         Raises:
             InputError: If the policy's answer cannot be used, or its orders are not on the menu or not in the rows.
         """
-        start_time, selection, orders = self._choice_of(policy)
-        simulation, has_menu = self._simulation, self._actions.mode == MENU
-        if simulation.is_done or (start_time > self.state.now + TOLERANCE and not self.state.stream_ended):
+        start_time, selection, orders = self._decision_of(policy)
+        episode, has_menu = self._simulation.episode, self._actions.mode == MENU
+        if episode.done or (start_time > episode.now + TOLERANCE and episode.may_wait):
             return WAIT if has_menu else np.zeros(self._actions.width, np.int8)
-        orders = simulation.selected_orders(selection) if orders is None else orders
-        simulation.check_startable(orders)
+        orders = orders or episode.orders_selected_by(selection)
         if has_menu:
             if sorted(orders) not in self._candidates():
                 raise InputError('the policy chose a batch that is not on the menu. Use action_mode="orders"')
@@ -161,9 +144,6 @@ class ComposeEnv(BaseEnv):
         return marks
 
     def _candidates(self) -> list[list[int]]:
-        simulation, batches = self._begun(), []
-        indices = simulation.room_for_orders()
-        for place in range(candidate_count(self._menu)):
-            count = orders_of_action(simulation.memory, self._menu, MENU, np.array([place + 1.0]), indices)
-            batches.append(sorted(indices[:count].tolist()))
-        return batches
+        simulation, places = self._begun(), range(1, 1 + candidate_count(self._menu))
+        actions = [(self._menu, MENU, np.array([float(place)]), 0.0) for place in places]
+        return [sorted(simulation.ask(decide, action).orders or ()) for action in actions]

@@ -1,16 +1,13 @@
 """The native vector env, made by `gymnasium.make_vec("OOBP-Compose-v0", n)`."""
 
-from typing import Any
-
 import numpy as np
-from gymnasium.vector import AutoresetMode
 
-from oobp_env.envs.compose.features import CANDIDATE_FEATURES, ORDER_FEATURES
-from oobp_env.envs.compose.layout import ObservationLayout, action_masks
-from oobp_env.envs.options import ComposeOptions, EnvOptions
+from oobp_env.envs.compose.stepping import ObservationLayout, action_masks
+from oobp_env.envs.options import ComposeOptions
 from oobp_env.envs.vector_env import OOBPVectorEnv
+from oobp_env.features.rows import CANDIDATE_FEATURES, ORDER_FEATURES
 from oobp_env.problem.choices import MENU
-from oobp_env.simulation.scenario import Scenario
+from oobp_env.scenario.scenario import Scenario
 
 
 class ComposeVectorEnv(OOBPVectorEnv):
@@ -18,30 +15,11 @@ class ComposeVectorEnv(OOBPVectorEnv):
 
     order_feature_names = ORDER_FEATURES
     candidate_feature_names = CANDIDATE_FEATURES
-
-    def __init__(
-        self,
-        num_envs: int = 1,
-        *,
-        action_mode: str = ComposeOptions.action_mode,
-        order_rows: int = ComposeOptions.order_rows,
-        menu_size: int = ComposeOptions.menu_size,
-        reward: str = EnvOptions.reward,
-        reward_scale: float = EnvOptions.reward_scale,
-        vector_reward: bool = EnvOptions.vector_reward,
-        constant_info: bool = EnvOptions.constant_info,
-        render_mode: None = None,
-        threads: int | None = None,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        max_episode_steps: int | None = None,
-        **scenario: Any,
-    ) -> None:
-        options = ComposeOptions(action_mode, reward, reward_scale, vector_reward, constant_info, order_rows, menu_size)
-        self._set_up(options, scenario, num_envs, render_mode, threads, autoreset_mode, max_episode_steps)
+    _option_kind = ComposeOptions
 
     def _layout_for(self, options: ComposeOptions, scenario: Scenario) -> ObservationLayout:
         return ObservationLayout(options, scenario.parts)
 
     def action_masks(self) -> np.ndarray:
         """The single env's, with a row for each env."""
-        return action_masks(self._shown(self._pool.observations), self._pool.actions.mode == MENU)
+        return action_masks(self._shown(self._engine.observations), self._engine.actions.mode == MENU)

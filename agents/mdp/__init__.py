@@ -1,1 +1,0 @@
-"""VTW_MM: waiting as a Markov decision process, estimated from episodes and solved exactly."""

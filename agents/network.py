@@ -1,0 +1,141 @@
+"""Trained networks as policies: what all kinds share, and the kind that PPO and DQN train.
+
+They run compiled, on plain arrays, without torch.
+"""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from oobp_env.envs.actions import decide_by_action
+from oobp_env.features.observation import ALL_FEATURES, FEATURES, write_features
+from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.records import Record
+from oobp_env.problem.choices import DISCRETE, SELECT, SELECT_ACTIONS
+from oobp_env.problem.results import BALANCED, Objective
+from oobp_env.protocol.policy import CompiledPolicy
+from oobp_env.protocol.simulation import Simulation
+from oobp_env.simulation.episode import Episode
+from oobp_env.storage.contents import digest
+
+_SELECT_ACTION_COUNT = len(SELECT_ACTIONS)
+_STANDARD_FEATURE_COUNT = len(FEATURES)
+_FIRST_INPUT = len(ALL_FEATURES)  # The activations begin with the whole observation, of which the inputs are a choice.
+
+
+def aim_inputs(weights: Any, terms: Sequence[str], pickers: np.ndarray | int) -> np.ndarray:
+    """What a conditioned network is told: the root of each term's share of the weights, so that small ones show.
+
+    `weights[term]` is a number, or an array with one for each of several episodes.
+    """
+    # Picking time counts per picker, as in the balanced objective.
+    scaled = [weights[term] * pickers if term == "picking_time" else weights[term] for term in terms]
+    shares = np.stack(scaled, axis=-1)
+    return np.sqrt(shares / shares.sum(axis=-1, keepdims=True)).astype(np.float32)
+
+
+@inlined
+def add_layer(start: np.ndarray, inputs: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+    """`sums` = `start` + `inputs` × `weights`, which has a row for each input. An input of 0 takes no time."""
+    width = len(sums)
+    for unit in range(width):
+        sums[unit] = start[unit]
+    for place, value in enumerate(inputs):
+        if value != 0.0:
+            row = weights[place * width :]
+            for unit in range(width):
+                sums[unit] += value * row[unit]
+
+
+@dataclass(eq=False, repr=False)
+class LayeredAgent(CompiledPolicy):
+    """Layers of (inputs + 1, outputs), with the bias last and ReLU between them.
+
+    The inputs are the `features` named. A conditioned agent names `terms` too, and their `aim_inputs` follow.
+    With no `objective`, it aims at each episode's own.
+    """
+
+    layers: Sequence[np.ndarray]
+    max_wait: float
+    objective: Objective | None
+    features: Sequence[str] = FEATURES
+    terms: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        self.layers = [np.asarray(layer, np.float32) for layer in self.layers]
+        self.weights = np.concatenate([layer.ravel() for layer in self.layers])
+        self.max_wait, self.features, self.terms = float(self.max_wait), tuple(self.features), tuple(self.terms)
+        self.note = f"aims at {self.objective.name if self.objective else 'the objective of the run'}"
+
+    def fingerprint(self) -> str:
+        aim = self.objective.weighted_terms if self.objective and self.terms else None
+        return digest(self.layers, self.max_wait, self.features, self.terms, aim)
+
+    def base_hash(self) -> str:
+        return hashlib.sha256(self.weights.tobytes()).hexdigest()
+
+    def aim_in(self, episode: Episode) -> np.ndarray:
+        """The inputs that follow the features. Only a conditioned agent has any."""
+        if not self.terms:
+            return np.empty(0, np.float32)
+        weights = self.objective.weights(episode.pickers) if self.objective else episode.weights
+        if not any(weights[term] for term in self.terms):
+            weights = Objective.parse(BALANCED).weights(episode.pickers)
+        return aim_inputs(weights, self.terms, episode.pickers)
+
+    def note_unknown_terms(self, objective: Objective) -> None:
+        """Say what a conditioned agent really aims at, unless that is all of `objective`."""
+        if self.terms and (unknown := objective.terms_outside(self.terms)):
+            known = [term for term in objective.terms if term not in unknown]
+            self.note = f"does not know {' or '.join(unknown)}, so it aims at {' and '.join(known) or BALANCED} alone"
+
+
+class NetworkAgent(LayeredAgent):
+    """The highest output is the action."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._feature_indices = np.array([ALL_FEATURES.index(feature) for feature in self.features], np.int64)
+        self._widths = np.array([len(self.layers[0]) - 1, *(layer.shape[1] for layer in self.layers)], np.int64)
+        self._activation_count = _FIRST_INPUT + int(self._widths.sum())
+        if self.terms:
+            self.note += ", conditioned"
+        if self._widths[-1] == _SELECT_ACTION_COUNT:
+            self.note += ", chooses the batch too"
+
+    def kernel(self) -> Any:
+        return _decide
+
+    def workspace_for(self, simulation: Simulation) -> tuple:
+        """Room for every layer's values, with the aim in place. It is made afresh, so threads may share an agent."""
+        activations, first_aim = np.empty(self._activation_count, np.float32), _FIRST_INPUT + len(self.features)
+        activations[first_aim : first_aim + len(self.terms)] = self.aim_in(simulation.episode)
+        return self._feature_indices, self.weights, self._widths, activations, self.max_wait
+
+
+@kernel
+def _decide(episode: Record, workspace: tuple, decision: Record) -> None:
+    feature_indices, weights, widths, activations, max_wait = workspace
+    reads_optional_features = False
+    for feature in feature_indices:
+        reads_optional_features |= feature >= _STANDARD_FEATURE_COUNT
+    write_features(episode, activations, reads_optional_features, reads_optional_features)
+    for place, feature in enumerate(feature_indices):
+        activations[_FIRST_INPUT + place] = activations[feature]
+    first_input, first_weight = _FIRST_INPUT, 0
+    for layer in range(len(widths) - 1):
+        first_output, first_bias = first_input + widths[layer], first_weight + widths[layer] * widths[layer + 1]
+        inputs, outputs = activations[first_input:first_output], activations[first_output:][: widths[layer + 1]]
+        for unit in range(len(inputs) if layer else 0):
+            inputs[unit] = max(inputs[unit], np.float32(0.0))
+        add_layer(weights[first_bias:], inputs, weights[first_weight:], outputs)
+        first_input, first_weight = first_output, first_bias + len(outputs)
+    scores, action = activations[first_input:], 0
+    for other in range(1, len(scores)):
+        if scores[other] > scores[action]:
+            action = other
+    mode = SELECT if len(scores) == _SELECT_ACTION_COUNT else DISCRETE
+    decide_by_action(episode, (mode, float(action), max_wait), decision)

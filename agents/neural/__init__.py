@@ -1,1 +1,0 @@
-"""Networks: training them with PPO or DQN, and playing them without torch."""

@@ -1,0 +1,80 @@
+"""VTW_MM as a policy: a compact state, and a table that says in which states to start."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from oobp_env.batching.partition import bulk
+from oobp_env.features.observation import time_unit, workload
+from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.memory import orders_of
+from oobp_env.kernels.records import Record
+from oobp_env.problem.results import Objective
+from oobp_env.protocol.policy import CompiledPolicy
+from oobp_env.protocol.simulation import Simulation
+from oobp_env.simulation.crew import next_return
+from oobp_env.storage.contents import digest
+
+# Where one bin ends and the next begins. Stored tables depend on these, so a change needs a new format version.
+WORKLOAD_EDGES = (0.2, 0.35, 0.5, 0.7, 0.95)
+LOAD_EDGES = (0.15, 0.3, 0.4, 0.5, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 1.001, 1.15, 1.35, 1.7, 2.2)  # carts
+AGE_EDGES = (0.15, 0.35, 0.6, 0.9, 1.25, 1.7, 2.4, 3.2, 4.2, 5.5, 7.5)  # solo tours
+RETURN_EDGES = (0.12, 0.25, 0.4, 0.55, 0.7, 0.9, 1.1, 1.35, 1.7)  # solo tours
+# The other pickers' state: the bins of RETURN_EDGES if all are busy, then "one is idle" and "several are idle".
+CREW_BINS = len(RETURN_EDGES) + 3
+LOAD_BINS = len(LOAD_EDGES) + 1
+AGE_BINS = len(AGE_EDGES) + 1
+SHAPE = (LOAD_BINS, AGE_BINS, CREW_BINS)
+STATES_PER_WORKLOAD = LOAD_BINS * AGE_BINS * CREW_BINS
+
+
+class TableAgent(CompiledPolicy):
+    """`starts` has the shape (workloads, *SHAPE). A table for one scenario has a single workload."""
+
+    def __init__(self, starts: np.ndarray, max_wait: float, objective: Objective) -> None:
+        self.starts = np.array(starts, np.bool_, order="C")
+        self.max_wait = float(max_wait)
+        self.objective = objective
+        self.note = f"aims at {objective.name}"
+
+    def kernel(self) -> Any:
+        return _decide
+
+    def workspace_for(self, simulation: Simulation) -> tuple:
+        return self.starts.ravel(), self.max_wait
+
+    def fingerprint(self) -> str:
+        return digest(self.base_hash(), self.max_wait)
+
+    def base_hash(self) -> str:
+        return hashlib.sha256(self.starts.tobytes()).hexdigest()
+
+
+@inlined
+def _bin(value: float, edges: tuple[float, ...]) -> int:
+    passed = 0
+    for edge in edges:
+        passed += value >= edge
+    return passed
+
+
+@kernel
+def compact_state(episode: Record, state_count: int) -> int:
+    """The flat index of the present state, in a table of `state_count` states."""
+    unit = time_unit(episode)
+    workload_bin = _bin(workload(episode), WORKLOAD_EDGES) if state_count > STATES_PER_WORKLOAD else 0
+    load = _bin(bulk(episode, episode.pending_load, episode.pending) / episode.capacity, LOAD_EDGES)
+    age = _bin((episode.now - orders_of(episode)[episode.oldest_pending].arrival) / unit, AGE_EDGES)
+    if episode.idle_count == 1:
+        crew = _bin((next_return(episode) - episode.now) / unit, RETURN_EDGES)
+    else:
+        crew = len(RETURN_EDGES) + min(episode.idle_count - 1, 2)
+    return ((workload_bin * LOAD_BINS + load) * AGE_BINS + age) * CREW_BINS + crew
+
+
+@kernel
+def _decide(episode: Record, workspace: tuple[np.ndarray, float], decision: Record) -> None:
+    starts, max_wait = workspace
+    if not starts[compact_state(episode, len(starts))]:
+        decision.until = episode.now + max_wait

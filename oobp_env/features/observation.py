@@ -1,0 +1,258 @@
+"""The observation: named features of the present and the past, free of scale.
+
+Times are in solo tours. Open-ended features are squashed into (−2, 2). docs/environment.md describes each.
+Stored agents know the features by name, so a name keeps its meaning for good.
+"""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+from gymnasium import spaces
+
+from oobp_env.batching.batchers import uses_next_fit
+from oobp_env.batching.partition import bulk
+from oobp_env.kernels.jit import entry, inlined, kernel
+from oobp_env.kernels.memory import batches_of, crew_of, departures_of, episode_in, orders_of, periods_of, record_reader
+from oobp_env.kernels.on_demand import on_demand
+from oobp_env.kernels.records import NONE, Record, record
+from oobp_env.problem.choices import FULLEST
+from oobp_env.problem.limits import TOLERANCE
+from oobp_env.problem.results import CREW, DUE_TIMES
+from oobp_env.simulation.crew import crew_seconds_until, longest_idle, next_return
+from oobp_env.simulation.deadlines import assess_pressure, expected_work, shelf_seconds_so_far
+from oobp_env.simulation.episode import Episode
+from oobp_env.simulation.loads import share_that_could_join
+
+BOUND = 2.0
+
+
+@inlined
+def squash(value: float) -> float:
+    return BOUND * value / (BOUND + abs(value))
+
+
+@inlined
+def squash_time(seconds: float, unit: float) -> float:
+    """A time that never comes is as far off as can be."""
+    return squash(min(seconds / unit, 1e9))
+
+
+@inlined
+def time_unit(episode: Record) -> float:
+    """A solo tour: the mean time that the orders so far would take if each were picked alone."""
+    return max(episode.arrived_solo_service / episode.arrived, TOLERANCE)
+
+
+DUE_FEATURES = (
+    "due_slack",
+    "crew_slack",
+    "due_work",
+    "urgent_share",
+    "selected_urgent_share",
+    "late_share",
+    "next_departure",
+    "pool_size",
+)
+CREW_FEATURES = ("on_duty_share", "next_roster_change", "period_left", "shift_work")
+
+_due_features_in = record_reader(record(**dict.fromkeys(DUE_FEATURES, "f4")))
+_crew_features_in = record_reader(record(**dict.fromkeys(CREW_FEATURES, "f4")))
+
+
+@on_demand
+def observe_due_times(episode: Record, observation: np.ndarray) -> None:
+    features, unit, now = _due_features_in(observation), time_unit(episode), episode.now
+    orders, batches = orders_of(episode), batches_of(episode)
+    most_urgent, pressure = orders[episode.most_urgent], assess_pressure(episode, 0.0)
+    features.due_slack = squash_time(most_urgent.due - now - batches[most_urgent.batch].service, 4.0 * unit)
+    features.crew_slack = squash_time(pressure.slack, 2.0 * unit)
+    features.due_work = min(pressure.work / max(pressure.available, TOLERANCE), BOUND)
+    urgent = selected_urgent = late = 0
+    for order in orders[episode.oldest_pending : episode.arrived]:
+        if order.tour == NONE and order.due < math.inf:
+            is_urgent = order.due <= pressure.due + TOLERANCE
+            urgent += is_urgent
+            selected_urgent += is_urgent and order.batch == episode.selected
+            late += now + batches[order.batch].service > order.due + TOLERANCE
+    features.urgent_share = urgent / episode.pending
+    features.selected_urgent_share = selected_urgent / batches[episode.selected].size
+    features.late_share = late / episode.pending
+    next_departure = math.inf
+    for departure in departures_of(episode)[: episode.departure_count]:
+        if departure > now:
+            next_departure = min(next_departure, departure)
+    features.next_departure = squash_time(next_departure - now, 8.0 * unit)
+    features.pool_size = squash(episode.batch_count / (2.0 * episode.pickers))
+
+
+@on_demand
+def observe_crew(episode: Record, observation: np.ndarray) -> None:
+    features, unit, now = _crew_features_in(observation), time_unit(episode), episode.now
+    features.next_roster_change = squash_time(episode.next_roster_change - now, 2.0 * unit)
+    features.on_duty_share, features.period_left, features.shift_work = 1.0, squash_time(math.inf, unit), 0.0
+    if episode.crew_ends_at == math.inf:
+        return
+    crew, periods, on_duty = crew_of(episode), periods_of(episode), 0
+    for member in crew[: episode.pickers]:
+        has_begun = member.period < member.end_period and periods[member.period].start <= now + TOLERANCE
+        on_duty += has_begun and not member.is_away
+    features.on_duty_share = on_duty / episode.pickers
+    period_end = periods[crew[longest_idle(episode).index].period].end
+    features.period_left = squash_time(period_end - now - batches_of(episode)[episode.selected].service, unit)
+    work = episode.pending_service + expected_work(episode, math.inf)
+    features.shift_work = min(work / max(crew_seconds_until(episode, episode.crew_ends_at), TOLERANCE), BOUND)
+
+
+FEATURES = (
+    "fill",
+    "room_fits",
+    "extra_batches",
+    "pending_load",
+    "pending_orders",
+    "service_time",
+    "travel_share",
+    "time_per_item",
+    "oldest_age",
+    "oldest_is_selected",
+    "oldest_batch_fill",
+    "turnover_margin",
+    "worst_turnover",
+    "idle_share",
+    "other_idle_pickers",
+    "next_return",
+    "last_return",
+    "horizon_gone",
+    "horizon_left",
+    "workload",
+    "arrival_rate",
+    "mean_load",
+    "picker_share",
+    "cutoff",
+    "selects_oldest",
+    "rebatches",
+)
+STREAM_ENDED = "stream_ended"
+"""The one more that an agent sees if it chooses orders."""
+
+ALL_FEATURES = (*FEATURES, *DUE_FEATURES, *CREW_FEATURES)
+_FEATURE_COUNT, _DUE_FEATURE_COUNT = len(FEATURES), len(DUE_FEATURES)
+
+_features_in = record_reader(record(**dict.fromkeys(FEATURES, "f4")))
+
+
+def observation_space(size: int = len(FEATURES)) -> spaces.Box:
+    return spaces.Box(-BOUND, BOUND, (size,), np.float32)
+
+
+def feature_names(parts: Collection[str]) -> tuple[str, ...]:
+    """For a scenario with these parts."""
+    due = DUE_FEATURES if DUE_TIMES in parts else ()
+    crew = CREW_FEATURES if CREW in parts else ()
+    return (*FEATURES, *due, *crew)
+
+
+def observation_of(episode: Episode, parts: Collection[str]) -> np.ndarray:
+    """What an env with these parts would show of the present decision."""
+    observation = np.zeros(len(feature_names(parts)), np.float32)
+    if not episode.done:
+        _observe(episode.memory, observation, DUE_TIMES in parts, CREW in parts)
+    return observation
+
+
+@entry
+def _observe(memory: np.ndarray, observation: np.ndarray, with_due_times: bool, with_crew: bool) -> None:
+    write_features(episode_in(memory), observation, with_due_times, with_crew)
+
+
+@inlined
+def workload(episode: Record) -> float:
+    """Roughly the share of their time that the pickers would work if carts left full."""
+    seconds_per_order = (episode.arrived_overhead + shelf_seconds_so_far(episode)) / episode.arrived
+    return episode.arrival_rate * seconds_per_order / episode.pickers
+
+
+@inlined
+def oldest_turnover_if_started(episode: Record) -> float:
+    oldest = orders_of(episode)[episode.oldest_pending]
+    return episode.now - oldest.arrival + batches_of(episode)[oldest.batch].service
+
+
+@inlined
+def observe(episode: Record, observation: np.ndarray) -> None:
+    """Write the `feature_names` of the episode's scenario. After the episode's end they are all 0."""
+    if episode.done:
+        for index in range(len(observation)):
+            observation[index] = 0.0
+    else:
+        write_features(episode, observation, episode.has_due_times, episode.has_crew)
+
+
+@kernel
+def write_features(episode: Record, observation: np.ndarray, with_due_times: bool, with_crew: bool) -> None:
+    first_optional = _FEATURE_COUNT
+    if with_due_times:
+        observe_due_times(episode, observation[first_optional:])
+        first_optional += _DUE_FEATURE_COUNT
+    if with_crew:
+        observe_crew(episode, observation[first_optional:])
+    features, per_solo_tour = _features_in(observation), 1.0 / time_unit(episode)
+    _observe_batches(episode, features, per_solo_tour)
+    _observe_turnover(episode, features, per_solo_tour)
+    _observe_pickers(episode, features, per_solo_tour)
+    _observe_scenario(episode, features, per_solo_tour)
+
+
+@inlined
+def _observe_batches(episode: Record, features: Record, per_solo_tour: float) -> None:
+    batch, per_cart = batches_of(episode)[episode.selected], 1.0 / episode.capacity
+    service = max(batch.service, TOLERANCE)
+    features.fill = min(bulk(episode, batch.load, batch.size) * per_cart, 1.0)
+    features.room_fits = share_that_could_join(episode, batch)
+    features.extra_batches = squash(episode.batch_count - 1.0)
+    features.pending_load = squash(bulk(episode, episode.pending_load, episode.pending) * per_cart)
+    features.pending_orders = squash(episode.pending / 4.0)
+    features.service_time = squash(service * per_solo_tour)
+    features.travel_share = batch.distance / (episode.speed * service)
+    features.time_per_item = 0.0
+    if episode.results.picking_time > 0.0:
+        against_earlier_tours = service * episode.started_items / (batch.items * episode.results.picking_time)
+        features.time_per_item = squash(against_earlier_tours - 1.0)
+
+
+@inlined
+def _observe_turnover(episode: Record, features: Record, per_solo_tour: float) -> None:
+    oldest, worst = orders_of(episode)[episode.oldest_pending], episode.results.max_turnover
+    features.oldest_age = squash((episode.now - oldest.arrival) * per_solo_tour)
+    features.oldest_is_selected = oldest.batch == episode.selected
+    own = batches_of(episode)[oldest.batch]
+    features.oldest_batch_fill = min(bulk(episode, own.load, own.size) * (1.0 / episode.capacity), 1.0)
+    features.worst_turnover = squash(worst * per_solo_tour / 2.0)
+    features.turnover_margin = 0.0
+    if episode.results.picking_time > 0.0:
+        features.turnover_margin = squash((worst - oldest_turnover_if_started(episode)) * per_solo_tour)
+
+
+@inlined
+def _observe_pickers(episode: Record, features: Record, per_solo_tour: float) -> None:
+    features.picker_share = 1.0 / episode.pickers
+    features.idle_share = episode.idle_count / episode.pickers
+    features.other_idle_pickers = squash(episode.idle_count - 1.0)
+    features.next_return, features.last_return = 0.0, 0.0
+    if episode.busy_count:
+        features.next_return = squash(max(next_return(episode) - episode.now, 0.0) * per_solo_tour)
+        features.last_return = squash(max(episode.results.completion_time - episode.now, 0.0) * per_solo_tour)
+
+
+@inlined
+def _observe_scenario(episode: Record, features: Record, per_solo_tour: float) -> None:
+    features.horizon_gone = min(episode.now / episode.horizon, BOUND)
+    features.horizon_left = squash((episode.horizon - episode.now) * per_solo_tour / 2.0)
+    features.workload = squash(min(workload(episode), 1e9))
+    features.arrival_rate = squash(min(episode.arrival_rate / per_solo_tour / 4.0, 1e9))
+    features.mean_load = min(
+        bulk(episode, episode.arrived_load, episode.arrived) * (1.0 / episode.capacity) / episode.arrived, 1.0
+    )
+    features.cutoff = episode.cutoff
+    features.selects_oldest = episode.selection != FULLEST
+    features.rebatches = not uses_next_fit(episode)

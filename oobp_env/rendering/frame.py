@@ -1,0 +1,203 @@
+"""A frame: the warehouse, where each picker is, and the queue. It is shown as text or as pixels."""
+
+import math
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
+
+from oobp_env.problem.model import Warehouse
+from oobp_env.protocol.simulation import Simulation
+from oobp_env.protocol.state import Batch, State
+from oobp_env.rendering.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
+from oobp_env.routing.route import route_by
+from oobp_env.routing.walks import Point, all_cross_aisles
+
+MOST_ROUTES = 12
+MOST_BATCHES = 8
+_ROWS = 12
+_MOST_COLUMNS = 100
+_BAR_WIDTH = 20
+_PICKER_COLOURS = BLUE, GREEN, PURPLE, SKY, RED
+_ROUTE_SHIFTS = -2, 2, -4, 4, 0  # In points, one for each colour, so that routes in one aisle stay apart.
+
+
+@dataclass(frozen=True)
+class BusyPicker:
+    """A picker on a tour: the whole path, the present place, and the number of orders in the cart."""
+
+    picker: int
+    path: tuple[Point, ...]
+    place: Point
+    orders: int
+    seconds_left: float
+
+
+@dataclass(frozen=True)
+class Scene:
+    """`batches` holds the first few batches, the selected one first. `picks` are the selected batch's places."""
+
+    headline: str
+    subline: str  # of trucks, late orders and pickers off duty
+    warehouse: Warehouse
+    busy_pickers: list[BusyPicker]
+    batches: list[Batch]
+    picks: list[Point]
+    more_batches: int
+
+
+def clock(seconds: float) -> str:
+    minutes, second = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
+
+
+def scene_of(simulation: Simulation) -> Scene:
+    state = State(simulation)
+    episode, warehouse = simulation.episode, simulation.episode.warehouse
+    if episode.done:
+        end = clock(simulation.results()["completion_time"])
+        headline = f"{end}  all {state.arrived_count} orders picked in {episode.tour_count} tours"
+        return Scene(headline, _subline(simulation), warehouse, busy_pickers=[], batches=[], picks=[], more_batches=0)
+
+    busy_pickers = [_busy_picker(simulation, episode.tours[tour]) for tour in episode.tours_under_way[:MOST_ROUTES]]
+    selected = simulation.orders(episode.orders_selected_by(None))
+    picks = [(warehouse.aisle_x[line.aisle], line.position) for order in selected for line in order.lines]
+    batches = state.batches
+    batches.insert(0, batches.pop(episode.selected))
+    more_batches = max(len(batches) - MOST_BATCHES, 0)
+    headline = (
+        f"{clock(state.now)}  {state.pending_count} pending, {state.idle_pickers} of {state.pickers} pickers idle"
+    )
+    return Scene(headline, _subline(simulation), warehouse, busy_pickers, batches[:MOST_BATCHES], picks, more_batches)
+
+
+def _busy_picker(simulation: Simulation, tour: np.void) -> BusyPicker:
+    """Where the tour's picker is now, assuming an even pace along the path after the setup."""
+    members = simulation.episode.orders_in(tour)
+    lines = [line for index in members for line in simulation.lines_of(index)]
+    path = route_by(simulation.scenario.routing, simulation.episode.warehouse, lines).path
+    now = State(simulation).now
+    metres = [0.0, *accumulate(math.dist(start, end) for start, end in pairwise(path))]
+    walk_start = tour["start"] + simulation.episode.picker.setup_time
+    walked = np.interp(now, (walk_start, tour["end"]), (0, metres[-1]))
+    x, y = (float(np.interp(walked, metres, coordinates)) for coordinates in zip(*path, strict=True))
+    return BusyPicker(int(tour["picker"]), path, (x, y), len(members), max(float(tour["end"] - now), 0.0))
+
+
+def _subline(simulation: Simulation) -> str:
+    state, episode = State(simulation), simulation.episode
+    parts = []
+    trucks = [departure for departure in state.departures if departure > state.now]
+    if trucks and not simulation.episode.done:
+        parts.append(f"next truck at {clock(trucks[0])}")
+    if episode.has_due_times:
+        overdue = sum(order.due is not None and order.due < state.now for order in state.pending)
+        parts.append(f"{int(episode.result('late_orders')) + overdue} late")
+    off_duty = state.pickers - state.idle_pickers - len(state.returns)
+    if off_duty and not simulation.episode.done:
+        parts.append(f"{off_duty} off duty")
+    return ", ".join(parts)
+
+
+def as_text(scene: Scene) -> str:
+    lines = [
+        f"{scene.headline}  {scene.subline}".rstrip(),
+        *_floor(scene),
+        "D depot   # route   0-9 picker   o pick of the selected batch",
+    ]
+    for busy in scene.busy_pickers:
+        lines.append(f"picker {busy.picker}: {busy.orders} in the cart, back in {clock(busy.seconds_left)}")
+    for index, batch in enumerate(scene.batches):
+        bar = ("=" * round(batch.fill * _BAR_WIDTH)).ljust(_BAR_WIDTH)
+        status = "selected" if index == 0 else "queued"
+        lines.append(f"{status:8} [{bar}] {batch.fill:4.0%} from {len(batch.orders)}")
+    if scene.more_batches:
+        lines.append(f"and {scene.more_batches} more batches")
+    return "\n".join(lines) + "\n"
+
+
+def _floor(scene: Scene) -> list[str]:
+    warehouse = scene.warehouse
+    left, right = min(warehouse.aisle_x[0], warehouse.depot_x), max(warehouse.aisle_x[-1], warehouse.depot_x)
+    last_column = min(4 * max(len(warehouse.aisle_x) - 1, 1), _MOST_COLUMNS)
+    grid = [[" "] * (last_column + 1) for _ in range(_ROWS + 1)]
+
+    def cell_of(x: float, y: float) -> tuple[int, int]:
+        row = round((1 - y / warehouse.aisle_length) * _ROWS)
+        column = round((x - left) / (right - left or 1) * last_column)
+        return row, column
+
+    def draw(mark: str, *points: Point) -> None:
+        """Mark a single point, or the straight lines from each point to the next."""
+        cells = [cell_of(x, y) for x, y in points]
+        for (from_row, from_column), (to_row, to_column) in pairwise([cells[0], *cells]):
+            top, bottom = sorted((from_row, to_row))
+            first, last = sorted((from_column, to_column))
+            for row in grid[top : bottom + 1]:
+                row[first : last + 1] = mark * (last + 1 - first)
+
+    for x in warehouse.aisle_x:
+        draw(":", (x, 0), (x, warehouse.aisle_length))
+    for y in all_cross_aisles(warehouse):
+        draw(".", (left, y), (right, y))
+    for busy in scene.busy_pickers:
+        draw("#", *busy.path)
+    for pick in scene.picks:
+        draw("o", pick)
+    draw("D", (warehouse.depot_x, 0))
+    for busy in scene.busy_pickers:
+        draw(str(busy.picker % 10), busy.place)
+    return ["".join(row).rstrip() for row in grid]
+
+
+def as_image(scene: Scene) -> np.ndarray:
+    """An RGB array of shape (480, 800, 3). Video codecs need sides that are multiples of 16."""
+    figure = Figure(figsize=(8, 4.8), dpi=100)
+    figure.text(0.03, 0.94, scene.headline, fontsize=12)
+    figure.text(0.03, 0.895, scene.subline, fontsize=10, color=RED)
+    _draw_floor(figure, figure.add_axes((0.02, 0.04, 0.64, 0.86)), scene)
+    _draw_queue(figure.add_axes((0.7, 0.14, 0.26, 0.7)), scene)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.array(canvas.buffer_rgba())[..., :3].copy()
+
+
+def _draw_floor(figure: Figure, axes: Axes, scene: Scene) -> None:
+    warehouse = scene.warehouse
+    span = min(warehouse.aisle_x[0], warehouse.depot_x), max(warehouse.aisle_x[-1], warehouse.depot_x)
+    style = {
+        "color": "#e5e7eb",
+        "linewidth": min(14, 180 / len(warehouse.aisle_x)),
+        "capstyle": "projecting",
+        "zorder": 0,
+    }
+    axes.vlines(warehouse.aisle_x, 0, warehouse.aisle_length, **style)  # type: ignore[arg-type]
+    axes.hlines(all_cross_aisles(warehouse), *span, **style)  # type: ignore[arg-type]
+    axes.margins(0.08)
+    axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
+    for busy in scene.busy_pickers:
+        colour = _PICKER_COLOURS[busy.picker % len(_PICKER_COLOURS)]
+        shift = _ROUTE_SHIFTS[busy.picker % len(_ROUTE_SHIFTS)]
+        shifted = offset_copy(axes.transData, figure, shift, shift, units="points")
+        axes.plot(*zip(*busy.path, strict=True), color=colour, linewidth=1.6, transform=shifted)
+        badge = {"boxstyle": "circle", "color": colour}
+        axes.text(*busy.place, str(busy.picker), color="white", ha="center", va="center", bbox=badge, zorder=5)
+    axes.plot([x for x, _ in scene.picks], [y for _, y in scene.picks], "o", color=ORANGE, markersize=5)
+    axes.plot(warehouse.depot_x, 0, "ks", markersize=10)
+    axes.annotate("depot", (warehouse.depot_x, 0), (0, -20), textcoords="offset points", ha="center")
+    axes.set_axis_off()
+
+
+def _draw_queue(axes: Axes, scene: Scene) -> None:
+    for row, batch in enumerate(scene.batches):
+        shares = np.array([order.load for order in batch.orders]) * batch.fill / batch.load
+        colour = ORANGE if row == 0 else GREY
+        axes.barh(row, shares, left=shares.cumsum() - shares, color=colour, edgecolor="white")
+    more = f" (+{scene.more_batches})" if scene.more_batches else ""
+    axes.set_title(f"queue{more}, the selected batch first", fontsize=10)
+    axes.set(xlim=(0, 1), ylim=(MOST_BATCHES - 0.5, -0.5), yticks=[], xlabel="share of the cart")
+    axes.spines["top"].set_visible(False)

@@ -1,0 +1,97 @@
+"""The driver: it begins an episode, follows each decision, and plays a compiled policy to the end.
+
+A compiled policy is one kernel, `decide(episode, workspace, decision)`. It fills in the blank `decision`. Its
+`workspace` is a tuple of the contiguous arrays and the numbers that it needs.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+
+from oobp_env.kernels.jit import entry, inlined
+from oobp_env.kernels.memory import episode_in
+from oobp_env.kernels.on_demand import call_at, compiled_address, on_demand
+from oobp_env.kernels.records import DECISION, EPISODE, Record
+from oobp_env.simulation.loop import advance, apply, blank_decision, means_to_wait
+
+RUNNING, FINISHED, STALLED = range(3)
+"""An episode has stalled after so many decisions that its policy can only be waiting in tiny steps. It is cut off."""
+
+_DECISIONS_BEFORE_STALLING, _DECISIONS_FOR_AN_ORDER = 100_000, 100
+_addresses: dict[object, int] = {}
+
+
+@inlined
+def begin(episode: Record, chooses_orders: bool) -> int:
+    """Run a loaded episode to its first decision, and return its status. One that stands at a decision stays there.
+
+    Whoever chooses the orders is asked after the stream has ended too.
+    """
+    episode.asks_to_the_end = chooses_orders
+    return _run_on(episode, False) if episode.decisions == 0 else _status_of(episode)
+
+
+@inlined
+def follow(episode: Record) -> int:
+    """Apply the episode's decision, run on to the next one, and return the status."""
+    return _run_on(episode, not episode.done)
+
+
+@on_demand
+def _run_on(episode: Record, applies: bool) -> int:
+    """All callers share this one compiled copy of the loop."""
+    if applies:
+        apply(episode, episode.decision)
+    if not episode.is_live:  # There the caller tells of each event.
+        advance(episode)
+    return _status_of(episode)
+
+
+@inlined
+def _status_of(episode: Record) -> int:
+    if episode.done:
+        return FINISHED
+    has_stalled = episode.decisions > _DECISIONS_BEFORE_STALLING + _DECISIONS_FOR_AN_ORDER * episode.arrived
+    return STALLED if has_stalled else RUNNING
+
+
+def address_of(decide: Any, workspace: tuple) -> int:
+    """Where a policy's kernel lies in this process, compiled for such a workspace."""
+    key = decide, *[(part.dtype, part.ndim) if isinstance(part, np.ndarray) else type(part) for part in workspace]
+    if key not in _addresses:
+        arguments = numba.from_dtype(EPISODE), numba.typeof(workspace), numba.from_dtype(DECISION)
+        _addresses[key] = compiled_address(getattr(decide, "compiled", decide), numba.none, arguments)
+    return _addresses[key]
+
+
+@entry
+def ask(memory: np.ndarray, decide: int, workspace: tuple) -> None:
+    episode = episode_in(memory)
+    call_at(decide, episode, workspace, blank_decision(episode))
+
+
+@entry
+def play(memory: np.ndarray, decide: int, workspace: tuple, chooses_orders: bool) -> tuple[int, int, int]:
+    """Returns the status, and how many of the decisions were waits and starts."""
+    episode, waits, starts = episode_in(memory), 0, 0
+    status = begin(episode, chooses_orders)
+    while status == RUNNING and not episode.is_interrupted:
+        call_at(decide, episode, workspace, blank_decision(episode))
+        is_a_wait = means_to_wait(episode, episode.decision)
+        waits, starts = waits + is_a_wait, starts + (not is_a_wait)
+        status = follow(episode)
+    return status, waits, starts
+
+
+@entry
+def begin_from_python(memory: np.ndarray, chooses_orders: bool) -> int:
+    return begin(episode_in(memory), chooses_orders)
+
+
+@entry
+def follow_from_python(memory: np.ndarray, until: float, selection: int, order_count: int) -> int:
+    episode = episode_in(memory)
+    decision = blank_decision(episode)
+    decision.until, decision.selection, decision.order_count = until, selection, order_count
+    return follow(episode)
