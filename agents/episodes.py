@@ -1,4 +1,4 @@
-"""Playing policies on a fixed set of episodes, to tune them and to choose among them."""
+"""Playing policies on a fixed set of episodes, to tune them, choose among them or compare them."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass

@@ -12,8 +12,9 @@ import numpy as np
 
 from oobp_env.envs.actions import decide_by_action
 from oobp_env.features.observation import ALL_FEATURES, FEATURES, write_features
+from oobp_env.kernels.bits import lowest_bit
 from oobp_env.kernels.jit import inlined, kernel
-from oobp_env.kernels.records import Record
+from oobp_env.kernels.records import MASK_BITS, Record
 from oobp_env.problem.choices import DISCRETE, SELECT, SELECT_ACTIONS
 from oobp_env.problem.results import BALANCED, Objective
 from oobp_env.protocol.policy import CompiledPolicy
@@ -43,11 +44,17 @@ def add_layer(start: np.ndarray, inputs: np.ndarray, weights: np.ndarray, sums: 
     width = len(sums)
     for unit in range(width):
         sums[unit] = start[unit]
-    for place, value in enumerate(inputs):
-        if value != 0.0:
-            row = weights[place * width :]
-            for unit in range(width):
-                sums[unit] += value * row[unit]
+    for first in range(0, len(inputs), MASK_BITS):
+        nonzero = np.uint64(0)  # A branch on each input would be mispredicted half of the time.
+        for place, value in enumerate(inputs[first : first + MASK_BITS]):
+            nonzero |= np.uint64(value != 0.0) << np.uint64(place)
+        while nonzero:
+            one, rest = first + lowest_bit(nonzero), nonzero & (nonzero - np.uint64(1))
+            other, nonzero = first + lowest_bit(rest) if rest else one, rest & (rest - np.uint64(1))
+            value, row = inputs[one], weights[one * width :]
+            other_value, other_row = inputs[other] if rest else np.float32(0.0), weights[other * width :]
+            for unit in range(width):  # Two rows at a time halve the loads and stores of the sums.
+                sums[unit] = sums[unit] + value * row[unit] + other_value * other_row[unit]
 
 
 @dataclass(eq=False, repr=False)
@@ -130,7 +137,7 @@ def _decide(episode: Record, workspace: tuple, decision: Record) -> None:
         first_output, first_bias = first_input + widths[layer], first_weight + widths[layer] * widths[layer + 1]
         inputs, outputs = activations[first_input:first_output], activations[first_output:][: widths[layer + 1]]
         for unit in range(len(inputs) if layer else 0):
-            inputs[unit] = max(inputs[unit], np.float32(0.0))
+            inputs[unit] = inputs[unit] if inputs[unit] > 0.0 else np.float32(0.0)
         add_layer(weights[first_bias:], inputs, weights[first_weight:], outputs)
         first_input, first_weight = first_output, first_bias + len(outputs)
     scores, action = activations[first_input:], 0

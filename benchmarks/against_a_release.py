@@ -39,6 +39,7 @@ def envs() -> dict[str, Callable[[], object]]:
     return {f"{count} envs": stepping(count) for count in (256, 1024, 4096)} | {
         "one env": lambda: [env.step(action)[2] and env.reset() for action in actions],
         "evaluate": partial(evaluate, ["NW", "M1", "FA", "PPO"], episodes=1000, jobs=1),
+        "evaluate, rules": partial(evaluate, ["NW", "M1", "FA"], episodes=1000, jobs=1),
         "evaluate, gvns": partial(evaluate, "B3", episodes=50, batching="gvns", jobs=1),
     }
 

@@ -18,15 +18,16 @@ from typing import Any
 import cloudpickle
 
 from oobp_env import __version__
+from oobp_env.agents.episodes import EpisodeKey, Episodes
 from oobp_env.evaluation.settings import COMPARED, WorkerSettings
 from oobp_env.generator.drawing import Source
 from oobp_env.generator.seeds import Purpose, episode_stream
 from oobp_env.generator.source import build_source
 from oobp_env.problem.errors import InputError
+from oobp_env.problem.results import RESULT_NAMES
 from oobp_env.problem.running import usable_cores
-from oobp_env.protocol.policy import Player, play_named
-from oobp_env.protocol.simulation import Simulation, Tour
-from oobp_env.protocol.state import State
+from oobp_env.protocol.policy import Player
+from oobp_env.protocol.simulation import Tour
 from oobp_env.scenario.scenario import Scenario
 from oobp_env.storage.contents import packed
 
@@ -60,23 +61,28 @@ class Job:
 
     def run(self) -> tuple[Rows, Rows]:
         """Rows of results and of `TOUR_FIELDS`. Each begins with the `KEYS` and `more_keys`."""
-        simulation = Simulation(self.scenario, _source_of(self.scenario))
+        names = {number: self.name or f"episode-{number}" for number, _ in self.episodes}
+        keys = [
+            EpisodeKey(f"{names[number]}, replication {again}" if again else names[number], number, again)
+            for number, again in self.episodes
+        ]
         stream = episode_stream(Purpose.TEST, self.seed, self.name)
-        results: Rows = []
+        heads: Rows = []
         tours: Rows = []
-        setting: list[Any] = [str(getattr(self.scenario, name)) for name in COMPARED]
-        for number, replication in self.episodes:
-            simulation.load(stream, number, replication)
-            setting[COMPARED.index("pickers")] = State(simulation).pickers  # Resampled instances may differ in it.
-            episode = self.name or f"episode-{number}"
-            place = f"{episode}, replication {replication}" if replication else episode
-            for (label, policy), _ in zip(self.policies.items(), simulation.repeats(len(self.policies)), strict=True):
-                play_named(policy, simulation, label, place)
-                keys = episode, replication, label, *setting, *self.more_keys
-                results.append((*keys, *simulation.results().values()))
-                if self.with_tours:
-                    tours += [(*keys, *_tour_row(tour)) for tour in simulation.tours()]
-        return results, tours
+        values: list[list[float]] = []
+        setting: list[Any] = [*(str(getattr(self.scenario, name)) for name in COMPARED), *self.more_keys]
+        pickers_at = COMPARED.index("pickers")
+        episodes = Episodes(self.scenario, _source_of(self.scenario), stream, keys)
+        for key, label, simulation in episodes.played(self.policies):
+            setting[pickers_at] = simulation.episode.pickers  # Resampled instances may differ in it.
+            heads.append((names[key.number], key.replication, label, *setting))
+            values.append(simulation.episode.results)
+            if self.with_tours:
+                tours += [(*heads[-1], *_tour_row(tour)) for tour in simulation.tours()]
+        # Whole columns are quicker to convert than `Simulation.results` of each episode.
+        by_name = dict(zip(RESULT_NAMES, zip(*values, strict=True), strict=True))
+        columns = [map(result.kind, by_name[result.name]) for result in self.scenario.results]
+        return [head + own for head, own in zip(heads, zip(*columns, strict=True), strict=True)], tours
 
     def __str__(self) -> str:
         (first, _), (last, _) = self.episodes[0], self.episodes[-1]

@@ -123,7 +123,10 @@ class Simulation:
     def play(self, decide: Any, workspace: tuple, chooses_orders: bool, may_take_long: bool = False) -> tuple[int, int]:
         """Have a policy's kernel finish the episode. Returns how often it waited, and how often it started."""
         address = driver.address_of(decide, workspace)
-        status, waits, starts = self.run(driver.play, address, workspace, chooses_orders, may_take_long=may_take_long)
+        if may_take_long or self._may_run_long:
+            status, waits, starts = self.run(driver.play, address, workspace, chooses_orders, may_take_long=True)
+        else:  # The shortest episodes take 6 µs, so one more call shows.
+            status, waits, starts = driver.play(self.episode.memory, address, workspace, chooses_orders)
         _goes_on(status)
         return waits, starts
 

@@ -59,10 +59,10 @@ def _status_of(episode: Record) -> int:
 def address_of(decide: Any, workspace: tuple) -> int:
     """Where a policy's kernel lies in this process, compiled for such a workspace."""
     key = decide, *[(part.dtype, part.ndim) if isinstance(part, np.ndarray) else type(part) for part in workspace]
-    if key not in _addresses:
+    if not (address := _addresses.get(key)):  # Numba's own `typeof` takes longer than a whole episode.
         arguments = numba.from_dtype(EPISODE), numba.typeof(workspace), numba.from_dtype(DECISION)
-        _addresses[key] = compiled_address(getattr(decide, "compiled", decide), numba.none, arguments)
-    return _addresses[key]
+        address = _addresses[key] = compiled_address(getattr(decide, "compiled", decide), numba.none, arguments)
+    return address
 
 
 @entry

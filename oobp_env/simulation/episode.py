@@ -72,7 +72,7 @@ class Episode:
 
     def __init__(self, memory: np.ndarray) -> None:
         self.memory = owned(memory)
-        self._record = episode_view(self.memory)
+        self._record, self._results = episode_view(self.memory), per_result_view(self.memory, "results")
         self._tables: dict[str, np.ndarray] = {}
 
     def __reduce__(self) -> tuple[type, tuple[np.ndarray]]:
@@ -116,7 +116,7 @@ class Episode:
     @property
     def results(self) -> list[float]:
         """So far, in the order of `RESULTS`."""
-        return per_result_view(self.memory, "results").tolist()
+        return self._results.tolist()
 
     @property
     def costs(self) -> np.ndarray:
