@@ -11,7 +11,7 @@ from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.limits import TOLERANCE
 
 
-@kernel
+@inlined
 def book_tour(episode: Record, tour: Record, results: Record) -> None:
     """Add a tour and its orders to `results`. Every result that tours make is counted here, and nowhere else."""
     results.tours += 1

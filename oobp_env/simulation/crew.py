@@ -50,7 +50,7 @@ def take_in_the_pickers(episode: Record) -> None:
         _bring_back_the_first(episode)
 
 
-@kernel
+@inlined
 def send_out(episode: Record, number: int) -> None:
     """Give a tour to the longest idle picker."""
     tour = tours_of(episode)[number]
@@ -69,7 +69,7 @@ def _make_busy(episode: Record, index: int, until: float) -> None:
     _put_in_heap(episode, episode.busy_count - 1, until, index)
 
 
-@kernel
+@inlined
 def _bring_back_the_first(episode: Record) -> None:
     busy = busy_pickers_of(episode)
     idle_pickers_of(episode)[_place_in_ring(episode, episode.idle_count)] = busy[0]

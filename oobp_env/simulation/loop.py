@@ -21,7 +21,7 @@ ASK_THE_POLICY = 2
 START_AT_ONCE = 3
 
 
-@kernel
+@inlined
 def advance(episode: Record) -> None:
     """Run on to the next decision, or until the episode is done."""
     while not episode.done:
