@@ -49,6 +49,7 @@ def _begin(
 ) -> None:
     episode = episode_in(memory)
     episode.has_due_times, episode.is_live, episode.noise_key = has_due_times, False, key
+    episode.decisions = max(episode.decisions, 1)  # A live shift counts none, but the copy stands at one.
     if episode.tracks_pickers:
         _set_returns(episode, factors)
     _add_orders(episode, arrivals, models)

@@ -113,3 +113,18 @@ def test_a_dispatchers_policy_can_imagine_and_observe():
 def test_bad_arguments_are_refused(seed, options):
     with pytest.raises(InputError):
         midway()[0].state.imagine(seed, **options)
+
+
+def test_a_live_shift_is_imagined_from_its_decision_after_the_streams_end():
+    day, seen = corridor((0, 1)), []
+
+    def policy(state):
+        dream = state.imagine(0)
+        seen.append((state.stream_ended, dream.state.pending == state.pending, dream.tours))
+        return state.now
+
+    policy.chooses_orders = True
+    live = Dispatcher(policy, day.warehouse, day.picker, horizon=1000, arrival_rate=0.01)
+    live.order_arrives(day.orders[0], is_last=True)
+    live.decide(0)
+    assert seen == [(True, True, [])]
