@@ -12,11 +12,15 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
+from numba._dispatcher import compute_fingerprint
 from numba.core.caching import FunctionCache, NullCache
 
 from oobp_env._importing import digest_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+type_key: Callable[[Any], bytes] = compute_fingerprint
+"""It differs wherever Numba's types of two values differ. `numba.typeof` takes longer than a whole episode."""
 
 
 def kernel(function: Function) -> Function:

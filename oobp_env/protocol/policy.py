@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 from oobp_env.problem.choices import SELECTIONS
 from oobp_env.problem.errors import InputError
+from oobp_env.problem.limits import TOLERANCE
 from oobp_env.protocol.simulation import Simulation
 from oobp_env.protocol.state import State, simulation_behind
 from oobp_env.simulation.episode import Decision
@@ -86,7 +87,8 @@ class CompiledPolicy(Player):
         return ()
 
     def __call__(self, state: State) -> Answer:
-        simulation, key = simulation_behind(state), self.remembers and (type(self), self.fingerprint())
+        simulation = simulation_behind(state)
+        key = self.remembers and (type(self), self.fingerprint() or digest(vars(self)))
         # It is taken out meanwhile, since an error may leave it half changed.
         workspace = simulation.workspaces.pop(key, None) or self.workspace_for(simulation)
         decision = simulation.ask(self.kernel(), workspace, self.remembers and state.stream_ended)
@@ -193,4 +195,9 @@ def read_answer(answer: object, state: State) -> Decision:
 
 
 def as_answer(decision: Decision, simulation: Simulation) -> Answer:
-    return simulation.ids_of(decision.orders) if decision.orders else decision.selection or decision.until
+    if decision.orders:
+        return simulation.ids_of(decision.orders)
+    episode = simulation.episode
+    if decision.selection and (decision.until <= episode.now + TOLERANCE or not episode.may_wait):
+        return decision.selection
+    return decision.until

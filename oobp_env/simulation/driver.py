@@ -1,18 +1,23 @@
 """The driver: it begins an episode, follows each decision, and plays a compiled policy to the end.
 
 A compiled policy is one kernel, `decide(episode, workspace, decision)`. It fills in the blank `decision`. Its
-`workspace` is a tuple of the contiguous arrays and the numbers that it needs.
+`workspace` is a tuple of the arrays and the numbers that it needs.
 """
 
+import math
 from typing import Any
 
 import numba
 import numpy as np
 
-from oobp_env.kernels.jit import entry, inlined
-from oobp_env.kernels.memory import episode_in
+from oobp_env.batching.partition import fits
+from oobp_env.kernels.jit import entry, inlined, type_key
+from oobp_env.kernels.memory import chosen_of, episode_in, orders_of
 from oobp_env.kernels.on_demand import call_at, compiled_address, on_demand
-from oobp_env.kernels.records import DECISION, EPISODE, Record
+from oobp_env.kernels.records import CANCELLED, DECISION, EPISODE, NONE, Record
+from oobp_env.problem.choices import SELECTIONS
+from oobp_env.problem.errors import InputError
+from oobp_env.problem.limits import TOLERANCE
 from oobp_env.simulation.loop import advance, apply, blank_decision, means_to_wait
 
 RUNNING, FINISHED, STALLED = range(3)
@@ -58,17 +63,45 @@ def _status_of(episode: Record) -> int:
 
 def address_of(decide: Any, workspace: tuple) -> int:
     """Where a policy's kernel lies in this process, compiled for such a workspace."""
-    key = decide, *[(part.dtype, part.ndim) if isinstance(part, np.ndarray) else type(part) for part in workspace]
-    if not (address := _addresses.get(key)):  # Numba's own `typeof` takes longer than a whole episode.
+    key = decide, type_key(workspace)
+    if not (address := _addresses.get(key)):
         arguments = numba.from_dtype(EPISODE), numba.typeof(workspace), numba.from_dtype(DECISION)
         address = _addresses[key] = compiled_address(getattr(decide, "compiled", decide), numba.none, arguments)
     return address
 
 
+@inlined
+def _ask(episode: Record, decide: int, workspace: tuple) -> None:
+    """Have a policy's kernel decide, and refuse what cannot be followed."""
+    decision = blank_decision(episode)
+    call_at(decide, episode, workspace, decision)
+    if math.isnan(decision.until) or (decision.waits and decision.until < episode.now):
+        raise InputError("a compiled policy waits until NaN, or until a time in the past")
+    if not NONE <= decision.selection < len(SELECTIONS):
+        raise InputError("a compiled policy gave a number that is no selection")
+    if decision.order_count:
+        _check_chosen(episode, decision.order_count)
+
+
+@on_demand
+def _check_chosen(episode: Record, count: int) -> None:
+    orders, chosen, marked, load = orders_of(episode), chosen_of(episode)[:count], 0, 0.0
+    for index in chosen:
+        if not 0 <= index < episode.arrived or orders[index].tour != NONE:
+            break
+        orders[index].tour = CANCELLED  # For a moment, so that a second mention of it shows.
+        marked, load = marked + 1, load + orders[index].load
+    for index in chosen[:marked]:
+        orders[index].tour = NONE
+    if marked != count:
+        raise InputError("a compiled policy named an order twice, or one that is not pending")
+    if count > episode.max_orders or not fits(episode, load - TOLERANCE):  # The policy's sum may be rounded otherwise.
+        raise InputError("a compiled policy named orders that do not fit the cart")
+
+
 @entry
 def ask(memory: np.ndarray, decide: int, workspace: tuple) -> None:
-    episode = episode_in(memory)
-    call_at(decide, episode, workspace, blank_decision(episode))
+    _ask(episode_in(memory), decide, workspace)
 
 
 @entry
@@ -77,7 +110,7 @@ def play(memory: np.ndarray, decide: int, workspace: tuple, chooses_orders: bool
     episode, waits, starts = episode_in(memory), 0, 0
     status = begin(episode, chooses_orders)
     while status == RUNNING and not episode.is_interrupted:
-        call_at(decide, episode, workspace, blank_decision(episode))
+        _ask(episode, decide, workspace)
         is_a_wait = means_to_wait(episode, episode.decision)
         waits, starts = waits + is_a_wait, starts + (not is_a_wait)
         status = follow(episode)

@@ -3,7 +3,7 @@
 import math
 
 from oobp_env.batching.batchers import batch_chosen_by, batch_that_is, form_batch, make_batches, withdraw
-from oobp_env.batching.partition import add_unplaced, bulk, fits
+from oobp_env.batching.partition import add_unplaced, bulk
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, chosen_of, orders_of, tours_of
 from oobp_env.kernels.on_demand import on_demand
@@ -99,7 +99,8 @@ def blank_decision(episode: Record) -> Record:
 @inlined
 def choose_order(episode: Record, decision: Record, index: int) -> None:
     """Name one more pending order for the tour that starts now."""
-    chosen_of(episode)[decision.order_count] = index
+    if decision.order_count < len(chosen_of(episode)):  # The driver refuses a longer list.
+        chosen_of(episode)[decision.order_count] = index
     decision.order_count += 1
 
 
@@ -134,12 +135,7 @@ def apply(episode: Record, decision: Record) -> None:
 
 @on_demand
 def _start_chosen(episode: Record, count: int) -> None:
-    chosen, load = chosen_of(episode)[:count], 0.0
-    for index in chosen:
-        is_pending = 0 <= index < episode.arrived and orders_of(episode)[index].tour == NONE
-        load += orders_of(episode)[index].load if is_pending else math.inf
-    if count > episode.max_orders or not fits(episode, load - TOLERANCE):  # The policy's sum may be rounded otherwise.
-        raise ValueError("a compiled policy named orders that are not pending, or that do not fit the cart")
+    chosen = chosen_of(episode)[:count]
     batch = batch_that_is(episode, chosen)
     _start_batch(episode, form_batch(episode, chosen) if batch == NONE else batch, batch != NONE)
 
