@@ -3,6 +3,7 @@
 The batchers, the solver and `route` all come here.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -128,7 +129,14 @@ def line_row(line: Line) -> tuple[int, int, float, float]:
 
 
 def lines_from(rows: np.ndarray) -> list[Line]:
-    return [Line(aisle, position, quantity, weight) for aisle, quantity, position, weight in rows.tolist()]
+    return list(map(_line_from, rows.tolist()))
+
+
+@functools.lru_cache(maxsize=2**15)
+def _line_from(row: tuple[int, int, float, float]) -> Line:
+    """The same lines come again and again, and checking each anew would halve the speed of a policy in Python."""
+    aisle, quantity, position, weight = row
+    return Line(aisle, position, quantity, weight)
 
 
 @kernel
