@@ -65,6 +65,8 @@ def address_of(decide: Any, workspace: tuple) -> int:
     """Where a policy's kernel lies in this process, compiled for such a workspace."""
     key = decide, type_key(workspace)
     if not (address := _addresses.get(key)):
+        if not isinstance(workspace, tuple):
+            raise InputError(f"`workspace_for` must return a tuple, not {type(workspace).__name__}")
         arguments = numba.from_dtype(EPISODE), numba.typeof(workspace), numba.from_dtype(DECISION)
         address = _addresses[key] = compiled_address(getattr(decide, "compiled", decide), numba.none, arguments)
     return address

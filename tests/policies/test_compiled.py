@@ -95,3 +95,12 @@ def test_two_policies_of_one_class_do_not_share_what_they_remember():
     for policy in policies:
         policy.remembers = True
     assert [policy(state) for policy in policies] == [1, 2]
+
+
+def test_a_workspace_that_is_no_tuple_is_named():
+    policy = Fixed(wait_for_the_last)
+    policy.workspace = np.ones(3)
+    env = gymnasium.make("OOBP-v0")
+    env.reset(seed=0)
+    with pytest.raises(InputError, match="`workspace_for` must return a tuple, not ndarray"):
+        env.unwrapped.action_of(policy)
