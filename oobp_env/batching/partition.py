@@ -41,6 +41,12 @@ def overhead_of(episode: Record, order: Record) -> float:
 
 
 @inlined
+def price_of(episode: Record, order: Record) -> float:
+    """The seconds that an order usually adds to a full tour."""
+    return seconds_at_the_shelves(episode, order) + overhead_of(episode, order)
+
+
+@inlined
 def overhead_per_load(episode: Record, batch: Record) -> float:
     """A batch's seconds of setup and walk, for each unit of its `bulk`."""
     return (episode.setup_time + batch.distance / episode.speed) / bulk(episode, batch.load, batch.size)
