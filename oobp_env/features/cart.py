@@ -59,6 +59,7 @@ _CART = with_tables(
 )
 
 cart_in = record_reader(_CART)
+rows_of = table_reader("rows", _TABLES, "row_count")
 _all_rows_of = table_reader("rows", _TABLES)
 
 
@@ -70,11 +71,6 @@ def rows_in(memory: np.ndarray) -> np.ndarray:
     """For Python, the rows that have an order."""
     cart = np.ndarray((), _CART, memory)
     return np.ndarray(int(cart["row_count"]), ROW, memory, int(cart["rows_offset"]))
-
-
-@inlined
-def rows_of(cart: Record) -> np.ndarray:
-    return _all_rows_of(cart)[: cart.row_count]
 
 
 @kernel
