@@ -12,8 +12,8 @@ from gymnasium.utils.env_checker import check_env
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cases import REAL_SETTINGS, corridor, played, real_instances
-from oobp_env import Dispatcher, Instance, Line, Order, Picker, Warehouse, as_policy, make_sb3_env
+from cases import REAL_SETTINGS, corridor, real_instances
+from oobp_env import Dispatcher, Instance, Line, Order, Picker, Warehouse, as_policy, evaluate, make_sb3_env
 from oobp_env.problem.errors import NoEffectWarning
 
 SEND, FIRST_ROW = 4, 5
@@ -124,26 +124,26 @@ def test_every_action_is_legal_and_the_batcher_does_not_matter(day, options, row
         observation, _, is_over, _, _ = stepped = env.step(action)
         np.testing.assert_equal(stepped, other.step(action))
         if masks[action] and action >= SEND:
-            expected = sorted(cart + ids[action - FIRST_ROW : action - SEND] * (action > SEND))
+            expected = sorted(cart + ([ids[action - FIRST_ROW]] if action > SEND else []))
             assert sorted(env.cart or env.tours[before].orders) == expected
     assert sorted(order for tour in env.tours for order in tour.orders) == sorted(order.id for order in day.orders)
 
 
 @pytest.mark.parametrize("autoreset", ["NextStep", "SameStep"])
 def test_the_vector_env_plays_as_single_envs_do(autoreset):
-    options = {"action_mode": "build", "orders": 12, "order_rows": 3, "departures": [9000], "vector_reward": True}
+    options = {"action_mode": "build", "orders": 12, "order_rows": 2, "departures": [9000], "vector_reward": True}
     native = gym.make_vec("OOBP-Compose-v0", 3, autoreset_mode=autoreset, threads=2, **options)
     singles = [make(**{name: value for name, value in options.items() if name != "action_mode"}) for _ in range(3)]
     observations, infos = native.reset(seed=4)
     theirs = [(*single.reset(seed=4 + index), False) for index, single in enumerate(singles)]
     random, ended, hidden = np.random.default_rng(0), 0, 0
-    for _ in range(150):
+    for _ in range(250):
         masks = np.array(native.call("action_masks"))
         for index, (observation, info, _) in enumerate(theirs):
             np.testing.assert_equal({key: part[index] for key, part in observations.items()}, observation)
             assert infos["hidden_orders"][index] == info["hidden_orders"]
             assert masks[index].tolist() == singles[index].action_masks().tolist()
-        actions = any_allowed(masks, random) * (random.random(3) < 0.3)
+        actions = any_allowed(masks, random) * (random.random(3) < 0.1)
         observations, rewards, terminated, _, infos = native.step(actions)
         for index, single in enumerate(singles):
             if theirs[index][2]:
@@ -206,8 +206,8 @@ def test_a_model_plays_in_an_evaluation_as_in_the_env(options):
     model, (observation, info) = Nearest(env), env.reset(seed=0)
     while "objective" not in info:
         observation, _, _, _, info = env.step(model.predict(observation, env.action_masks()))
-    of_the_task = {"routing": "combined"} if options else {}
-    assert played(as_policy(model), env.instance, **of_the_task).tours() == env.tours
+    rows = evaluate([as_policy(model)], instances=[env.instance], task=options.get("task"), episodes=1, jobs=1)
+    assert (rows.objective.item(), rows.tours.item()) == (info["objective"], info["tours"])
 
 
 def test_a_model_dispatches():

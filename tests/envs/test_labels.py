@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from cases import corridor, played
-from oobp_env import InputError, make_policy, make_sb3_env
+from oobp_env import InputError, evaluate, make_policy, make_sb3_env
 
 SMALL_TRUCKS = {"task": "trucks", "orders": 80, "backlog": 10}
 
@@ -43,8 +43,8 @@ def test_a_wait_overshoots_by_less_than_the_shortest(deadline):
 @pytest.mark.parametrize("options", [{"task": "overload"}, SMALL_TRUCKS])
 def test_plan_plays_as_well_as_in_an_evaluation(options):
     env, info = played_by_actions(make_policy("PLAN:effort=0.1"), **options)
-    rest = {name: value for name, value in options.items() if name == "task"}
-    assert info["objective"] <= 1.02 * played("PLAN:effort=0.1", env.instance, **rest).results()["objective"]
+    rows = evaluate(["PLAN:effort=0.1"], instances=[env.instance], task=options["task"], episodes=1, jobs=1)
+    assert info["objective"] <= 1.02 * rows.objective.item()
 
 
 def test_a_policy_is_asked_once_for_a_cart_and_anew_after_another_policy():
@@ -92,10 +92,9 @@ def test_the_vector_env_labels_as_single_envs_do(mode, policy, options):
     native.reset(seed=2), plain.reset(seed=2)
     ended = 0
     while ended < 5:
-        actions = native.action_of(policy)
+        actions = native.action_of(policy) if ended % 2 else np.array(native.call("action_of", policy))
         assert actions in native.action_space
         np.testing.assert_equal(actions, np.array(plain.call("action_of", policy)))
-        np.testing.assert_equal(actions, np.array(native.call("action_of", policy)))
         ours, theirs = native.step(actions), plain.step(actions)
         np.testing.assert_equal(ours[:4], theirs[:4])
         ended += ours[2].sum()

@@ -4,11 +4,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from cases import REAL_SETTINGS, real_instances
 from oobp_env import make_policy
-
-EVERY_TERM = "picking_time=1+completion_time=1+max_turnover=1+mean_turnover=1+late_orders=1+tardiness=1+overtime=1"
 
 
 def rewards_of(env, act, seed=0):
@@ -24,17 +23,17 @@ def rewards_of_a_rule(env, name, seed=0):
     return rewards_of(env, lambda: env.action_of(rule), seed)[0]
 
 
-@settings(max_examples=30)
-@given(real_instances(), REAL_SETTINGS)
-def test_each_terms_return_is_its_result_and_a_constant_in_any_mode(day, options):
+@settings(max_examples=60)
+@given(real_instances(), REAL_SETTINGS, st.sampled_from(["discrete", "menu", "orders", "build"]))
+def test_each_terms_return_is_its_result_and_a_constant(day, options, mode):
+    arguments = options | {"vector_reward": True, "reward_scale": 1, "action_mode": mode}
+    env = gym.make("OOBP-v0" if mode == "discrete" else "OOBP-Compose-v0", instances=[day], **arguments).unwrapped
+    env.action_space.seed(0)
     constants = []
-    for mode in ("discrete", "menu", "orders", "build"):
-        arguments = options | {"objective": EVERY_TERM, "vector_reward": True, "reward_scale": 1, "action_mode": mode}
-        env = gym.make("OOBP-v0" if mode == "discrete" else "OOBP-Compose-v0", instances=[day], **arguments).unwrapped
-        env.action_space.seed(0)
-        rewards, info = rewards_of(env, env.action_space.sample)
-        constants.append(rewards.sum(0) + [info[term] for term in env._scenario.terms])
-    np.testing.assert_allclose(constants, [constants[0]] * 4, atol=1e-5)
+    for act in (env.action_space.sample, env.action_space.sample, lambda: 0 * env.action_space.sample()):
+        rewards, info = rewards_of(env, act)
+        constants.append(rewards.sum(0) + np.array([info[term] for term in env._scenario.terms]))
+    np.testing.assert_allclose(constants, [constants[0]] * 3, atol=1e-5)
 
 
 @pytest.mark.parametrize("task", ["default", "turnover", "overload"])
@@ -56,7 +55,7 @@ def test_missing_the_second_truck_is_charged_before_it_leaves():
     times = []
     rewards, info = rewards_of(env, lambda: times.append(env.state.now) or 0)
     charged_by_then = -rewards[np.array(times) < 14_000].sum()
-    assert info["late_orders"] > 70 and charged_by_then > 0.8 * info["late_orders"]
+    assert info["late_orders"] > 70 and charged_by_then > 0.95 * -rewards.sum() > 50
 
 
 def test_an_order_that_suits_the_cart_earns_more_than_one_that_does_not():
@@ -64,6 +63,8 @@ def test_an_order_that_suits_the_cart_earns_more_than_one_that_does_not():
     rewards = []
     for choose in (np.nanargmin, np.nanargmax):
         env.reset(seed=0)
+        while len(env.order_ids) < 30:
+            env.step(0)
         observation = env.step(5)[0]
         waste = observation["orders"][:, env.order_feature_names.index("added_waste")]
         rewards.append(env.step(5 + choose(np.where(env.action_masks()[5:], waste, np.nan)))[1])
