@@ -206,7 +206,7 @@ def test_a_model_plays_in_an_evaluation_as_in_the_env(options):
     model, (observation, info) = Nearest(env), env.reset(seed=0)
     while "objective" not in info:
         observation, _, _, _, info = env.step(model.predict(observation, env.action_masks()))
-    rows = evaluate([as_policy(model)], instances=[env.instance], task=options.get("task"), episodes=1, jobs=1)
+    rows = evaluate([as_policy(model)], instances=[env.instance], task=options.get("task"), jobs=1)
     assert (rows.objective.item(), rows.tours.item()) == (info["objective"], info["tours"])
 
 

@@ -43,7 +43,7 @@ def test_a_wait_overshoots_by_less_than_the_shortest(deadline):
 @pytest.mark.parametrize("options", [{"task": "overload"}, SMALL_TRUCKS])
 def test_plan_plays_as_well_as_in_an_evaluation(options):
     env, info = played_by_actions(make_policy("PLAN:effort=0.1"), **options)
-    rows = evaluate(["PLAN:effort=0.1"], instances=[env.instance], task=options["task"], episodes=1, jobs=1)
+    rows = evaluate(["PLAN:effort=0.1"], instances=[env.instance], task=options["task"], jobs=1)
     assert info["objective"] <= 1.02 * rows.objective.item()
 
 
