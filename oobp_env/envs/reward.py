@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from oobp_env.features.forecast import foresee_deadlines, pending_price, seconds_of_arrivals_left
+from oobp_env.features.forecast import foresee_deadlines, foresee_overtime, pending_price, seconds_of_arrivals_left
 from oobp_env.features.observation import time_unit, workload
 from oobp_env.kernels.jit import entry, inlined, kernel
 from oobp_env.kernels.memory import (
@@ -107,7 +107,10 @@ def _forecast(episode: Record, stream: _Stream) -> None:
     potential.mean_turnover += episode.pending * mean_end - episode.pending_arrival_sum
     potential.mean_turnover += _queueing_to_come(episode, stream, backlog)
     if episode.has_due_times or episode.has_crew:
-        foresee_deadlines(episode, work)
+        if episode.decision.is_open:  # No time has passed and no order has left, so the same orders will be late.
+            foresee_overtime(episode, work)
+        else:
+            foresee_deadlines(episode, work)
         potential.late_orders += episode.threat.late_orders
         potential.tardiness += episode.threat.tardiness
         potential.overtime += episode.threat.overtime

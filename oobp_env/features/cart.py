@@ -22,6 +22,7 @@ from oobp_env.features.observation import (
 )
 from oobp_env.features.rows import ORDER_FEATURES, describe_order
 from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.lanes import store
 from oobp_env.kernels.memory import (
     aisle_x_of,
     allocate,
@@ -30,10 +31,13 @@ from oobp_env.kernels.memory import (
     members_of,
     orders_of,
     record_reader,
+    sweeps_of,
     table_reader,
 )
-from oobp_env.kernels.records import Record, record, with_tables
+from oobp_env.kernels.on_demand import on_demand
+from oobp_env.kernels.records import LANE_COUNT, PRESSURE, Record, record, with_tables
 from oobp_env.problem.limits import TOLERANCE
+from oobp_env.routing import sweeps
 from oobp_env.routing.routers import members_service, seconds_at_the_shelves, tour_length
 from oobp_env.routing.simple import shortcut_length
 from oobp_env.simulation.loads import share_that_fits
@@ -42,6 +46,7 @@ from oobp_env.simulation.loop import may_wait
 ROW = record(
     index="i8",  # its order
     price="f8",
+    metres="f8",  # of the cart's tour with it, if it fits and the cart is not empty
     is_in_cart="?",
     fits="?",  # it could be put in now
     is_wanted="?",  # by the policy that `action_of` has asked
@@ -55,6 +60,8 @@ _CART = with_tables(
     shelf_seconds="f8",
     price="f8",  # of its orders
     service="f8",
+    pending_work="f8",  # this and the next are as the cart was opened, since no time passes until it leaves
+    pressure=PRESSURE,
     has_answer="?",  # the rows say what a policy wants in it
 )
 
@@ -81,6 +88,11 @@ def open_cart(episode: Record, cart: Record) -> None:
     cart.has_answer = False
     for row in rows_of(cart):
         row.is_in_cart, row.fits, row.is_wanted = False, True, False
+    if not episode.done:
+        cart.pending_work = pending_price(episode)
+        foresee_deadlines(episode, cart.pending_work)
+        pressure, kept = episode.pressure, cart.pressure
+        kept.slack, kept.work, kept.available = pressure.slack, pressure.work, pressure.available
 
 
 @kernel
@@ -171,11 +183,9 @@ def observe_episode(episode: Record, cart: Record, observation: np.ndarray) -> N
     width = max(aisle_x[episode.aisle_count - 1] - aisle_x[0], TOLERANCE)
     features.depot_place = min(max((episode.depot_x - aisle_x[0]) / width, 0.0), 1.0)
     features.setup_share = episode.setup_time / unit
-    work = pending_price(episode)
-    features.pending_work = squash(work / (8.0 * unit * episode.pickers))
-    foresee_deadlines(episode, work)
-    features.deadline_slack = squash_time(episode.pressure.slack, 4.0 * unit)
-    features.deadline_work = min(episode.pressure.work / max(episode.pressure.available, TOLERANCE), BOUND)
+    features.pending_work = squash(cart.pending_work / (8.0 * unit * episode.pickers))
+    features.deadline_slack = squash_time(cart.pressure.slack, 4.0 * unit)
+    features.deadline_work = min(cart.pressure.work / max(cart.pressure.available, TOLERANCE), BOUND)
     features.first_due_slack = squash_time(first_due.due - episode.now - first_due.solo_service, 4.0 * unit)
     load, count = 0.0, 0
     for row in rows_of(cart):
@@ -232,10 +242,9 @@ def observe_cart(episode: Record, cart: Record, observation: np.ndarray) -> None
 def observe_rows(episode: Record, cart: Record, observation: np.ndarray) -> None:
     """Write the `ROW_FEATURES` of each row that has an order, over zeros."""
     orders, unit = orders_of(episode), time_unit(episode)
-    first_due, aisles, farthest = orders[rows_of(cart)[0].index].due, np.uint64(0), 0.0
-    _list_members(episode, cart)
-    for member in members_of(episode)[: cart.size]:
-        aisles, farthest = aisles | orders[member].aisles, max(farthest, orders[member].farthest)
+    first_due = orders[rows_of(cart)[0].index].due
+    if cart.size:
+        _measure_rows(episode, cart)
     for place, row in enumerate(rows_of(cart)):
         order, values = orders[row.index], observation[place * _ROW_WIDTH :]
         features = _row_features_in(values)
@@ -244,23 +253,53 @@ def observe_rows(episode: Record, cart: Record, observation: np.ndarray) -> None
         features.is_due_first = order.due <= first_due < math.inf
         features.is_in_cart, features.fits = row.is_in_cart, row.fits
         if row.fits:
-            added = _added_seconds(episode, cart, order, aisles, farthest)
+            added = _added_seconds(episode, cart, order, row.metres)
             features.added_time = squash(4.0 * added / unit)
             features.added_waste = squash(4.0 * (added - row.price) / unit)
 
 
 @inlined
-def _added_seconds(episode: Record, cart: Record, order: Record, aisles: np.uint64, farthest: float) -> float:
-    """The table of members holds the cart's orders, which visit `aisles` and reach as far as `farthest`."""
+def _added_seconds(episode: Record, cart: Record, order: Record, metres: float) -> float:
     if cart.size == 0:
         return order.solo_service
-    if episode.has_shortcut:
-        metres = shortcut_length(episode, aisles | order.aisles, max(farthest, order.farthest))
-    else:
-        members_of(episode)[cart.size] = order.index
-        metres = tour_length(episode, cart.size + 1)
     at_the_shelves = cart.shelf_seconds + seconds_at_the_shelves(episode, order)
     return episode.setup_time + metres / episode.speed + at_the_shelves - cart.service
+
+
+@inlined
+def _measure_rows(episode: Record, cart: Record) -> None:
+    """Set the `metres` of each row that fits."""
+    _list_members(episode, cart)
+    if sweeps.has_sweeps(episode):
+        _measure_rows_by_sweeps(episode, cart)
+        return
+    orders, aisles, farthest = orders_of(episode), np.uint64(0), 0.0
+    for member in members_of(episode)[: cart.size]:
+        aisles, farthest = aisles | orders[member].aisles, max(farthest, orders[member].farthest)
+    for row in rows_of(cart):
+        order = orders[row.index]
+        if row.fits and episode.has_shortcut:
+            row.metres = shortcut_length(episode, aisles | order.aisles, max(farthest, order.farthest))
+        elif row.fits:
+            members_of(episode)[cart.size] = order.index
+            row.metres = tour_length(episode, cart.size + 1)
+
+
+@on_demand
+def _measure_rows_by_sweeps(episode: Record, cart: Record) -> None:
+    """A row to each lane. The table of members holds the cart's orders."""
+    orders, sweep = orders_of(episode), sweeps_of(episode)
+    for first in range(0, cart.row_count, LANE_COUNT):
+        rows = rows_of(cart)[first : first + LANE_COUNT]
+        sweeps.clear(episode, sweep)
+        for member in members_of(episode)[: cart.size]:
+            sweeps.add_order(episode, sweep, orders[member], sweeps.ALL_LANES)
+        for lane, row in enumerate(rows):
+            sweeps.add_order(episode, sweep, orders[row.index], 1 << lane)
+        sweeps.walk(episode, sweep, True)
+        store(sweep[0], sweeps.lengths(sweep))  # The sweep has served, so its first row is free.
+        for lane, row in enumerate(rows):
+            row.metres = sweep[0].values[lane]
 
 
 @inlined

@@ -48,6 +48,13 @@ def foresee_deadlines(episode: Record, pending_work: float) -> None:
             _expect_orders_due_before(episode, _due_of(episode, piece))
             _work_off(episode, piece)
         _expect_orders_due_before(episode, math.inf)
+    foresee_overtime(episode, pending_work)
+
+
+@inlined
+def foresee_overtime(episode: Record, pending_work: float) -> None:
+    """The only part of the threat that depends on `pending_work`."""
+    threat = episode.threat
     if episode.crew_ends_at < math.inf:
         threat.work = pending_work + episode.arrival_rate * seconds_of_arrivals_left(episode) * usual_price(episode)
         threat.overtime = max(_seconds_late(episode, episode.crew_ends_at), 0.0) * episode.pickers

@@ -209,6 +209,7 @@ bins_of = table_reader("bins")
 known_routes_of = table_reader("known_routes")
 outlines_of = table_reader("outlines")
 outlined_aisles_of = table_reader("outlined_aisles")
+sweeps_of = table_reader("sweeps")
 settled_pairs_of = table_reader("settled_pairs")
 
 

@@ -125,6 +125,8 @@ STOP = record(x="f8", nearest="f8", deepest="f8", largest_gap="f8", aisle="i4", 
 """An aisle that a tour visits."""
 OUTLINED_AISLE = record(nearest="f8", deepest="f8", gap_start="f8", gap_end="f8", other_gaps="f8")
 """A set's outer picks in an aisle, its largest gap there, and a length that no other gap exceeds."""
+LANE_COUNT = 16
+LANES = record(values=("f8", LANE_COUNT))  # see kernels/lanes.py
 BIN = record(low="f8", high="f8")  # the outer picks in a stretch of an aisle
 KNOWN_ROUTE = record(signature="u8", distance="f8")
 SETTLED_PAIR = record(signature="u8", with_two_for_one="?")
@@ -154,6 +156,7 @@ TABLES = {
     "known_routes": KNOWN_ROUTE,
     "outlines": KNOWN_ROUTE,  # see batching/bounds.py
     "outlined_aisles": OUTLINED_AISLE,
+    "sweeps": LANES,  # see routing/sweeps.py
     "settled_pairs": SETTLED_PAIR,  # see batching/bounds.py
     # These come last, so that the vector env can cut them short.
     "lines": LINE,
