@@ -43,14 +43,15 @@ def gather_stops(episode: Record, member_count: int, with_gaps: bool) -> int:
         _fill_bins(episode, member_count, spanned_aisles)
     stop_count = 0
     for offset, aisle in enumerate(spanned_aisles):
-        stop = stops[np.uint64(stop_count)]
-        stop.aisle, stop.x, stop.picks = leftmost + offset, spanned_x[offset], aisle.picks
-        stop.nearest, stop.deepest, stop.largest_gap = aisle.nearest, aisle.deepest, 0.0
-        if with_gaps and aisle.picks:
-            aisle_bins = bins[aisle.first_bin : aisle.first_bin + aisle.picks + 1]
-            stop.largest_gap = _largest_gap(aisle_bins, episode.aisle_length)
-        stop_count += aisle.picks > 0  # Otherwise the next aisle takes this stop's place. A branch would be slower.
-        aisle.picks, aisle.nearest, aisle.deepest = 0, math.inf, 0.0  # Clear it for the next call.
+        if aisle.picks:
+            stop = stops[stop_count]
+            stop.aisle, stop.x, stop.picks = leftmost + offset, spanned_x[offset], aisle.picks
+            stop.nearest, stop.deepest, stop.largest_gap = aisle.nearest, aisle.deepest, 0.0
+            if with_gaps:
+                aisle_bins = bins[aisle.first_bin : aisle.first_bin + aisle.picks + 1]
+                stop.largest_gap = _largest_gap(aisle_bins, episode.aisle_length)
+            stop_count += 1
+            aisle.picks, aisle.nearest, aisle.deepest = 0, math.inf, 0.0  # Clear it for the next call.
     return stop_count
 
 
