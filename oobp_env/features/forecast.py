@@ -2,6 +2,7 @@
 
 Work flows as a fluid, shared among the pickers. A piece of work is a batch, or an order at its price where the batcher
 is spared. Orders still to come are counted at the declared rate, so this uses only what a policy may know.
+The work may prove longer or shorter than it looks, so lateness grows likely by degrees, before the slack is gone.
 """
 
 import math
@@ -14,6 +15,8 @@ from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.simulation.crew import busy_seconds_left, crew_seconds_until
 from oobp_env.simulation.deadlines import shelf_seconds_so_far
+
+_DOUBT = 0.3  # An hour of work ahead takes anything from 42 to 78 minutes.
 
 
 @inlined
@@ -57,7 +60,7 @@ def foresee_overtime(episode: Record, pending_work: float) -> None:
     threat = episode.threat
     if episode.crew_ends_at < math.inf:
         threat.work = pending_work + episode.arrival_rate * seconds_of_arrivals_left(episode) * usual_price(episode)
-        threat.overtime = max(_seconds_late(episode, episode.crew_ends_at), 0.0) * episode.pickers
+        threat.overtime = _mean_delay(_seconds_late(episode, episode.crew_ends_at), _doubt(episode)) * episode.pickers
 
 
 @inlined
@@ -90,22 +93,45 @@ def _work_off(episode: Record, piece: int) -> None:
     if episode.spares_batcher:
         order = orders[piece]
         episode.threat.work += price_of(episode, order)
-        end = max(order.due + _seconds_late(episode, order.due), episode.now + order.solo_service)
-        _count_if_late(episode, order, end)
+        _count_if_late(episode, order, order.due + _seconds_late(episode, order.due), order.solo_service)
         return
     batch = batches_of(episode)[piece]
     episode.threat.work += batch.service
-    end, current = max(batch.due + _seconds_late(episode, batch.due), episode.now + batch.service), batch.first
+    end, current = batch.due + _seconds_late(episode, batch.due), batch.first
     while current != NONE:
-        _count_if_late(episode, orders[current], end)
+        _count_if_late(episode, orders[current], end, batch.service)
         current = orders[current].next
 
 
 @inlined
-def _count_if_late(episode: Record, order: Record, end: float) -> None:
-    if end > order.due + TOLERANCE:
-        episode.threat.late_orders += 1.0
-        episode.threat.tardiness += end - order.due
+def _count_if_late(episode: Record, order: Record, end: float, service: float) -> None:
+    """Its tour is forecast to be back at `end`, but cannot be back before one that leaves now."""
+    threat, doubt = episode.threat, _doubt(episode)
+    late_by, at_least = end - order.due, episode.now + service - order.due
+    if at_least > TOLERANCE:
+        threat.late_orders += 1.0
+        threat.tardiness += max(_mean_delay(late_by, doubt), at_least)
+    elif late_by > -doubt:
+        threat.late_orders += min((late_by + doubt) / (2.0 * doubt), 1.0)
+        threat.tardiness += _mean_delay(late_by, doubt)
+
+
+@inlined
+def _doubt(episode: Record) -> float:
+    """By how many seconds the end of the work so far may be off, either way."""
+    return max(_DOUBT * episode.threat.work / episode.pickers, TOLERANCE)
+
+
+@inlined
+def _mean_delay(late_by: float, doubt: float) -> float:
+    """The mean of max(0, x), for x anywhere within `doubt` of `late_by`. Its slope is the chance of being late."""
+    return late_by if late_by >= doubt else max(late_by + doubt, 0.0) ** 2 / (4.0 * doubt)
+
+
+@inlined
+def _summed_delay(late_by: float, doubt: float) -> float:
+    """The integral of `_mean_delay` up to `late_by`."""
+    return late_by**2 / 2.0 + doubt**2 / 6.0 if late_by >= doubt else max(late_by + doubt, 0.0) ** 3 / (12.0 * doubt)
 
 
 @inlined
@@ -118,12 +144,12 @@ def _expect_orders_due_before(episode: Record, due: float) -> None:
             count, threat.arrivals_until = episode.arrival_rate * (until - threat.arrivals_until), until
             work = count * usual_price(episode)
             threat.work += work
-            last_is_late_by = _seconds_late(episode, departure)
-            if last_is_late_by > 0.0:
-                stretch = max(work / episode.pickers, TOLERANCE)
-                late = min(last_is_late_by, stretch)
-                threat.late_orders += count * late / stretch
-                threat.tardiness += count * late / stretch * (last_is_late_by - late / 2.0)
+            last, doubt = _seconds_late(episode, departure), _doubt(episode)
+            if last > -doubt:  # They are done evenly over a stretch of time, from `first` to `last` seconds late.
+                stretch = max(work / episode.pickers, 1.0)
+                first = last - stretch
+                threat.late_orders += count * (_mean_delay(last, doubt) - _mean_delay(first, doubt)) / stretch
+                threat.tardiness += count * (_summed_delay(last, doubt) - _summed_delay(first, doubt)) / stretch
 
 
 @inlined
