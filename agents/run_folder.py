@@ -19,13 +19,13 @@ from oobp_env.scenario.scenario import Scenario
 from oobp_env.storage.files import check_format, check_keys, check_list, library_versions, read_json, write_json
 
 FORMAT = "oobp-training"
-VERSION = 1
+VERSION = 2
 RUN_FILE = "run.json"
 CHECKPOINT_FILE = "checkpoint.npz"
 CURVE_FILES = ("curve.csv", "curve.png")
 FILES_OF_SOME_RUNS = ("weights.npz", CHECKPOINT_FILE, *CURVE_FILES, "regions.png", "tuned.csv")
 _STEPS_IN_WORDS = ", ".join(f"{name}: {one.steps:,}" for name, one in ALGORITHMS.items() if one.steps)
-_OF_THE_FIRST_RELEASE: dict[str, Any] = {"has_own_episodes": False}
+_OF_EARLIER_RELEASES: dict[str, Any] = {"has_own_episodes": False, "grades_deadlines": False}
 _LIBRARIES = ("numpy", "numba", "gymnasium", "stable-baselines3", "torch", "scipy")
 
 
@@ -44,8 +44,8 @@ class Run:
     mix: str | None = choice(
         None,
         "train across warehouses, loads, batchers and 1 to 5 pickers, where overload adds overloaded scenarios, "
-        "and deadlines, for composer, has short days with trucks",
-        ("broad", "overload", "deadlines"),
+        "deadlines, for composer, has short days with trucks, and shifts has any days with due times or a crew",
+        ("broad", "overload", "deadlines", "shifts"),
         nargs="?",
         const="broad",
     )
@@ -65,6 +65,7 @@ class Run:
     curve: list[dict[str, float]] = field(default_factory=list)
     first_kept_point: int = 0  # The agent is the curve's best from here on. Any earlier one was lost.
     has_own_episodes: bool = True  # In the first release, neighbouring seeds shared nearly all their episodes.
+    grades_deadlines: bool = True  # See `aim_inputs`. No run of version 1 does.
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -118,7 +119,7 @@ class Run:
             document = read_json(folder / RUN_FILE)
             check_format(document, FORMAT, VERSION)
             with damaged_if_unreadable('its "run"'):
-                return cls(folder, **(_OF_THE_FIRST_RELEASE | document["run"]))
+                return cls(folder, **(_OF_EARLIER_RELEASES | document["run"]))
 
     def save(self, folder: Path) -> None:
         versions = library_versions(*_LIBRARIES)
