@@ -28,7 +28,7 @@ W5_CARTS = (30, 45, 60, 75)
 _CHANCE_OF_OWN_SCENARIO = 0.3
 _MOST_ORDERS_OF_A_QUICK_EPISODE = 80
 _DAYS_WITH_DEADLINES = 600
-_MOST_ORDERS_OF_A_SHIFT = 800
+_MOST_ORDERS_OF_A_SHIFT = {"vnd": 240, "fcfs": 1000, "due": 1000}  # Searching a large pool would take nearly all time.
 _LIGHTEST_WEIGHT = 0.02
 _CHANCE_OF_TERM = {"picking_time": 0.8, "completion_time": 0.45, "max_turnover": 0.8, "mean_turnover": 0.25}
 _CHANCE_OF_A_DEADLINE, _CHANCE_OF_ANY_OTHER_TERM = 0.6, 0.5
@@ -167,9 +167,11 @@ def mix_of_shifts(own: Scenario, size: int, pickers: int | None = None) -> list[
 def _day_of_totes(random: np.random.Generator, pickers: int | None) -> tuple[Scenario, float]:
     """Small orders in a large warehouse, and about how long a tour takes there."""
     any_of = partial(_any_of, random)
-    totes, pickers = any_of(4, 6, 8, 10, 12, 16), pickers or any_of(1, 2, 3, 4, 5, 6, 8)
+    totes, batching = any_of(4, 6, 8, 10, 12, 16), any_of(*["vnd"] * 6, "fcfs", "due")
+    most_carts = _MOST_ORDERS_OF_A_SHIFT[batching] // totes
+    pickers = pickers or min(any_of(1, 2, 3, 4, 5, 6, 8), most_carts // 5)
     aisles, length = int(random.integers(10, 37)), random.uniform(20.0, 50.0)
-    carts = min(random.uniform(6.0, 20.0) * pickers, _MOST_ORDERS_OF_A_SHIFT / totes)
+    carts = min(random.uniform(6.0, 20.0) * pickers, most_carts)
     tour = 180.0 + 20.0 * totes + 1.2 * length * min(totes, 0.6 * aisles) + 3.0 * aisles
     day = Scenario(
         warehouse=even_warehouse(aisles, 3.5, length, depot_is_central=any_of(True, True, False)),
@@ -179,7 +181,7 @@ def _day_of_totes(random: np.random.Generator, pickers: int | None) -> tuple[Sce
         backlog=round(any_of(0, 0, 0, 0.1, 0.2) * carts * totes),
         horizon=carts * tour / (pickers * random.uniform(0.4, 0.95)),
         pickers=pickers,
-        batching=any_of("vnd", "vnd", "vnd", "fcfs", "due"),
+        batching=batching,
     )
     return day, tour
 
