@@ -28,7 +28,9 @@ W5_CARTS = (30, 45, 60, 75)
 _CHANCE_OF_OWN_SCENARIO = 0.3
 _MOST_ORDERS_OF_A_QUICK_EPISODE = 80
 _DAYS_WITH_DEADLINES = 600
-_MOST_ORDERS_OF_A_SHIFT = {"vnd": 240, "fcfs": 1000, "due": 1000}  # Searching a large pool would take nearly all time.
+# Searching a large pool is slow, so few of the days with `vnd` are long.
+_BATCHERS_AND_MOST_ORDERS = (*[("vnd", 240)] * 14, *[("vnd", 1100)] * 2, *[("fcfs", 1100), ("due", 1100)] * 2)
+_MOST_ORDERS_OF_A_TRUCK = 600
 _LIGHTEST_WEIGHT = 0.02
 _CHANCE_OF_TERM = {"picking_time": 0.8, "completion_time": 0.45, "max_turnover": 0.8, "mean_turnover": 0.25}
 _CHANCE_OF_A_DEADLINE, _CHANCE_OF_ANY_OTHER_TERM = 0.6, 0.5
@@ -147,6 +149,7 @@ def mix_of_shifts(own: Scenario, size: int, pickers: int | None = None) -> list[
         day, tour = any_of(_day_of_totes, _day_of_the_paper)(random, pickers)
         lead = random.uniform(2.0, 6.0) * tour
         end, trucks = day.horizon + lead, any_of(0, 1, 1, 2, 2, 2, 3, 5)
+        trucks = max(trucks, 2) if day.orders > _MOST_ORDERS_OF_A_TRUCK else trucks
         departures = [end * (truck - random.uniform(0.0, 0.3)) / trucks for truck in range(1, trucks)]
         has_crew = not trucks or random.random() < 0.45
         day = replace(
@@ -167,8 +170,8 @@ def mix_of_shifts(own: Scenario, size: int, pickers: int | None = None) -> list[
 def _day_of_totes(random: np.random.Generator, pickers: int | None) -> tuple[Scenario, float]:
     """Small orders in a large warehouse, and about how long a tour takes there."""
     any_of = partial(_any_of, random)
-    totes, batching = any_of(4, 6, 8, 10, 12, 16), any_of(*["vnd"] * 6, "fcfs", "due")
-    most_carts = _MOST_ORDERS_OF_A_SHIFT[batching] // totes
+    totes, (batching, most_orders) = any_of(4, 6, 8, 10, 12, 16), any_of(*_BATCHERS_AND_MOST_ORDERS)
+    most_carts = most_orders // totes
     pickers = pickers or min(any_of(1, 2, 3, 4, 5, 6, 8), most_carts // 5)
     aisles, length = int(random.integers(10, 37)), random.uniform(20.0, 50.0)
     carts = min(random.uniform(6.0, 20.0) * pickers, most_carts)

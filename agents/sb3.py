@@ -27,7 +27,7 @@ from oobp_env.problem.running import Show, show_nothing
 from oobp_env.scenario.scenario import Scenario
 
 _VALIDATIONS_PER_RUN, _VALIDATIONS_OF_LONG_DAYS, _VALIDATIONS_OF_SHIFTS = 40, 15, 5
-_LEANINGS_TO_START = (2.25, 1.5, 0.75, 0.0)  # in log odds
+_LEANINGS_TO_START = (4.0, 3.0, 2.0, 1.0, 0.0)  # in log odds
 _FEWEST_STEPS_BETWEEN_VALIDATIONS = 32_768
 _THREADS_OF_LONG_DAYS = 2  # Results do not depend on it.
 _FEATURES_OF_THE_FIRST_RELEASE = 26
