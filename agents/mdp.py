@@ -52,6 +52,7 @@ _FIRST_BASE_WITH_DEADLINES = {"fill": 2.2, "margin": 3.2, "age": math.inf}
 _FEWEST_SAMPLES = 100
 _ASSUMED_ENDINGS = 0.01  # For each state and action, so that the process ends under every policy.
 _WORST_TURNOVER_SAMPLES = 24
+_TYPICAL_TURNOVER_IN_SOLO_TOURS = 2.0
 _WARM_UP_SWEEPS = 300
 _SMALLEST_GAIN = 1e-9
 
@@ -231,12 +232,25 @@ def _visible_completion(episode: Record) -> float:
     return max(busy, backlog, batches_of(episode)[episode.selected].service)
 
 
+@inlined
+def _visible_mean_turnover(episode: Record) -> float:
+    """As if each pending order left now, less what is typical of the orders so far."""
+    expected_orders, mean = max(episode.arrival_rate * episode.horizon, 1.0), episode.results.mean_turnover
+    if not episode.done:  # Until then the result is a sum.
+        end = episode.now + batches_of(episode)[episode.selected].service
+        mean = (mean + (episode.pending * end - episode.pending_arrival_sum)) / expected_orders
+    return mean - _TYPICAL_TURNOVER_IN_SOLO_TOURS * episode.arrived_solo_service / expected_orders
+
+
 @kernel
 def _cost_so_far(episode: Record, excess_of_started: float, typical_worst: np.ndarray) -> float:
-    """The reward's potential, with max turnover and completion time in forms that the compact state can predict."""
+    """The reward's potential, with the turnovers and completion time in forms that the compact state can predict."""
     cost = update_potential(episode)
+    cost.mean_turnover = _visible_mean_turnover(episode)
     if episode.done:
         cost.max_turnover = _excess_of_all_tours(episode, typical_worst)
+        stream_end = episode.horizon if episode.cutoff else orders_of(episode)[episode.arrived - 1].arrival
+        cost.completion_time = episode.results.completion_time - stream_end
     else:
         cost.max_turnover = excess_of_started + _expected_excess(oldest_turnover_if_started(episode), typical_worst)
         cost.completion_time = _visible_completion(episode)

@@ -88,7 +88,9 @@ def test_the_mix_of_shifts_says_what_it_needs(oobp):
 
 def test_a_conditioned_agent_is_told_in_play_what_it_was_told_in_training(tmp_path, monkeypatch):
     monkeypatch.setattr("oobp_env.agents.mix.MIX_SIZE", 20)
-    trainer = PPOTrainer(Run(tmp_path, DAY, mix="shifts", conditioned=True, validation_orders=1, learner={"n_envs": 8}))
+    trainer = PPOTrainer(
+        Run(tmp_path, DAY, mix="shifts", conditioned=True, validation_orders=1, learner={"n_envs": 16})
+    )
     env, agent = trainer.model.env, trainer.agent()
     for index, observation in enumerate(env.reset()):
         simulation, _ = env._engine.copy_of(index)
