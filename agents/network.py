@@ -5,7 +5,7 @@ They run compiled, on plain arrays, without torch.
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from oobp_env.features.observation import ALL_FEATURES, FEATURES, write_features
 from oobp_env.kernels.bits import lowest_bit
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.records import MASK_BITS, Record
-from oobp_env.problem.choices import DISCRETE, SELECT, SELECT_ACTIONS
+from oobp_env.problem.choices import DISCRETE, SELECT, SELECT_ACTIONS, WAIT
 from oobp_env.problem.results import BALANCED, Objective
 from oobp_env.protocol.policy import CompiledPolicy
 from oobp_env.protocol.simulation import Simulation
@@ -105,6 +105,11 @@ class NetworkAgent(LayeredAgent):
             self.note += ", conditioned"
         if self._widths[-1] == _SELECT_ACTION_COUNT:
             self.note += ", chooses the batch too"
+
+    def leaning_to_start(self, log_odds: float) -> "NetworkAgent":
+        last = self.layers[-1].copy()
+        last[-1, WAIT] -= log_odds
+        return replace(self, layers=[*self.layers[:-1], last])
 
     def kernel(self) -> Any:
         return _decide

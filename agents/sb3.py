@@ -2,9 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -21,7 +20,6 @@ from oobp_env.agents.training import NetworkTrainer
 from oobp_env.envs.options import EnvOptions
 from oobp_env.envs.sb3 import EngineVecEnv
 from oobp_env.features.observation import feature_names, observation_space
-from oobp_env.problem.choices import WAIT
 from oobp_env.problem.errors import InputError, located
 from oobp_env.problem.running import Show, show_nothing
 from oobp_env.scenario.scenario import Scenario
@@ -183,9 +181,7 @@ class PPOTrainer(_SB3Trainer):
             return super().best_variant(agent)
         tried: list[tuple[LayeredAgent, dict[str, float]]] = []
         for leaning in _LEANINGS_TO_START:
-            last = agent.layers[-1].copy()
-            last[-1, WAIT] -= leaning
-            tried.append(super().best_variant(replace(agent, layers=[*agent.layers[:-1], last])))
+            tried.append(super().best_variant(cast(NetworkAgent, agent).leaning_to_start(leaning)))
             if len(tried) > 1 and tried[-1][1]["objective"] > tried[-2][1]["objective"]:
                 return tried[-2]
         return tried[-1]
