@@ -7,20 +7,19 @@ from pathlib import Path
 from statistics import fmean
 from typing import cast
 
-from oobp_env.agents.aims import weighs_deadlines, without_negligible_deadlines
+from oobp_env.agents.aims import aim_inputs, weighs_deadlines, without_negligible_deadlines
 from oobp_env.agents.mdp import fit_table
 from oobp_env.agents.mix import mix_for_crew, mix_of_shifts, on_one_scale
 from oobp_env.agents.network import NetworkAgent
 from oobp_env.agents.settings import ALGORITHMS
 from oobp_env.agents.store import load_agent
-from oobp_env.problem.results import RESULTS, Objective
+from oobp_env.problem.results import RESULTS, TERMS, Objective
 from oobp_env.protocol.policy import Player
 from oobp_env.scenario.scenario import Scenario
 
 SHIPPED = Path(__file__).parent / "shipped"
 _SPECIALISTS = ("balanced", "completion_time", "max_turnover")
 _COMPOSERS = ("balanced", "max_turnover")
-_CAUTION = 1.0  # in log odds. Long days are rare in the mix, and on those the trained agent starts a little too late.
 _SHIFTS_FOR_A_TABLE = 40
 _STEPS_TIMES_ORDERS = 120_000_000  # With deadlines, a longer day gathers more orders, and so each step is dearer.
 
@@ -30,7 +29,10 @@ def shipped_ppo(objective: Objective) -> Player:
     aim = without_negligible_deadlines(objective)
     if not weighs_deadlines(aim):
         return load_agent(SHIPPED / (aim.name if aim.name in _SPECIALISTS else "conditioned"), aim, aim)
-    agent = cast(NetworkAgent, load_agent(SHIPPED / "deadlines", aim, aim)).leaning_to_start(_CAUTION)
+    trained = cast(NetworkAgent, load_agent(SHIPPED / "deadlines", aim, aim))
+    # Long days are rare in its mix. Where picking time makes it gather orders on one, it would start a little too late.
+    inputs = aim_inputs(aim.weights(1), TERMS, 1, grades_deadlines=True)
+    agent = trained.leaning_to_start(float(inputs[TERMS.index("picking_time")]) ** 2)
     agent.note_unknown_terms(aim)
     return agent
 
