@@ -20,12 +20,13 @@ from oobp_env.storage.files import check_format, check_keys, check_list, library
 
 FORMAT = "oobp-training"
 VERSION = 2
+"""Version 2 added `grades_deadlines` and the mix of shifts. Other runs are written as version 1."""
 RUN_FILE = "run.json"
 CHECKPOINT_FILE = "checkpoint.npz"
 CURVE_FILES = ("curve.csv", "curve.png")
 FILES_OF_SOME_RUNS = ("weights.npz", CHECKPOINT_FILE, *CURVE_FILES, "regions.png", "tuned.csv")
 _STEPS_IN_WORDS = ", ".join(f"{name}: {one.steps:,}" for name, one in ALGORITHMS.items() if one.steps)
-_OF_EARLIER_RELEASES: dict[str, Any] = {"has_own_episodes": False, "grades_deadlines": False}
+_OF_THE_FIRST_RELEASE: dict[str, Any] = {"has_own_episodes": False}
 _LIBRARIES = ("numpy", "numba", "gymnasium", "stable-baselines3", "torch", "scipy")
 
 
@@ -65,7 +66,7 @@ class Run:
     curve: list[dict[str, float]] = field(default_factory=list)
     first_kept_point: int = 0  # The agent is the curve's best from here on. Any earlier one was lost.
     has_own_episodes: bool = True  # In the first release, neighbouring seeds shared nearly all their episodes.
-    grades_deadlines: bool = True  # See `aim_inputs`. No run of version 1 does.
+    grades_deadlines: bool = False  # See `aim_inputs`. It is fixed when the run starts.
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -119,12 +120,15 @@ class Run:
             document = read_json(folder / RUN_FILE)
             check_format(document, FORMAT, VERSION)
             with damaged_if_unreadable('its "run"'):
-                return cls(folder, **(_OF_EARLIER_RELEASES | document["run"]))
+                return cls(folder, **(_OF_THE_FIRST_RELEASE | document["run"]))
 
     def save(self, folder: Path) -> None:
         versions = library_versions(*_LIBRARIES)
         run = {name: value for name, value in asdict(self).items() if name != "folder"}
-        write_json(folder / RUN_FILE, {"format": FORMAT, "version": VERSION, "versions": versions, "run": run})
+        version = VERSION if self.grades_deadlines or self.mix == "shifts" else 1
+        if version == 1:
+            del run["grades_deadlines"]
+        write_json(folder / RUN_FILE, {"format": FORMAT, "version": version, "versions": versions, "run": run})
 
 
 def _check_point(index: int, point: Any) -> dict[str, float]:

@@ -133,6 +133,8 @@ class NetworkTrainer(Trainer):
         super().__init__(run, show)
         self.aim = None if run.conditioned else self.own.objective
         self.terms = self.own.terms if run.conditioned else ()
+        if not run.legs:
+            run.grades_deadlines = run.conditioned and bool(self.own.parts)
         self.steps_before = self._steps_when_kept = run.steps_done
         self.interrupted = threading.Event()
 
