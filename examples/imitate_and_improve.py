@@ -11,6 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -24,6 +25,8 @@ Observation = dict[str, np.ndarray]
 WAIT, SEND, FIRST_ROW = 0, 4, 5  # The env's actions. Its shorter waits, 1 to 3, are not used.
 CART_SHARE, SOLO_TIME, IS_DUE_FIRST, IS_IN_CART, FITS, ADDED_WASTE = 0, 3, 7, 8, 9, 11  # in order_feature_names
 IS_OPEN, CART_FILL = 0, 1  # in cart_feature_names
+STREAM_ENDED = -1  # in feature_names
+SHORTLIST, NEVER = 32, -50.0
 AISLES = 32  # Both end with a column for each aisle.
 
 
@@ -41,64 +44,62 @@ class Settings:
     batch_size: int = 256
 
 
-def describe(observation: Observation) -> tuple[Tensor, Tensor, Tensor]:
-    """For a batch of envs: a vector for the situation, one for each order that fits the cart, and which rows fit."""
-    used = max(int(observation["order_mask"].sum(1).max()), 1)  # Most rows are empty.
-    orders, cart = torch.tensor(observation["orders"][:, :used]), torch.tensor(observation["cart"])
-    fits, share, is_due_first = orders[..., FITS], orders[..., CART_SHARE], orders[..., IS_DUE_FIRST]
-    aisles, cart_aisles = orders[..., -AISLES:].sign(), cart[:, None, -AISLES:].sign()
-    new_aisles = aisles * (1 - cart_aisles)
-    count, new_count = aisles.sum(2), new_aisles.sum(2)
+class View(NamedTuple):
+    """What the networks see, for a batch of steps. A choice is 0 to stop, which waits or sends the cart, or 1 + k."""
 
-    # Who could ride along, if this order opened its aisles? Orders of many aisles seldom can, and so count for more.
-    needs_none, needs_one, needs_two = (fits * (new_count == number) for number in range(3))
-    kinds = torch.stack([needs_one, needs_one * count, needs_one * is_due_first, fits / new_count.clamp(min=1)], 2)
-    riders = new_aisles @ (new_aisles.mT @ kinds)
-    pairs = (new_aisles.mT * (needs_two * count)[:, None]) @ new_aisles * (1 - torch.eye(AISLES))
-    pair_riders = (new_aisles @ pairs * new_aisles).sum(2, keepdim=True)
+    situation: Tensor
+    orders: Tensor  # the features of each order on the shortlist
+    actions: Tensor  # the env's action for each choice
+    allowed: Tensor  # for each choice
 
-    # How much of the cart stays empty after this order, and after the largest that would then fit?
-    room = 1 - cart[:, CART_FILL, None] - share
-    shares = nn.functional.pad(share * fits, (1, 0)).sort().values
-    gap = room - shares.gather(1, torch.searchsorted(shares, room.clamp(min=0) + 1e-4) - 1)
-
-    is_odd = (cart_aisles.sum(2) + new_count) % 2  # An S-shaped route walks the aisles in pairs.
-    own = torch.stack([count, new_count, is_odd, room, gap, room.clamp(0, 0.1), gap.clamp(0, 0.1)], 2)
-    rows = torch.cat([orders[..., :-AISLES], own, riders.log1p(), pair_riders.log1p()], 2)
-
-    stays = torch.tensor(observation["order_mask"][:, :used]) - orders[..., IS_IN_CART]
-    groups = torch.stack([stays, stays * is_due_first, needs_none], 1)
-    totals = (groups @ torch.stack([stays, share, share**2, count, orders[..., SOLO_TIME]], 2)).flatten(1)
-    least = (rows + 9 * (1 - fits[..., None]))[..., [ADDED_WASTE, -6, -7]].amin(1).clamp(max=2)
-    features = torch.tensor(observation["features"])
-    situation = torch.cat([features, cart[:, :-AISLES], cart_aisles.sum(2), totals, totals.log1p(), least], 1)
-    return situation, rows[fits > 0], torch.tensor(observation["orders"][..., FITS] > 0)
+    def at(self, steps: Tensor) -> "View":
+        return View(*(part[steps] for part in self))
 
 
-@dataclass
-class Steps:
-    """Whole episodes, one after another. A choice is 0 to stop, which waits or sends the cart, or 1 + a row."""
+def view_of(observation: Observation) -> View:
+    used = max(int(observation["order_mask"].sum(1).max()), SHORTLIST)  # Most rows are empty.
+    rows, is_shown = (torch.from_numpy(observation[key][:, :used]) for key in ("orders", "order_mask"))
+    features, cart = torch.from_numpy(observation["features"]), torch.from_numpy(observation["cart"])
+    fits, share, is_due_first = rows[..., FITS], rows[..., CART_SHARE], rows[..., IS_DUE_FIRST]
+    is_open = cart[:, [IS_OPEN]] > 0
 
-    situations: Tensor
-    rows: list[Tensor]
-    fits: Tensor
-    choices: Tensor
-    rewards: Tensor
-    is_last: Tensor
-    objective: float
+    # Scoring hundreds of orders is slow. So a cart begins with an urgent order, and goes on with one that adds little.
+    rank = torch.where(is_open, rows[..., ADDED_WASTE] - is_due_first, torch.arange(used) / used)
+    places = (rank + 9 * (1 - fits)).topk(SHORTLIST, largest=False).indices
+    listed = rows[torch.arange(len(rows))[:, None], places]
 
-    def inputs(self, batch: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        return self.situations[batch], torch.cat([self.rows[step] for step in batch.tolist()]), self.fits[batch]
+    # Which others could ride along, if this order's aisles were walked? Those of many aisles seldom get the chance.
+    aisles, walked = rows[..., -AISLES:].sign(), (cart[:, None, -AISLES:] + listed[..., -AISLES:]).sign()
+    aisle_count, cart_aisles = aisles.sum(2), cart[:, -AISLES:].sign()
+    missing = (1 - walked) @ aisles.mT
+    kinds = torch.stack([fits, fits * aisle_count, fits * is_due_first], 2)
+    riders = torch.cat([(most - missing).clamp(0, 1) @ kinds for most in (1, 2)], 2).log1p()
 
-    def batches(self, size: int, epochs: int = 1) -> list[Tensor]:
-        return [batch for _ in range(epochs) for batch in torch.randperm(len(self.choices)).split(size)]
+    # How much of the cart would stay empty after this order, and after the largest other that then fits?
+    room = 1 - cart[:, [CART_FILL]] - listed[..., CART_SHARE]
+    others = (share * fits)[:, None]
+    gap = room - (others * (others < room[..., None] + 1e-4)).amax(2)
+
+    walks = walked.sum(2)  # An S-shaped route takes its aisles in pairs, so it matters whether they are odd.
+    own = [aisle_count.gather(1, places), walks, walks % 2, room, gap, room.clamp(0, 0.1), gap.clamp(0, 0.1)]
+    orders = torch.cat([listed[..., :-AISLES], torch.stack(own, 2), riders], 2)
+
+    # The pool is summed up: all that stays behind, the urgent part, and the part within the cart's aisles.
+    stays, is_covered = is_shown - rows[..., IS_IN_CART], (aisles @ (1 - cart_aisles[..., None]))[..., 0] == 0
+    parts = torch.stack([stays, stays * is_due_first, fits * is_covered], 1)
+    sums = (parts @ torch.stack([stays, share, share**2, aisle_count, rows[..., SOLO_TIME]], 2)).flatten(1)
+    situation = torch.cat([features, cart[:, :-AISLES], cart_aisles.sum(1, True), sums, sums.log1p(), orders[:, 0]], 1)
+
+    actions = torch.cat([torch.where(is_open, SEND, WAIT), FIRST_ROW + places], 1)
+    allowed = torch.cat([is_open | (features[:, [STREAM_ENDED]] == 0), listed[..., FITS] > 0], 1)
+    return View(situation, orders, actions, allowed)
 
 
 class Standardise(nn.Module):
     def __init__(self, sample: Tensor) -> None:
         super().__init__()
-        self.register_buffer("mean", sample.mean(0))
-        self.register_buffer("spread", sample.std(0) + 0.01)
+        self.mean = nn.Parameter(sample.mean(0), requires_grad=False)
+        self.spread = nn.Parameter(sample.std(0) + 0.01, requires_grad=False)
 
     def forward(self, values: Tensor) -> Tensor:
         return (values - self.mean) / self.spread
@@ -112,57 +113,58 @@ def mlp(sample: Tensor, width: int, outputs: int) -> nn.Sequential:
 class Actor(nn.Module):
     """A gate says whether to stop. If not, the orders compete by their scores, which all come from one network."""
 
-    def __init__(self, situations: Tensor, rows: Tensor, width: int = 48) -> None:
+    def __init__(self, sample: View, width: int = 64) -> None:
         super().__init__()
-        self.gate, self.context = mlp(situations, 64, 1), mlp(situations, 64, width)
-        self.embed = nn.Sequential(Standardise(rows), nn.Linear(rows.shape[1], width))
+        orders = sample.orders[sample.allowed[:, 1:]]
+        self.gate, self.context = mlp(sample.situation, width, 1), mlp(sample.situation, width, width)
+        self.embed = nn.Sequential(Standardise(orders), nn.Linear(orders.shape[1], width))
         self.score = nn.Sequential(nn.ReLU(), nn.Linear(width, 32), nn.ReLU(), nn.Linear(32, 1))
 
-    def forward(self, situations: Tensor, rows: Tensor, fits: Tensor) -> Tensor:
+    def forward(self, view: View) -> Tensor:
         """The log-probability of each choice."""
-        contexts = self.context(situations).repeat_interleave(fits.sum(1), 0)
-        scores = torch.full(fits.shape, -1e4).masked_scatter(fits, self.score(self.embed(rows) + contexts))
-        must_go_on = (situations[:, 31] > 0) & (situations[:, 32 + IS_OPEN] == 0)
-        stop = self.gate(situations).masked_fill(must_go_on[:, None], -1e4)
+        scores = self.score(self.embed(view.orders) + self.context(view.situation)[:, None])[..., 0]
+        stop, scores = torch.cat([self.gate(view.situation), scores], 1).where(view.allowed, NEVER).tensor_split([1], 1)
         return torch.cat([logsigmoid(stop), logsigmoid(-stop) + scores.log_softmax(1)], 1)
 
     @torch.no_grad()
-    def act(self, observation: Observation, seen: tuple[Tensor, ...], explores: bool = False) -> np.ndarray:
-        chances = self(*seen).exp()
-        if explores:
-            choices = (chances.cumsum(1) < torch.rand(len(chances), 1) * chances.sum(1, keepdim=True)).sum(1)
-        else:
-            choices = torch.where(chances[:, 0] > 0.5, 0, 1 + chances[:, 1:].argmax(1))
-        stop = np.where(observation["cart"][:, IS_OPEN], SEND, WAIT)
-        return np.where(choices == 0, stop, choices.numpy() - 1 + FIRST_ROW)
+    def act(self, view: View, explores: bool = False) -> np.ndarray:
+        chances = self(view).exp()
+        likeliest = torch.where(chances[:, :1] > 0.5, 0, 1 + chances[:, 1:].argmax(1, True))
+        return view.actions.gather(1, chances.multinomial(1) if explores else likeliest)[:, 0].numpy()
 
     def predict(self, observation: Observation) -> int:
         """For `as_policy`, which shows one env."""
-        batch = {key: value[None] for key, value in observation.items()}
-        return self.act(batch, describe(batch))[0]
+        return self.act(view_of({key: value[None] for key, value in observation.items()}))[0]
 
 
-def play(envs: gym.vector.VectorEnv, seed: int, act: Callable[..., np.ndarray]) -> Steps:
+class Episodes(NamedTuple):
+    """Their steps, one episode after another."""
+
+    views: View
+    actions: Tensor
+    rewards: Tensor
+    is_last: Tensor
+    objective: float  # their mean
+
+
+def play(envs: gym.vector.VectorEnv, seed: int, act: Callable[[View], np.ndarray]) -> Episodes:
     """One episode in each env."""
     observation, _ = envs.reset(seed=seed)
-    episodes: list[list[tuple]] = [[] for _ in range(envs.num_envs)]
-    objectives = np.full(envs.num_envs, np.nan)
-    while (playing := np.isnan(objectives)).any():
-        situations, rows, fits = seen = describe(observation)
-        actions = act(observation, seen)
-        observation, rewards, ended, _, info = envs.step(actions)
-        choices = np.maximum(actions - FIRST_ROW + 1, 0)
-        rows_by_env = np.split(rows.numpy(), fits.sum(1).cumsum(0).tolist())
-        situations, fits = situations.numpy(), fits.numpy()
-        for env in np.flatnonzero(playing):
-            kept = (rows_by_env[env].copy(), fits[env]) if choices[env] else (rows_by_env[env][:0].copy(), fits[env] & False)
-            episodes[env].append((situations[env], *kept, choices[env], np.float32(rewards[env]), ended[env]))
-            if ended[env]:
-                objectives[env] = info["objective"][env]
-    situations, rows, *others = zip(*(step for episode in episodes for step in episode), strict=True)
-    steps = Steps(torch.tensor(np.array(situations)), list(map(torch.from_numpy, rows)), *(torch.tensor(np.array(one)) for one in others), objectives.mean())
-    steps.objectives = objectives
-    return steps
+    steps, objectives = [], np.full(envs.num_envs, np.nan)
+    while (is_playing := np.isnan(objectives)).any():
+        view = view_of(observation)
+        actions = act(view)
+        observation, rewards, is_last, _, info = envs.step(actions)
+        steps.append((*view, *map(torch.tensor, (actions, rewards, is_last, is_playing))))
+        if is_last.any():
+            objectives = np.where(is_last & is_playing, info["objective"], objectives)
+    *columns, counts = (torch.stack(column, 1) for column in zip(*steps, strict=True))
+    *views, actions, rewards, is_last = (column[counts] for column in columns)
+    return Episodes(View(*views), actions, rewards.float(), is_last, objectives.mean())
+
+
+def batches(steps: Tensor, size: int, epochs: int) -> list[Tensor]:
+    return [batch for _ in range(epochs) for batch in steps[torch.randperm(len(steps))].split(size)]
 
 
 def descend(optimiser: torch.optim.Optimizer, loss: Tensor) -> None:
@@ -172,7 +174,7 @@ def descend(optimiser: torch.optim.Optimizer, loss: Tensor) -> None:
     optimiser.step()
 
 
-def advantages_of(steps: Steps, values: Tensor, gae_lambda: float) -> Tensor:
+def advantages_of(steps: Episodes, values: Tensor, gae_lambda: float) -> Tensor:
     """Without a discount, since steps last unequal times and putting an order in takes none."""
     errors = (steps.rewards + values.roll(-1) * ~steps.is_last - values).tolist()
     carried = (gae_lambda * ~steps.is_last).tolist()
