@@ -4,8 +4,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from cases import corridor, played
-from oobp_env import InputError, evaluate, make_policy, make_sb3_env
+from cases import ONE_AISLE, corridor, played
+from oobp_env import InputError, Instance, Line, Order, Picker, evaluate, make_policy, make_sb3_env
 
 SMALL_TRUCKS = {"task": "trucks", "orders": 80, "backlog": 10}
 
@@ -61,6 +61,18 @@ def test_a_policy_is_asked_once_for_a_cart_and_anew_after_another_policy():
     assert env.cart == ["1", "3"] and len(asked) == 1
     assert env.action_of(lambda _: ["1", "2"]) == 5 + 2
     assert env.action_of(lambda _: ["1"]) == 4
+
+
+def test_a_cart_is_spelled_from_its_most_urgent_order_and_then_the_longest_first():
+    orders = [Order(str(number), 0, [Line(0, depth, 1, 1)]) for number, depth in enumerate([9, 5, 10, 20, 15, 24])]
+    instance = Instance(ONE_AISLE, Picker(10, 1, 0, 50), orders, 1000, 0.01, "depths")
+    env = gym.make("OOBP-Compose-v0", action_mode="build", instances=[instance]).unwrapped
+    env.reset(seed=0)
+    actions = []
+    for _ in range(5):
+        actions.append(env.action_of(lambda _: ["4", "3", "2", "1"]))
+        env.step(actions[-1])
+    assert actions == [5 + 1, 5 + 3, 5 + 4, 5 + 2, 4]
 
 
 def test_an_order_that_is_not_shown_is_refused():

@@ -16,7 +16,7 @@ from oobp_env.features.cart import (
     rows_of,
 )
 from oobp_env.kernels.jit import inlined
-from oobp_env.kernels.memory import chosen_of
+from oobp_env.kernels.memory import chosen_of, orders_of
 from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import Record
 from oobp_env.problem.choices import FIRST_ROW, SEND, WAIT_SHARES
@@ -94,12 +94,24 @@ def write_action(episode: Record, cart_memory: np.ndarray, is_asked: bool, actio
                 row.is_wanted |= row.index == index
             shown += row.is_wanted
         cart.has_answer = shown == decision.order_count
-    action[0] = SEND
-    for place, row in enumerate(rows_of(cart)):
-        if row.is_wanted and row.fits:
-            action[0] = FIRST_ROW + place
-            break
+    action[0] = _next_wanted(episode, cart)
     return cart.has_answer
+
+
+@inlined
+def _next_wanted(episode: Record, cart: Record) -> int:
+    """The most urgent order, and then the longest tours first.
+
+    Those set the route, and the short ones fill it up. A learner that imitates the rows' order uses the easy orders up.
+    """
+    action, longest = SEND, -1.0
+    for place, row in enumerate(rows_of(cart)):
+        seconds = orders_of(episode)[row.index].solo_service
+        if row.is_wanted and row.fits and seconds > longest:
+            action, longest = FIRST_ROW + place, seconds
+            if cart.size == 0:
+                break
+    return action
 
 
 @inlined
