@@ -157,6 +157,7 @@ class Actor(nn.Module):
         likeliest = torch.where(stops, 0, 1 + chances[:, 1:].argmax(1, True))
         return view.actions.gather(1, chances.multinomial(1) if explores else likeliest)[:, 0].numpy()
 
+    @torch.inference_mode()
     def predict(self, observation: Observation) -> int:
         """For `as_policy`, which shows one env."""
         return self.act(view_of({key: value[None] for key, value in observation.items()}))[0]
