@@ -11,10 +11,10 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from oobp_env.agents.aims import aim_inputs
 from oobp_env.agents.builtin import shipped_composer
 from oobp_env.agents.composer import KNOWN_FEATURES, Composer
 from oobp_env.agents.mix import quick_mix
-from oobp_env.agents.network import aim_inputs
 from oobp_env.agents.run_folder import Run
 from oobp_env.agents.settings import ComposerSettings
 from oobp_env.agents.store import known_names
@@ -105,7 +105,7 @@ class Evolution(NetworkTrainer):
             shipped = cast(Composer, shipped_composer(own.objective))
             features = list(dict.fromkeys([*shipped.features, *_features_for(own)]))
             layers = _adapted(shipped, own, features, self.terms)
-        return Composer(layers, own.max_wait, self.aim, features, self.terms)
+        return Composer(layers, own.max_wait, self.aim, features, self.terms, run.grades_deadlines)
 
     def agent(self) -> Composer:
         first, second = np.split(self.weights, [self._start.layers[0].size])
@@ -200,6 +200,7 @@ def _adapted(agent: Composer, scenario: Scenario, features: Sequence[str], terms
     bias = first[-1]
     weights = scenario.objective.weights(scenario.pickers)
     if agent.terms and not terms:  # Its aim becomes part of its bias.
-        bias = bias + aim_inputs(weights, agent.terms, scenario.pickers) @ first[len(agent.features) : -1]
+        aim = aim_inputs(weights, agent.terms, scenario.pickers, agent.grades_deadlines)
+        bias = bias + aim @ first[len(agent.features) : -1]
     rows = [row_of.get(name, np.zeros_like(bias)) for name in (*features, *terms)]
     return [np.array([*rows, bias]), second]

@@ -10,7 +10,16 @@ import pandas as pd
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from oobp_env.agents.table import AGE_EDGES, LOAD_EDGES, RETURN_EDGES, WORKLOAD_EDGES, TableAgent
+from oobp_env.agents.table import (
+    AGE_EDGES,
+    LOAD_EDGES,
+    POOL_AGE_EDGES,
+    POOL_EDGES,
+    RETURN_EDGES,
+    SLACK_EDGES,
+    WORKLOAD_EDGES,
+    TableAgent,
+)
 from oobp_env.rendering.plotting import BLUE, GREY, ORANGE, PALETTE, new_figure, save_figure
 
 _RULES_SHOWN = 5
@@ -35,26 +44,31 @@ def draw_learning_curve(curve: pd.DataFrame, rules: Mapping[str, float], agent_n
 
 
 def draw_regions(agent: TableAgent, is_known: np.ndarray, path: Path) -> None:
-    """Draw where the agent waits and starts, by load and age, with a panel for each state of the other pickers.
+    """Draw where the agent waits and starts, by load and age, with a panel for each state of the crew.
 
     Of several workloads, it shows the one with the most states that were sampled often enough.
     """
     workload_bin = int(is_known.sum(axis=(1, 2, 3)).argmax())
     regions = agent.starts[workload_bin] + np.where(is_known[workload_bin], 0, 2)  # Indices into _REGIONS.
-    titles = [f"next picker back in {span}" for span in _spans(RETURN_EDGES)]
-    titles += ["one other idle", "several others idle"]
+    if agent.sees_deadlines:
+        titles = ["no slack", *(f"slack of {span}" for span in _spans(SLACK_EDGES[1:]))]
+        load_edges, age_edges = [0, *POOL_EDGES, 16], [0, *POOL_AGE_EDGES, 12]
+    else:
+        titles = [f"next picker back in {span}" for span in _spans(RETURN_EDGES)]
+        titles += ["one other idle", "several others idle"]
+        load_edges, age_edges = [0, *LOAD_EDGES[:-2], 1.6], [0, *AGE_EDGES, 9]
     crew_bins = np.flatnonzero(is_known[workload_bin].any(axis=(0, 1))).tolist() or [len(RETURN_EDGES)]
     columns = min(len(crew_bins), 4)
     rows = math.ceil(len(crew_bins) / columns)
     figure = new_figure(max(3.2 * columns, 8), 2.3 * rows + 1.4)
     panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
-    load_edges = [0, *LOAD_EDGES[:-2], 1.6]
-    age_edges = [0, *AGE_EDGES, 9]
     colours = ListedColormap(list(_REGIONS.values()))
     for axes, crew_bin in zip(panels, crew_bins, strict=False):
-        axes.pcolormesh(load_edges, age_edges, regions[:-2, :, crew_bin].T, cmap=colours, vmin=-0.5, vmax=3.5)
+        shown = regions[: len(load_edges) - 1, :, crew_bin].T
+        axes.pcolormesh(load_edges, age_edges, shown, cmap=colours, vmin=-0.5, vmax=3.5)
         axes.axvline(1, color=GREY, linewidth=0.6)
-        axes.set_title(titles[crew_bin] if len(crew_bins) > 1 else "no other picker soon", fontsize=10)
+        has_own_title = len(crew_bins) > 1 or agent.sees_deadlines
+        axes.set_title(titles[crew_bin] if has_own_title else "no other picker soon", fontsize=10)
     oldest_known = np.flatnonzero(is_known[workload_bin].any(axis=(0, 2))).max(initial=3)
     panels[0].set_ylim(0, age_edges[oldest_known + 1])
     for axes in panels[len(crew_bins) :]:

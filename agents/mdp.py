@@ -1,5 +1,6 @@
 """VTW_MM, after Bukchin, Khmelnitsky and Yakuel (2012): estimate a Markov decision process, and solve it exactly."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,7 +10,19 @@ from scipy.sparse.linalg import bicgstab, spsolve
 
 from oobp_env.agents.episodes import Validation, affordable_episodes, worst_turnovers
 from oobp_env.agents.settings import ALGORITHMS
-from oobp_env.agents.table import AGE_EDGES, LOAD_EDGES, SHAPE, WORKLOAD_EDGES, TableAgent, compact_state
+from oobp_env.agents.table import (
+    AGE_EDGES,
+    LOAD_EDGES,
+    POOL_AGE_EDGES,
+    POOL_EDGES,
+    SHAPE,
+    SHAPE_WITH_DEADLINES,
+    SLACK_EDGES,
+    WORKLOAD_EDGES,
+    TableAgent,
+    compact_state,
+)
+from oobp_env.agents.tuning import search_by_turns
 from oobp_env.envs.reward import update_potential
 from oobp_env.features.observation import oldest_turnover_if_started
 from oobp_env.generator.seeds import Purpose, episode_stream
@@ -19,7 +32,7 @@ from oobp_env.kernels.jit import entry, inlined, kernel
 from oobp_env.kernels.memory import batches_of, episode_in, members_of, orders_of, tours_of
 from oobp_env.kernels.records import NONE, Record, record
 from oobp_env.problem.choices import NEXT_FIT_BATCHINGS
-from oobp_env.problem.results import RESULTS, Objective
+from oobp_env.problem.results import Objective
 from oobp_env.protocol.simulation import Simulation
 from oobp_env.scenario.scenario import Scenario
 from oobp_env.simulation.booking import weighted
@@ -28,54 +41,79 @@ from oobp_env.simulation.driver import follow
 from oobp_env.simulation.loop import blank_decision
 
 _EXPLORATION_BY_ROUND = (0.5, 0.2, 0.2, 0.1)
+_EXPLORATION_WITH_DEADLINES = (0.1,) * 4  # More random starts would never let orders gather.
 _BASE_FILLS_AND_AGES = (0.6, 0.15), (0.7, 0.6), (0.8, 0.9), (0.8, 1.25), (0.85, 1.7), (0.9, 3.2), (0.95, 5.5)
-TERMS_UNKNOWN_TO_MM = tuple(result.name for result in RESULTS if result.needs)
-"""Its state shows no due times and no hours."""
+_BASE_VALUES_WITH_DEADLINES = {
+    "fill": (0.0, 0.5, 0.7, 0.85, 1.5, 2.2, 4.5, 9.0, 13.0),
+    "margin": (-math.inf, 0.5, 1.0, 1.5, 2.2, 3.2, 4.5, 6.5),
+    "age": (0.35, 0.9, 1.7, 3.2, 5.5, math.inf),
+}
+_FIRST_BASE_WITH_DEADLINES = {"fill": 2.2, "margin": 3.2, "age": math.inf}
 _FEWEST_SAMPLES = 100
 _ASSUMED_ENDINGS = 0.01  # For each state and action, so that the process ends under every policy.
 _WORST_TURNOVER_SAMPLES = 24
+_TYPICAL_TURNOVER_IN_SOLO_TOURS = 2.0
 _WARM_UP_SWEEPS = 300
 _SMALLEST_GAIN = 1e-9
 
-TRANSITION = record(state="i4", action="i4", next_state="i4", cost="f8")
+TRANSITION = record(state="i4", action="i4", next_state="i4", arrivals="i4", cost="f8")
 """`next_state` is NONE where the episode ended."""
 
 
 def fit_table(
-    scenarios: Sequence[Scenario], objective: Objective, seed: int = 0, steps: int = ALGORITHMS["mdp"].steps
+    scenarios: Sequence[Scenario],
+    objective: Objective,
+    seed: int = 0,
+    steps: int = ALGORITHMS["mdp"].steps,
+    sees_deadlines: bool = False,
 ) -> tuple[TableAgent, np.ndarray]:
-    """The agent, and a mask of the states that had enough samples. In the others it plays a fill-or-age rule."""
+    """The agent, and a mask of the states that had enough samples. In the others it plays a simple base rule."""
     scenarios = [_quick_stand_in(scenario) for scenario in scenarios]
-    base_rule = _best_base_rule(scenarios, objective, seed)
-    base = base_rule.starts
+    validation = Validation(scenarios, seed, affordable_episodes(scenarios, 15_000 if sees_deadlines else 60_000))
+    workloads = len(WORKLOAD_EDGES) + 1 if len(scenarios) > 1 else 1
+    base_rule = (_best_base_with_deadlines if sees_deadlines else _best_base_rule)(validation, workloads, objective)
+    tables, is_known = _solve_in_rounds(scenarios, base_rule, seed, steps)
+    agents = [TableAgent(starts, base_rule.max_wait, objective) for starts in tables]
+    if not sees_deadlines:
+        return agents[-1], is_known
+    # The bins of a large pool hide much, so the estimated process may mislead.
+    return min([base_rule, *agents], key=validation.mean_objective), is_known
+
+
+def _solve_in_rounds(
+    scenarios: Sequence[Scenario], base_rule: TableAgent, seed: int, steps: int
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """The table after each round, and the mask of the states that had enough samples in the end."""
+    base, sees_deadlines = base_rule.starts, base_rule.sees_deadlines
     typical_worst = _typical_worst_turnovers(scenarios, base_rule, seed)
     simulation = Simulation(scenarios[0], build_source(scenarios))
-    estimate = _Estimate(base.size)
-    starts = base.ravel()
-    buffer = np.empty(max(steps // len(_EXPLORATION_BY_ROUND), 1), TRANSITION)
+    estimate, tables = _Estimate(base.shape), [base]
+    explorations = _EXPLORATION_WITH_DEADLINES if sees_deadlines else _EXPLORATION_BY_ROUND
+    buffer = np.empty(max(steps // len(explorations), 1), TRANSITION)
     # Overloaded episodes have few decisions, so a round is bounded in episodes too.
     episodes = affordable_episodes(scenarios, len(buffer))
-    for round_number, exploration in enumerate(_EXPLORATION_BY_ROUND):
+    for round_number, exploration in enumerate(explorations):
         stream = episode_stream(Purpose.TRAINING, seed, f"mdp round {round_number}")
-        count = 0
+        table, count = (tables[-1].ravel(), sees_deadlines), 0
         for number in range(episodes):
             recipe = number % len(simulation.source.recipes)
             simulation.load(stream, number, recipe=recipe)
             simulation.begin()
             worst = typical_worst[recipe * len(typical_worst) // len(simulation.source.recipes)]
-            count += sample_episode(simulation.memory, starts, exploration, stream + number, worst, buffer[count:])
+            count += sample_episode(simulation.memory, table, exploration, stream + number, worst, buffer[count:])
             if count == len(buffer):
                 break
+        if sees_deadlines:
+            _take_off_the_mean_cost_of_an_order(buffer[:count])
         estimate.add(buffer[:count])
-        starts = estimate.best_starts(base.ravel())
-    agent = TableAgent(starts.reshape(base.shape), scenarios[0].max_wait, objective)
-    return agent, estimate.is_known.reshape(base.shape)
+        tables.append(estimate.best_starts(base.ravel()).reshape(base.shape))
+    return tables[1:], estimate.is_known.reshape(base.shape)
 
 
-def note_on_aim(objective: Objective) -> str:
-    unknown = [term for term in objective.terms if term in TERMS_UNKNOWN_TO_MM]
-    aim = objective.without(unknown)
-    return f"does not know {' or '.join(unknown)}, so it aims at {aim} alone" if unknown else f"aims at {aim}"
+def _take_off_the_mean_cost_of_an_order(transitions: np.ndarray) -> None:
+    """No action changes how many orders come, but the estimated process believes that keeping slack prolongs a day."""
+    arrivals = transitions["arrivals"]
+    transitions["cost"] -= arrivals * transitions["cost"].sum() / max(arrivals.sum(), 1)
 
 
 def _quick_stand_in(scenario: Scenario) -> Scenario:
@@ -83,20 +121,38 @@ def _quick_stand_in(scenario: Scenario) -> Scenario:
     return scenario if scenario.batching in NEXT_FIT_BATCHINGS else replace(scenario, batching="vnd", routing="s_shape")
 
 
-def _best_base_rule(scenarios: Sequence[Scenario], objective: Objective, seed: int) -> TableAgent:
+def _best_base_rule(validation: Validation, workloads: int, objective: Objective) -> TableAgent:
     """The best of a few fill-or-age rules. It sets the cost of long turnovers, so it must suit the objective."""
-    workloads = len(WORKLOAD_EDGES) + 1 if len(scenarios) > 1 else 1
     shape = (workloads, *SHAPE)
     loads = np.array([0.0, *LOAD_EDGES])[:, None, None]
     ages = np.array([0.0, *AGE_EDGES])[None, :, None]
     tables = (np.broadcast_to((loads >= fill) | (ages >= age), shape) for fill, age in _BASE_FILLS_AND_AGES)
-    validation = Validation(scenarios, seed, affordable_episodes(scenarios, 60_000))
-    rules = (TableAgent(table, scenarios[0].max_wait, objective) for table in tables)
+    rules = (TableAgent(table, validation.scenario.max_wait, objective) for table in tables)
     return min(rules, key=validation.mean_objective)
+
+
+def _best_base_with_deadlines(validation: Validation, workloads: int, objective: Objective) -> TableAgent:
+    """It starts by fill or by age too, and whenever the slack is below a margin."""
+    loads, ages, slacks = np.ix_([0.0, *POOL_EDGES], [0.0, *POOL_AGE_EDGES], [-1.0, *SLACK_EDGES])
+
+    def rule(fill: float, margin: float, age: float) -> TableAgent:
+        starts = np.broadcast_to(
+            (loads >= fill) | (ages >= age) | (slacks < margin), (workloads, *SHAPE_WITH_DEADLINES)
+        )
+        return TableAgent(starts, validation.scenario.max_wait, objective)
+
+    best, _ = search_by_turns(
+        _FIRST_BASE_WITH_DEADLINES,
+        _BASE_VALUES_WITH_DEADLINES,
+        lambda values: validation.mean_objective(rule(**values)),
+    )
+    return rule(**best)
 
 
 def _typical_worst_turnovers(scenarios: Sequence[Scenario], base: TableAgent, seed: int) -> np.ndarray:
     """For each scenario, a sample of the max turnovers under the base rule."""
+    if "max_turnover" not in base.objective.terms:
+        return np.zeros((len(scenarios), 1))
     episodes = max(_WORST_TURNOVER_SAMPLES, affordable_episodes(scenarios, 30_000) // len(scenarios))
     worst = worst_turnovers(scenarios, base, seed, episodes)
     shares = (np.arange(_WORST_TURNOVER_SAMPLES) + 0.5) / _WORST_TURNOVER_SAMPLES
@@ -106,14 +162,15 @@ def _typical_worst_turnovers(scenarios: Sequence[Scenario], base: TableAgent, se
 class _Estimate:
     """Counts of transitions and sums of costs, for waiting (0) and for starting (1)."""
 
-    def __init__(self, states: int) -> None:
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._shape, states = shape, math.prod(shape)
         self._samples = np.zeros((2, states))
         self._cost_sums = np.zeros((2, states))
         self._moves = [sparse.csr_array((states, states)) for _ in range(2)]
 
     @property
     def is_known(self) -> np.ndarray:
-        is_known = (self._samples.min(axis=0) >= _FEWEST_SAMPLES).reshape(-1, *SHAPE)
+        is_known = (self._samples.min(axis=0) >= _FEWEST_SAMPLES).reshape(self._shape)
         is_known[:, -1] = False  # The last bin of load hides how long the queue is, and so what a wait would cost.
         return is_known.ravel()
 
@@ -175,12 +232,25 @@ def _visible_completion(episode: Record) -> float:
     return max(busy, backlog, batches_of(episode)[episode.selected].service)
 
 
+@inlined
+def _visible_mean_turnover(episode: Record) -> float:
+    """As if each pending order left now, less what is typical of the orders so far."""
+    expected_orders, mean = max(episode.arrival_rate * episode.horizon, 1.0), episode.results.mean_turnover
+    if not episode.done:  # Until then the result is a sum.
+        end = episode.now + batches_of(episode)[episode.selected].service
+        mean = (mean + (episode.pending * end - episode.pending_arrival_sum)) / expected_orders
+    return mean - _TYPICAL_TURNOVER_IN_SOLO_TOURS * episode.arrived_solo_service / expected_orders
+
+
 @kernel
 def _cost_so_far(episode: Record, excess_of_started: float, typical_worst: np.ndarray) -> float:
-    """The reward's potential, with max turnover and completion time in forms that the compact state can predict."""
+    """The reward's potential, with the turnovers and completion time in forms that the compact state can predict."""
     cost = update_potential(episode)
+    cost.mean_turnover = _visible_mean_turnover(episode)
     if episode.done:
         cost.max_turnover = _excess_of_all_tours(episode, typical_worst)
+        stream_end = episode.horizon if episode.cutoff else orders_of(episode)[episode.arrived - 1].arrival
+        cost.completion_time = episode.results.completion_time - stream_end
     else:
         cost.max_turnover = excess_of_started + _expected_excess(oldest_turnover_if_started(episode), typical_worst)
         cost.completion_time = _visible_completion(episode)
@@ -189,18 +259,23 @@ def _cost_so_far(episode: Record, excess_of_started: float, typical_worst: np.nd
 
 @entry
 def sample_episode(
-    memory: np.ndarray, starts: np.ndarray, exploration: float, key: int, typical_worst: np.ndarray, out: np.ndarray
+    memory: np.ndarray,
+    table: tuple[np.ndarray, bool],
+    exploration: float,
+    key: int,
+    typical_worst: np.ndarray,
+    out: np.ndarray,
 ) -> int:
-    """Play `starts`, but at random with the chance `exploration`, until the end or until `out` is full.
+    """Play `table`, but at random with the chance `exploration`, until the end or until `out` is full.
 
-    Returns how many transitions it wrote.
+    `table` has the flat `starts`, and whether they see deadlines. Returns how many transitions it wrote.
     """
-    episode = episode_in(memory)
+    episode, (starts, sees_deadlines) = episode_in(memory), table
     count = 0
     excess_of_started = 0.0
     if episode.done:
         return 0
-    state = compact_state(episode, len(starts))
+    state = compact_state(episode, len(starts), sees_deadlines)
     cost = _cost_so_far(episode, 0.0, typical_worst)
     while not episode.done and count < len(out):
         draw = as_share(random_bits(key, count))
@@ -211,15 +286,17 @@ def sample_episode(
             batch = batches_of(episode)[episode.selected]
             turnover = episode.now + batch.service - orders_of(episode)[batch.oldest].arrival
             excess_of_started += _expected_excess(turnover, typical_worst)
+        arrived_before = episode.arrived
         blank_decision(episode).until = episode.now if is_starting else episode.now + episode.max_wait
         follow(episode)
         transition = out[count]
         transition.state = state
         transition.action = is_starting
         cost_before = cost
-        state = NONE if episode.done else compact_state(episode, len(starts))
+        state = NONE if episode.done else compact_state(episode, len(starts), sees_deadlines)
         cost = _cost_so_far(episode, excess_of_started, typical_worst)
         transition.next_state = state
+        transition.arrivals = episode.arrived - arrived_before
         transition.cost = cost - cost_before
         count += 1
     return count

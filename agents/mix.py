@@ -1,5 +1,6 @@
 """The lists of scenarios that agents train on. All of them are generated."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -7,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from oobp_env.agents.episodes import worst_turnovers
+from oobp_env.agents.aims import BREAK_EVEN, OVERRIDING, worths
+from oobp_env.agents.episodes import Validation, worst_turnovers
 from oobp_env.agents.run_folder import Run
 from oobp_env.baselines.rules import Rule
 from oobp_env.instances.presets import DEPOTS, PAPER_HORIZON, STORAGES, even_warehouse
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.model import Picker
-from oobp_env.problem.results import RESULTS, Objective
+from oobp_env.problem.results import CREW, DUE_TIMES, TERMS, Objective
 from oobp_env.scenario.scenario import Scenario
 
 MIX_SIZE = 2000
@@ -26,11 +28,15 @@ W5_CARTS = (30, 45, 60, 75)
 _CHANCE_OF_OWN_SCENARIO = 0.3
 _MOST_ORDERS_OF_A_QUICK_EPISODE = 80
 _DAYS_WITH_DEADLINES = 600
-_SECONDS_PER_LATE_ORDER = 100  # So that the tasks' trade-off lies in the middle of those drawn.
+# Searching a large pool is slow, so few of the days with `vnd` are long.
+_BATCHERS_AND_MOST_ORDERS = (*[("vnd", 240)] * 14, *[("vnd", 1100)] * 2, *[("fcfs", 1100), ("due", 1100)] * 2)
+_MOST_ORDERS_OF_A_TRUCK = 600
 _LIGHTEST_WEIGHT = 0.02
 _CHANCE_OF_TERM = {"picking_time": 0.8, "completion_time": 0.45, "max_turnover": 0.8, "mean_turnover": 0.25}
-_CHANCE_OF_ANY_OTHER_TERM = 0.5
-_OTHER_TIMES = [result.name for result in RESULTS if result.unit == "seconds" and result.name != "picking_time"]
+_CHANCE_OF_A_DEADLINE, _CHANCE_OF_ANY_OTHER_TERM = 0.6, 0.5
+_CHANCE_OF_PICKING_TIME_ALONE, _CHANCE_OF_DEADLINES_ALONE = 0.45, 0.05  # beside deadlines
+_LIGHTEST_DEADLINE = 1.0  # in units of `BREAK_EVEN`
+_SHARE_OF_DEADLINES_IN_THE_SCALE = 0.02  # A good policy keeps most of them, so they cost far less than they weigh.
 _EMPHASIS_ON_OVERLOAD = 3.0  # Beside their long turnovers, the cost of a needless wait would be too faint to learn.
 _STORED_ORDERS_OF_A_MIX = 200_000
 _COMMON_TURNOVER = 5000.0  # Objectives are scaled as if each scenario had this max turnover under NW.
@@ -40,9 +46,16 @@ def scenarios_of(run: Run, own: Scenario, mix: Callable[[Scenario], list[Scenari
     """What the run trains on: its own scenario, or many that derive from it. `mix` is its algorithm's broad one."""
     if run.mix == "deadlines":
         return mix_of_deadlines(own)
-    if run.mix and (own.parts or own.tour_noise):
-        raise InputError("--mix draws the paper's warehouses, so it does not go with due times, a crew or tour noise")
-    if run.mix:
+    if run.mix == "shifts":
+        if own.parts != {DUE_TIMES, CREW}:
+            raise InputError("--mix shifts needs a scenario with due times and a crew, such as --task full-day")
+        scenarios = mix_of_shifts(own, MIX_SIZE if run.algorithm.settings else TABLE_MIX_SIZE)
+    elif run.mix and (own.parts or own.tour_noise):
+        raise InputError(
+            "--mix draws the paper's warehouses, so it does not go with due times, a crew or tour noise. "
+            "Try --mix shifts"
+        )
+    elif run.mix:
         scenarios = mix(own)
     elif run.conditioned:
         # Each objective has its own copy of the instances, so large instances get fewer objectives.
@@ -127,6 +140,73 @@ def mix_of_deadlines(own: Scenario) -> list[Scenario]:
     return scenarios
 
 
+def mix_of_shifts(own: Scenario, size: int, pickers: int | None = None) -> list[Scenario]:
+    """Days with due times, a crew or both, from the paper's size to a real one. They take their aim from `own`."""
+    random = np.random.default_rng(5)
+    any_of = partial(_any_of, random)
+    scenarios = []
+    for _ in range(size):
+        day, tour = any_of(_day_of_totes, _day_of_the_paper)(random, pickers)
+        lead = random.uniform(2.0, 6.0) * tour
+        end, trucks = day.horizon + lead, any_of(0, 1, 1, 2, 2, 2, 3, 5)
+        trucks = max(trucks, 2) if day.orders > _MOST_ORDERS_OF_A_TRUCK else trucks
+        departures = [end * (truck - random.uniform(0.0, 0.3)) / trucks for truck in range(1, trucks)]
+        has_crew = not trucks or random.random() < 0.45
+        day = replace(
+            day,
+            lead=lead,
+            departures=[*departures, end] if trucks else (),
+            crew=_random_crew(day.pickers, end + any_of(-1, 0, 0, 0, 1) * tour, tour, random) if has_crew else None,
+            arrival_profile=any_of(None, None, random.uniform(1.0, 2.0, 6).tolist()),
+            tour_noise=any_of(0.0, 0.0, 0.1, 0.2),
+            selection=any_of("earliest_due", "earliest_due", "earliest_due", "oldest", "fullest"),
+            stream_end=any_of("cutoff", "cutoff", "last_order"),
+            parts=frozenset([DUE_TIMES, CREW]),  # All must show the same features.
+        )
+        scenarios.append(replace(day, objective=own.objective, max_wait=own.max_wait))
+    return scenarios
+
+
+def _day_of_totes(random: np.random.Generator, pickers: int | None) -> tuple[Scenario, float]:
+    """Small orders in a large warehouse, and about how long a tour takes there."""
+    any_of = partial(_any_of, random)
+    totes, (batching, most_orders) = any_of(4, 6, 8, 10, 12, 16), any_of(*_BATCHERS_AND_MOST_ORDERS)
+    most_carts = most_orders // totes
+    pickers = pickers or min(any_of(1, 2, 3, 4, 5, 6, 8), most_carts // 5)
+    aisles, length = int(random.integers(10, 37)), random.uniform(20.0, 50.0)
+    carts = min(random.uniform(6.0, 20.0) * pickers, most_carts)
+    tour = 180.0 + 20.0 * totes + 1.2 * length * min(totes, 0.6 * aisles) + 3.0 * aisles
+    day = Scenario(
+        warehouse=even_warehouse(aisles, 3.5, length, depot_is_central=any_of(True, True, False)),
+        picker=Picker(capacity=4 * totes, max_orders=totes),
+        order_lines=any_of((50, 25, 15, 10), (70, 20, 10), (30, 30, 20, 20)),
+        orders=round(carts * totes),
+        backlog=round(any_of(0, 0, 0, 0.1, 0.2) * carts * totes),
+        horizon=carts * tour / (pickers * random.uniform(0.4, 0.95)),
+        pickers=pickers,
+        batching=batching,
+    )
+    return day, tour
+
+
+def _day_of_the_paper(random: np.random.Generator, pickers: int | None) -> tuple[Scenario, float]:
+    """One of the broad mix with a quick batcher and no overload, and how long a tour takes there."""
+    day = _random_scenario(Scenario(), random)
+    day = replace(day, pickers=pickers or day.pickers, batching=_any_of(random, "fcfs", "vnd"), routing="s_shape")
+    ((_, _, played),) = Validation([day], 0, 1).played({"B1": Rule("B1")})
+    work, tours = (played.results()[name] for name in ("picking_time", "tours"))
+    return replace(day, horizon=work / (day.pickers * random.uniform(0.3, 0.9))), work / tours
+
+
+def _random_crew(pickers: int, end: float, tour: float, random: np.random.Generator) -> list[dict[str, Any]]:
+    """All work until `end`. In most crews, one half takes a break and then the other."""
+    if random.random() < 0.3:
+        return [{"count": pickers, "hours": [(0.0, end)]}]
+    first, length = random.uniform(0.35, 0.55) * end, min(random.uniform(1.0, 3.0) * tour, 0.1 * end)
+    breaks = [first + length * (index % 2) for index in range(pickers)]
+    return [{"hours": [(0.0, start), (start + length, end)]} for start in breaks]
+
+
 def overloaded_mix(own: Scenario, size: int) -> list[Scenario]:
     """Scenarios with more orders than most crews can pick. They are rare in the broad mix, and have few decisions."""
     random = np.random.default_rng(2)
@@ -181,6 +261,8 @@ def _random_scenario(own: Scenario, random: np.random.Generator) -> Scenario:
 def with_random_objectives(scenarios: Sequence[Scenario], terms: Sequence[str]) -> list[Scenario]:
     """Each scenario with random weights on some of `terms`."""
     random = np.random.default_rng(1)
+    deadlines = [term for term in terms if term in BREAK_EVEN]
+    terms = [term for term in terms if term not in deadlines]
     chances = [_CHANCE_OF_TERM.get(term, _CHANCE_OF_ANY_OTHER_TERM) for term in terms]
     with_objectives = []
     for scenario in scenarios:
@@ -189,11 +271,26 @@ def with_random_objectives(scenarios: Sequence[Scenario], terms: Sequence[str]) 
             is_weighed = random.random(len(terms)) < chances
             drawn = np.where(is_weighed, _LIGHTEST_WEIGHT ** random.random(len(terms)), 0.0)
         weights = dict(zip(terms, drawn.tolist(), strict=True))
-        weights["picking_time"] /= scenario.pickers
-        if "late_orders" in weights:
-            weights["late_orders"] *= _SECONDS_PER_LATE_ORDER
+        if deadlines:
+            weights = _with_random_deadlines(weights, deadlines, random)
+        for term in weights.keys() & {"picking_time", *deadlines}:
+            weights[term] /= scenario.pickers
         with_objectives.append(replace(scenario, objective=Objective.parse(weights)))
     return with_objectives
+
+
+def _with_random_deadlines(
+    others: dict[str, float], deadlines: Sequence[str], random: np.random.Generator
+) -> dict[str, float]:
+    """Their weights range from hardly worth keeping to overriding."""
+    if random.random() < _CHANCE_OF_PICKING_TIME_ALONE:
+        others = {"picking_time": 1.0}
+    weights = {}
+    for term in deadlines:
+        if random.random() < _CHANCE_OF_A_DEADLINE:
+            worth = math.exp(random.uniform(math.log(_LIGHTEST_DEADLINE), math.log(OVERRIDING)))
+            weights[term] = worth * BREAK_EVEN[term] * sum(others.values())
+    return weights if weights and random.random() < _CHANCE_OF_DEADLINES_ALONE else others | weights
 
 
 def on_one_scale(scenarios: Sequence[Scenario], emphasis: float = 1.0) -> list[Scenario]:
@@ -203,8 +300,8 @@ def on_one_scale(scenarios: Sequence[Scenario], emphasis: float = 1.0) -> list[S
     scaled = []
     for scenario, turnover in zip(scenarios, turnovers, strict=True):
         weights = scenario.objective.weights(scenario.pickers)
-        other_weights = sum(weight for term, weight in weights.items() if term in _OTHER_TIMES)
-        total = weights["picking_time"] * scenario.pickers + other_weights or sum(weights.values()) * turnover
+        of_deadlines, of_others = worths(weights, TERMS, scenario.pickers)
+        total = of_others + _SHARE_OF_DEADLINES_IN_THE_SCALE * of_deadlines
         weights = {
             term: float(weight / total * emphasis * _COMMON_TURNOVER / max(turnover, 1.0))
             for term, weight in weights.items()

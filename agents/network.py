@@ -5,17 +5,18 @@ They run compiled, on plain arrays, without torch.
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from oobp_env.agents.aims import BREAK_EVEN, aim_inputs
 from oobp_env.envs.actions import decide_by_action
 from oobp_env.features.observation import ALL_FEATURES, FEATURES, write_features
 from oobp_env.kernels.bits import lowest_bit
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.records import MASK_BITS, Record
-from oobp_env.problem.choices import DISCRETE, SELECT, SELECT_ACTIONS
+from oobp_env.problem.choices import DISCRETE, SELECT, SELECT_ACTIONS, WAIT
 from oobp_env.problem.results import BALANCED, Objective
 from oobp_env.protocol.policy import CompiledPolicy
 from oobp_env.protocol.simulation import Simulation
@@ -25,17 +26,6 @@ from oobp_env.storage.contents import digest
 _SELECT_ACTION_COUNT = len(SELECT_ACTIONS)
 _STANDARD_FEATURE_COUNT = len(FEATURES)
 _FIRST_INPUT = len(ALL_FEATURES)  # The activations begin with the whole observation, of which the inputs are a choice.
-
-
-def aim_inputs(weights: Any, terms: Sequence[str], pickers: np.ndarray | int) -> np.ndarray:
-    """What a conditioned network is told: the root of each term's share of the weights, so that small ones show.
-
-    `weights[term]` is a number, or an array with one for each of several episodes.
-    """
-    # Picking time counts per picker, as in the balanced objective.
-    scaled = [weights[term] * pickers if term == "picking_time" else weights[term] for term in terms]
-    shares = np.stack(scaled, axis=-1)
-    return np.sqrt(shares / shares.sum(axis=-1, keepdims=True)).astype(np.float32)
 
 
 @inlined
@@ -70,16 +60,19 @@ class LayeredAgent(CompiledPolicy):
     objective: Objective | None
     features: Sequence[str] = FEATURES
     terms: Sequence[str] = ()
+    grades_deadlines: bool = False
 
     def __post_init__(self) -> None:
         self.layers = [np.asarray(layer, np.float32) for layer in self.layers]
         self.weights = np.concatenate([layer.ravel() for layer in self.layers])
         self.max_wait, self.features, self.terms = float(self.max_wait), tuple(self.features), tuple(self.terms)
+        self.grades_deadlines &= any(term in BREAK_EVEN for term in self.terms)
         self.note = f"aims at {self.objective.name if self.objective else 'the objective of the run'}"
 
     def fingerprint(self) -> str:
         aim = self.objective.weighted_terms if self.objective and self.terms else None
-        return digest(self.layers, self.max_wait, self.features, self.terms, aim)
+        plain = digest(self.layers, self.max_wait, self.features, self.terms, aim)
+        return digest(plain, "grades deadlines") if self.grades_deadlines else plain
 
     def base_hash(self) -> str:
         return hashlib.sha256(self.weights.tobytes()).hexdigest()
@@ -91,7 +84,7 @@ class LayeredAgent(CompiledPolicy):
         weights = self.objective.weights(episode.pickers) if self.objective else episode.weights
         if not any(weights[term] for term in self.terms):
             weights = Objective.parse(BALANCED).weights(episode.pickers)
-        return aim_inputs(weights, self.terms, episode.pickers)
+        return aim_inputs(weights, self.terms, episode.pickers, self.grades_deadlines)
 
     def note_unknown_terms(self, objective: Objective) -> None:
         """Say what a conditioned agent really aims at, unless that is all of `objective`."""
@@ -112,6 +105,11 @@ class NetworkAgent(LayeredAgent):
             self.note += ", conditioned"
         if self._widths[-1] == _SELECT_ACTION_COUNT:
             self.note += ", chooses the batch too"
+
+    def leaning_to_start(self, log_odds: float) -> "NetworkAgent":
+        last = self.layers[-1].copy()
+        last[-1, WAIT] -= log_odds
+        return replace(self, layers=[*self.layers[:-1], last])
 
     def kernel(self) -> Any:
         return _decide

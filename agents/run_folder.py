@@ -19,7 +19,8 @@ from oobp_env.scenario.scenario import Scenario
 from oobp_env.storage.files import check_format, check_keys, check_list, library_versions, read_json, write_json
 
 FORMAT = "oobp-training"
-VERSION = 1
+VERSION = 2
+"""Version 2 added `grades_deadlines` and the mix of shifts. Other runs are written as version 1."""
 RUN_FILE = "run.json"
 CHECKPOINT_FILE = "checkpoint.npz"
 CURVE_FILES = ("curve.csv", "curve.png")
@@ -44,8 +45,8 @@ class Run:
     mix: str | None = choice(
         None,
         "train across warehouses, loads, batchers and 1 to 5 pickers, where overload adds overloaded scenarios, "
-        "and deadlines, for composer, has short days with trucks",
-        ("broad", "overload", "deadlines"),
+        "deadlines, for composer, has short days with trucks, and shifts has any days with due times or a crew",
+        ("broad", "overload", "deadlines", "shifts"),
         nargs="?",
         const="broad",
     )
@@ -65,6 +66,7 @@ class Run:
     curve: list[dict[str, float]] = field(default_factory=list)
     first_kept_point: int = 0  # The agent is the curve's best from here on. Any earlier one was lost.
     has_own_episodes: bool = True  # In the first release, neighbouring seeds shared nearly all their episodes.
+    grades_deadlines: bool = False  # See `aim_inputs`. It is fixed when the run starts.
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -123,7 +125,10 @@ class Run:
     def save(self, folder: Path) -> None:
         versions = library_versions(*_LIBRARIES)
         run = {name: value for name, value in asdict(self).items() if name != "folder"}
-        write_json(folder / RUN_FILE, {"format": FORMAT, "version": VERSION, "versions": versions, "run": run})
+        version = VERSION if self.grades_deadlines or self.mix == "shifts" else 1
+        if version == 1:
+            del run["grades_deadlines"]
+        write_json(folder / RUN_FILE, {"format": FORMAT, "version": version, "versions": versions, "run": run})
 
 
 def _check_point(index: int, point: Any) -> dict[str, float]:

@@ -3,15 +3,16 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback
 
+from oobp_env.agents.aims import aim_inputs
 from oobp_env.agents.mix import broad_mix, on_one_scale
-from oobp_env.agents.network import NetworkAgent, aim_inputs
+from oobp_env.agents.network import LayeredAgent, NetworkAgent
 from oobp_env.agents.run_folder import RUN_FILE, Run
 from oobp_env.agents.settings import has_long_days
 from oobp_env.agents.store import known_names
@@ -23,23 +24,24 @@ from oobp_env.problem.errors import InputError, located
 from oobp_env.problem.running import Show, show_nothing
 from oobp_env.scenario.scenario import Scenario
 
-_VALIDATIONS_PER_RUN, _VALIDATIONS_OF_LONG_DAYS = 40, 15
+_VALIDATIONS_PER_RUN, _VALIDATIONS_OF_LONG_DAYS, _VALIDATIONS_OF_SHIFTS = 40, 15, 5
+_LEANINGS_TO_START = (4.0, 3.0, 2.0, 1.0, 0.0)  # in log odds
 _FEWEST_STEPS_BETWEEN_VALIDATIONS = 32_768
 _THREADS_OF_LONG_DAYS = 2  # Results do not depend on it.
 _FEATURES_OF_THE_FIRST_RELEASE = 26
 
 
 class TrainingEnv(EngineVecEnv):
-    """Shows the network's inputs: the `features` named, and then how the episode weighs each of `terms`."""
+    """Shows the network's inputs: the run's features, and then how the episode weighs each of `terms`."""
 
     steps_between_starts = 0
 
-    def __init__(self, features: Sequence[str], terms: Sequence[str], *arguments: Any, **keywords: Any) -> None:
+    def __init__(self, run: Run, terms: Sequence[str], *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
-        first_states = self._engine.source.first_states
-        self._feature_indices = [self._engine.feature_names.index(feature) for feature in features]
-        self._aims = aim_inputs(first_states["weights"], terms, first_states["pickers"]) if terms else None
-        self.observation_space = observation_space(len(features) + len(terms))
+        weights, pickers = (self._engine.source.first_states[name] for name in ("weights", "pickers"))
+        self._feature_indices = [self._engine.feature_names.index(feature) for feature in run.features]
+        self._aims = aim_inputs(weights, terms, pickers, run.grades_deadlines) if terms else None
+        self.observation_space = observation_space(len(run.features) + len(terms))
 
     def reset(self) -> np.ndarray:
         observations = super().reset()
@@ -66,6 +68,7 @@ class _SB3Trainer(NetworkTrainer):
             raise InputError("--tensorboard needs an extra: pip install 'oobp-env[tensorboard]'")
         super().__init__(run, show)
         validations = _VALIDATIONS_OF_LONG_DAYS if has_long_days(self.own) else _VALIDATIONS_PER_RUN
+        validations = _VALIDATIONS_OF_SHIFTS if run.mix == "shifts" else validations
         self.steps_between_validations = max(run.steps // validations, _FEWEST_STEPS_BETWEEN_VALIDATIONS)
         torch.set_num_threads(1)  # More only slow networks this small, and results then repeat on any machine.
         arguments, share_left = dict(run.learner), 1 - run.steps_done / run.steps
@@ -93,17 +96,17 @@ class _SB3Trainer(NetworkTrainer):
 
     def _env(self, count: int) -> TrainingEnv:
         run, scenarios = self.run, self.scenarios if len(self.scenarios) > 1 else on_one_scale(self.scenarios)
-        available, is_long = feature_names(scenarios[0].parts), has_long_days(scenarios[0])
+        available, is_long = feature_names(scenarios[0].parts), has_long_days(self.own) and not run.mix
         if not run.features:  # They are fixed when the run starts, whatever later releases add.
             is_from_the_first_release = run.steps_done > 0
             run.features = list(available[:_FEATURES_OF_THE_FIRST_RELEASE] if is_from_the_first_release else available)
         with located(run.folder / RUN_FILE):
-            features = known_names("features", run.features, available)
+            known_names("features", run.features, available)
         options = EnvOptions(run.action_mode, run.reward, run.reward_scale)
         # Env i takes the seed s + i, so without the run's seed in the label, neighbouring seeds would share episodes.
         label = f"seed {run.seed}, leg {run.legs}" if run.has_own_episodes else f"leg {run.legs}"
         threads = _THREADS_OF_LONG_DAYS if is_long else 1
-        env = TrainingEnv(features, self.terms, scenarios, options, count, threads=threads, stream_label=label)
+        env = TrainingEnv(run, self.terms, scenarios, options, count, threads=threads, stream_label=label)
         if is_long:
             env.steps_between_starts = round(scenarios[0].mean_orders / count)
         return env
@@ -113,7 +116,9 @@ class _SB3Trainer(NetworkTrainer):
         layers = [np.vstack([layer.weight.detach().numpy().T, layer.bias.detach().numpy()]) for layer in linear]
         if not all(np.isfinite(layer).all() for layer in layers):
             raise InputError("the network's weights are no longer finite. Lower the learning rate or the loss weights")
-        return NetworkAgent(layers, self.own.max_wait, self.aim, self.run.features, self.terms)
+        return NetworkAgent(
+            layers, self.own.max_wait, self.aim, self.run.features, self.terms, self.run.grades_deadlines
+        )
 
     def checkpoint(self) -> dict[str, np.ndarray]:
         """All networks and the optimiser's moments. SB3's own format would need unpickling."""
@@ -165,6 +170,21 @@ class PPOTrainer(_SB3Trainer):
 
     def _acting_modules(self) -> list[torch.nn.Module]:
         return [*self.model.policy.mlp_extractor.policy_net, self.model.policy.action_net]
+
+    def best_variant(self, agent: LayeredAgent) -> tuple[LayeredAgent, dict[str, float]]:
+        """With deadlines, the agent leans towards starting, by as much as validates best.
+
+        In training, a chance of a tenth to start is enough to keep up with orders that come a dozen to a cart. The
+        saved agent takes the likeliest action, so it would wait far longer, and be late.
+        """
+        if not self.own.parts:
+            return super().best_variant(agent)
+        tried: list[tuple[LayeredAgent, dict[str, float]]] = []
+        for leaning in _LEANINGS_TO_START:
+            tried.append(super().best_variant(cast(NetworkAgent, agent).leaning_to_start(leaning)))
+            if len(tried) > 1 and tried[-1][1]["objective"] > tried[-2][1]["objective"]:
+                return tried[-2]
+        return tried[-1]
 
 
 class DQNTrainer(_SB3Trainer):

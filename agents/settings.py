@@ -111,7 +111,7 @@ ALGORITHMS = {
         learns_deadlines=True,
         unused=_REWARD,
     ),
-    "mdp": Algorithm("training:TableTrainer", 4_000_000, unused=_REWARD),
+    "mdp": Algorithm("training:TableTrainer", 4_000_000, long_days=(400_000, {}), unused=_REWARD),
     "tune": Algorithm("training:Tuner", 0, runs_own_code=True, unused=(*_REWARD, "steps", "max_wait")),
 }
 LEARNER_SETTINGS = {name: algorithm.settings for name, algorithm in ALGORITHMS.items() if algorithm.settings}

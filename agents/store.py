@@ -9,7 +9,7 @@ import numpy as np
 
 from oobp_env.agents.composer import KNOWN_FEATURES, Composer
 from oobp_env.agents.network import LayeredAgent, NetworkAgent
-from oobp_env.agents.table import SHAPE, WORKLOAD_EDGES, TableAgent
+from oobp_env.agents.table import SHAPE, SHAPE_WITH_DEADLINES, WORKLOAD_EDGES, TableAgent
 from oobp_env.baselines.rules import Rule
 from oobp_env.features.observation import ALL_FEATURES
 from oobp_env.problem.choices import DISCRETE_ACTIONS, SELECT_ACTIONS
@@ -19,7 +19,8 @@ from oobp_env.protocol.policy import Player
 from oobp_env.storage.files import check_format, check_list, read_arrays, read_json, write_arrays, write_json
 
 FORMAT = "oobp-agent"
-VERSION = 1
+VERSION = 2
+"""Version 2 added `grades_deadlines`, and the table that sees deadlines. Other agents are written as version 1."""
 DESCRIPTION_FILE = "agent.json"
 WEIGHTS_FILE = "weights.npz"
 
@@ -29,13 +30,13 @@ _TERMS_OF_THE_FIRST_RELEASE = ["picking_time", "completion_time", "max_turnover"
 
 
 def save_agent(agent: LayeredAgent | TableAgent | Rule, folder: Path) -> None:
-    description: dict[str, Any] = {"format": FORMAT, "version": VERSION}
+    description: dict[str, Any] = {"format": FORMAT, "version": 1}
     if isinstance(agent, Rule):
         description |= {"kind": "rule", "rule": agent.name, "parameters": agent.parameters}
     else:
         description |= {"max_wait": agent.max_wait, "objective": agent.objective.name if agent.objective else None}
     if isinstance(agent, TableAgent):
-        description["kind"] = "table"
+        description |= {"kind": "table", "version": VERSION if agent.sees_deadlines else 1}
         write_arrays(folder / WEIGHTS_FILE, {"starts": agent.starts})
     if isinstance(agent, LayeredAgent):
         description |= {
@@ -44,6 +45,8 @@ def save_agent(agent: LayeredAgent | TableAgent | Rule, folder: Path) -> None:
         }
         if agent.terms:
             description["terms"] = agent.terms
+        if agent.grades_deadlines:
+            description |= {"version": VERSION, "grades_deadlines": True}
         write_arrays(folder / WEIGHTS_FILE, {f"layer{index}": layer for index, layer in enumerate(agent.layers)})
     write_json(folder / DESCRIPTION_FILE, description)
 
@@ -61,7 +64,9 @@ def load_agent(folder: Path, aim: Objective | None, objective_of_run: Objective)
         if kind == "rule":
             return _tuned_rule(description)
         max_wait = check_positive("max_wait", description.get("max_wait"))
-        features, terms = [], []
+        features, terms, grades_deadlines = [], [], description.get("grades_deadlines", False)
+        if not isinstance(grades_deadlines, bool):
+            raise InputError('"grades_deadlines" must be true or false')
         if kind in _NETWORKS:
             known = ALL_FEATURES if kind == "network" else KNOWN_FEATURES
             features = known_names("features", description.get("features"), known)
@@ -71,7 +76,8 @@ def load_agent(folder: Path, aim: Objective | None, objective_of_run: Objective)
         if kind == "table" and trained_for:
             return TableAgent(_read_table(folder / WEIGHTS_FILE), max_wait, trained_for)
         layers = _read_layers(folder / WEIGHTS_FILE, len(features) + len(terms), kind)
-    agent = (NetworkAgent if kind == "network" else Composer)(layers, max_wait, trained_for or aim, features, terms)
+    make = NetworkAgent if kind == "network" else Composer
+    agent = make(layers, max_wait, trained_for or aim, features, terms, grades_deadlines)
     agent.note_unknown_terms(aim or objective_of_run)
     return agent
 
@@ -97,7 +103,7 @@ def known_names(key: str, names: Any, known: Sequence[str]) -> list[str]:
 
 def _read_table(path: Path) -> np.ndarray:
     starts = read_arrays(path).get("starts", np.empty(0))
-    if starts.shape not in ((1, *SHAPE), (len(WORKLOAD_EDGES) + 1, *SHAPE)):
+    if starts.shape[1:] not in (SHAPE, SHAPE_WITH_DEADLINES) or len(starts) not in (1, len(WORKLOAD_EDGES) + 1):
         raise InputError(f'"starts" has the shape {starts.shape}, which is not that of a VTW_MM table')
     return starts
 

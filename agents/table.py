@@ -14,6 +14,7 @@ from oobp_env.problem.results import Objective
 from oobp_env.protocol.policy import CompiledPolicy
 from oobp_env.protocol.simulation import Simulation
 from oobp_env.simulation.crew import next_return
+from oobp_env.simulation.deadlines import assess_pressure
 from oobp_env.storage.contents import digest
 
 # Where one bin ends and the next begins. Stored tables depend on these, so a change needs a new format version.
@@ -26,14 +27,24 @@ CREW_BINS = len(RETURN_EDGES) + 3
 LOAD_BINS = len(LOAD_EDGES) + 1
 AGE_BINS = len(AGE_EDGES) + 1
 SHAPE = (LOAD_BINS, AGE_BINS, CREW_BINS)
-STATES_PER_WORKLOAD = LOAD_BINS * AGE_BINS * CREW_BINS
+
+# Where there are deadlines, orders may gather for hours. The crew's slack takes the place of the other pickers' state.
+POOL_EDGES = (0.3, 0.5, 0.7, 0.85, 1.001, 1.5, 2.2, 3.2, 4.5, 6.5, 9.0, 13.0)  # carts
+POOL_AGE_EDGES = (0.35, 0.9, 1.7, 3.2, 5.5, 10.0)  # solo tours
+SLACK_EDGES = (0.0, 0.5, 1.0, 1.5, 2.2, 3.2, 4.5, 6.5, 10.0)  # solo tours
+POOL_BINS, POOL_AGE_BINS, SLACK_BINS = len(POOL_EDGES) + 1, len(POOL_AGE_EDGES) + 1, len(SLACK_EDGES) + 1
+SHAPE_WITH_DEADLINES = (POOL_BINS, POOL_AGE_BINS, SLACK_BINS)
 
 
 class TableAgent(CompiledPolicy):
-    """`starts` has the shape (workloads, *SHAPE). A table for one scenario has a single workload."""
+    """`starts` has an axis of workloads, and then `SHAPE` or `SHAPE_WITH_DEADLINES`.
+
+    A table for one scenario has a single workload.
+    """
 
     def __init__(self, starts: np.ndarray, max_wait: float, objective: Objective) -> None:
         self.starts = np.array(starts, np.bool_, order="C")
+        self.sees_deadlines = self.starts.shape[1:] == SHAPE_WITH_DEADLINES
         self.max_wait = float(max_wait)
         self.objective = objective
         self.note = f"aims at {objective.name}"
@@ -42,7 +53,7 @@ class TableAgent(CompiledPolicy):
         return _decide
 
     def workspace_for(self, simulation: Simulation) -> tuple:
-        return self.starts.ravel(), self.max_wait
+        return self.starts.ravel(), self.sees_deadlines, self.max_wait
 
     def fingerprint(self) -> str:
         return digest(self.base_hash(), self.max_wait)
@@ -60,21 +71,27 @@ def _bin(value: float, edges: tuple[float, ...]) -> int:
 
 
 @kernel
-def compact_state(episode: Record, state_count: int) -> int:
+def compact_state(episode: Record, state_count: int, sees_deadlines: bool) -> int:
     """The flat index of the present state, in a table of `state_count` states."""
     unit = time_unit(episode)
-    workload_bin = _bin(workload(episode), WORKLOAD_EDGES) if state_count > STATES_PER_WORKLOAD else 0
-    load = _bin(bulk(episode, episode.pending_load, episode.pending) / episode.capacity, LOAD_EDGES)
-    age = _bin((episode.now - orders_of(episode)[episode.oldest_pending].arrival) / unit, AGE_EDGES)
-    if episode.idle_count == 1:
-        crew = _bin((next_return(episode) - episode.now) / unit, RETURN_EDGES)
+    carts = bulk(episode, episode.pending_load, episode.pending) / episode.capacity
+    age = (episode.now - orders_of(episode)[episode.oldest_pending].arrival) / unit
+    if sees_deadlines:
+        slack = _bin(assess_pressure(episode, 0.0).slack / unit, SLACK_EDGES)
+        state = (_bin(carts, POOL_EDGES) * POOL_AGE_BINS + _bin(age, POOL_AGE_EDGES)) * SLACK_BINS + slack
+        per_workload = POOL_BINS * POOL_AGE_BINS * SLACK_BINS
     else:
-        crew = len(RETURN_EDGES) + min(episode.idle_count - 1, 2)
-    return ((workload_bin * LOAD_BINS + load) * AGE_BINS + age) * CREW_BINS + crew
+        if episode.idle_count == 1:
+            crew = _bin((next_return(episode) - episode.now) / unit, RETURN_EDGES)
+        else:
+            crew = len(RETURN_EDGES) + min(episode.idle_count - 1, 2)
+        state = (_bin(carts, LOAD_EDGES) * AGE_BINS + _bin(age, AGE_EDGES)) * CREW_BINS + crew
+        per_workload = LOAD_BINS * AGE_BINS * CREW_BINS
+    return state + per_workload * (_bin(workload(episode), WORKLOAD_EDGES) if state_count > per_workload else 0)
 
 
 @kernel
-def _decide(episode: Record, workspace: tuple[np.ndarray, float], decision: Record) -> None:
-    starts, max_wait = workspace
-    if not starts[compact_state(episode, len(starts))]:
+def _decide(episode: Record, workspace: tuple[np.ndarray, bool, float], decision: Record) -> None:
+    starts, sees_deadlines, max_wait = workspace
+    if not starts[compact_state(episode, len(starts), sees_deadlines)]:
         decision.until = episode.now + max_wait

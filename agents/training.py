@@ -5,20 +5,21 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pkgutil import resolve_name
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from oobp_env.agents.episodes import Validation, affordable_episodes
 from oobp_env.agents.figures import draw_learning_curve, draw_regions
-from oobp_env.agents.mdp import TERMS_UNKNOWN_TO_MM, fit_table, note_on_aim
+from oobp_env.agents.mdp import fit_table
 from oobp_env.agents.mix import TABLE_MIX_SIZE, broad_mix, scenarios_of
 from oobp_env.agents.network import LayeredAgent
 from oobp_env.agents.run_folder import CHECKPOINT_FILE, CURVE_FILES, FILES_OF_SOME_RUNS, Run
 from oobp_env.agents.settings import has_long_days
-from oobp_env.agents.store import save_agent
+from oobp_env.agents.store import load_agent, save_agent
 from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
 from oobp_env.baselines.rules import PAPER_RULES, Rule
 from oobp_env.problem.errors import InputError, located
@@ -77,7 +78,7 @@ class Trainer(ABC):
             )
         self.scenarios = scenarios_of(run, own, self.mix)
         orders = _ORDERS_TO_VALIDATE if len(self.scenarios) == 1 else _ORDERS_TO_VALIDATE_A_MIX
-        if has_long_days(own) or run.mix == "deadlines":
+        if has_long_days(own) or run.mix in ("deadlines", "shifts"):
             orders = round(orders * _SHARE_OF_THEM_ON_LONG_DAYS)
         count = affordable_episodes(self.scenarios, run.validation_orders or orders)
         self.validation = Validation(self.scenarios, run.seed, count)
@@ -93,12 +94,8 @@ class Trainer(ABC):
 
 class TableTrainer(Trainer):
     def train(self) -> None:
-        run, objective, scenarios = self.run, self.own.objective, self.scenarios
-        aim = objective.without(TERMS_UNKNOWN_TO_MM)
-        if aim != objective:
-            self.outcome.warning = f"MM {note_on_aim(objective)}"
-            scenarios = [replace(scenario, objective=aim) for scenario in scenarios]
-        agent, is_known = fit_table(scenarios, aim, run.seed, run.steps)
+        run, own = self.run, self.own
+        agent, is_known = fit_table(self.scenarios, own.objective, run.seed, run.steps, sees_deadlines=bool(own.parts))
         self.outcome.trained = {"MM": self.validation.mean_objective(agent)}
         with publishing(run.folder, stale=FILES_OF_SOME_RUNS) as new:
             save_agent(agent, new)
@@ -136,6 +133,8 @@ class NetworkTrainer(Trainer):
         super().__init__(run, show)
         self.aim = None if run.conditioned else self.own.objective
         self.terms = self.own.terms if run.conditioned else ()
+        if not run.legs:
+            run.grades_deadlines = run.conditioned and bool(self.own.parts)
         self.steps_before = self._steps_when_kept = run.steps_done
         self.interrupted = threading.Event()
 
@@ -161,6 +160,8 @@ class NetworkTrainer(Trainer):
                     self.restore(read_arrays(run.folder / CHECKPOINT_FILE))
                 except (RuntimeError, IndexError, ValueError) as error:
                     raise InputError(f"cannot resume from it: {error}") from None
+            if run.conditioned and self.own.parts and not run.grades_deadlines and run.best_point:
+                self._validate_the_saved_agent_again()
         run.legs += 1
         with _noting_ctrl_c(self.interrupted):
             if self.validates_its_start and not run.curve:
@@ -170,6 +171,12 @@ class NetworkTrainer(Trainer):
             self.keep(validates=not self.outcome.was_interrupted)  # Ctrl-C does not wait for a validation.
         if not self.outcome.was_interrupted and run.best_point:
             self._sum_up(run.best_point)
+
+    def _validate_the_saved_agent_again(self) -> None:
+        """A run of version 1 drew other weights for deadlines, so its curve is on another scale."""
+        saved = cast(LayeredAgent, load_agent(self.run.folder, None, self.own.objective))
+        self.run.first_kept_point = len(self.run.curve)
+        self.run.curve.append(self._point_of(saved))
 
     def before_update(self) -> None:
         is_due = self.run.steps_done >= self._steps_when_kept + self.steps_between_validations
@@ -184,16 +191,24 @@ class NetworkTrainer(Trainer):
         """With a validation, the curve gains a point."""
         run, agent = self.run, self.agent()
         if validates:
-            rows = [(*agent.play_and_count(one), one.results()["objective"]) for _, one in self.validation.loaded()]
-            waits, starts, objective = np.mean(rows, axis=0).tolist()
-            start_share = starts / (waits + starts) if starts else 0.0
-            run.curve.append({"steps": run.steps_done, "objective": objective, "start_share": start_share})
+            agent, point = self.best_variant(agent)
+            run.curve.append(point)
         with publishing(run.folder, stale=CURVE_FILES) as new:
             if run.best_point is None or (validates and run.best_point is run.curve[-1]):
                 save_agent(agent, new)
             write_arrays(new / CHECKPOINT_FILE, self.checkpoint())
             run.save(new)
         self._steps_when_kept = run.steps_done
+
+    def best_variant(self, agent: LayeredAgent) -> tuple[LayeredAgent, dict[str, float]]:
+        """The agent as it would be saved, and its point on the curve."""
+        return agent, self._point_of(agent)
+
+    def _point_of(self, agent: LayeredAgent) -> dict[str, float]:
+        rows = [(*agent.play_and_count(one), one.results()["objective"]) for _, one in self.validation.loaded()]
+        waits, starts, objective = np.mean(rows, axis=0).tolist()
+        start_share = starts / (waits + starts) if starts else 0.0
+        return {"steps": self.run.steps_done, "objective": objective, "start_share": start_share}
 
     def _sum_up(self, best: Mapping[str, float]) -> None:
         curve, name = pd.DataFrame(self.run.curve), self.run.algo.upper()

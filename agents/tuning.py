@@ -1,6 +1,6 @@
 """Searching a rule's parameters: over a whole grid of values, or along one parameter at a time."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from itertools import product
 
 from oobp_env.baselines.rules import PARAMETERS, RULES, Rule
@@ -17,18 +17,26 @@ def variants(rule: Rule, **values: Iterable[float]) -> list[Rule]:
 
 def tune_rule(name: str, score: Callable[[Rule], float]) -> tuple[Rule, float]:
     """Search from the rule's defaults. Returns the rule with the lowest `score` found, and that score."""
-    scores: dict[str, float] = {}
+    defaults = Rule(name).parameters
+    values = {parameter: PARAMETERS[parameter].tuning_values for parameter in defaults}
+    best, lowest = search_by_turns(defaults, values, lambda parameters: score(Rule(name, parameters)))
+    return Rule(name, best), lowest
 
-    def score_once(rule: Rule) -> float:
-        if str(rule) not in scores:
-            scores[str(rule)] = score(rule)
-        return scores[str(rule)]
 
-    best = Rule(name)
-    previous = None
+def search_by_turns(
+    first: dict[str, float], values: Mapping[str, Iterable[float]], score: Callable[[dict[str, float]], float]
+) -> tuple[dict[str, float], float]:
+    """Try each parameter's `values` in turn, until none lowers the `score`. Returns the best, and its score."""
+    scores: dict[tuple[float, ...], float] = {}
+
+    def score_once(parameters: dict[str, float]) -> float:
+        if (key := tuple(parameters.values())) not in scores:
+            scores[key] = score(parameters)
+        return scores[key]
+
+    best, previous = first, None
     while best is not previous:
         previous = best
-        for parameter in RULES[best.name].defaults:
-            rivals = variants(best, **{parameter: PARAMETERS[parameter].tuning_values})
-            best = min([best, *rivals], key=score_once)
+        for name, own_values in values.items():
+            best = min([best, *(best | {name: value} for value in own_values)], key=score_once)
     return best, score_once(best)

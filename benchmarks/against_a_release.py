@@ -1,4 +1,4 @@
-"""This checkout's speed over another's: against_a_release.py OTHER_CHECKOUT [envs] [searches] [start]"""
+"""This checkout's speed over another's: against_a_release.py OTHER_CHECKOUT [envs] [tasks] [searches] [start]"""
 
 import json
 import os
@@ -18,7 +18,7 @@ import numpy as np
 
 HERE = Path(__file__).resolve().parents[1]
 STEPS = 2**20
-ROUNDS = {"envs": 25, "searches": 1, "start": 3}
+ROUNDS = {"envs": 25, "tasks": 5, "searches": 1, "start": 3}
 FIRST_STEP = "import gymnasium as gym; env = gym.make('oobp_env:OOBP-v0'); env.reset(seed=0); env.step(0)"
 
 
@@ -41,6 +41,24 @@ def envs() -> dict[str, Callable[[], object]]:
         "evaluate": partial(evaluate, ["NW", "M1", "FA", "PPO"], episodes=1000, jobs=1),
         "evaluate, rules": partial(evaluate, ["NW", "M1", "FA"], episodes=1000, jobs=1),
         "evaluate, gvns": partial(evaluate, "B3", episodes=50, batching="gvns", jobs=1),
+    }
+
+
+def tasks() -> dict[str, Callable[[], object]]:
+    """These count CPU seconds for a thousand steps. A release that cannot build a cart plays its menu instead."""
+    from replays import PLAYERS, Replay
+
+    from oobp_env.problem.choices import COMPOSE_MODES
+
+    def timed(replay: Replay, is_compared: bool) -> tuple[float, str | None]:
+        began = time.process_time()
+        replay()
+        return 1000 * (time.process_time() - began) / len(replay.actions), replay.digest if is_compared else None
+
+    modes = {"OOBP-v0": "discrete", "build": "build" if "build" in COMPOSE_MODES else "menu"}
+    return {
+        f"{task}, {name}, {player}": partial(timed, Replay(task, mode, player), mode == "discrete")
+        for task, (name, mode), player in product(("trucks", "full-day"), modes.items(), PLAYERS)
     }
 
 
@@ -69,13 +87,13 @@ def start() -> dict[str, Callable[[], object]]:
 
 def serve(part: str) -> None:
     """Print the names of a part's works. Then do each one that is asked for, and print its seconds and result."""
-    works = {"envs": envs, "searches": searches, "start": start}[part]()
+    works = {"envs": envs, "tasks": tasks, "searches": searches, "start": start}[part]()
     print(json.dumps(list(works)), flush=True)
     for name in sys.stdin:
         began = time.perf_counter()
         result = works[name.strip()]()
         seconds = time.perf_counter() - began
-        print(json.dumps([seconds, result if part == "searches" else None]), flush=True)
+        print(json.dumps(result if part == "tasks" else [seconds, result if part == "searches" else None]), flush=True)
 
 
 class Side:
@@ -115,10 +133,10 @@ def compare(other: Path, part: str) -> None:
     with closing(Side(other, part)) as theirs, closing(Side(HERE, part)) as ours:
         for turn, name in product(range(ROUNDS[part]), ours.names):
             first, second = (ours, theirs) if turn % 2 else (theirs, ours)
-            if first.do(name) != second.do(name):  # Only the searches give a result.
+            if first.do(name) != second.do(name):  # Only the searches and `OOBP-v0`'s tasks give a result.
                 sys.exit(f"{name}: the results differ")
     for name, seconds in ours.seconds.items():
-        print(f"{name}: {np.median(seconds):.2f} s against {np.median(theirs.seconds[name]):.2f}")
+        print(f"{name}: {np.median(seconds):.3g} s against {np.median(theirs.seconds[name]):.3g}")
         print(f"  times as fast: {times_as_fast(seconds, theirs.seconds[name])}", flush=True)
         if name in ("1024 envs", "4096 envs"):
             print(f"  times theirs with 256: {times_as_fast(seconds, theirs.seconds['256 envs'])}", flush=True)

@@ -19,15 +19,17 @@ TEST_SEED = 2024
 """The seed of every reported result. Nothing is tuned or chosen on it."""
 
 
-def seconds_of(work: Callable[[], object]) -> float:
-    began = time.perf_counter()
+def seconds_of(work: Callable[[], object], clock: Callable[[], float] = time.perf_counter) -> float:
+    began = clock()
     work()
-    return time.perf_counter() - began
+    return clock() - began
 
 
-def best_seconds(works: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
+def best_seconds(
+    works: Mapping[str, Callable[[], object]], rounds: int = 5, clock: Callable[[], float] = time.perf_counter
+) -> dict[str, float]:
     """The shortest time of each function. They take turns, so that other load on the machine slows all alike."""
-    times = [{name: seconds_of(work) for name, work in works.items()} for _ in range(rounds)]
+    times = [{name: seconds_of(work, clock) for name, work in works.items()} for _ in range(rounds)]
     return {name: min(taken[name] for taken in times) for name in works}
 
 

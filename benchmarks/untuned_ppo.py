@@ -1,40 +1,47 @@
-"""Stable-Baselines3's PPO, with all its defaults, on three action modes: how far below NW it gets."""
+"""Stable-Baselines3's PPO, with all its defaults: how far below NW it gets. Name trials to run only those."""
 
 import sys
-from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import gymnasium as gym
 import torch
+from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 
-from oobp_env import make_policy
+from oobp_env import as_policy, evaluate
 from oobp_env.evaluation.statistics import paired_gain
-
-STEPS = 200_000
-TEST_SEEDS = range(1_000_000, 1_000_300)
+from oobp_env.problem.choices import COMPOSE_MODES
 
 
-def objectives(env: gym.Env, act: Callable[[Any], Any]) -> list[float]:
-    values = []
-    for seed in TEST_SEEDS:
-        observation, info = env.reset(seed=seed)
-        while "objective" not in info:
-            observation, _, _, truncated, info = env.step(act(observation))
-            assert not truncated, "the agent stalled"
-        values.append(info["objective"])
-    return values
+class Trial(NamedTuple):
+    task: str
+    mode: str
+    steps: int
+    seeds: int
+    episodes: int
 
 
-def gain(mode: str, seed: int) -> str:
-    env_id, network = ("OOBP-v0", "MlpPolicy") if mode == "continuous" else ("OOBP-Compose-v0", "MultiInputPolicy")
-    env, no_wait = gym.make(env_id, action_mode=mode), make_policy("NW")
-    model = PPO(network, env, seed=seed, device="cpu").learn(STEPS)
-    learned = objectives(env, lambda observation: model.predict(observation, deterministic=True)[0])
-    return paired_gain(learned, objectives(env, lambda _: env.unwrapped.action_of(no_wait))).text()
+TRIALS = {
+    "overload": Trial("overload", "discrete", 20_000, 3, 200),
+    "trucks": Trial("trucks", "discrete", 200_000, 3, 30),
+    "continuous": Trial("default", "continuous", 200_000, 1, 300),
+    "menu": Trial("default", "menu", 200_000, 1, 300),
+    "build": Trial("default", "build", 300_000, 1, 300),
+}
+
+
+def gain(trial: Trial, seed: int) -> str:
+    composes = trial.mode in COMPOSE_MODES
+    env = gym.make("OOBP-Compose-v0" if composes else "OOBP-v0", task=trial.task, action_mode=trial.mode)
+    algorithm = MaskablePPO if trial.mode == "build" else PPO
+    model = algorithm("MultiInputPolicy" if composes else "MlpPolicy", env, seed=seed, device="cpu").learn(trial.steps)
+    policies = {"learned": as_policy(model), "NW": "NW"}
+    objectives = evaluate(policies, task=trial.task, episodes=trial.episodes, jobs=1).groupby("policy").objective
+    return paired_gain(objectives.get_group("learned").to_numpy(), objectives.get_group("NW").to_numpy()).text()
 
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    for mode in sys.argv[1:] or ["continuous", "menu", "orders"]:
-        print(f"{mode}: {gain(mode, seed=0)}% below NW", flush=True)
+    for name in sys.argv[1:] or TRIALS:
+        for seed in range(TRIALS[name].seeds):
+            print(f"{name}, seed {seed}: {gain(TRIALS[name], seed)}% below NW", flush=True)

@@ -2,11 +2,13 @@ import ast
 import importlib.util
 import inspect
 import re
+import runpy
 import shutil
 import subprocess
 import zipfile
-from dataclasses import fields
+from dataclasses import fields, replace
 
+import gymnasium as gym
 import pytest
 
 import oobp_env
@@ -15,6 +17,7 @@ from oobp_env.envs.env import OOBPEnv
 from oobp_env.envs.options import EnvOptions
 from oobp_env.features.observation import ALL_FEATURES
 from oobp_env.scenario.scenario import Scenario
+from oobp_env.suite import benchmarking
 
 
 @pytest.mark.parametrize(
@@ -43,6 +46,41 @@ def test_the_reference_covers_the_public_names_and_the_features():
 )
 def test_examples(tmp_path, example, printed):
     assert printed in python(ROOT / "examples" / example, cwd=tmp_path)
+
+
+def test_the_learning_example_ends_in_a_table_repeats_and_keeps_its_results(tmp_path, monkeypatch, capsys):
+    torch = pytest.importorskip("torch")
+    references = [replace(one, objectives=one.objectives[:, :3]) for one in benchmarking.reference_scores("default")]
+    monkeypatch.setitem(benchmarking.EPISODES, "default", 3)
+    monkeypatch.setattr(benchmarking, "reference_scores", lambda _: references)
+
+    def run(*more):
+        tiny = "--task default --labelled 2 --imitation-epochs 4 --rounds 2 --envs 2"
+        monkeypatch.setattr("sys.argv", ["example", *tiny.split(), "--out", str(tmp_path), *more])
+        names = runpy.run_path(str(ROOT / "examples" / "imitate_and_improve.py"), run_name="__main__")
+        return names, capsys.readouterr().out
+
+    names, printed = run()
+    assert "imitation + PPO" in (tmp_path / "benchmark" / "table.md").read_text(encoding="utf-8")
+    with pytest.raises(SystemExit):
+        run()
+    assert "pass --overwrite" in capsys.readouterr().err
+    assert run("--overwrite")[1] == printed
+
+    envs = gym.make_vec("OOBP-Compose-v0", 2, action_mode="build")
+    view, outputs = names["view_of"](envs.reset(seed=0)[0]), []
+    for file in ("imitation.pt", "ppo.pt"):
+        actor = names["Actor"](view)
+        actor.load_state_dict(torch.load(tmp_path / file, weights_only=True))
+        outputs.append(actor(view))
+    assert outputs[0].isfinite().all() and not outputs[0].equal(outputs[1])
+    for columns, constants in (
+        (envs.order_feature_names, ["CART_SHARE", "AGE", "SOLO_SERVICE_TIME", "IS_DUE_FIRST", "IS_IN_CART", "FITS"]),
+        (envs.order_feature_names, ["ADDED_WASTE"]),
+        (envs.cart_feature_names, ["IS_OPEN", "CART_FILL"]),
+        (envs.feature_names, ["STREAM_ENDED"]),
+    ):
+        assert [columns[names[constant]].upper() for constant in constants] == constants
 
 
 @pytest.mark.parametrize("name", ["tests", "benchmarks", "examples", "train", "oobp_env"])

@@ -144,6 +144,26 @@ def form_batch(episode: Record, order_indices: np.ndarray) -> int:
 
 
 @kernel
+def form_only_batch(episode: Record, order_indices: np.ndarray) -> int:
+    """Where the batcher is spared: forget all batches, and return the index of a new one of these orders."""
+    episode.batch_count = 0
+    formed = open_batch(episode)
+    for index in order_indices:
+        attach(episode, orders_of(episode)[index], formed)
+    refresh(episode, batches_of(episode)[formed])
+    return formed
+
+
+@kernel
+def unplace_all(episode: Record) -> None:
+    """So that the batcher, if it is asked, starts afresh."""
+    episode.batch_count, episode.first_unplaced = 0, NONE
+    for order in orders_of(episode)[episode.oldest_pending : episode.arrived]:
+        if order.tour == NONE:
+            add_unplaced(episode, order)
+
+
+@kernel
 def withdraw(episode: Record, batch_index: int, is_the_batchers: bool) -> None:
     """Take a batch that has started out of the partition. `is_the_batchers` is false for one from `form_batch`."""
     empty(batches_of(episode)[batch_index])

@@ -49,7 +49,8 @@ def room_for_outlines(orders: int, aisles: int) -> dict[str, int]:
 
 @inlined
 def has_outlines(episode: Record) -> bool:
-    return episode.outlines_length > 0 and episode.cross_aisle_count == 0 and episode.routing in OUTLINED_ROUTINGS
+    has_room = episode.outlined_aisles_length > 0
+    return has_room and episode.cross_aisle_count == 0 and episode.routing in OUTLINED_ROUTINGS
 
 
 @inlined
@@ -132,7 +133,7 @@ def _length_through(episode: Record, stops: np.ndarray) -> float:
     return exact.length_through(episode, stops)
 
 
-_ROUNDING = 1e-8
+ROUNDING = 1e-8
 
 
 @on_demand
@@ -151,7 +152,7 @@ def _may_save_by_outlines(
     episode: Record, giver: Record, taker: Record, given_a: Record, given_b: Record, returned: Record
 ) -> bool:
     blank = orders_of(episode)[NONE]
-    most = giver.distance + taker.distance - TOLERANCE + _ROUNDING
+    most = giver.distance + taker.distance - TOLERANCE + ROUNDING
     most_for_taker = most - outlines_of(episode)[outline_without(episode, giver, given_a, given_b)].distance
     rest_of_taker = outline_without(episode, taker, returned, blank)
     if outlines_of(episode)[rest_of_taker].distance >= most_for_taker:
@@ -186,7 +187,7 @@ def _may_save_by_spans(
 def _least_distance_after(episode: Record, batch: Record, out_a: Record, out_b: Record, joining: np.uint64) -> float:
     """If two orders left, either of which may be blank, and orders with picks in the aisles `joining` came."""
     blank = orders_of(episode)[NONE]
-    least = -_ROUNDING
+    least = -ROUNDING
     if batch.size > (out_a.index != NONE) + (out_b.index != NONE):
         least += distance_after(episode, batch, out_a, out_b, blank, blank)
     if episode.aisle_count <= MASK_BITS:

@@ -41,6 +41,12 @@ def overhead_of(episode: Record, order: Record) -> float:
 
 
 @inlined
+def price_of(episode: Record, order: Record) -> float:
+    """The seconds that an order usually adds to a full tour."""
+    return seconds_at_the_shelves(episode, order) + overhead_of(episode, order)
+
+
+@inlined
 def overhead_per_load(episode: Record, batch: Record) -> float:
     """A batch's seconds of setup and walk, for each unit of its `bulk`."""
     return (episode.setup_time + batch.distance / episode.speed) / bulk(episode, batch.load, batch.size)
@@ -199,6 +205,33 @@ def list_members(episode: Record, batch: Record, out_a: Record, out_b: Record, i
             members[count] = joining
             count += 1
     return count
+
+
+@inlined
+def loads_to_return(episode: Record, giver: Record, taker: Record, given_load: float) -> tuple[float, float]:
+    """The lightest and the heaviest order that `taker` can return for that load, so that both carts hold theirs."""
+    lightest = taker.load + given_load - episode.capacity - TOLERANCE
+    return lightest, episode.capacity + TOLERANCE - giver.load + given_load
+
+
+@inlined
+def trade_if_shorter(
+    episode: Record, giver: Record, taker: Record, given_a: Record, given_b: Record, returned: Record
+) -> bool:
+    """Trade two orders of `giver` for one of `taker` if that saves time. `given_b` and `returned` may be blank."""
+    blank = orders_of(episode)[NONE]
+    saved = giver.distance + taker.distance - distance_after(episode, taker, returned, blank, given_a, given_b)
+    if giver.size == 1 and returned.index == NONE:
+        saved += episode.setup_time * episode.speed  # A whole tour is saved. Its setup counts as metres.
+    else:
+        saved -= distance_after(episode, giver, given_a, given_b, returned, blank)
+    if saved <= TOLERANCE:
+        return False
+    giver_index, taker_index = given_a.batch, orders_of(episode)[taker.first].batch
+    move(episode, given_a, taker_index)
+    move(episode, given_b, taker_index)
+    move(episode, returned, giver_index)
+    return True
 
 
 @inlined

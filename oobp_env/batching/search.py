@@ -6,15 +6,17 @@ Their effort is a count of rounds, so results repeat.
 from oobp_env.batching.bounds import is_settled_pair, may_save, note_settled_pair
 from oobp_env.batching.partition import (
     attach,
-    distance_after,
     empty,
     fits,
     has_a_tote,
+    loads_to_return,
     move,
     open_batch,
     refresh,
     total_service,
+    trade_if_shorter,
 )
+from oobp_env.batching.screening import can_screen, improve_by_screening
 from oobp_env.kernels.bits import as_index, as_share, random_bits
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, members_of, orders_of
@@ -143,13 +145,7 @@ def descend(episode: Record, with_two_for_one: bool) -> None:
                     continue
                 if is_settled_pair(episode, changed, other, with_two_for_one):
                     continue
-                if (
-                    _shift(episode, changed, other)
-                    or _shift(episode, other, changed)
-                    or _swap(episode, changed, other)
-                    or (with_two_for_one and _swap_two_for_one(episode, changed, other))
-                    or (with_two_for_one and _swap_two_for_one(episode, other, changed))
-                ):
+                if _improve(episode, changed, other, with_two_for_one):
                     refresh(episode, changed)
                     refresh(episode, other)
                     is_settled = False
@@ -158,26 +154,28 @@ def descend(episode: Record, with_two_for_one: bool) -> None:
 
 
 @inlined
+def _improve(episode: Record, one: Record, other: Record, with_two_for_one: bool) -> bool:
+    """Make the first move between them that saves time, and return whether there was one."""
+    if can_screen(episode, one, other):
+        return improve_by_screening(episode, one, other, with_two_for_one)
+    return (
+        _shift(episode, one, other)
+        or _shift(episode, other, one)
+        or _swap(episode, one, other)
+        or (with_two_for_one and _swap_two_for_one(episode, one, other))
+        or (with_two_for_one and _swap_two_for_one(episode, other, one))
+    )
+
+
+@inlined
 def _exchange_if_shorter(
     episode: Record, giver: Record, taker: Record, given_a: Record, given_b: Record, returned: Record
 ) -> bool:
-    """Trade two orders of `giver` for one of `taker` if that saves time. `given_b` and `returned` may be blank."""
+    """As `trade_if_shorter`, but a bound may spare the routing."""
     is_worth_bounding = not episode.has_shortcut and giver.size + taker.size >= _FEWEST_ORDERS_TO_BOUND
     if is_worth_bounding and episode.routing != OWN and not may_save(episode, giver, taker, given_a, given_b, returned):
         return False
-    blank = orders_of(episode)[NONE]
-    saved = giver.distance + taker.distance - distance_after(episode, taker, returned, blank, given_a, given_b)
-    if giver.size == 1 and returned.index == NONE:
-        saved += episode.setup_time * episode.speed  # A whole tour is saved. Its setup counts as metres.
-    else:
-        saved -= distance_after(episode, giver, given_a, given_b, returned, blank)
-    if saved <= TOLERANCE:
-        return False
-    giver_index, taker_index = given_a.batch, orders_of(episode)[taker.first].batch
-    move(episode, given_a, taker_index)
-    move(episode, given_b, taker_index)
-    move(episode, returned, giver_index)
-    return True
+    return trade_if_shorter(episode, giver, taker, given_a, given_b, returned)
 
 
 @kernel
@@ -198,9 +196,7 @@ def _shift(episode: Record, giver: Record, taker: Record) -> bool:
 @inlined
 def _swap_for_any(episode: Record, giver: Record, taker: Record, given_a: Record, given_b: Record) -> bool:
     """Try each order of `taker` in return for the given ones."""
-    given_load = given_a.load + given_b.load
-    lightest = taker.load + given_load - episode.capacity - TOLERANCE
-    heaviest = episode.capacity + TOLERANCE - giver.load + given_load
+    lightest, heaviest = loads_to_return(episode, giver, taker, given_a.load + given_b.load)
     current = taker.first
     while current != NONE:
         returned = orders_of(episode)[current]

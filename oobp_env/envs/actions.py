@@ -3,11 +3,13 @@
 import numpy as np
 from gymnasium import spaces
 
+from oobp_env.envs.compose.stepping import write_masks
 from oobp_env.envs.options import ComposeOptions, EnvOptions
 from oobp_env.kernels.jit import entry, inlined
 from oobp_env.kernels.records import Record
 from oobp_env.problem.choices import (
     ACTION_MODES,
+    BUILD,
     COMPOSE_MODES,
     CONTINUOUS,
     DISCRETE,
@@ -16,6 +18,7 @@ from oobp_env.problem.choices import (
     OLDEST,
     ORDERS,
     SELECT,
+    SEND,
     START_FULLEST,
     WAIT,
     WINDOW,
@@ -33,7 +36,8 @@ class Actions:
         self.mode = (*ACTION_MODES, *COMPOSE_MODES).index(options.action_mode)
         self.are_whole = self.mode not in (WINDOW, CONTINUOUS)
         horizon = scenario.longest_horizon
-        rows, places = (options.order_rows, options.menu_size) if isinstance(options, ComposeOptions) else (0, 0)
+        rows, places = (options.rows_in(scenario), options.menu_size) if isinstance(options, ComposeOptions) else (0, 0)
+        self.rows = rows
         self.width = rows if self.mode == ORDERS else 1  # the numbers in one action
         self.lowest, self.highest, self._in_words = {
             DISCRETE: (0.0, 1.0, "0 (wait) or 1 (start)"),
@@ -42,6 +46,7 @@ class Actions:
             CONTINUOUS: (-1.0, 1.0, "a number from -1 to 1. Clip it to that range"),
             MENU: (0.0, float(places), f"0 (wait), or 1 to {places} (start that candidate)"),
             ORDERS: (0.0, 1.0, f"a mark, 0 or 1, for each of the {rows} rows"),
+            BUILD: (0.0, float(SEND + rows), f"0 to {SEND - 1} (wait), {SEND} (send), or up to {SEND + rows} (a row)"),
         }[self.mode]
 
     def space(self) -> spaces.Space:
@@ -50,6 +55,23 @@ class Actions:
         if self.are_whole:
             return spaces.Discrete(int(self.highest) + 1)
         return spaces.Box(self.lowest, self.highest, (1,), np.float64 if self.mode == WINDOW else np.float32)
+
+    def in_their_type(self, actions: np.ndarray) -> np.ndarray:
+        """From a row of floats for each env to what the vector env's space holds."""
+        if self.mode == ORDERS:
+            return actions.astype(np.int8)
+        if self.are_whole:
+            return actions[:, 0].astype(np.int64)
+        return actions if self.mode == WINDOW else actions.astype(np.float32)
+
+    def masks(self, memory: np.ndarray, shown: np.ndarray) -> np.ndarray:
+        """As sb3-contrib wants them, for each row of `shown`. `OOBP-v0` forbids nothing."""
+        if not self.are_whole:
+            raise InputError('only whole actions have masks. Use action_mode="discrete" or "select"')
+        masks = np.full((len(shown), self.width * (int(self.highest) + 1)), self.mode < MENU)
+        if self.mode >= MENU:
+            write_masks(memory, self.mode, shown, masks)
+        return masks
 
     def check(self, actions: object, count: int) -> np.ndarray:
         """`count` actions as one row of floats."""

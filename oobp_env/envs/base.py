@@ -9,6 +9,7 @@ import gymnasium
 import numpy as np
 
 from oobp_env.envs.actions import Actions
+from oobp_env.envs.labels import Labeller
 from oobp_env.envs.options import EnvOptions, options_for, read_arguments
 from oobp_env.envs.reward import cost_of_stalling, reward_space, term_indices
 from oobp_env.generator.drawing import ANY_RECIPE
@@ -18,16 +19,18 @@ from oobp_env.kernels.turns import TakesTurns, in_turn
 from oobp_env.problem.errors import InputError, check_choice, check_integer, suggestion, warn_of_no_effect
 from oobp_env.problem.model import Instance
 from oobp_env.problem.results import DUE_TIMES
-from oobp_env.protocol.policy import Answer, read_answer
+from oobp_env.protocol.policy import Answer
 from oobp_env.protocol.simulation import Simulation
 from oobp_env.protocol.state import State, Tour
 from oobp_env.simulation.driver import FINISHED, RUNNING, STALLED
-from oobp_env.simulation.episode import Decision
 
 OPENING = -1
 """In place of an action mode: take no action, and only run a loaded episode to its first decision."""
 
 WHOLE_NUMBERS = frozenset((int, np.int64, np.int32))
+HIDDEN_ORDERS = "hidden_orders"
+"""In the mode `build`, the key of `info` that counts the pending orders for which there is no row."""
+
 FAILED = -1
 """The status of an episode whose step raised an error halfway, as a user's own batcher may."""
 
@@ -47,6 +50,8 @@ class BaseEnv(TakesTurns, gymnasium.Env):
         self._zeros = {result.name: result.kind() for result in scenario.results} if options.constant_info else {}
         self._is_shaped = options.is_shaped
         self._actions = Actions(options, scenario)
+        self._labeller = Labeller(self._actions)
+        self._shown = np.zeros(0, np.uint64)  # what the rows and the actions stand for, if they stand for orders
         self._term_indices = term_indices(scenario)
         if render_mode:
             self.render_mode = check_choice("render_mode", render_mode, self.metadata["render_modes"])
@@ -83,9 +88,15 @@ class BaseEnv(TakesTurns, gymnasium.Env):
         self._simulation.load(self._stream, self._episodes, recipe=recipe)
         self._episodes += 1
         self._status = FAILED
+        self._simulation.episode.make_batches()  # An imagined episode stands at a decision already.
+        self._simulation.episode.spare_the_batcher(self._options.builds)
         observation = self._open()
         self._status = RUNNING
-        return observation, {"elapsed": 0.0, **self._zeros} if self._zeros else {}
+        info = {"elapsed": 0.0, **self._zeros} if self._zeros else {}
+        return observation, info | self._hidden_orders() if self._options.builds else info
+
+    def _hidden_orders(self) -> dict[str, int]:
+        return {HIDDEN_ORDERS: max(self._simulation.episode.pending - self._actions.rows, 0)}
 
     def _outcome(self, observation: Any, cost: Any, elapsed: float, status: int) -> tuple[Any, Any, bool, bool, dict]:
         """What `step` returns."""
@@ -102,20 +113,42 @@ class BaseEnv(TakesTurns, gymnasium.Env):
             cost += per_result[self._term_indices] if options.vector_reward else weighted
         return observation, cost / -options.reward_scale, status == FINISHED, status == STALLED, info
 
-    def _decision_of(self, policy: Callable[[State], Answer]) -> Decision:
-        if not callable(policy):
-            raise InputError(f"action_of takes a callable, such as make_policy({policy!r})")
-        state = self.state
-        return Decision(state.now) if self._simulation.episode.done else read_answer(policy(state), state)
+    def action_of(self, policy: Callable[[State], Answer]) -> Any:
+        """The action that a policy takes now.
+
+        With `"window"`, a rule with deadlines plays exactly. With `"build"`, its answer is given one action at a
+        time, and a wait overshoots by no more than the shortest. In a mode with one wait, that lasts `max_wait`.
+
+        Args:
+            policy: A function of the `State`, such as `make_policy("M1")`.
+
+        Returns:
+            An action for `step`.
+
+        Raises:
+            InputError: If the policy's answer cannot be used, or no action can express it.
+        """
+        simulation = self._begun()
+        action = self._labeller.actions_of(policy, simulation.memory, self._shown[np.newaxis], lambda _: simulation)[0]
+        return action if action.ndim else int(action)
+
+    @in_turn
+    def action_masks(self) -> np.ndarray:
+        """For sb3-contrib: false for each action that the present decision forbids."""
+        return self._actions.masks(self._begun().memory, self._shown[np.newaxis])[0]
 
     def render(self) -> Any:
-        """The warehouse, the routes and the pending batches: an image or text, as `render_mode` says."""
+        """The warehouse, the routes and the pending orders: an image or text, as `render_mode` says."""
         if self.render_mode is None:
             return None
         from oobp_env.rendering import frame  # Matplotlib is slow to import.
 
         draw = frame.as_text if self.render_mode == "ansi" else frame.as_image
-        return draw(frame.scene_of(self._begun()))
+        return draw(frame.scene_of(self._begun(), self._open_cart()))
+
+    def _open_cart(self) -> list[int] | None:
+        """Its orders, in the mode that has one."""
+        return None
 
     @property
     def state(self) -> State:
@@ -137,10 +170,10 @@ class BaseEnv(TakesTurns, gymnasium.Env):
             raise gymnasium.error.ResetNeeded("no episode has begun: call reset() first")
         return self._simulation
 
-    def _stand_at(self, seed: int, copy_into: Callable[[Simulation], None]) -> None:
+    def _stand_at(self, seed: int, simulation: Simulation, shown: np.ndarray) -> None:
         """For the SB3 adapter: show an episode that is running elsewhere."""
-        copy_into(self._simulation)
-        _, number, _ = self._simulation.episode_key
+        self._simulation, self._shown = simulation, shown
+        _, number, _ = simulation.episode_key
         self._seed, self._episodes, self._status = seed, number + 1, RUNNING
 
     def _recipe_in(self, options: dict[str, Any]) -> int:

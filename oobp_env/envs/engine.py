@@ -3,15 +3,16 @@
 import os
 import time
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode
 
 from oobp_env.envs.actions import Actions
+from oobp_env.envs.compose.layout import ObservationLayout
 from oobp_env.envs.engine_kernels import (
     ALONE,
     CACHE_LINE_WORDS,
@@ -22,9 +23,10 @@ from oobp_env.envs.engine_kernels import (
     StepRules,
     work,
 )
-from oobp_env.envs.options import EnvOptions
+from oobp_env.envs.labels import Labeller
+from oobp_env.envs.options import ComposeOptions, EnvOptions
 from oobp_env.envs.reward import cost_of_stalling, term_indices
-from oobp_env.features.observation import feature_names
+from oobp_env.features.observation import feature_names, observation_space
 from oobp_env.generator.drawing import Source, without_room_for_lines
 from oobp_env.generator.source import build_source
 from oobp_env.kernels.jit import with_fixed_types
@@ -34,12 +36,11 @@ from oobp_env.problem.choices import MENU
 from oobp_env.problem.errors import InputError, check_integer
 from oobp_env.problem.results import RESULTS
 from oobp_env.problem.running import usable_cores
+from oobp_env.protocol.policy import Answer
 from oobp_env.protocol.simulation import Simulation
+from oobp_env.protocol.state import State
 from oobp_env.scenario.scenario import Scenario
 from oobp_env.simulation.driver import FINISHED, RUNNING
-
-if TYPE_CHECKING:
-    from oobp_env.envs.compose.stepping import ObservationLayout
 
 _SECONDS_OF_A_ROUND, _FEWEST_STEPS_OF_A_ROUND = 0.02, 8
 _MOST_GROWTH = 1.5  # One stall must not decide many rounds.
@@ -107,6 +108,7 @@ _PARTS_PER_THREAD = 8
 _AFTER_A_FAILURE = 2**62  # in place of the count of parts done. It is so high that no thread waits for more
 _MOST_THREADS_BY_DEFAULT = 8
 _ENVS_WORTH_A_THREAD = {"fcfs": 128, "due": 128, "vnd": 128, "ils": 8, "gvns": 8}
+_CARTS_WORTH_A_THREAD = 8
 _SPARSE_AND_CUT_SHORT = (
     'with reward="sparse", an episode that max_episode_steps cuts short costs nothing, '
     'so an agent may learn to dawdle. Use reward="shaped"'
@@ -135,6 +137,7 @@ class Step(NamedTuple):
     truncated: np.ndarray
     results: dict[str, np.ndarray]  # 0 but where an episode terminated, and empty if none did
     final_observations: np.ndarray | None  # if an env was reset within the step, what each showed before that
+    hidden_orders: np.ndarray | None  # in the mode `build`, and before any such reset
 
 
 class Engine(TakesTurns):
@@ -146,11 +149,15 @@ class Engine(TakesTurns):
         threads: int | None,
         autoreset: AutoresetMode,
         max_episode_steps: int | None = None,
-        layout: "ObservationLayout | None" = None,
     ) -> None:
         """Each episode comes from one of `scenarios`, at random. The first says what the actions and results are."""
         super().__init__()
-        self._autoreset, self._layout = autoreset, layout
+        self._autoreset, self._scenario, self._builds = autoreset, scenarios[0], options.builds
+        self.layout = layout = (
+            ObservationLayout(options, scenarios[0], scenarios[0].parts)
+            if isinstance(options, ComposeOptions)
+            else None
+        )
         self.size = size = check_integer("num_envs", size, 1, MAX_ENVS)
         if own_code := scenarios[0].own_code:
             raise InputError(
@@ -159,7 +166,8 @@ class Engine(TakesTurns):
             )
         self.feature_names = layout.feature_names if layout else feature_names(scenarios[0].parts)
         self.actions = Actions(options, scenarios[0])
-        self.source = build_source(scenarios)
+        self.observation_space = layout.space() if layout else observation_space(len(self.feature_names))
+        self.source = self._whole_source = build_source(scenarios)
         if self.actions.mode < MENU:
             self.source = without_room_for_lines(self.source)
         needed_bytes = int(self.source.first_states[0]["words"]) * WORD.itemsize * size
@@ -167,9 +175,10 @@ class Engine(TakesTurns):
             needed, limit = needed_bytes / 1e9, MAX_BYTES / 1e9
             raise InputError(f"{size:,} such envs need {needed:,.0f} GB, and the limit is {limit:.0f} GB")
         # Steps with the other batchers are long and uneven, so helpers always pay, and timing them would mislead.
-        is_paced = threads is None and scenarios[0].batching in ("fcfs", "due", "vnd")
+        is_paced = threads is None and (options.builds or scenarios[0].batching in ("fcfs", "due", "vnd"))
         if threads is None:
-            worthwhile = size // min(_ENVS_WORTH_A_THREAD[str(scenario.batching)] for scenario in scenarios)
+            by_batcher = min(_ENVS_WORTH_A_THREAD[str(scenario.batching)] for scenario in scenarios)
+            worthwhile = size // (_CARTS_WORTH_A_THREAD if options.builds else by_batcher)
             threads = min(worthwhile, usable_cores(), _MOST_THREADS_BY_DEFAULT) if worthwhile > 1 else 1
         self._threads = min(check_integer("threads", threads, 1, 1024), size)
         self._pacer = Pacer() if is_paced and self._threads > 1 else None
@@ -189,7 +198,7 @@ class Engine(TakesTurns):
             memory=allocate_for_envs(self.source.first_states[0], size),
             slots=np.zeros(size, SLOT),
             actions=np.zeros((size, self.actions.width)),
-            menus=layout.new_menu(size) if layout else np.zeros((size, 0), np.uint64),
+            shown=layout.new_shown(size) if layout else np.zeros((size, 0), np.uint64),
             counters=np.zeros(FIRST_CLAIM + parts * CACHE_LINE_WORDS, np.int64),
             observations=np.zeros((size, layout.size if layout else len(self.feature_names)), np.float32),
             rewards=np.zeros((size, len(RESULTS) if options.vector_reward else 1)),
@@ -198,13 +207,15 @@ class Engine(TakesTurns):
         self._term_indices = term_indices(scenarios[0])
         self._reported = [(result.name, result.kind, RESULTS.index(result)) for result in scenarios[0].results]
         self._helpers: _Helpers | None = None
+        self._labeller = Labeller(self.actions)
+        self._simulations: dict[int, Simulation] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_helpers": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        self.source = Source(*map(owned, self.source))
+        self.source, self._whole_source = Source(*map(owned, self.source)), Source(*map(owned, self._whole_source))
         self._buffers = Buffers(*map(owned, self._buffers))
 
     @property
@@ -222,6 +233,7 @@ class Engine(TakesTurns):
         slots = self._buffers.slots
         for env, stream in streams.items():
             slots[env]["stream"], slots[env]["episodes"] = stream, 0
+            self._simulations.pop(env, None)  # It might take the same episode, played again, for the one that it has.
         if mask is None:
             mask = np.ones(self.size, bool)
         # The kernel resets the envs that have ended, so for a moment the status stands for the mask.
@@ -229,10 +241,20 @@ class Engine(TakesTurns):
         slots["status"] = np.where(mask, FINISHED, RUNNING)
         _work_quickly(self._buffers, self.source, self._rules._replace(only_resets=True), ALONE, self._threads)
         slots["status"][~mask] = statuses[~mask]
-        return self._shown()
+        return self._observed()
 
-    def _shown(self) -> Any:
-        return self._layout.copied(self.observations) if self._layout else self.observations.copy()
+    def _observed(self) -> Any:
+        return self.layout.copied(self.observations) if self.layout else self.observations.copy()
+
+    def parts_of(self, observations: np.ndarray) -> Any:
+        """Rows like those of `observations`, or one row, as the observation space has them."""
+        return self.layout.split(observations) if self.layout else observations
+
+    def hidden_orders(self) -> np.ndarray | None:
+        """In the mode `build`, how many of each env's pending orders have no row."""
+        if not self._builds:
+            return None
+        return np.maximum(records_in(self._buffers.memory, self.size)["pending"] - self.actions.rows, 0)
 
     @in_turn
     def step(self, actions: np.ndarray) -> Step:
@@ -252,7 +274,7 @@ class Engine(TakesTurns):
             self._charge_stalled_envs()
         is_vector = self._rules.vector_reward
         step = Step(
-            observations=self._shown(),
+            observations=self._observed(),
             rewards=buffers.rewards.take(self._term_indices, axis=1) if is_vector else buffers.rewards.flatten(),
             elapsed=slots["elapsed"].copy(),
             stepped=slots["stepped"].copy(),
@@ -260,11 +282,14 @@ class Engine(TakesTurns):
             truncated=truncated,
             results=self.results() if any_terminated else {},
             final_observations=None,
+            hidden_orders=self.hidden_orders(),
         )
         if not self._rules.resets_at_once or not (any_terminated or any_truncated):
             return step
         final_observations = buffers.observations.copy()
         final_observations[terminated] = 0.0
+        if step.hidden_orders is not None:
+            step.hidden_orders[terminated] = 0
         observations = self.reset({}, truncated) if any_truncated else step.observations
         return step._replace(observations=observations, final_observations=final_observations)
 
@@ -292,13 +317,28 @@ class Engine(TakesTurns):
         return {name: results[index].astype(kind) for name, kind, index in self._reported}
 
     @in_turn
-    def copy_into(self, env: int, simulation: Simulation) -> None:
-        """Have a simulation of the same scenario stand at an env's present decision."""
-        slot = self._buffers.slots[env]
+    def action_masks(self) -> np.ndarray:
+        return self.actions.masks(self._buffers.memory, self._buffers.shown)
+
+    @in_turn
+    def actions_of(self, policy: Callable[[State], Answer]) -> np.ndarray:
+        return self._labeller.actions_of(policy, self._buffers.memory, self._buffers.shown, self._simulation_of)
+
+    @in_turn
+    def copy_of(self, env: int) -> tuple[Simulation, np.ndarray]:
+        """A simulation that stands at an env's present decision, and the env's menu or cart."""
+        return self._simulation_of(env), self._buffers.shown[env].copy()
+
+    def _simulation_of(self, env: int) -> Simulation:
+        """Each env keeps its own, and with it what a policy remembers of the episode."""
+        if env not in self._simulations:
+            self._simulations[env] = Simulation(self._scenario, self._whole_source)
+        slot, simulation = self._buffers.slots[env], self._simulations[env]
         stream, number = int(slot["stream"]), int(slot["episodes"]) - 1
         if simulation.episode_key != (stream, number, 0):
             simulation.load(stream, number)
         copy_out(self._buffers.memory, env, simulation.memory, keeps_own_lines=True)  # The engine may not keep any.
+        return simulation
 
     def close(self) -> None:
         if self._helpers and self._helpers.process == os.getpid():

@@ -10,20 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oobp_env.envs.actions import decide_by_action
+from oobp_env.envs.compose import stepping
 from oobp_env.envs.reward import seconds_since, step_cost
 from oobp_env.features.observation import observe
 from oobp_env.generator.drawing import ANY_RECIPE, Source, load_episode
 from oobp_env.kernels.instructions import atomic_add, atomic_raise, atomic_read, prefetch
 from oobp_env.kernels.jit import entry, inlined, kernel
 from oobp_env.kernels.memory import OFFSET_OF, RECORD_WORDS, as_array, episode_of
-from oobp_env.kernels.on_demand import on_demand_from
 from oobp_env.kernels.records import BATCH, DISTINCT_LOAD, LOAD_BUCKET, ORDER, TABLES, TOUR, Record, record
-from oobp_env.problem.choices import MENU
+from oobp_env.problem.choices import BUILD, MENU
 from oobp_env.simulation.driver import FINISHED, RUNNING, STALLED, begin, follow
 from oobp_env.simulation.loop import blank_decision
-
-_decide_composed = on_demand_from("oobp_env.envs.compose.stepping", "decide", None)
-_observe_composed = on_demand_from("oobp_env.envs.compose.stepping", "observe", None)
 
 SLOT = record(
     stream="i8",
@@ -56,7 +53,7 @@ class Buffers(NamedTuple):
     memory: np.ndarray  # see allocate_for_envs
     slots: np.ndarray  # (envs,) of SLOT
     actions: np.ndarray  # (envs, the numbers in one action)
-    menus: np.ndarray  # (envs, words), with no words unless the agent chooses orders
+    shown: np.ndarray  # (envs, words): menus or carts, with no words unless the agent chooses orders
     counters: np.ndarray  # (FIRST_CLAIM + parts × CACHE_LINE_WORDS,)
     observations: np.ndarray  # (envs, FEATURES)
     rewards: np.ndarray  # (envs, 1), or for a vector reward (envs, RESULTS)
@@ -132,8 +129,8 @@ def _step_envs(buffers: Buffers, source: Source, rules: StepRules, first_env: in
         if slot.stepped:
             before, decision = episode.now, blank_decision(episode)
             if composes:
-                taken = buffers.menus[env], rules.mode, buffers.actions[env], episode.max_wait
-                _decide_composed(episode, taken, decision)
+                taken = buffers.shown[env], rules.mode, buffers.actions[env], episode.max_wait
+                stepping.decide(episode, taken, decision)
             else:
                 decide_by_action(episode, (rules.mode, buffers.actions[env, 0], episode.max_wait), decision)
             slot.status = follow(episode)
@@ -156,10 +153,11 @@ def _step_envs(buffers: Buffers, source: Source, rules: StepRules, first_env: in
             load_episode(memory, source, ANY_RECIPE, slot.stream, slot.episodes, 0, composes)
             slot.episodes += 1
             slot.status, slot.steps = RUNNING, 0
+            episode.spares_batcher = rules.mode == BUILD
             begin(episode, composes)
             step_cost(episode, rules.is_shaped)  # Rewards count from this potential.
         if composes:
-            _observe_composed(episode, buffers.menus[env], buffers.observations[env])
+            stepping.observe(episode, rules.mode, buffers.shown[env], buffers.observations[env])
         else:
             observe(episode, buffers.observations[env])
 

@@ -1,6 +1,5 @@
 """The Gymnasium environment."""
 
-from collections.abc import Callable
 from typing import Any
 
 import gymnasium
@@ -13,21 +12,7 @@ from oobp_env.envs.reward import seconds_since, step_cost
 from oobp_env.features.observation import FEATURES, feature_names, observation_space, observe
 from oobp_env.kernels.jit import entry
 from oobp_env.kernels.memory import episode_in
-from oobp_env.problem.choices import (
-    CONTINUOUS,
-    SELECT,
-    SELECTIONS_WITHOUT_DUE_TIMES,
-    START,
-    START_FULLEST,
-    START_OLDEST,
-    WAIT,
-    WINDOW,
-)
-from oobp_env.problem.errors import InputError
-from oobp_env.problem.limits import TOLERANCE
-from oobp_env.protocol.policy import Answer
 from oobp_env.protocol.simulation import Simulation
-from oobp_env.protocol.state import State
 from oobp_env.simulation.driver import RUNNING, begin, follow
 from oobp_env.simulation.loop import blank_decision
 
@@ -143,39 +128,6 @@ class OOBPEnv(BaseEnv):
             return self._outcome(observation, cost, elapsed, status)
         finally:
             self._turn.release()
-
-    def action_of(self, policy: Callable[[State], Answer]) -> Any:
-        """The action that a policy takes now. A rule with deadlines plays exactly only with `action_mode="window"`.
-
-        Args:
-            policy: A function of the `State`, such as `make_policy("M1")`.
-
-        Returns:
-            An action for `step`.
-
-        Raises:
-            InputError: If the policy's answer cannot be used, or the action mode cannot express it.
-        """
-        start_time, selection, orders = self._decision_of(policy)
-        state, mode, selection = self.state, self._actions.mode, selection or self._scenario.selection
-        if orders is not None:
-            raise InputError("the policy named orders, which no action of this env can do. Use OOBP-Compose-v0")
-        if selection not in (SELECTIONS_WITHOUT_DUE_TIMES if mode == SELECT else [self._scenario.selection]):
-            needs = (
-                'action_mode="select"' if selection != "earliest_due" else f"selection={selection!r} and another mode"
-            )
-            raise InputError(f"the policy chose the {selection} batch, which needs {needs}")
-        waits = start_time > state.now + TOLERANCE
-        if mode == CONTINUOUS:
-            share = min((start_time - state.now) / self._scenario.max_wait, 1.0)
-            return np.array([share if waits else -1.0], np.float32)
-        if mode == WINDOW:
-            return np.array([min(start_time - state.now, self._actions.highest) if waits else 0.0])
-        if waits:
-            return WAIT
-        if mode == SELECT:
-            return START_OLDEST if selection == "oldest" else START_FULLEST
-        return START
 
 
 @entry

@@ -1,15 +1,18 @@
-"""The reward. The shaped one pays each change in a potential: the cost that the episode has run up so far.
+"""The reward. The shaped one pays each change in a potential: a forecast of the final objective.
 
-The potential counts planned work as well as started work, or waiting would look free. A trend that depends only on
-the orders so far is subtracted from it. That removes most of the noise, and favours no action.
+The forecast counts the work that is done, pending and still expected, so a cost is charged when it becomes likely, and
+putting it off gains nothing. The same forecast for an ideal crew is subtracted. That crew never waits, and picks each
+order at its price. So it depends only on the orders so far, removes most of the noise, and favours no action.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
-from oobp_env.features.observation import oldest_turnover_if_started
+from oobp_env.features.forecast import foresee_deadlines, foresee_overtime, pending_price, seconds_of_arrivals_left
+from oobp_env.features.observation import time_unit, workload
 from oobp_env.kernels.jit import entry, inlined, kernel
 from oobp_env.kernels.memory import (
     aisle_x_of,
@@ -20,20 +23,19 @@ from oobp_env.kernels.memory import (
     orders_of,
     tours_of,
 )
-from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import NONE, Record
-from oobp_env.problem.limits import TOLERANCE
+from oobp_env.problem.choices import FULLEST
 from oobp_env.problem.results import RESULT_NAMES
 from oobp_env.routing.routers import line_count, service_time
 from oobp_env.routing.walks import cross_aisle_walk
 from oobp_env.scenario.scenario import Scenario
 from oobp_env.simulation.booking import book_tour, close_the_books, weighted
-from oobp_env.simulation.crew import bring_all_back, busy_seconds_left, crew_seconds_until
-from oobp_env.simulation.deadlines import crew_seconds_for, next_due_time, shelf_seconds_so_far, work_due_by
+from oobp_env.simulation.crew import bring_all_back, busy_seconds_left
+from oobp_env.simulation.deadlines import shelf_seconds_so_far
 from oobp_env.simulation.episode import Episode
-from oobp_env.simulation.loop import admit_next
+from oobp_env.simulation.loop import admit_next, may_wait
 
-_TYPICAL_TURNOVER_IN_SOLO_TOURS = 2.0
+_TOURS_BEHIND_IN_AN_OVERLOAD = 2.0, 6.0  # by the horizon: from where it may be one, to where it surely is
 
 
 def reward_space(scenario: Scenario) -> spaces.Box:
@@ -53,57 +55,95 @@ def update_potential(episode: Record) -> Record:
     Once the episode is done, each term's potential is its result less an amount that no action affects.
     A term that is not named here has its result so far as its potential.
     """
-    potential, results = episode.potential, episode.results
-    copy_results(results, potential)
-    expected_orders = max(episode.arrival_rate * episode.horizon, 1.0)
+    potential, last_arrival = episode.potential, orders_of(episode)[episode.arrived - 1].arrival
+    copy_results(episode.results, potential)
+    clock, seconds_left = episode.now, seconds_of_arrivals_left(episode)
+    if episode.done or not may_wait(episode):  # The ideal crew's clock stops as the stream ends.
+        clock, seconds_left = episode.horizon if episode.cutoff else last_arrival, 0.0
+    tour, growth = time_unit(episode), workload(episode) - 1.0  # Each second adds so much to each picker's backlog.
+    stream = _Stream(clock, seconds_left, growth, tour, _chance_of_starving(episode, growth, tour))
     if episode.done:
-        stream_end = episode.horizon if episode.cutoff else orders_of(episode)[episode.arrived - 1].arrival
-        potential.completion_time -= stream_end
+        potential.completion_time -= clock
     else:
-        service = batches_of(episode)[episode.selected].service
-        backlog = (busy_seconds_left(episode) + episode.pending_service) / episode.pickers
-        pending_turnovers = episode.pending * (episode.now + service) - episode.pending_arrival_sum
-        potential.picking_time += episode.pending_service
-        potential.completion_time = max(results.completion_time - episode.now, service, backlog)
-        potential.max_turnover = max(results.max_turnover, oldest_turnover_if_started(episode))
-        potential.mean_turnover = (results.mean_turnover + pending_turnovers) / expected_orders
-        if episode.has_due_times or episode.has_crew:
-            _add_what_deadlines_threaten(episode)
+        _forecast(episode, stream)
+    backlog = max(episode.ideal_backlog - (clock - last_arrival), 0.0)
     potential.picking_time -= shelf_seconds_so_far(episode) + episode.arrived_overhead
-    potential.mean_turnover -= _TYPICAL_TURNOVER_IN_SOLO_TOURS * episode.arrived_solo_service / expected_orders
+    potential.completion_time -= _time_after_the_stream(stream, backlog)
+    potential.max_turnover -= max(episode.ideal_peak, _longest_turnover_to_come(stream, backlog, clock))
+    ideal_turnovers = episode.ideal_turnovers + _queueing_to_come(episode, stream, backlog)
+    expected_orders = max(episode.arrived + episode.arrival_rate * seconds_left, 1.0)
+    turnovers = potential.mean_turnover * episode.arrived if episode.done else potential.mean_turnover
+    potential.mean_turnover = (turnovers - ideal_turnovers) / expected_orders
     return potential
 
 
-@on_demand
-def _add_what_deadlines_threaten(episode: Record) -> None:
-    """The lateness and the overtime that the pending orders would have if the crew worked them off from now on."""
-    potential, orders, batches = episode.potential, orders_of(episode), batches_of(episode)
-    certainly_late = 0
-    for order in orders[episode.oldest_pending : episode.arrived]:
-        seconds_late = episode.now + batches[order.batch].service - order.due if order.tour == NONE else 0.0
-        if seconds_late > TOLERANCE:
-            certainly_late += 1
-            potential.tardiness += seconds_late
-    crowded_out, excess_at_worst = 0.0, 0.0  # By work that does not fit before its due time.
-    due = next_due_time(episode, -math.inf)
-    while due < math.inf:
-        work = work_due_by(episode, due)
-        excess = work - crew_seconds_for(episode, due)
-        if excess > excess_at_worst:
-            crowded_out, excess_at_worst = _orders_due_by(episode, due) * excess / work, excess
-        due = next_due_time(episode, due)
-    potential.late_orders += max(certainly_late, crowded_out)
-    potential.tardiness += crowded_out * excess_at_worst / (2.0 * episode.pickers)
-    if episode.crew_ends_at < math.inf:
-        potential.overtime += max(episode.pending_service - crew_seconds_until(episode, episode.crew_ends_at), 0.0)
+class _Stream(NamedTuple):
+    """What is known of the orders, whatever the agent did."""
+
+    clock: float
+    seconds_left: float
+    growth: float
+    tour: float  # the seconds of a solo tour
+    starving: float
 
 
 @inlined
-def _orders_due_by(episode: Record, due: float) -> int:
-    count = 0
-    for order in orders_of(episode)[episode.oldest_pending : episode.arrived]:
-        count += order.tour == NONE and order.due <= due
-    return count
+def _forecast(episode: Record, stream: _Stream) -> None:
+    """A backlog is the seconds until the pickers would have done all the work that they have."""
+    potential, now, oldest = episode.potential, episode.now, orders_of(episode)[episode.oldest_pending]
+    if episode.spares_batcher:
+        work, service = pending_price(episode) + episode.decision.open_waste, oldest.solo_service
+        oldest_service = service
+    else:
+        work, service = episode.pending_service, batches_of(episode)[episode.selected].service
+        oldest_service = batches_of(episode)[oldest.batch].service
+    backlog, age = (busy_seconds_left(episode) + work) / episode.pickers, now - oldest.arrival
+    until_all_are_back = max(potential.completion_time - now, service, backlog)
+    potential.picking_time += work
+    potential.completion_time = _time_after_the_stream(stream, until_all_are_back + now - stream.clock)
+    to_come = _longest_turnover_to_come(stream, backlog + now - stream.clock, stream.clock - oldest.arrival)
+    potential.max_turnover = max(potential.max_turnover, age + oldest_service, to_come)
+    mean_end = now + max(service, (service + backlog) / 2.0)
+    potential.mean_turnover += episode.pending * mean_end - episode.pending_arrival_sum
+    potential.mean_turnover += _queueing_to_come(episode, stream, backlog)
+    if episode.has_due_times or episode.has_crew:
+        if episode.decision.is_open:  # No time has passed and no order has left, so the same orders will be late.
+            foresee_overtime(episode, work)
+        else:
+            foresee_deadlines(episode, work)
+        potential.late_orders += episode.threat.late_orders
+        potential.tardiness += episode.threat.tardiness
+        potential.overtime += episode.threat.overtime
+
+
+@inlined
+def _time_after_the_stream(stream: _Stream, backlog: float) -> float:
+    return max(backlog + stream.growth * stream.seconds_left, stream.tour)
+
+
+@inlined
+def _longest_turnover_to_come(stream: _Stream, backlog: float, oldest_age: float) -> float:
+    """That of the order which meets the largest backlog, or of the oldest one if it starves until the end."""
+    largest_backlog = backlog + max(stream.growth, 0.0) * stream.seconds_left
+    return largest_backlog + stream.starving * (oldest_age + stream.seconds_left)
+
+
+@inlined
+def _chance_of_starving(episode: Record, growth: float, tour: float) -> float:
+    """In an overload there is always a fuller batch, so if the fullest leaves, a poor one stays until the end."""
+    if episode.selection != FULLEST or episode.asks_to_the_end:
+        return 0.0
+    maybe, surely = _TOURS_BEHIND_IN_AN_OVERLOAD
+    return min(max(growth * episode.horizon / tour - maybe, 0.0) / (surely - maybe), 1.0)
+
+
+@inlined
+def _queueing_to_come(episode: Record, stream: _Stream, backlog: float) -> float:
+    """The backlog that each expected order will meet, summed until it has drained or the stream has ended."""
+    seconds = stream.seconds_left
+    if backlog + stream.growth * seconds < 0.0:
+        seconds = backlog / -stream.growth
+    return episode.arrival_rate * seconds * (backlog + stream.growth * seconds / 2.0)
 
 
 @inlined

@@ -14,10 +14,11 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 
+from oobp_env.envs.base import HIDDEN_ORDERS, BaseEnv
+from oobp_env.envs.compose.env import ComposeEnv
 from oobp_env.envs.engine import Engine, Step
 from oobp_env.envs.env import OOBPEnv
-from oobp_env.envs.options import EnvOptions, option_names, read_arguments
-from oobp_env.features.observation import observation_space
+from oobp_env.envs.options import ComposeOptions, EnvOptions, kind_for, option_names, read_arguments
 from oobp_env.generator.seeds import Purpose, episode_stream
 from oobp_env.problem.errors import InputError, NoEffectWarning, check_choice, warn_of_no_effect
 from oobp_env.scenario.scenario import ARGUMENT_NAMES, Scenario
@@ -31,14 +32,15 @@ def make_sb3_env(
     render_mode: str | None = None,
     **arguments: Any,
 ) -> VecEnv:
-    """Many copies of `OOBP-v0` for Stable-Baselines3, stepped by one compiled call.
+    """Many copies of either env for Stable-Baselines3, stepped by one compiled call.
 
     Args:
         num_envs: The number of copies.
         threads: How many threads share each step. By default, as many as pay.
         max_episode_steps: Truncate an episode after so many steps.
         render_mode: `"rgb_array"`, for `VecVideoRecorder`.
-        **arguments: The env's, such as `action_mode`, `pickers` and `objective`.
+        **arguments: The env's, such as `action_mode`, `pickers` and `objective`. The action modes `"menu"`,
+            `"orders"` and `"build"` mean `OOBP-Compose-v0`.
 
     Returns:
         A `VecEnv`, to give to any of SB3's algorithms. It reports each episode's return, as `Monitor` does.
@@ -46,7 +48,7 @@ def make_sb3_env(
     Raises:
         InputError: If an argument cannot be used.
     """
-    options, checked = read_arguments(EnvOptions, arguments, "threads", "max_episode_steps", "render_mode")
+    options, checked = read_arguments(kind_for(arguments), arguments, "threads", "max_episode_steps", "render_mode")
     if options.vector_reward or options.constant_info:
         raise InputError("SB3 has no use for vector_reward or constant_info. Leave them out, or use gymnasium.make_vec")
     if render_mode is not None:
@@ -71,9 +73,7 @@ class EngineVecEnv(VecEnv):
         self._views = EnvViews(self._engine, scenarios[0], options, render_mode)
         self._returns, self._lengths = np.zeros(self._engine.size), np.zeros(self._engine.size, int)
         self._made_at = time.time()
-        super().__init__(
-            self._engine.size, observation_space(len(self._engine.feature_names)), self._engine.actions.space()
-        )
+        super().__init__(self._engine.size, self._engine.observation_space, self._engine.actions.space())
         self.metadata = dict(OOBPEnv.metadata)
         self.seed(secrets.randbits(31))
 
@@ -98,11 +98,15 @@ class EngineVecEnv(VecEnv):
         self._returns += step.rewards
         self._lengths += 1
         infos: list[dict[str, Any]] = [{"elapsed": elapsed} for elapsed in step.elapsed.tolist()]
+        if step.hidden_orders is not None:
+            for info, count in zip(infos, step.hidden_orders.tolist(), strict=True):
+                info[HIDDEN_ORDERS] = count
         dones = step.terminated | step.truncated
         if step.final_observations is not None:
             final_observations = self._observed(step.final_observations)
             for env in np.flatnonzero(dones).tolist():
-                infos[env] |= {"terminal_observation": final_observations[env], **self._summary(env, step)}
+                last = self._engine.parts_of(final_observations[env])
+                infos[env] |= {"terminal_observation": last, **self._summary(env, step)}
             self._returns[dones], self._lengths[dones] = 0.0, 0
         return self._observed(step.observations), step.rewards.astype(np.float32), dones, infos
 
@@ -113,7 +117,7 @@ class EngineVecEnv(VecEnv):
         return self.env_method("render")
 
     def has_attr(self, attr_name: str) -> bool:
-        return hasattr(OOBPEnv, attr_name) or super().has_attr(attr_name)
+        return hasattr(self._views.kind, attr_name) or super().has_attr(attr_name)
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         if attr_name in ("num_envs", "observation_space", "action_space"):
@@ -125,6 +129,9 @@ class EngineVecEnv(VecEnv):
             self._views.set(env, attr_name, value)
 
     def env_method(self, method_name: str, *arguments: Any, indices: Any = None, **keywords: Any) -> list[Any]:
+        if method_name in ("action_masks", "action_of") and self._views.seeds:  # All at once.
+            of_all = self._engine.action_masks if method_name == "action_masks" else self._engine.actions_of
+            return list(of_all(*arguments, **keywords)[list(self._get_indices(indices))])
         return [self._views.get(env, method_name)(*arguments, **keywords) for env in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
@@ -146,7 +153,7 @@ class EngineVecEnv(VecEnv):
         return observations
 
 
-_SETTINGS = (*option_names(EnvOptions), *ARGUMENT_NAMES)
+_SETTINGS = (*option_names(ComposeOptions), *ARGUMENT_NAMES)
 
 
 class EnvViews:
@@ -155,7 +162,10 @@ class EnvViews:
     def __init__(self, engine: Engine, scenario: Scenario, options: EnvOptions, render_mode: str | None) -> None:
         self._engine = engine
         self._arguments: dict[str, Any] = scenario.as_options() | asdict(options) | {"render_mode": render_mode}
-        self._views: dict[int, OOBPEnv] = {}
+        self.kind: type[BaseEnv] = ComposeEnv if engine.layout else OOBPEnv
+        if engine.layout:
+            self._arguments["order_rows"] = engine.layout.rows
+        self._views: dict[int, BaseEnv] = {}
         self.seeds: dict[int, int] = {}  # Empty until the first reset.
 
     def get(self, env: int, name: str) -> Any:
@@ -174,10 +184,10 @@ class EnvViews:
             raise InputError(f"{name} is fixed when the envs are made. Make new ones, and give them to model.set_env")
         setattr(self._view(env), name, value)
 
-    def _view(self, env: int) -> OOBPEnv:
+    def _view(self, env: int) -> BaseEnv:
         if env not in self._views:
             with warnings.catch_warnings(action="ignore", category=NoEffectWarning):
-                self._views[env] = OOBPEnv(**self._arguments)
+                self._views[env] = self.kind(**self._arguments)
         if env in self.seeds:
-            self._views[env]._stand_at(self.seeds[env], partial(self._engine.copy_into, env))
+            self._views[env]._stand_at(self.seeds[env], *self._engine.copy_of(env))
         return self._views[env]

@@ -1,6 +1,6 @@
 """The native vector env, made by `gymnasium.make_vec("OOBP-v0", n)`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium
@@ -8,13 +8,15 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from oobp_env.envs.base import HIDDEN_ORDERS
 from oobp_env.envs.engine import Engine, Step
 from oobp_env.envs.options import EnvOptions, read_arguments
 from oobp_env.envs.reward import reward_space
-from oobp_env.features.observation import FEATURES, observation_space
+from oobp_env.features.observation import FEATURES
 from oobp_env.generator.seeds import Purpose, episode_stream
 from oobp_env.problem.errors import InputError, check_choice, check_integer
-from oobp_env.scenario.scenario import Scenario
+from oobp_env.protocol.policy import Answer
+from oobp_env.protocol.state import State
 
 
 class OOBPVectorEnv(VectorEnv):
@@ -54,13 +56,12 @@ class OOBPVectorEnv(VectorEnv):
         )
         self.autoreset_mode = _check_autoreset_mode(autoreset_mode)
         self.metadata = type(self).metadata | {"autoreset_mode": self.autoreset_mode}
-        self._layout = layout = self._layout_for(options, checked)
-        self._engine = Engine([checked], options, num_envs, threads, self.autoreset_mode, max_episode_steps, layout)
+        self._engine = Engine([checked], options, num_envs, threads, self.autoreset_mode, max_episode_steps)
         self._has_constant_info = options.constant_info
         self.num_envs = self._engine.size
         self.single_action_space = self._engine.actions.space()
         self.feature_names = self._engine.feature_names
-        self.single_observation_space = layout.space() if layout else observation_space(len(self.feature_names))
+        self.single_observation_space = self._engine.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         if options.vector_reward:
@@ -69,13 +70,6 @@ class OOBPVectorEnv(VectorEnv):
         self._results = checked.results
         self._mask_keys = [f"_{result.name}" for result in checked.results]
         self._has_begun = False
-
-    def _layout_for(self, options: Any, scenario: Scenario) -> Any:
-        """Where the parts of an observation lie, if it has parts."""
-        return None
-
-    def _shown(self, observations: np.ndarray) -> Any:
-        return self._layout.split(observations) if self._layout else observations
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -97,18 +91,46 @@ class OOBPVectorEnv(VectorEnv):
         observations = self._engine.reset(streams, mask)
         self._has_begun = True
         info = self._constant_info(np.zeros(self.num_envs), {}, mask) if self._has_constant_info else {}
-        return observations, info
+        return observations, info | _hidden(self._engine.hidden_orders(), mask)
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        if not self._has_begun:
-            raise gymnasium.error.ResetNeeded("call reset() first")
-        step = self._engine.step(self._engine.actions.check(actions, self.num_envs))
+        step = self._begun().step(self._engine.actions.check(actions, self.num_envs))
         if step.final_observations is not None:
             info = self._info_with_final_steps(step, step.final_observations)
         else:
             # With constant keys, an env that only reset has an info too.
             info = self._info(step, np.ones(self.num_envs, bool) if self._has_constant_info else step.stepped)
+        if step.hidden_orders is not None:
+            info |= _hidden(self._engine.hidden_orders(), np.ones(self.num_envs, bool))
         return step.observations, step.rewards, step.terminated, step.truncated, info
+
+    def action_masks(self) -> np.ndarray:
+        """The single env's, with a row for each env."""
+        return self._begun().action_masks()
+
+    def action_of(self, policy: Callable[[State], Answer]) -> np.ndarray:
+        """The action that a policy takes now in each env, as the single env gives it. Built-in policies run compiled.
+
+        Args:
+            policy: A function of the `State`, such as `make_policy("PLAN")`.
+
+        Returns:
+            The actions for `step`. That of an env which has just ended means nothing.
+
+        Raises:
+            InputError: If the policy's answer cannot be used, or no action can express it.
+        """
+        return self._begun().actions_of(policy)
+
+    def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
+        """`action_masks` or `action_of`, with a value for each env, as Gymnasium's own vector envs give it."""
+        method = getattr(self, check_choice("the method", name, ("action_masks", "action_of")))
+        return tuple(method(*arguments, **keywords))
+
+    def _begun(self) -> Engine:
+        if not self._has_begun:
+            raise gymnasium.error.ResetNeeded("call reset() first")
+        return self._engine
 
     def _info(self, step: Step, mask: np.ndarray) -> dict[str, Any]:
         if self._has_constant_info:
@@ -128,12 +150,13 @@ class OOBPVectorEnv(VectorEnv):
         ended = step.terminated | step.truncated
         final_obs = np.full(self.num_envs, None, object)
         for env in np.flatnonzero(ended):
-            final_obs[env] = self._shown(final_observations[env])
+            final_obs[env] = self._engine.parts_of(final_observations[env])
         of_the_ended = step._replace(elapsed=np.where(ended, step.elapsed, 0.0))
         of_the_others = step._replace(elapsed=np.where(ended, 0.0, step.elapsed), results={})
         info = self._info(of_the_others, np.ones(self.num_envs, bool) if self._has_constant_info else ~ended)
         info |= {"final_obs": final_obs, "_final_obs": ended}
-        return info | {"final_info": self._info(of_the_ended, ended.copy()), "_final_info": ended.copy()}
+        final_info = self._info(of_the_ended, ended.copy()) | _hidden(step.hidden_orders, ended)
+        return info | {"final_info": final_info, "_final_info": ended.copy()}
 
     def _mask_in(self, options: dict[str, Any]) -> np.ndarray:
         for key in options.keys() - {"reset_mask"}:
@@ -147,6 +170,10 @@ class OOBPVectorEnv(VectorEnv):
 
     def close_extras(self, **kwargs: Any) -> None:
         self._engine.close()
+
+
+def _hidden(counts: np.ndarray | None, mask: np.ndarray) -> dict[str, np.ndarray]:
+    return {} if counts is None else {HIDDEN_ORDERS: counts * mask, f"_{HIDDEN_ORDERS}": mask.copy()}
 
 
 def _check_autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from oobp_env.batching.partition import bulk, fits, overhead_of, overhead_per_load
+from oobp_env.batching.partition import bulk, fits, overhead_per_load, price_of
 from oobp_env.kernels.bits import lowest_bit
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import allocate, batches_of, lay_out, members_of, orders_of, record_reader, table_reader
@@ -78,7 +78,7 @@ _FEW_ORDERS = 4
 @kernel
 def list_candidates(episode: Record, menu: Record) -> None:
     """The first is the selected batch. No two have the same orders."""
-    _list_urgent_orders(episode, menu)
+    menu.urgent_count = list_urgent_orders(episode, urgent_of(menu))
     menu.candidate_count = 0
     carts_so_far = bulk(episode, episode.arrived_load, episode.arrived) / episode.capacity
     are_sets_few = episode.pending <= _FEW_ORDERS or episode.arrived <= _SMALL_CART * carts_so_far
@@ -97,26 +97,23 @@ def list_candidates(episode: Record, menu: Record) -> None:
 
 
 @kernel
-def _list_urgent_orders(episode: Record, menu: Record) -> None:
-    """By due time, and then by age."""
-    orders, urgent, count = orders_of(episode), urgent_of(menu), 0
+def list_urgent_orders(episode: Record, rows: np.ndarray) -> int:
+    """Write the `index` of pending orders into as many rows as there are, by due time and then by age."""
+    orders, count = orders_of(episode), 0
     for order in orders[episode.oldest_pending : episode.arrived]:
         if order.tour != NONE:
             continue
         place = count
-        while place > 0 and orders[urgent[place - 1].index].due > order.due:
-            if place < len(urgent):
-                urgent[place] = urgent[place - 1]
+        while place > 0 and orders[rows[place - 1].index].due > order.due:
+            if place < len(rows):
+                rows[place].index = rows[place - 1].index
             place -= 1
-        if place < len(urgent):
-            urgent[place].index, urgent[place].price = order.index, _price_of(episode, order)
-            count = min(count + 1, len(urgent))
-    menu.urgent_count = count
-
-
-@inlined
-def _price_of(episode: Record, order: Record) -> float:
-    return seconds_at_the_shelves(episode, order) + overhead_of(episode, order)
+        if place < len(rows):
+            rows[place].index = order.index
+            count = min(count + 1, len(rows))
+    for row in rows[:count]:
+        row.price = price_of(episode, orders[row.index])
+    return count
 
 
 @inlined
@@ -165,7 +162,7 @@ def _add_batch(episode: Record, menu: Record, batch_index: int) -> None:
     candidate.service, current = batch.service, batch.first
     while current != NONE:
         order = orders_of(episode)[current]
-        _include(menu, candidate, order, _price_of(episode, order))
+        _include(menu, candidate, order, price_of(episode, order))
         current = order.next
     _keep_if_new(menu, menu.candidate_count)
 

@@ -78,19 +78,35 @@ def observe_due_times(episode: Record, observation: np.ndarray) -> None:
     features.urgent_share = urgent / episode.pending
     features.selected_urgent_share = selected_urgent / batches[episode.selected].size
     features.late_share = late / episode.pending
-    next_departure = math.inf
-    for departure in departures_of(episode)[: episode.departure_count]:
-        if departure > now:
-            next_departure = min(next_departure, departure)
-    features.next_departure = squash_time(next_departure - now, 8.0 * unit)
+    features.next_departure = squash_time(next_departure(episode) - now, 8.0 * unit)
     features.pool_size = squash(episode.batch_count / (2.0 * episode.pickers))
+
+
+@inlined
+def next_departure(episode: Record) -> float:
+    soonest = math.inf
+    for departure in departures_of(episode)[: episode.departure_count]:
+        if departure > episode.now:
+            soonest = min(soonest, departure)
+    return soonest
 
 
 @on_demand
 def observe_crew(episode: Record, observation: np.ndarray) -> None:
-    features, unit, now = _crew_features_in(observation), time_unit(episode), episode.now
+    features = _crew_features_in(observation)
+    observe_roster(episode, features, batches_of(episode)[episode.selected].service)
+    features.shift_work = 0.0
+    if episode.crew_ends_at < math.inf:
+        work = episode.pending_service + expected_work(episode, math.inf)
+        features.shift_work = min(work / max(crew_seconds_until(episode, episode.crew_ends_at), TOLERANCE), BOUND)
+
+
+@inlined
+def observe_roster(episode: Record, features: Record, service: float) -> None:
+    """`service` is that of the tour that would start."""
+    unit, now = time_unit(episode), episode.now
     features.next_roster_change = squash_time(episode.next_roster_change - now, 2.0 * unit)
-    features.on_duty_share, features.period_left, features.shift_work = 1.0, squash_time(math.inf, unit), 0.0
+    features.on_duty_share, features.period_left = 1.0, squash_time(math.inf, unit)
     if episode.crew_ends_at == math.inf:
         return
     crew, periods, on_duty = crew_of(episode), periods_of(episode), 0
@@ -99,9 +115,7 @@ def observe_crew(episode: Record, observation: np.ndarray) -> None:
         on_duty += has_begun and not member.is_away
     features.on_duty_share = on_duty / episode.pickers
     period_end = periods[crew[longest_idle(episode).index].period].end
-    features.period_left = squash_time(period_end - now - batches_of(episode)[episode.selected].service, unit)
-    work = episode.pending_service + expected_work(episode, math.inf)
-    features.shift_work = min(work / max(crew_seconds_until(episode, episode.crew_ends_at), TOLERANCE), BOUND)
+    features.period_left = squash_time(period_end - now - service, unit)
 
 
 FEATURES = (
@@ -199,8 +213,7 @@ def write_features(episode: Record, observation: np.ndarray, with_due_times: boo
     features, per_solo_tour = _features_in(observation), 1.0 / time_unit(episode)
     _observe_batches(episode, features, per_solo_tour)
     _observe_turnover(episode, features, per_solo_tour)
-    _observe_pickers(episode, features, per_solo_tour)
-    _observe_scenario(episode, features, per_solo_tour)
+    observe_the_day(episode, features, per_solo_tour)
 
 
 @inlined
@@ -210,10 +223,10 @@ def _observe_batches(episode: Record, features: Record, per_solo_tour: float) ->
     features.fill = min(bulk(episode, batch.load, batch.size) * per_cart, 1.0)
     features.room_fits = share_that_could_join(episode, batch)
     features.extra_batches = squash(episode.batch_count - 1.0)
-    features.pending_load = squash(bulk(episode, episode.pending_load, episode.pending) * per_cart)
-    features.pending_orders = squash(episode.pending / 4.0)
     features.service_time = squash(service * per_solo_tour)
     features.travel_share = batch.distance / (episode.speed * service)
+    features.selects_oldest = episode.selection != FULLEST
+    features.rebatches = not uses_next_fit(episode)
     features.time_per_item = 0.0
     if episode.results.picking_time > 0.0:
         against_earlier_tours = service * episode.started_items / (batch.items * episode.results.picking_time)
@@ -223,14 +236,23 @@ def _observe_batches(episode: Record, features: Record, per_solo_tour: float) ->
 @inlined
 def _observe_turnover(episode: Record, features: Record, per_solo_tour: float) -> None:
     oldest, worst = orders_of(episode)[episode.oldest_pending], episode.results.max_turnover
-    features.oldest_age = squash((episode.now - oldest.arrival) * per_solo_tour)
     features.oldest_is_selected = oldest.batch == episode.selected
     own = batches_of(episode)[oldest.batch]
     features.oldest_batch_fill = min(bulk(episode, own.load, own.size) * (1.0 / episode.capacity), 1.0)
-    features.worst_turnover = squash(worst * per_solo_tour / 2.0)
     features.turnover_margin = 0.0
     if episode.results.picking_time > 0.0:
         features.turnover_margin = squash((worst - oldest_turnover_if_started(episode)) * per_solo_tour)
+
+
+@inlined
+def observe_the_day(episode: Record, features: Record, per_solo_tour: float) -> None:
+    """The features that depend on no batch."""
+    features.pending_load = squash(bulk(episode, episode.pending_load, episode.pending) * (1.0 / episode.capacity))
+    features.pending_orders = squash(episode.pending / 4.0)
+    features.oldest_age = squash((episode.now - orders_of(episode)[episode.oldest_pending].arrival) * per_solo_tour)
+    features.worst_turnover = squash(episode.results.max_turnover * per_solo_tour / 2.0)
+    _observe_pickers(episode, features, per_solo_tour)
+    _observe_scenario(episode, features, per_solo_tour)
 
 
 @inlined
@@ -254,5 +276,3 @@ def _observe_scenario(episode: Record, features: Record, per_solo_tour: float) -
         bulk(episode, episode.arrived_load, episode.arrived) * (1.0 / episode.capacity) / episode.arrived, 1.0
     )
     features.cutoff = episode.cutoff
-    features.selects_oldest = episode.selection != FULLEST
-    features.rebatches = not uses_next_fit(episode)

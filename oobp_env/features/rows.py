@@ -57,12 +57,19 @@ _candidate_features_in = record_reader(record(**dict.fromkeys(CANDIDATE_FEATURES
 
 @kernel
 def observe_order(episode: Record, order: Record, row: np.ndarray) -> None:
-    features, unit, aisle_x = _order_features_in(row), time_unit(episode), aisle_x_of(episode)
+    features = _order_features_in(row)
+    features.is_selected = order.batch == episode.selected
+    describe_order(episode, order, features)
+
+
+@inlined
+def describe_order(episode: Record, order: Record, features: Record) -> None:
+    """What every mode shows of it."""
+    unit, aisle_x = time_unit(episode), aisle_x_of(episode)
     features.cart_share = min(bulk(episode, order.load, 1) / episode.capacity, 1.0)
     features.age = squash((episode.now - order.arrival) / unit)
     features.due_slack = squash_time(order.due - episode.now - order.solo_service, 4.0 * unit)
     features.solo_service_time = squash(order.solo_service / unit)
-    features.is_selected = order.batch == episode.selected
     leftmost, rightmost, deepest = episode.aisle_count, 0, 0.0
     for line in lines_of(episode)[order.first_line : order.end_line]:
         leftmost, rightmost = min(leftmost, line.aisle), max(rightmost, line.aisle)

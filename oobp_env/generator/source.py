@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oobp_env.batching.bounds import OUTLINED_ROUTINGS, room_for_outlines, room_for_settled_pairs
+from oobp_env.batching.screening import room_for_sweeps
 from oobp_env.generator import drawing
 from oobp_env.generator.drawing import Source, as_constants
 from oobp_env.kernels.memory import blank_episode
 from oobp_env.kernels.records import EPISODE, LINE, MASK_BITS, NONE
-from oobp_env.problem.choices import BATCHINGS, DUE, FCFS, GVNS, ILS, OWN, ROUTINGS, SELECTIONS, number_of
+from oobp_env.problem.choices import BATCHINGS, COMBINED, DUE, FCFS, GVNS, ILS, OWN, ROUTINGS, SELECTIONS, number_of
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import MAX_ORDERS
 from oobp_env.problem.model import CrewMember, Instance, Picker, Warehouse
@@ -189,6 +190,10 @@ class SourceBuilder:
         states = self._first_states
         aisles = max(state["aisle_count"] for state in states)
         remembers_routes = any(state["batching"] not in (FCFS, DUE) and not state["has_shortcut"] for state in states)
+        crossings = max(state["cross_aisle_count"] if state["routing"] == COMBINED else 0 for state in states)
+        searched_orders = self._most_orders if remembers_routes else 0
+        for_sweeps = room_for_sweeps(searched_orders, aisles, crossings) if crossings else {}
+        for_outlines = room_for_outlines(self._most_orders, aisles) if any(map(_uses_outlines, states)) else {}
         blank = blank_episode(
             orders=self._most_orders,
             lines=self._most_lines,
@@ -196,7 +201,7 @@ class SourceBuilder:
             pickers=max(state["pickers"] for state in states),
             remember_routes=remembers_routes,
             **self._table_lengths,
-            **(room_for_outlines(self._most_orders, aisles) if any(map(_uses_outlines, states)) else {}),
+            **(for_sweeps | for_outlines),
             **(room_for_settled_pairs(self._most_orders) if any(map(_uses_settled_pairs, states)) else {}),
         )
         return Source(

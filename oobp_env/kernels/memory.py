@@ -164,8 +164,11 @@ def _array_at(context: Any, builder: Any, array_type: Any, start: Any, length: A
     return array._getvalue()
 
 
-def table_reader(table: str, tables: Mapping[str, np.dtype] = TABLES) -> Any:
-    """Make a function for kernels that gives one of the tables that follow a record."""
+def table_reader(table: str, tables: Mapping[str, np.dtype] = TABLES, count: str | None = None) -> Any:
+    """Make a function for kernels that gives one of the tables that follow a record.
+
+    With `count`, it gives only as many rows as that field says.
+    """
 
     def read_table(typing_context: Any, episode: Any) -> Any:
         rows = types.Array(from_dtype(tables[table]), 1, "C")
@@ -173,7 +176,7 @@ def table_reader(table: str, tables: Mapping[str, np.dtype] = TABLES) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             offset, length = (
                 builder.load(cgutils.get_record_member(builder, arguments[0], episode.offset(field), cgutils.intp_t))
-                for field in (f"{table}_offset", f"{table}_length")
+                for field in (f"{table}_offset", count or f"{table}_length")
             )
             start = builder.gep(builder.bitcast(arguments[0], cgutils.voidptr_t), [offset])
             return _array_at(context, builder, rows, start, length, tables[table].itemsize)
@@ -206,6 +209,7 @@ bins_of = table_reader("bins")
 known_routes_of = table_reader("known_routes")
 outlines_of = table_reader("outlines")
 outlined_aisles_of = table_reader("outlined_aisles")
+sweeps_of = table_reader("sweeps")
 settled_pairs_of = table_reader("settled_pairs")
 
 

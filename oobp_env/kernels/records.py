@@ -101,17 +101,32 @@ DECISION = record(
     waits="?",  # even if that is within the tolerance of now, as an env's action may be
     selection="i8",  # which batch starts, or NONE for the scenario's
     order_count="i8",  # with any, so many of the `chosen` orders start now, in place of a batch
+    is_open="?",  # a cart is still being built, so nothing happens yet
+    open_waste="f8",  # how much longer that cart's tour looks set to take than its orders usually do
 )
 """What a policy or an action has decided. A blank one starts the selected batch now."""
 PERIOD = record(start="f8", end="f8")
 PRESSURE = record(due="f8", slack="f8", work="f8", available="f8")
 """The tightest deadline: each picker's time to spare, the work due by then, and the crew's time until then."""
+THREAT = record(
+    late_orders="f8",
+    tardiness="f8",
+    overtime="f8",
+    # While it is worked out: the work so far, and the crew's time until the latest due time.
+    work="f8",
+    due="f8",
+    available="f8",
+    arrivals_until="f8",  # the orders expected until then are counted
+)
+"""What the deadlines threaten beyond the results so far."""
 AISLE = record(nearest="f8", deepest="f8", gap_left="f8", picks="i4", first_bin="i4")
 """Scratch space for a tour's picks in one aisle."""
 STOP = record(x="f8", nearest="f8", deepest="f8", largest_gap="f8", aisle="i4", picks="i4")
 """An aisle that a tour visits."""
 OUTLINED_AISLE = record(nearest="f8", deepest="f8", gap_start="f8", gap_end="f8", other_gaps="f8")
 """A set's outer picks in an aisle, its largest gap there, and a length that no other gap exceeds."""
+LANE_COUNT = 16
+LANES = record(values=("f8", LANE_COUNT))  # see kernels/lanes.py
 BIN = record(low="f8", high="f8")  # the outer picks in a stretch of an aisle
 KNOWN_ROUTE = record(signature="u8", distance="f8")
 SETTLED_PAIR = record(signature="u8", with_two_for_one="?")
@@ -141,6 +156,7 @@ TABLES = {
     "known_routes": KNOWN_ROUTE,
     "outlines": KNOWN_ROUTE,  # see batching/bounds.py
     "outlined_aisles": OUTLINED_AISLE,
+    "sweeps": LANES,  # see routing/sweeps.py
     "settled_pairs": SETTLED_PAIR,  # see batching/bounds.py
     # These come last, so that the vector env can cut them short.
     "lines": LINE,
@@ -188,6 +204,7 @@ EPISODE = with_tables(
     tours_may_change="?",  # under way, so they are booked for good only once they are back
     is_live="?",  # returns are told, and not drawn
     asks_to_the_end="?",  # the policy chooses orders, so it is asked after the stream has ended too
+    spares_batcher="?",  # the batches are made only when someone asks for them
     has_shortcut="?",  # tour lengths follow from bit sets: S-shape, with at most MASK_BITS aisles
     # The clock.
     done="?",
@@ -206,6 +223,10 @@ EPISODE = with_tables(
     arrived_solo_service="f8",
     arrived_overhead="f8",  # their rough share of the setups and walks of full tours
     distinct_load_count="i8",
+    # An ideal crew, which never waits and picks each order at its price: see envs/reward.py.
+    ideal_backlog="f8",  # each picker's seconds of work, as the latest order arrived
+    ideal_peak="f8",  # the most that this has been
+    ideal_turnovers="f8",
     # The pending orders.
     pending="i8",
     pending_load="f8",
@@ -240,5 +261,6 @@ EPISODE = with_tables(
     potential=PER_RESULT,
     previous_potential=PER_RESULT,
     costs=PER_RESULT,  # of the last step
+    threat=THREAT,
 )
 """An episode's single values. Its offsets say where its tables lie."""

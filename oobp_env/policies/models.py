@@ -4,18 +4,20 @@ import copy
 import hashlib
 import inspect
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import gymnasium
 import numpy as np
 from gymnasium import spaces
 
 from oobp_env.envs.actions import Actions, decide_by_action
+from oobp_env.envs.compose.layout import ObservationLayout
+from oobp_env.envs.compose.stepping import show, try_action
 from oobp_env.envs.options import ComposeOptions, EnvOptions, options_for
 from oobp_env.features.observation import feature_names, observation_of, observation_space
-from oobp_env.problem.choices import DISCRETE_ACTIONS, MENU, WINDOW
+from oobp_env.problem.choices import DISCRETE_ACTIONS, WINDOW
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.results import CREW, DUE_TIMES
 from oobp_env.protocol.policy import Answer, Policy, as_answer
@@ -31,6 +33,7 @@ _THAT_ADD_FEATURES = {"task", "instances", "departures", "crew"}
 _PARTS_BY_SIZE = {len(feature_names(parts)): parts for parts in ((), (DUE_TIMES,), (CREW,), (DUE_TIMES, CREW))}
 _THAT_A_MODEL_NOTICES = ("action_mode", "order_rows", "menu_size")
 _NEVER_NEGATIVE = {"features": [*range(7), 8, 9, 10, 12, 13, 14, 17], "orders": [0], "candidates": [0]}  # columns
+_NEVER_NEGATIVE_IN_BUILD = slice(2)
 _HARMLESS_WRAPPERS = ("FlattenObservation", "DtypeObservation")
 _FOR_A_WRAPPER = "give as_policy a function that does the wrapper's work and then asks the model"
 
@@ -44,8 +47,8 @@ def as_policy(model: Any, **env_arguments: Any) -> Policy:
             statistics of its `VecNormalize`.
         **env_arguments: Those of that env. What counts is `action_mode`, `max_wait`, `order_rows`, `menu_size`, and
             whether the scenario had due times or a crew. Any that are left out are read from the model's spaces, if
-            it has them, or else are those of the run. The action modes `"menu"` and `"orders"` mean
-            `OOBP-Compose-v0`.
+            it has them, or else are those of the run. The action modes `"menu"`, `"orders"` and `"build"`
+            mean `OOBP-Compose-v0`.
 
     Returns:
         A `Policy`, to give to `evaluate`, `timeline` or `Dispatcher`.
@@ -86,12 +89,15 @@ class ModelPolicy(Policy):
         for name in read.keys() & given.keys():
             if getattr(self._options, name) != read[name]:
                 raise InputError(f"{name} is {given[name]!r}, but the model's spaces are those of {read[name]!r}")
+        if isinstance(self._options, ComposeOptions) and scenario_arguments.keys() - {"max_wait"}:
+            self._options = replace(self._options, order_rows=self._options.rows_in(scenario))
         self._max_wait = scenario.max_wait if "max_wait" in arguments else None
         self._actions = Actions(self._options, scenario)
         if self._actions.mode == WINDOW:  # The run's horizon may be longer.
             self._actions.highest = np.inf
         self.chooses_orders = isinstance(self._options, ComposeOptions)
-        _check_wrappers(model, self._options, self._parts or ())
+        self.reads_batches = not self._options.builds
+        _check_wrappers(model, self._options, scenario, self._parts or ())
         self._normalise = _normaliser_of(model)
         self._subclass_source = text_behind(model) if is_algorithm(model) and not _is_of_sb3(type(model)) else None
         self.model = model.policy if is_algorithm(model) and _is_of_sb3(model.predict) else model
@@ -119,40 +125,49 @@ class ModelPolicy(Policy):
         # In a live shift, due times may first show up after the model has been asked.
         parts = simulation.kept_for("parts", lambda: simulation.parts) if self._parts is None else self._parts
         max_wait, mode = self._max_wait or simulation.scenario.max_wait, self._actions.mode
+        if self.reads_batches:
+            simulation.episode.make_batches()
         if not isinstance(self._options, ComposeOptions):
-            action = self._predict(simulation, observation_of(simulation.episode, parts), None).item()
+            action = self._predict(simulation, observation_of(simulation.episode, parts), None, self._actions).item()
             return as_answer(simulation.ask(decide_by_action, (mode, action, max_wait)), simulation)
-        from oobp_env.envs.compose.stepping import ObservationLayout, action_masks, decide, show
-
-        layout = simulation.kept_for(
-            (self._options, frozenset(parts)), partial(ObservationLayout, self._options, parts)
+        layout, actions = simulation.kept_for(
+            (self._options, frozenset(parts)), lambda: self._spaces_in(simulation, parts)
         )
-        menu, flat = layout.new_menu(), np.empty(layout.size, np.float32)
-        show(simulation.memory, menu, flat)
-        observation = layout.split(flat)
-        marks = self._predict(simulation, observation, action_masks(observation, mode == MENU))
-        return as_answer(simulation.ask(decide, (menu, mode, marks, max_wait)), simulation)
+        memory, shown, flat = simulation.memory, layout.new_shown(), np.empty(layout.size, np.float32)
+        show(memory, mode, shown, flat)
+        while True:
+            masks = actions.masks(memory, shown[np.newaxis])[0]
+            action = self._predict(simulation, layout.split(flat), masks, actions)
+            flat = np.empty_like(flat)  # The model may have kept the last.
+            if not try_action(memory, (shown, mode, action, max_wait), flat):
+                return as_answer(simulation.episode.decision, simulation)
 
-    def _predict(self, simulation: Simulation, observation: Any, masks: np.ndarray | None) -> np.ndarray:
+    def _spaces_in(self, simulation: Simulation, parts: Collection[str]) -> tuple[ObservationLayout, Actions]:
+        options = cast(ComposeOptions, self._options)
+        return ObservationLayout(options, simulation.scenario, parts), Actions(options, simulation.scenario)
+
+    def _predict(
+        self, simulation: Simulation, observation: Any, masks: np.ndarray | None, actions: Actions
+    ) -> np.ndarray:
         if self._normalise:
             observation = self._normalise(observation)
         remembered = simulation.kept_for(id(self.model), _Memory)
         if "model" not in remembered:  # The owner keeps that id from being used again.
             remembered.update(model=fresh_copy(self.model, with_variables=True), owner=self)
         if self._keywords is None:
-            return self._checked(remembered["model"](observation))
+            return self._checked(remembered["model"](observation), actions)
         offered = {"deterministic": True, "action_masks": masks, "state": remembered.get("state")}
         keywords = {name: offered[name] for name in offered.keys() & self._keywords}
         answer = remembered["model"].predict(observation, **keywords)
-        if isinstance(answer, tuple) and len(answer) == 2 and not _is_two_marks(answer, self._actions.width):
+        if isinstance(answer, tuple) and len(answer) == 2 and not _is_two_marks(answer, actions.width):
             answer, remembered["state"] = answer
-        return self._checked(answer)
+        return self._checked(answer, actions)
 
-    def _checked(self, action: Any) -> np.ndarray:
+    def _checked(self, action: Any, actions: Actions) -> np.ndarray:
         if hasattr(action, "detach"):  # A tensor of PyTorch's.
             action = action.detach().cpu().numpy()
         try:
-            return self._actions.check(action, 1)
+            return actions.check(action, 1)
         except InputError as error:
             mode = self._options.action_mode
             raise InputError(f"{error}. That is for action_mode={mode!r}: give as_policy the model's own") from None
@@ -166,16 +181,14 @@ def _is_of_sb3(code: Any) -> bool:
     return code.__module__.partition(".")[0] in SB3_PACKAGES
 
 
-def _check_wrappers(model: Any, options: EnvOptions, parts: Collection[str]) -> None:
+def _check_wrappers(model: Any, options: EnvOptions, scenario: Scenario, parts: Collection[str]) -> None:
     """Refuse a model that is used to other observations or actions than the env's."""
     seen, actions = getattr(model, "observation_space", None), getattr(model, "action_space", None)
     if not isinstance(seen, spaces.Space):
         return
     own: spaces.Space = observation_space(len(feature_names(parts)))
     if isinstance(options, ComposeOptions):
-        from oobp_env.envs.compose.stepping import ObservationLayout
-
-        own = ObservationLayout(options, parts).space()
+        own = ObservationLayout(options, scenario, parts).space()
     if _bounds_of(seen) != _bounds_of(own):
         raise InputError(
             "the model's observation space has other bounds or keys than the env's, so it was trained behind a "
@@ -213,6 +226,8 @@ def _was_normalised(model: Any) -> bool:
     if last is None:  # Loading it with an env drops them. Off-policy algorithms always keep an original one.
         return not is_a(model, "stable_baselines3.common.off_policy_algorithm", "OffPolicyAlgorithm")
     parts = last if isinstance(last, dict) else {"features": last}
+    if "cart" in parts:
+        return any((part[..., _NEVER_NEGATIVE_IN_BUILD] < -0.01).any() for part in parts.values())
     return any((part[..., _NEVER_NEGATIVE.get(key, slice(None))] < -0.01).any() for key, part in parts.items())
 
 
@@ -253,6 +268,8 @@ def _read_spaces(model: Any) -> tuple[dict[str, Any], Collection[str] | None]:
     options: dict[str, Any] = {}
     if not isinstance(seen, spaces.Space):
         return options, None
+    if isinstance(seen, spaces.Dict) and {"cart", "order_mask"} <= seen.keys():
+        return {"action_mode": "build", "order_rows": spaces.flatdim(seen["order_mask"])}, ()
     size = seen.shape[0] if seen.shape and len(seen.shape) == 1 else None
     if isinstance(seen, spaces.Dict) and {"features", "order_mask", "candidate_mask"} <= seen.keys():
         size = spaces.flatdim(seen["features"]) - 1

@@ -21,11 +21,15 @@ STREAM_ENDS = ("last_order", "cutoff")
 ACTION_MODES = ("discrete", "window", "select", "continuous")
 DISCRETE, WINDOW, SELECT, CONTINUOUS = range(len(ACTION_MODES))
 
-COMPOSE_MODES = ("menu", "orders")
-MENU, ORDERS = range(len(ACTION_MODES), len(ACTION_MODES) + len(COMPOSE_MODES))
+COMPOSE_MODES = ("menu", "orders", "build")
+MENU, ORDERS, BUILD = range(len(ACTION_MODES), len(ACTION_MODES) + len(COMPOSE_MODES))
 
 WAIT, START = DISCRETE_ACTIONS = range(2)
 WAIT, START_FULLEST, START_OLDEST = SELECT_ACTIONS = range(3)
+
+WAIT_SHARES = (1.0, 1 / 4, 1 / 16, 1 / 64)
+"""In the mode `build`, the first actions wait for these shares of `max_wait`."""
+SEND, FIRST_ROW = len(WAIT_SHARES), len(WAIT_SHARES) + 1
 
 
 def number_of(strategy: object, names: tuple[str, ...]) -> int:

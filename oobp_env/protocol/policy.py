@@ -58,6 +58,8 @@ class Player(Policy):
 
     may_draw = False
     """Whether another replication of the same arrivals may go differently."""
+    reads_batches = True
+    """If it seldom or never does, the batcher runs only when it is asked."""
 
     def play(self, simulation: Simulation) -> None:
         """Play a loaded episode to its end."""
@@ -75,7 +77,6 @@ class Player(Policy):
 class CompiledPolicy(Player):
     """A policy that is one kernel, as simulation/driver.py describes. A subclass names it in `kernel`."""
 
-    reads_batches = True
     remembers = False
     """Whether its workspace lasts from one decision of an episode to the next. Such a policy may take long."""
 
@@ -83,12 +84,14 @@ class CompiledPolicy(Player):
         raise NotImplementedError
 
     def workspace_for(self, simulation: Simulation) -> tuple:
-        """What its kernel needs beside the episode."""
+        """What its kernel needs beside the episode. Unless it `remembers`, one may serve many of the scenario's."""
         return ()
 
     def __call__(self, state: State) -> Answer:
         simulation = simulation_behind(state)
         key = self.remembers and (type(self), self.fingerprint() or digest(vars(self)))
+        if self.reads_batches:
+            simulation.episode.make_batches()
         # It is taken out meanwhile, since an error may leave it half changed.
         workspace = simulation.workspaces.pop(key, None) or self.workspace_for(simulation)
         decision = simulation.ask(self.kernel(), workspace, self.remembers and state.stream_ended)
@@ -124,6 +127,7 @@ class UserPolicy(Player):
         self._hash_when_made = digest(fresh) if inspect.isclass(code.target) else None  # It may have loaded weights.
         self._unchecked_model = getattr(code.target, "model", None) if isinstance(code.target, Policy) else None
         self.chooses_orders = any(getattr(one, "chooses_orders", False) for one in (code.target, fresh))
+        self.reads_batches = getattr(fresh, "reads_batches", True)
         for described in (code.target, fresh):
             if isinstance(described, Policy):
                 self.note, self.is_clairvoyant = described.note, described.is_clairvoyant
@@ -134,6 +138,7 @@ class UserPolicy(Player):
     def play(self, simulation: Simulation) -> None:
         shared = shared_by_copies(self._unchecked_model)
         before = digest(shared)
+        simulation.episode.spare_the_batcher(not self.reads_batches)
         play_by_asking(self.code.fresh(), simulation, self.chooses_orders)
         if digest(shared) != before:
             raise InputError(

@@ -118,13 +118,13 @@ class State:
     @property
     def batch(self) -> Batch:
         """The selected batch: the one that would start."""
-        self._check_has_batches()
+        self._have_batches()
         return self._batch(self._episode.selected)
 
     @property
     def batch_count(self) -> int:
         """The number of batches that the pending orders make."""
-        self._check_has_batches()
+        self._have_batches()
         return self._episode.batch_count
 
     @property
@@ -213,7 +213,7 @@ class State:
     @property
     def observation(self) -> np.ndarray:
         """What `OOBP-v0` would show now."""
-        self._check_has_batches()
+        self._have_batches()
         return observation_of(self._episode, self._simulation.parts)
 
     def imagine(self, seed: int, **options: Any) -> "gymnasium.Env":
@@ -233,14 +233,15 @@ class State:
         Raises:
             InputError: If an argument cannot be used, or the episode is over.
         """
-        self._check_has_batches()
+        self._have_batches()
         spec = gymnasium.spec("OOBP-Compose-v0" if options.get("action_mode") in COMPOSE_MODES else "OOBP-v0")
         kind: Any = load_env_creator(str(spec.entry_point))
         return kind.imagined(self._simulation, seed, options)
 
-    def _check_has_batches(self) -> None:
+    def _have_batches(self) -> None:
         if not self._has_batches:
             raise InputError("a batcher cannot read what depends on the batches that it is to form. Use state.pending")
+        self._episode.make_batches()
 
     def _batch(self, index: int) -> Batch:
         batch = self._episode.batches[index]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -12,7 +13,7 @@ from matplotlib.transforms import offset_copy
 
 from oobp_env.problem.model import Warehouse
 from oobp_env.protocol.simulation import Simulation
-from oobp_env.protocol.state import Batch, State
+from oobp_env.protocol.state import State
 from oobp_env.rendering.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
 from oobp_env.routing.route import route_by
 from oobp_env.routing.walks import Point, all_cross_aisles
@@ -39,15 +40,16 @@ class BusyPicker:
 
 @dataclass(frozen=True)
 class Scene:
-    """`batches` holds the first few batches, the selected one first. `picks` are the selected batch's places."""
+    """`batches` holds the first few batches, the selected one first, or else the open cart. `picks` are its places."""
 
     headline: str
     subline: str  # of trucks, late orders and pickers off duty
     warehouse: Warehouse
     busy_pickers: list[BusyPicker]
-    batches: list[Batch]
+    batches: list[np.ndarray]  # each order's share of the cart
     picks: list[Point]
     more_batches: int
+    other_picks: list[Point] | None = None  # with an open cart, those of the other pending orders
 
 
 def clock(seconds: float) -> str:
@@ -55,7 +57,8 @@ def clock(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
 
 
-def scene_of(simulation: Simulation) -> Scene:
+def scene_of(simulation: Simulation, cart: list[int] | None = None) -> Scene:
+    """`cart` has the orders of the open cart, if one is being built."""
     state = State(simulation)
     episode, warehouse = simulation.episode, simulation.episode.warehouse
     if episode.done:
@@ -64,15 +67,31 @@ def scene_of(simulation: Simulation) -> Scene:
         return Scene(headline, _subline(simulation), warehouse, busy_pickers=[], batches=[], picks=[], more_batches=0)
 
     busy_pickers = [_busy_picker(simulation, episode.tours[tour]) for tour in episode.tours_under_way[:MOST_ROUTES]]
-    selected = simulation.orders(episode.orders_selected_by(None))
-    picks = [(warehouse.aisle_x[line.aisle], line.position) for order in selected for line in order.lines]
-    batches = state.batches
-    batches.insert(0, batches.pop(episode.selected))
-    more_batches = max(len(batches) - MOST_BATCHES, 0)
     headline = (
         f"{clock(state.now)}  {state.pending_count} pending, {state.idle_pickers} of {state.pickers} pickers idle"
     )
-    return Scene(headline, _subline(simulation), warehouse, busy_pickers, batches[:MOST_BATCHES], picks, more_batches)
+    scene = partial(Scene, headline, _subline(simulation), warehouse, busy_pickers)
+    if cart is not None:
+        others = [index for index in episode.pending_orders() if index not in cart]
+        return scene([_loads_of(simulation, cart)], _picks_of(simulation, cart), 0, _picks_of(simulation, others))
+    selected = episode.orders_selected_by(None)
+    batches = [episode.orders_in(batch) for batch in episode.batches]
+    batches.insert(0, batches.pop(episode.selected))
+    shown = [_loads_of(simulation, batch) for batch in batches[:MOST_BATCHES]]
+    return scene(shown, _picks_of(simulation, selected), len(batches) - len(shown))
+
+
+def _picks_of(simulation: Simulation, orders: list[int]) -> list[Point]:
+    aisle_x = simulation.episode.warehouse.aisle_x
+    return [(aisle_x[line.aisle], line.position) for index in orders for line in simulation.lines_of(index)]
+
+
+def _loads_of(simulation: Simulation, orders: list[int]) -> np.ndarray:
+    """Each order's share of the cart. Together they make its fill, which may be that of its totes."""
+    episode = simulation.episode
+    loads = episode.orders["load"][orders]
+    fill = max(loads.sum(), len(orders) * episode.tote_load) / episode.capacity
+    return loads * fill / loads.sum() if orders else loads
 
 
 def _busy_picker(simulation: Simulation, tour: np.void) -> BusyPicker:
@@ -104,17 +123,19 @@ def _subline(simulation: Simulation) -> str:
 
 
 def as_text(scene: Scene) -> str:
+    has_a_cart = scene.other_picks is not None
+    picks = "open cart   + other pending pick" if has_a_cart else "selected batch"
     lines = [
         f"{scene.headline}  {scene.subline}".rstrip(),
         *_floor(scene),
-        "D depot   # route   0-9 picker   o pick of the selected batch",
+        f"D depot   # route   0-9 picker   o pick of the {picks}",
     ]
     for busy in scene.busy_pickers:
         lines.append(f"picker {busy.picker}: {busy.orders} in the cart, back in {clock(busy.seconds_left)}")
     for index, batch in enumerate(scene.batches):
-        bar = ("=" * round(batch.fill * _BAR_WIDTH)).ljust(_BAR_WIDTH)
-        status = "selected" if index == 0 else "queued"
-        lines.append(f"{status:8} [{bar}] {batch.fill:4.0%} from {len(batch.orders)}")
+        bar = ("=" * round(batch.sum() * _BAR_WIDTH)).ljust(_BAR_WIDTH)
+        status = "cart" if has_a_cart else "selected" if index == 0 else "queued"
+        lines.append(f"{status:8} [{bar}] {batch.sum():4.0%} from {len(batch)}")
     if scene.more_batches:
         lines.append(f"and {scene.more_batches} more batches")
     return "\n".join(lines) + "\n"
@@ -146,6 +167,8 @@ def _floor(scene: Scene) -> list[str]:
         draw(".", (left, y), (right, y))
     for busy in scene.busy_pickers:
         draw("#", *busy.path)
+    for pick in scene.other_picks or ():
+        draw("+", pick)
     for pick in scene.picks:
         draw("o", pick)
     draw("D", (warehouse.depot_x, 0))
@@ -186,6 +209,8 @@ def _draw_floor(figure: Figure, axes: Axes, scene: Scene) -> None:
         axes.plot(*zip(*busy.path, strict=True), color=colour, linewidth=1.6, transform=shifted)
         badge = {"boxstyle": "circle", "color": colour}
         axes.text(*busy.place, str(busy.picker), color="white", ha="center", va="center", bbox=badge, zorder=5)
+    if scene.other_picks:
+        axes.plot(*zip(*scene.other_picks, strict=True), ".", color=GREY, markersize=4, zorder=1)
     axes.plot([x for x, _ in scene.picks], [y for _, y in scene.picks], "o", color=ORANGE, markersize=5)
     axes.plot(warehouse.depot_x, 0, "ks", markersize=10)
     axes.annotate("depot", (warehouse.depot_x, 0), (0, -20), textcoords="offset points", ha="center")
@@ -193,11 +218,11 @@ def _draw_floor(figure: Figure, axes: Axes, scene: Scene) -> None:
 
 
 def _draw_queue(axes: Axes, scene: Scene) -> None:
-    for row, batch in enumerate(scene.batches):
-        shares = np.array([order.load for order in batch.orders]) * batch.fill / batch.load
+    for row, shares in enumerate(scene.batches):
         colour = ORANGE if row == 0 else GREY
         axes.barh(row, shares, left=shares.cumsum() - shares, color=colour, edgecolor="white")
     more = f" (+{scene.more_batches})" if scene.more_batches else ""
-    axes.set_title(f"queue{more}, the selected batch first", fontsize=10)
+    title = f"queue{more}, the selected batch first" if scene.other_picks is None else "the open cart"
+    axes.set_title(title, fontsize=10)
     axes.set(xlim=(0, 1), ylim=(MOST_BATCHES - 0.5, -0.5), yticks=[], xlabel="share of the cart")
     axes.spines["top"].set_visible(False)

@@ -7,7 +7,7 @@ import numpy as np
 
 from oobp_env.kernels.bits import count_bits, highest_bit, lowest_bit
 from oobp_env.kernels.jit import inlined
-from oobp_env.kernels.memory import aisle_x_of, stops_of
+from oobp_env.kernels.memory import aisle_x_of, cross_aisles_of, stops_of
 from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import Record
 from oobp_env.problem.model import Warehouse
@@ -144,17 +144,25 @@ def combined_length_in_blocks(episode: Record, member_count: int) -> float:
     low = high = FRONT
     at_low = at_high = 0.0  # The least metres to stand there, after the aisles so far.
     for stop in stops:
-        to_nearest = min(
-            at_low + walk_to_another_aisle(episode, low, stop.nearest),
-            at_high + walk_to_another_aisle(episode, high, stop.nearest),
-        )
-        to_deepest = min(
-            at_low + walk_to_another_aisle(episode, low, stop.deepest),
-            at_high + walk_to_another_aisle(episode, high, stop.deepest),
-        )
+        low_to_nearest, low_to_deepest, high_to_nearest, high_to_deepest = _walks_on(episode, low, high, stop)
+        to_nearest = min(at_low + low_to_nearest, at_high + high_to_nearest)
+        to_deepest = min(at_low + low_to_deepest, at_high + high_to_deepest)
         low, high = stop.nearest, stop.deepest
         at_low, at_high = to_deepest + high - low, to_nearest + high - low
     return walk_between(stops, episode.depot_x) + min(at_low + low, at_high + high)
+
+
+@inlined
+def _walks_on(episode: Record, low: float, high: float, stop: Record) -> tuple[float, float, float, float]:
+    """The `walk_to_another_aisle` from each of two positions to each outer pick. One loop is much quicker than four."""
+    near, deep, twice = stop.nearest, stop.deepest, 2.0 * episode.aisle_length
+    low_near, low_deep = min(low + near, twice - low - near), min(low + deep, twice - low - deep)
+    high_near, high_deep = min(high + near, twice - high - near), min(high + deep, twice - high - deep)
+    for y in cross_aisles_of(episode)[: episode.cross_aisle_count]:
+        from_low, from_high, to_near, to_deep = abs(low - y), abs(high - y), abs(near - y), abs(deep - y)
+        low_near, low_deep = min(low_near, from_low + to_near), min(low_deep, from_low + to_deep)
+        high_near, high_deep = min(high_near, from_high + to_near), min(high_deep, from_high + to_deep)
+    return low_near, low_deep, high_near, high_deep
 
 
 def _combined_path_in_blocks(stops: Sequence[Stop], warehouse: Warehouse) -> list[Point]:

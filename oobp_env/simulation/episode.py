@@ -9,7 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from oobp_env.batching.batchers import batch_chosen_by
+from oobp_env.batching.batchers import batch_chosen_by, make_batches
 from oobp_env.kernels.callbacks import Listener, register
 from oobp_env.kernels.jit import entry
 from oobp_env.kernels.memory import (
@@ -23,7 +23,7 @@ from oobp_env.kernels.memory import (
     table_view,
 )
 from oobp_env.kernels.records import NONE
-from oobp_env.problem.choices import FCFS, SELECTIONS
+from oobp_env.problem.choices import SELECTIONS
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.model import CrewMember, Line, Picker, Warehouse
 from oobp_env.problem.results import RESULT_NAMES
@@ -183,6 +183,7 @@ class Episode:
         return sorted(members)
 
     def orders_selected_by(self, selection: str | None) -> list[int]:
+        self.make_batches()
         index = _batch_chosen_by(self.memory, SELECTIONS.index(selection)) if selection else self.selected
         return self.orders_in(self.batches[index])
 
@@ -199,7 +200,7 @@ class Episode:
     @property
     def decision(self) -> Decision:
         """As a kernel has just written it."""
-        until, _, selection, count = self._record["decision"].item()
+        until, _, selection, count, *_ = self._record["decision"].item()
         orders = self._table("chosen")[:count].tolist() if count else None
         return Decision(until, None if selection == NONE else SELECTIONS[selection], orders)
 
@@ -214,9 +215,14 @@ class Episode:
         """The answer of a user's own batcher."""
         self._table("orders")["batch"][list(batch_of_order)] = list(batch_of_order.values())
 
-    def spare_the_batcher(self) -> None:
-        """For a policy that never reads the batches, the cheapest batcher will do."""
-        self._record["batching"] = FCFS
+    def spare_the_batcher(self, spares: bool = True) -> None:
+        """Have the batches made only by `make_batches`."""
+        self._record["spares_batcher"] = spares
+
+    def make_batches(self) -> None:
+        """For whoever is about to read them."""
+        if self._record["spares_batcher"] and not (self._record["has_batches"] or self.done):
+            _make_batches(self.memory)
 
     def listen(self, listener: Listener) -> None:
         self._record["listener"] = register(listener)
@@ -275,6 +281,11 @@ class Episode:
             watch(0.0, time.monotonic() + _SECONDS_TO_WIND_DOWN)
             raise
         return outcome.result()
+
+
+@entry
+def _make_batches(memory: np.ndarray) -> None:
+    make_batches(episode_in(memory))
 
 
 @entry

@@ -2,14 +2,22 @@
 
 import math
 
-from oobp_env.batching.batchers import batch_chosen_by, batch_that_is, form_batch, make_batches, withdraw
+from oobp_env.batching.batchers import (
+    batch_chosen_by,
+    batch_that_is,
+    form_batch,
+    form_only_batch,
+    make_batches,
+    unplace_all,
+    withdraw,
+)
 from oobp_env.batching.partition import add_unplaced, bulk
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, chosen_of, orders_of, tours_of
 from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import LONG_AGO, NONE, Record
 from oobp_env.problem.limits import TOLERANCE
-from oobp_env.routing.routers import line_count, service_time, solo_length, usual_overhead
+from oobp_env.routing.routers import line_count, seconds_at_the_shelves, service_time, solo_length, usual_overhead
 from oobp_env.simulation.booking import book_tour, close_the_books
 from oobp_env.simulation.crew import bring_all_back, next_crew_event, send_out, take_in_the_pickers
 from oobp_env.simulation.loads import count_load
@@ -53,8 +61,10 @@ def next_move(episode: Record) -> int:
         return NOTHING_TO_DECIDE
     if episode.now < episode.waits_until - TOLERANCE:  # So a picker who returns during a wait causes no decision.
         return KEEP_WAITING
-    make_batches(episode)
-    return ASK_THE_POLICY if may_wait(episode) or episode.asks_to_the_end else START_AT_ONCE
+    asks = may_wait(episode) or episode.asks_to_the_end
+    if not (asks and episode.spares_batcher):
+        make_batches(episode)
+    return ASK_THE_POLICY if asks else START_AT_ONCE
 
 
 @inlined
@@ -73,12 +83,14 @@ def admit_next(episode: Record) -> None:
     order = orders_of(episode)[episode.arrived]
     distance = solo_length(episode, order)
     order.solo_service = service_time(episode, distance, order.items, line_count(order))
+    overhead = usual_overhead(episode, bulk(episode, order.load, 1) / episode.capacity, distance)
+    _give_to_the_ideal_crew(episode, order, overhead + seconds_at_the_shelves(episode, order))
     episode.arrived += 1
     episode.arrived_load += order.load
     episode.arrived_items += order.items
     episode.arrived_lines += line_count(order)
     episode.arrived_solo_service += order.solo_service
-    episode.arrived_overhead += usual_overhead(episode, bulk(episode, order.load, 1) / episode.capacity, distance)
+    episode.arrived_overhead += overhead
     count_load(episode, order.load)
     episode.pending += 1
     episode.pending_load += order.load
@@ -89,10 +101,19 @@ def admit_next(episode: Record) -> None:
 
 
 @inlined
+def _give_to_the_ideal_crew(episode: Record, order: Record, price: float) -> None:
+    gap = order.arrival - orders_of(episode)[episode.arrived - 1].arrival if episode.arrived else 0.0
+    episode.ideal_backlog = max(episode.ideal_backlog - gap, 0.0) + price / episode.pickers
+    episode.ideal_peak = max(episode.ideal_peak, episode.ideal_backlog)
+    episode.ideal_turnovers += order.solo_service + max(episode.ideal_backlog, order.solo_service)
+
+
+@inlined
 def blank_decision(episode: Record) -> Record:
     """The episode's decision, cleared. Left like this, it starts the selected batch now."""
     decision = episode.decision
     decision.until, decision.waits, decision.selection, decision.order_count = episode.now, False, NONE, 0
+    decision.is_open, decision.open_waste = False, 0.0
     return decision
 
 
@@ -128,7 +149,9 @@ def apply(episode: Record, decision: Record) -> None:
             episode.now = min(episode.waits_until, next_arrival(episode))
     elif decision.order_count:
         _start_chosen(episode, decision.order_count)
-    else:
+    elif not decision.is_open:
+        if episode.spares_batcher:
+            make_batches(episode)
         batch = episode.selected if decision.selection == NONE else batch_chosen_by(episode, decision.selection)
         _start_batch(episode, batch, True)
 
@@ -136,6 +159,10 @@ def apply(episode: Record, decision: Record) -> None:
 @on_demand
 def _start_chosen(episode: Record, count: int) -> None:
     chosen = chosen_of(episode)[:count]
+    if not episode.has_batches:
+        _start_batch(episode, form_only_batch(episode, chosen), False)
+        unplace_all(episode)
+        return
     batch = batch_that_is(episode, chosen)
     _start_batch(episode, form_batch(episode, chosen) if batch == NONE else batch, batch != NONE)
 

@@ -41,7 +41,7 @@ def test_mdp_values_equal_the_best_of_all_policies(seed):
     assert values == pytest.approx(every[int("".join(map(str, actions)), 2)])
 
 
-@pytest.mark.parametrize("objective", ["balanced", "max_turnover"])
+@pytest.mark.parametrize("objective", ["balanced", "max_turnover", "completion_time"])
 def test_mm_beats_the_eight_rules(oobp, tmp_path, objective):
     oobp(f"train --algo mdp --objective {objective} {BRIEFLY} --out mm")
     scores = means([*PAPER_RULES, "./mm"], objective=objective)

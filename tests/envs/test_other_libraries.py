@@ -1,9 +1,11 @@
+import re
+
 import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from cases import corridor
+from cases import ROOT, corridor
 from oobp_env import InputError, make_policy
 
 
@@ -43,6 +45,22 @@ def test_minari_records_the_info(tmp_path, monkeypatch):
     dataset = env.create_dataset("oobp/no-wait-v0")
     assert dataset[0].infos["objective"][-1] == step[4]["objective"]
     assert dataset.recover_environment().reset(seed=0)[1]["objective"] == 0
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_manuals_lines_record_an_expert_with_minari(tmp_path, monkeypatch):
+    minari = pytest.importorskip("minari")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "environment.md").read_text("utf-8"), re.DOTALL)
+    exec(next(block for block in blocks if "import minari" in block), {})
+    dataset = minari.load_dataset("oobp/overload-plan-v0")
+    assert dataset.total_episodes == 3
+    env, episode = dataset.recover_environment(), dataset[2]
+    env.reset(seed=2)
+    for step, action in enumerate(episode.actions, 1):
+        observation, *_, info = env.step(action)
+        np.testing.assert_equal(observation, {key: values[step] for key, values in episode.observations.items()})
+    assert info["objective"] == episode.infos["objective"][-1] > 0
 
 
 @pytest.mark.filterwarnings("error")

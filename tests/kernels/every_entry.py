@@ -9,7 +9,7 @@ import gymnasium as gym
 from numba.core.dispatcher import Dispatcher as Kernel
 
 import oobp_env
-from oobp_env import Dispatcher, InputError, Line, Start, Warehouse, evaluate, make_policy, route, solve
+from oobp_env import Dispatcher, InputError, Line, Start, Warehouse, as_policy, evaluate, make_policy, route, solve
 from oobp_env.agents.mdp import fit_table
 from oobp_env.envs.reward import cost_of_stalling
 from oobp_env.problem.choices import BATCHINGS, ROUTINGS
@@ -102,6 +102,16 @@ def run_planners_and_composers():
                 env.step(env.action_space.sample())
 
 
+def run_carts_and_labels():
+    options = {"action_mode": "build", "task": "full-day", "orders": 20, "backlog": 20}
+    evaluate([as_policy(lambda _: 6, action_mode="build")], episodes=1, jobs=1, **SMALL)
+    envs = gym.make_vec("OOBP-Compose-v0", 2, **options)
+    envs.reset(seed=0)
+    for policy in (make_policy("POOL"), lambda state: state.now) * 40:
+        envs.step(envs.action_of(policy))
+        envs.action_masks()
+
+
 def run_solver_and_routes():
     day = one_day(orders=9, capacity=45, horizon=1500)
     for objective in PAPER_OBJECTIVES:
@@ -155,6 +165,7 @@ if __name__ == "__main__":
     run_real_warehouses()
     run_chosen_orders()
     run_planners_and_composers()
+    run_carts_and_labels()
     run_solver_and_routes()
     run_a_live_shift()
     print(*entries_not_run())

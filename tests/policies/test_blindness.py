@@ -96,3 +96,17 @@ def test_what_is_imagined(day, options, mode):
 
     first, *others = map(imagined_in, other_futures(day))
     assert all(other == first for other in others)
+
+
+@settings(max_examples=25)
+@given(day=real_instances(), options=REAL_SETTINGS)
+def test_what_an_agent_sees_and_earns_while_it_builds(day, options):
+    def seen_in(one):
+        env = gym.make("OOBP-Compose-v0", action_mode="build", instances=[one], order_rows=20, **options).unwrapped
+        seen, random = [env.reset(seed=0)], np.random.default_rng(0)
+        while env.state.now < CUT - 1:
+            seen.append(env.step((random.random(25) * env.action_masks()).argmax()))
+        return seen[:-1]
+
+    first, *others = map(seen_in, other_futures(day))
+    np.testing.assert_equal(others, [first] * 2)

@@ -226,9 +226,10 @@ def test_the_full_day_task():
     assert gym.make("OOBP-v0", task="trucks", crew=["2x0-9"]).reset(seed=0)[0].shape == (38,)
 
 
-def test_agents_say_which_terms_they_do_not_know():
+def test_agents_aim_at_due_times_too():
     options = {"departures": [9000], "objective": "picking_time=1+late_orders=600", "orders": 20}
-    assert all("does not know late_orders" in make_policy(name, **options).note for name in ("PPO", "MM"))
+    notes = [make_policy(name, **options).note for name in ("PPO", "MM")]
+    assert notes == ["aims at picking_time=1+late_orders=600, conditioned", "aims at picking_time=1+late_orders=600"]
 
 
 def test_an_instances_own_crew_comes_before_a_tasks():

@@ -1,24 +1,24 @@
 """The Gymnasium environment in which the agent also chooses which orders leave."""
 
-from collections.abc import Callable
 from typing import Any, cast
 
 import gymnasium
 import numpy as np
 
-from oobp_env.envs.base import FAILED, OPENING, WHOLE_NUMBERS, BaseEnv
-from oobp_env.envs.compose.stepping import ObservationLayout, action_masks, decide, show, step
+from oobp_env.envs.base import FAILED, WHOLE_NUMBERS, BaseEnv
+from oobp_env.envs.compose.layout import ObservationLayout
+from oobp_env.envs.compose.stepping import decide, observe
 from oobp_env.envs.options import ComposeOptions, EnvOptions
+from oobp_env.envs.reward import seconds_since, step_cost
+from oobp_env.features.cart import CART_FEATURES, rows_in
 from oobp_env.features.menu import candidate_count, urgent_orders
 from oobp_env.features.rows import CANDIDATE_FEATURES, ORDER_FEATURES
-from oobp_env.kernels.turns import in_turn
-from oobp_env.problem.choices import MENU, WAIT
-from oobp_env.problem.errors import InputError
-from oobp_env.problem.limits import TOLERANCE
-from oobp_env.protocol.policy import Answer
+from oobp_env.kernels.jit import entry
+from oobp_env.kernels.memory import episode_in
+from oobp_env.problem.choices import BUILD, MENU, ORDERS
 from oobp_env.protocol.simulation import Simulation
-from oobp_env.protocol.state import State
-from oobp_env.simulation.driver import RUNNING
+from oobp_env.simulation.driver import RUNNING, begin, follow
+from oobp_env.simulation.loop import blank_decision
 
 
 class ComposeEnv(BaseEnv):
@@ -33,9 +33,11 @@ class ComposeEnv(BaseEnv):
     |---|---|---|
     | `"menu"` | `Discrete(1 + menu_size)` | 0 waits for an order or `max_wait` seconds. k starts candidate k − 1 |
     | `"orders"` | `MultiBinary(order_rows)` | marked orders leave, in row order, each if it still fits. None waits |
+    | `"build"` | `Discrete(5 + order_rows)` | 0 to 3 wait, 4 sends the cart off, and 5 + k puts row k's order in |
 
-    Every action is legal. A mark on an empty row is ignored. An empty place in the menu, or a wait once waiting is
-    over, starts the first candidate, which is the batch that `OOBP-v0` would start.
+    Every action is legal, but `action_masks()` says which make sense. A mark on an empty row is ignored. An empty
+    place in the menu, or a wait once waiting is over, starts the first candidate, which is the batch that `OOBP-v0`
+    would start. With `"build"`, an action that the mask forbids puts in the first row's order that fits.
 
     ## Observation space
 
@@ -49,12 +51,15 @@ class ComposeEnv(BaseEnv):
     | `candidates` | (`menu_size`, 19) | the `candidate_feature_names` of the candidate batches |
     | `candidate_mask` | (`menu_size`,) | 1 for a row that has a candidate |
 
+    With `"build"`, `features` has 32 values, `orders` has 44 columns, and `cart`, with the 39 `cart_feature_names`,
+    takes the place of the candidates.
+
     ## Arguments
 
     | argument | default | meaning |
     |---|---|---|
     | `action_mode` | `"menu"` | see above |
-    | `order_rows` | `32` | how many pending orders are shown |
+    | `order_rows` | `32` | how many pending orders are shown. With `"build"`, the default follows the scenario |
     | `menu_size` | `8` | how many candidate batches are shown |
 
     It takes all the other arguments of `OOBP-v0` too. One that cannot be used raises `InputError`.
@@ -64,24 +69,25 @@ class ComposeEnv(BaseEnv):
     - `OOBP-Compose-v0`: the first version.
     """
 
-    order_feature_names = ORDER_FEATURES
+    order_feature_names: tuple[str, ...] = ORDER_FEATURES
     candidate_feature_names = CANDIDATE_FEATURES
+    cart_feature_names = CART_FEATURES
     _option_kind = ComposeOptions
 
     def _set_up(self, options: EnvOptions, simulation: Simulation, render_mode: str | None) -> None:
         super()._set_up(options, simulation, render_mode)
-        self._layout = ObservationLayout(cast(ComposeOptions, options), simulation.parts)
-        self.feature_names = self._layout.feature_names
-        self.observation_space = self._layout.space()
-        self._menu, self._action = self._layout.new_menu(), np.zeros(1)
+        self._layout = layout = ObservationLayout(cast(ComposeOptions, options), simulation.scenario, simulation.parts)
+        self.feature_names, self.order_feature_names = layout.feature_names, layout.order_feature_names
+        self.observation_space = layout.space()
+        self._shown, self._action = layout.new_shown(), np.zeros(1)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        self._menu, self._action = self._menu.copy(), self._action.copy()  # They may have come read-only.
+        self._shown, self._action = self._shown.copy(), self._action.copy()  # They may have come read-only.
 
     def _open(self) -> dict[str, np.ndarray]:
         flat = np.empty(self._layout.size, np.float32)
-        step(self._simulation.memory, self._menu, OPENING, self._action, self._is_shaped, flat)
+        _step(self._simulation.memory, self._shown, self._actions.mode, self._action[:0], self._is_shaped, flat)
         return self._layout.split(flat)
 
     def step(self, action: Any) -> tuple[dict[str, np.ndarray], Any, bool, bool, dict[str, Any]]:
@@ -90,60 +96,53 @@ class ComposeEnv(BaseEnv):
         with self._turn:
             if self._status != RUNNING:
                 raise gymnasium.error.ResetNeeded("no episode is running: call reset() first")
-            if actions.mode == MENU and type(action) in WHOLE_NUMBERS and 0 <= action <= actions.highest:
+            if actions.mode != ORDERS and type(action) in WHOLE_NUMBERS and 0 <= action <= actions.highest:
                 values[0] = action
             else:
                 values = actions.check(action, 1)
             flat = np.empty(self._layout.size, np.float32)
             self._status = FAILED
-            outcome = step(self._simulation.memory, self._menu, actions.mode, values, self._is_shaped, flat)
-            return self._outcome(self._layout.split(flat), *outcome)
-
-    @in_turn
-    def action_masks(self) -> np.ndarray:
-        """For sb3-contrib: false for an empty place or row, and for a wait once waiting is over."""
-        flat = np.empty(self._layout.size, np.float32)
-        show(self._begun().memory, self._menu, flat)
-        return action_masks(self._layout.split(flat), self._actions.mode == MENU)
+            stepped = _step(self._simulation.memory, self._shown, actions.mode, values, self._is_shaped, flat)
+            outcome = self._outcome(self._layout.split(flat), *stepped)
+            if actions.mode == BUILD:
+                outcome[-1].update(self._hidden_orders())
+            return outcome
 
     @property
     def order_ids(self) -> list[str]:
         """The id of the order in each row that has one."""
-        return self._begun().ids_of(urgent_orders(self._menu))
+        rows = rows_in(self._shown)["index"].tolist() if self._options.builds else urgent_orders(self._shown)
+        return self._begun().ids_of(rows)
+
+    @property
+    def cart(self) -> list[str]:
+        """The ids of the orders in the open cart. Only the mode `build` has one."""
+        return self._begun().ids_of(self._open_cart() or ())
+
+    def _open_cart(self) -> list[int] | None:
+        if not self._options.builds:
+            return None
+        rows = rows_in(self._shown)
+        return rows["index"][rows["is_in_cart"]].tolist()
 
     @property
     def candidates(self) -> list[list[str]]:
-        """The ids of the orders of each candidate batch."""
-        return [self._simulation.ids_of(orders) for orders in self._candidates()]
+        """The ids of the orders of each candidate batch. The mode `build` has none."""
+        simulation, count = self._begun(), 0 if self._options.builds else candidate_count(self._shown)
+        actions = [(self._shown, MENU, np.array([1.0 + place]), 0.0) for place in range(count)]
+        return [simulation.ids_of(sorted(simulation.ask(decide, action).orders or ())) for action in actions]
 
-    def action_of(self, policy: Callable[[State], Answer]) -> Any:
-        """The action that a policy takes now. A wait lasts `max_wait`, whatever deadline the policy names.
 
-        Args:
-            policy: A function of the `State`, such as `make_policy("PLAN")`.
-
-        Returns:
-            An action for `step`.
-
-        Raises:
-            InputError: If the policy's answer cannot be used, or its orders are not on the menu or not in the rows.
-        """
-        start_time, selection, orders = self._decision_of(policy)
-        episode, has_menu = self._simulation.episode, self._actions.mode == MENU
-        if episode.done or (start_time > episode.now + TOLERANCE and episode.may_wait):
-            return WAIT if has_menu else np.zeros(self._actions.width, np.int8)
-        orders = orders or episode.orders_selected_by(selection)
-        if has_menu:
-            if sorted(orders) not in self._candidates():
-                raise InputError('the policy chose a batch that is not on the menu. Use action_mode="orders"')
-            return 1 + self._candidates().index(sorted(orders))
-        rows, marks = urgent_orders(self._menu), np.zeros(self._actions.width, np.int8)
-        marks[: len(rows)] = np.isin(rows, orders)
-        if marks.sum() < len(orders):
-            raise InputError(f"the policy chose an order that is not among the {len(rows)} shown. Raise order_rows")
-        return marks
-
-    def _candidates(self) -> list[list[int]]:
-        simulation, places = self._begun(), range(1, 1 + candidate_count(self._menu))
-        actions = [(self._menu, MENU, np.array([float(place)]), 0.0) for place in places]
-        return [sorted(simulation.ask(decide, action).orders or ()) for action in actions]
+@entry
+def _step(
+    memory: np.ndarray, shown: np.ndarray, mode: int, action: np.ndarray, is_shaped: bool, observation: np.ndarray
+) -> tuple[float, float, int]:
+    """Returns the step's weighted cost, the seconds that it took, and the status. No action opens the episode."""
+    episode = episode_in(memory)
+    before, decision = episode.now, blank_decision(episode)
+    if len(action):
+        decide(episode, (shown, mode, action, episode.max_wait), decision)
+    status = follow(episode) if len(action) else begin(episode, True)
+    cost = step_cost(episode, is_shaped)
+    observe(episode, mode, shown, observation)
+    return cost, seconds_since(episode, before), status
