@@ -6,8 +6,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from oobp_env import evaluate, make_policy
+from oobp_env import make_policy
+from oobp_env.baselines.planner.policy import Planner
 from oobp_env.evaluation.statistics import paired_gain
+from oobp_env.generator.seeds import Purpose, episode_stream
+from oobp_env.protocol.simulation import Simulation
+from oobp_env.scenario.scenario import Scenario
 
 FIRST_SEED = 1_000_000
 
@@ -22,12 +26,15 @@ def play(env: Any, policy: Callable, seed: int) -> tuple[np.ndarray, float]:
 
 
 def labels(task: str, episodes: int) -> str:
-    env, built, days = gym.make("OOBP-Compose-v0", task=task, action_mode="build").unwrapped, [], []
+    """Both play the same episodes, with the same tour times."""
+    env, plan = gym.make("OOBP-Compose-v0", task=task, action_mode="build").unwrapped, Planner()
+    simulation, built, alone = Simulation(Scenario.from_options({"task": task})), [], []
     for seed in range(FIRST_SEED, FIRST_SEED + episodes):
-        built.append(play(env, make_policy("PLAN"), seed)[1])
-        days.append(env.instance)  # type: ignore[attr-defined]
-    evaluated = evaluate(["PLAN"], task=task, instances=days, jobs=1).objective.to_numpy()
-    return f"{task}: PLAN through build is {paired_gain(np.array(built), evaluated).text()}% below PLAN in evaluate"
+        built.append(play(env, plan, seed)[1])
+        simulation.load(episode_stream(Purpose.TRAINING, seed))
+        plan.play(simulation)
+        alone.append(simulation.results()["objective"])
+    return f"{task}: PLAN through build is {paired_gain(np.array(built), np.array(alone)).text()}% below PLAN alone"
 
 
 def rewards_of(task: str, rule: str, episodes: int) -> list[np.ndarray]:

@@ -12,6 +12,8 @@ from oobp_env import as_policy, evaluate
 from oobp_env.evaluation.statistics import paired_gain
 from oobp_env.problem.choices import COMPOSE_MODES
 
+FIRST_SEED = 3  # Those before it were used to work out the reward.
+
 
 class Trial(NamedTuple):
     task: str
@@ -36,12 +38,13 @@ def gain(trial: Trial, seed: int) -> str:
     algorithm = MaskablePPO if trial.mode == "build" else PPO
     model = algorithm("MultiInputPolicy" if composes else "MlpPolicy", env, seed=seed, device="cpu").learn(trial.steps)
     policies = {"learned": as_policy(model), "NW": "NW"}
-    objectives = evaluate(policies, task=trial.task, episodes=trial.episodes, jobs=1).groupby("policy").objective
+    rows = evaluate(policies, task=trial.task, episodes=trial.episodes, seed=FIRST_SEED, jobs=1)
+    objectives = rows.groupby("policy").objective
     return paired_gain(objectives.get_group("learned").to_numpy(), objectives.get_group("NW").to_numpy()).text()
 
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
     for name in sys.argv[1:] or TRIALS:
-        for seed in range(TRIALS[name].seeds):
+        for seed in range(FIRST_SEED, FIRST_SEED + TRIALS[name].seeds):
             print(f"{name}, seed {seed}: {gain(TRIALS[name], seed)}% below NW", flush=True)

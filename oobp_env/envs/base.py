@@ -132,11 +132,6 @@ class BaseEnv(TakesTurns, gymnasium.Env):
         action = self._labeller.actions_of(policy, simulation.memory, self._shown[np.newaxis], lambda _: simulation)[0]
         return action if action.ndim else int(action)
 
-    @in_turn
-    def action_masks(self) -> np.ndarray:
-        """For sb3-contrib: false for each action that the present decision forbids."""
-        return self._actions.masks(self._begun().memory, self._shown[np.newaxis])[0]
-
     def render(self) -> Any:
         """The warehouse, the routes and the pending orders: an image or text, as `render_mode` says."""
         if self.render_mode is None:

@@ -11,7 +11,6 @@ from oobp_env.envs.actions import Actions
 from oobp_env.envs.compose.stepping import has_answer, write_choice, write_next_action
 from oobp_env.kernels.jit import entry, inlined
 from oobp_env.kernels.memory import batches_of, episode_of
-from oobp_env.kernels.on_demand import call_at
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.choices import (
     BUILD,
@@ -33,7 +32,7 @@ from oobp_env.problem.running import usable_cores
 from oobp_env.protocol.policy import Answer, CompiledPolicy, read_answer
 from oobp_env.protocol.simulation import Simulation
 from oobp_env.protocol.state import State
-from oobp_env.simulation.driver import address_of
+from oobp_env.simulation.driver import address_of, ask_kernel
 from oobp_env.simulation.loop import blank_decision, choose_list, choose_order, means_to_wait
 
 _FINE, _NAMES_ORDERS, _NOT_SHOWN, _FIRST_SELECTION = range(4)  # The last is followed by the other selections.
@@ -129,7 +128,7 @@ def _ask_all(memory: np.ndarray, to_ask: np.ndarray, decide: int, workspace: tup
     for env in range(len(to_ask)):
         if to_ask[env]:
             episode = episode_of(memory, env)
-            call_at(decide, episode, workspace, blank_decision(episode))
+            ask_kernel(episode, decide, workspace)
 
 
 @entry

@@ -73,7 +73,7 @@ def address_of(decide: Any, workspace: tuple) -> int:
 
 
 @inlined
-def _ask(episode: Record, decide: int, workspace: tuple) -> None:
+def ask_kernel(episode: Record, decide: int, workspace: tuple) -> None:
     """Have a policy's kernel decide, and refuse what cannot be followed."""
     decision = blank_decision(episode)
     call_at(decide, episode, workspace, decision)
@@ -103,7 +103,7 @@ def _check_chosen(episode: Record, count: int) -> None:
 
 @entry
 def ask(memory: np.ndarray, decide: int, workspace: tuple) -> None:
-    _ask(episode_in(memory), decide, workspace)
+    ask_kernel(episode_in(memory), decide, workspace)
 
 
 @entry
@@ -112,7 +112,7 @@ def play(memory: np.ndarray, decide: int, workspace: tuple, chooses_orders: bool
     episode, waits, starts = episode_in(memory), 0, 0
     status = begin(episode, chooses_orders)
     while status == RUNNING and not episode.is_interrupted:
-        _ask(episode, decide, workspace)
+        ask_kernel(episode, decide, workspace)
         is_a_wait = means_to_wait(episode, episode.decision)
         waits, starts = waits + is_a_wait, starts + (not is_a_wait)
         status = follow(episode)

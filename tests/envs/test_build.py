@@ -200,13 +200,14 @@ class Nearest:
         return FIRST_ROW + np.where(action_masks[FIRST_ROW:], observation["orders"][:, self.added], np.inf).argmin()
 
 
-@pytest.mark.parametrize("options", [{}, SMALL_DAY])
+@pytest.mark.parametrize("options", [{}, {"task": "full-day", "orders": 60, "backlog": 10, "tour_noise": 0}])
 def test_a_model_plays_in_an_evaluation_as_in_the_env(options):
+    """An instance holds no tour times, so random ones would differ."""
     env = make(**options)
     model, (observation, info) = Nearest(env), env.reset(seed=0)
     while "objective" not in info:
         observation, _, _, _, info = env.step(model.predict(observation, env.action_masks()))
-    rows = evaluate([as_policy(model)], instances=[env.instance], task=options.get("task"), jobs=1)
+    rows = evaluate([as_policy(model)], instances=[env.instance], task=options.get("task"), tour_noise=0, jobs=1)
     assert (rows.objective.item(), rows.tours.item()) == (info["objective"], info["tours"])
 
 

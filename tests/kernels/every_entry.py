@@ -110,6 +110,9 @@ def run_carts_and_labels():
     for policy in (make_policy("POOL"), lambda state: state.now) * 40:
         envs.step(envs.action_of(policy))
         envs.action_masks()
+    env = gym.make("OOBP-Compose-v0", **options).unwrapped
+    env.reset(seed=0)
+    make_policy("POOL")(env.state)
 
 
 def run_solver_and_routes():

@@ -1,5 +1,6 @@
 import io
 import statistics
+import sys
 from functools import partial
 
 import gymnasium as gym
@@ -250,6 +251,7 @@ def test_a_fingerprint_follows_all_that_decides_play():
     ids=["global", "default", "attribute"],
 )
 def test_a_fingerprint_follows_what_a_file_loads(code, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))  # Naming a file adds its folder.
     (tmp_path / "mine.py").write_text(f"import os\ndef load():\n    return float(os.environ['WAIT'])\n{code}")
     seen = []
     for wait in "112":

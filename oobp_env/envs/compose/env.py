@@ -15,6 +15,7 @@ from oobp_env.features.menu import candidate_count, urgent_orders
 from oobp_env.features.rows import CANDIDATE_FEATURES, ORDER_FEATURES
 from oobp_env.kernels.jit import entry
 from oobp_env.kernels.memory import episode_in
+from oobp_env.kernels.turns import in_turn
 from oobp_env.problem.choices import BUILD, MENU, ORDERS
 from oobp_env.protocol.simulation import Simulation
 from oobp_env.simulation.driver import RUNNING, begin, follow
@@ -107,6 +108,11 @@ class ComposeEnv(BaseEnv):
             if actions.mode == BUILD:
                 outcome[-1].update(self._hidden_orders())
             return outcome
+
+    @in_turn
+    def action_masks(self) -> np.ndarray:
+        """For sb3-contrib: false for each action that the present decision forbids."""
+        return self._actions.masks(self._begun().memory, self._shown[np.newaxis])[0]
 
     @property
     def order_ids(self) -> list[str]:
