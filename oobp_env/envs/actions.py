@@ -36,7 +36,9 @@ class Actions:
         self.mode = (*ACTION_MODES, *COMPOSE_MODES).index(options.action_mode)
         self.are_whole = self.mode not in (WINDOW, CONTINUOUS)
         horizon = scenario.longest_horizon
-        rows, places = (options.rows_in(scenario), options.menu_size) if isinstance(options, ComposeOptions) else (0, 0)
+        rows, places = (
+            (options.rows_for(scenario), options.menu_size) if isinstance(options, ComposeOptions) else (0, 0)
+        )
         self.rows = rows
         self.width = rows if self.mode == ORDERS else 1  # the numbers in one action
         self.lowest, self.highest, self._in_words = {

@@ -10,7 +10,7 @@ from oobp_env.batching.batchers import batch_chosen_by, make_batches
 from oobp_env.envs.actions import Actions
 from oobp_env.envs.compose.stepping import has_answer, write_choice, write_next_action
 from oobp_env.kernels.jit import entry, inlined
-from oobp_env.kernels.memory import batches_of, episode_of
+from oobp_env.kernels.memory import batches_of, episode_of, records_in
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.choices import (
     BUILD,
@@ -46,7 +46,13 @@ class Labeller:
         self._last_asked: object = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_last_asked": None}  # A policy may not pickle. It is then asked again.
+        """A user's policy may not pickle. It is then asked again."""
+        return vars(self) | {"_last_asked": self._last_asked if isinstance(self._last_asked, str) else None}
+
+    def __deepcopy__(self, _: object) -> "Labeller":
+        twin = Labeller(self._actions)
+        twin._last_asked = self._last_asked
+        return twin
 
     def actions_of(
         self,
@@ -59,7 +65,10 @@ class Labeller:
         if not callable(policy):
             raise InputError(f"action_of takes a callable, such as make_policy({policy!r})")
         mode, to_ask = self._actions.mode, np.zeros(len(shown), bool)
-        is_the_same, self._last_asked = _is_alike(policy, self._last_asked), None
+        asked: object = policy
+        if mode == BUILD and isinstance(policy, CompiledPolicy):  # It may be made anew for each step.
+            asked = policy.fingerprint() or policy
+        is_the_same, self._last_asked = asked == self._last_asked, None
         _prepare(memory, mode, shown, is_the_same, getattr(policy, "reads_batches", True), to_ask)
         if to_ask.any():
             self._ask(policy, memory, to_ask, simulation_of)
@@ -67,7 +76,7 @@ class Labeller:
         env, problem = _write_actions(memory, mode, self._actions.highest, shown, to_ask, actions)
         if problem != _FINE:
             raise InputError((f"env {env}: " if len(shown) > 1 else "") + self._refusal(problem))
-        self._last_asked = policy
+        self._last_asked = asked
         return self._actions.in_their_type(actions)
 
     def _ask(
@@ -77,8 +86,11 @@ class Labeller:
         envs, is_compiled = np.flatnonzero(to_ask).tolist(), isinstance(policy, CompiledPolicy) and len(to_ask) > 1
         has_what_it_reads = self._actions.mode >= MENU or not getattr(policy, "chooses_orders", False)  # the lines
         if is_compiled and has_what_it_reads and not policy.remembers:
-            workspace = policy.workspace_for(simulation_of(envs[0]))
-            _ask_all(memory, to_ask, address_of(policy.kernel(), workspace), workspace)
+            crews = records_in(memory, len(to_ask))["pickers"]
+            for pickers in np.unique(crews[to_ask]):  # An agent's aim depends on their number.
+                alike = to_ask & (crews == pickers)
+                workspace = policy.workspace_for(simulation_of(int(alike.argmax())))
+                _ask_all(memory, alike, address_of(policy.kernel(), workspace), workspace)
             return
 
         def ask(env: int, state: State) -> None:
@@ -103,13 +115,6 @@ class Labeller:
         selection = SELECTIONS[problem - _FIRST_SELECTION]
         needs = 'action_mode="select"' if selection != "earliest_due" else f"selection={selection!r} and another mode"
         return f"the policy chose the {selection} batch, which needs {needs}"
-
-
-def _is_alike(policy: object, other: object) -> bool:
-    """A built-in policy may be made anew for each step."""
-    if policy is not other and isinstance(policy, CompiledPolicy) and type(other) is type(policy):
-        return policy.fingerprint() == other.fingerprint() is not None
-    return policy == other
 
 
 @entry
@@ -165,7 +170,7 @@ def _write_timing(episode: Record, mode: int, highest: float, action: np.ndarray
     selection, waits = episode.selection if decision.selection == NONE else decision.selection, seconds > TOLERANCE
     if decision.order_count:
         return _NAMES_ORDERS
-    if selection == EARLIEST_DUE if mode == SELECT else selection != episode.selection:
+    if (selection == EARLIEST_DUE) if mode == SELECT else (selection != episode.selection):
         return _FIRST_SELECTION + selection
     if mode == CONTINUOUS:
         action[0] = min(seconds / episode.max_wait, 1.0) if waits else -1.0

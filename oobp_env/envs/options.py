@@ -54,7 +54,7 @@ class ComposeOptions(EnvOptions):
         if self.order_rows is None and not self.builds:
             object.__setattr__(self, "order_rows", _FEWEST_ROWS)
 
-    def rows_in(self, scenario: Scenario) -> int:
+    def rows_for(self, scenario: Scenario) -> int:
         """Unless they are given, enough for the orders that a good policy lets gather, by what is declared of them."""
         if self.order_rows:
             return self.order_rows

@@ -110,7 +110,7 @@ def _forecast(episode: Record, stream: _Stream) -> None:
         if episode.decision.is_open:  # No time has passed and no order has left, so the same orders will be late.
             foresee_overtime(episode, work)
         else:
-            foresee_deadlines(episode, work)
+            foresee_deadlines(episode, work, episode.spares_batcher)
         potential.late_orders += episode.threat.late_orders
         potential.tardiness += episode.threat.tardiness
         potential.overtime += episode.threat.overtime
@@ -131,8 +131,7 @@ def _longest_turnover_to_come(stream: _Stream, backlog: float, oldest_age: float
 @inlined
 def _chance_of_starving(episode: Record, growth: float, tour: float) -> float:
     """In an overload there is always a fuller batch, so if the fullest leaves, a poor one stays until the end."""
-    chooses_orders = episode.asks_to_the_end and episode.decisions > 1  # So both envs count from the same potential.
-    if episode.selection != FULLEST or chooses_orders:
+    if episode.selection != FULLEST or episode.asks_to_the_end:
         return 0.0
     maybe, surely = _TOURS_BEHIND_IN_AN_OVERLOAD
     return min(max(growth * episode.horizon / tour - maybe, 0.0) / (surely - maybe), 1.0)

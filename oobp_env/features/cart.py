@@ -90,7 +90,7 @@ def open_cart(episode: Record, cart: Record) -> None:
         row.is_in_cart, row.fits, row.is_wanted = False, True, False
     if not episode.done:
         cart.pending_work = pending_price(episode)
-        foresee_deadlines(episode, cart.pending_work)
+        foresee_deadlines(episode, cart.pending_work, True)
         pressure, kept = episode.pressure, cart.pressure
         kept.slack, kept.work, kept.available = pressure.slack, pressure.work, pressure.available
 

@@ -14,15 +14,9 @@ from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.simulation.crew import busy_seconds_left, crew_seconds_until
-from oobp_env.simulation.deadlines import shelf_seconds_so_far
+from oobp_env.simulation.deadlines import usual_price
 
 _DOUBT = 0.3  # An hour of work ahead takes anything from 42 to 78 minutes.
-
-
-@inlined
-def usual_price(episode: Record) -> float:
-    """The mean of the orders so far."""
-    return (episode.arrived_overhead + shelf_seconds_so_far(episode)) / episode.arrived
 
 
 @inlined
@@ -40,9 +34,13 @@ def pending_price(episode: Record) -> float:
 
 
 @on_demand
-def foresee_deadlines(episode: Record, pending_work: float) -> None:
-    """Set `episode.threat`, and set `episode.pressure` to the deadline with the least slack."""
+def foresee_deadlines(episode: Record, pending_work: float, by_orders: bool) -> None:
+    """Set `episode.threat`, and set `episode.pressure` to the deadline with the least slack.
+
+    The pieces of work are the pending orders at their prices, or else the batcher's batches.
+    """
     threat, pressure = episode.threat, episode.pressure
+    threat.by_orders = by_orders
     threat.late_orders, threat.tardiness, threat.overtime, threat.work = 0.0, 0.0, 0.0, 0.0
     threat.due, threat.arrivals_until = math.inf, episode.now
     pressure.due, pressure.slack, pressure.work, pressure.available = math.inf, math.inf, 0.0, 0.0
@@ -65,13 +63,13 @@ def foresee_overtime(episode: Record, pending_work: float) -> None:
 
 @inlined
 def _due_of(episode: Record, piece: int) -> float:
-    return orders_of(episode)[piece].due if episode.spares_batcher else batches_of(episode)[piece].due
+    return orders_of(episode)[piece].due if episode.threat.by_orders else batches_of(episode)[piece].due
 
 
 @kernel
 def _list_pieces(episode: Record) -> int:
     """Those that have a due time, earliest first, in the table of members. Returns how many there are."""
-    pieces, count, are_orders = members_of(episode), 0, episode.spares_batcher
+    pieces, count, are_orders = members_of(episode), 0, episode.threat.by_orders
     for piece in range(
         episode.oldest_pending if are_orders else 0, episode.arrived if are_orders else episode.batch_count
     ):
@@ -90,7 +88,7 @@ def _list_pieces(episode: Record) -> int:
 @inlined
 def _work_off(episode: Record, piece: int) -> None:
     orders = orders_of(episode)
-    if episode.spares_batcher:
+    if episode.threat.by_orders:
         order = orders[piece]
         episode.threat.work += price_of(episode, order)
         _count_if_late(episode, order, order.due + _seconds_late(episode, order.due), order.solo_service)

@@ -117,6 +117,7 @@ THREAT = record(
     due="f8",
     available="f8",
     arrivals_until="f8",  # the orders expected until then are counted
+    by_orders="?",  # and not by batches
 )
 """What the deadlines threaten beyond the results so far."""
 AISLE = record(nearest="f8", deepest="f8", gap_left="f8", picks="i4", first_bin="i4")

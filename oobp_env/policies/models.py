@@ -90,7 +90,7 @@ class ModelPolicy(Policy):
             if getattr(self._options, name) != read[name]:
                 raise InputError(f"{name} is {given[name]!r}, but the model's spaces are those of {read[name]!r}")
         if isinstance(self._options, ComposeOptions) and scenario_arguments.keys() - {"max_wait"}:
-            self._options = replace(self._options, order_rows=self._options.rows_in(scenario))
+            self._options = replace(self._options, order_rows=self._options.rows_for(scenario))
         self._max_wait = scenario.max_wait if "max_wait" in arguments else None
         self._actions = Actions(self._options, scenario)
         if self._actions.mode == WINDOW:  # The run's horizon may be longer.

@@ -84,7 +84,7 @@ class CompiledPolicy(Player):
         raise NotImplementedError
 
     def workspace_for(self, simulation: Simulation) -> tuple:
-        """What its kernel needs beside the episode. Unless it `remembers`, one may serve many of the scenario's."""
+        """What its kernel needs beside the episode. Unless it `remembers`, one may serve crews of one size."""
         return ()
 
     def __call__(self, state: State) -> Answer:

@@ -222,7 +222,7 @@ def _draw_queue(axes: Axes, scene: Scene) -> None:
         colour = ORANGE if row == 0 else GREY
         axes.barh(row, shares, left=shares.cumsum() - shares, color=colour, edgecolor="white")
     more = f" (+{scene.more_batches})" if scene.more_batches else ""
-    title = f"queue{more}, the selected batch first" if scene.other_picks is None else "the open cart"
+    title = f"queue{more}, the selected batch first" if scene.other_picks is None else "open cart; other picks in grey"
     axes.set_title(title, fontsize=10)
     axes.set(xlim=(0, 1), ylim=(MOST_BATCHES - 0.5, -0.5), yticks=[], xlabel="share of the cart")
     axes.spines["top"].set_visible(False)

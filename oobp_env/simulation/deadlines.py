@@ -24,12 +24,17 @@ def shelf_seconds_so_far(episode: Record) -> float:
     return episode.pick_time * episode.arrived_items + episode.line_time * episode.arrived_lines
 
 
+@inlined
+def usual_price(episode: Record) -> float:
+    """The mean of the orders so far."""
+    return (episode.arrived_overhead + shelf_seconds_so_far(episode)) / episode.arrived
+
+
 @kernel
 def expected_work(episode: Record, until: float) -> float:
     """That of the orders still to come before `until`, at the declared rate and in full carts."""
     seconds_of_arrivals = max(min(until, episode.horizon, episode.stream_ends_at) - episode.now, 0.0)
-    in_full_carts = (episode.arrived_overhead + shelf_seconds_so_far(episode)) / episode.arrived
-    seconds_per_order = min(in_full_carts, episode.pending_service / episode.pending)
+    seconds_per_order = min(usual_price(episode), episode.pending_service / episode.pending)
     return episode.arrival_rate * seconds_of_arrivals * seconds_per_order
 
 

@@ -235,3 +235,24 @@ def test_the_picture_shows_the_open_cart():
     before = env.render()
     env.step(FIRST_ROW)
     assert (env.render() != before).any()
+
+
+SEEN = []
+
+
+def remember_and_wait(observation):
+    SEEN.append(observation["features"].copy())
+    return 1
+
+
+def test_a_model_sees_in_the_dispatcher_what_it_sees_in_the_env():
+    env = make(task="trucks", orders=20, backlog=40)
+    (observation, _), day = env.reset(seed=0), env.instance
+    policy = as_policy(remember_and_wait, action_mode="build", order_rows=64)
+    facts = {"horizon": day.horizon, "arrival_rate": day.arrival_rate, "departures": day.departures, "lead": day.lead}
+    live = Dispatcher(policy, day.warehouse, day.picker, pickers=6, routing="s_shape", **facts)
+    for order in day.orders[:40]:
+        live.order_arrives(order)
+    live.decide(0)
+    work = env.feature_names.index("deadline_work")
+    assert SEEN[0][work] == pytest.approx(observation["features"][work])

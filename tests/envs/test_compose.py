@@ -95,8 +95,9 @@ def test_every_action_is_legal_and_starts_what_is_shown(day, options, mode, size
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("batching", ["fcfs", "gvns"])
 def test_a_rule_has_the_same_episode_and_return_as_in_the_first_env(mode, batching):
-    outcomes = []
-    for env in (gym.make("OOBP-v0", batching=batching).unwrapped, make(action_mode=mode, batching=batching)):
+    """Under `fullest` the constants differ, since only `OOBP-v0` must expect a poor batch to stay behind."""
+    outcomes, options = [], {"batching": batching, "selection": "oldest"}
+    for env in (gym.make("OOBP-v0", **options).unwrapped, make(action_mode=mode, **options)):
         env.reset(seed=3)
         total, info = 0.0, {}
         while "objective" not in info:

@@ -1,5 +1,8 @@
 """`action_of`, in the mode `build` and on the vector envs."""
 
+import copy
+from dataclasses import replace
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -138,3 +141,32 @@ def test_a_name_is_no_policy():
     envs.reset(seed=0)
     with pytest.raises(InputError, match=r"make_policy\('NW'\)"):
         envs.action_of("NW")
+
+
+def test_labels_follow_each_envs_own_crew():
+    days, source = [], gym.make("OOBP-v0", orders=40).unwrapped
+    for count in (1, 6):
+        source.reset(seed=count)
+        days.append(replace(source.instance, name=str(count), crew=[{"hours": [(0, 40_000)], "count": count}]))
+    options = {"instances": days, "objective": "picking_time=1+max_turnover=1"}
+    policy, native = make_policy("PPO", **options), gym.make_vec("OOBP-v0", 4, **options)
+    single = gym.make_vec("OOBP-v0", 4, "sync", **options)
+    native.reset(seed=0), single.reset(seed=0)
+    for _ in range(30):
+        actions = native.action_of(policy)
+        assert actions.tolist() == list(single.call("action_of", policy))
+        native.step(actions), single.step(actions)
+
+
+def test_a_copy_goes_on_with_the_answer_for_the_open_cart():
+    answers = iter([["0", "1"], ["2", "3"]])
+
+    def policy(_):
+        return next(answers)
+
+    env = gym.make("OOBP-Compose-v0", action_mode="build", task="trucks", orders=10, backlog=10).unwrapped
+    env.reset(seed=0)
+    env.step(env.action_of(policy))
+    twin = copy.deepcopy(env)
+    twin.step(twin.action_of(policy))
+    assert sorted(twin.cart) == ["0", "1"]

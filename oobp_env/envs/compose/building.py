@@ -47,8 +47,8 @@ def observe(episode: Record, cart_memory: np.ndarray, observation: np.ndarray) -
 
 @on_demand
 def decide(episode: Record, taken: tuple[np.ndarray, int, np.ndarray, float], decision: Record) -> None:
-    """`taken` has the cart that was shown, the action mode, the action and `max_wait`."""
-    cart, action, max_wait = cart_in(taken[0]), int(taken[2][0]), taken[3]
+    shown, _mode, values, max_wait = taken
+    cart, action = cart_in(shown), int(values[0])
     if action < SEND and cart.size == 0 and may_wait(episode):
         decision.until, decision.waits = episode.now + WAIT_SHARES[action] * max_wait, True
         return

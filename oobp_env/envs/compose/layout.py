@@ -21,7 +21,7 @@ class ObservationLayout:
     _shapes: dict[str, tuple[int, ...]]
 
     def __init__(self, options: ComposeOptions, scenario: Scenario, parts: Collection[str]) -> None:
-        self._options, self._parts, self.rows = options, parts, options.rows_in(scenario)
+        self._options, self._parts, self.rows = options, parts, options.rows_for(scenario)
         if options.builds:
             self.feature_names, self.order_feature_names = BUILD_FEATURES, ROW_FEATURES
             self._shapes = {"features": (len(BUILD_FEATURES),), "cart": (len(CART_FEATURES),)}
