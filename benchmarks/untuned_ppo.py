@@ -26,8 +26,6 @@ class Trial(NamedTuple):
 TRIALS = {
     "overload": Trial("overload", "discrete", 20_000, 3, 200),
     "trucks": Trial("trucks", "discrete", 200_000, 3, 30),
-    "continuous": Trial("default", "continuous", 200_000, 1, 300),
-    "menu": Trial("default", "menu", 200_000, 1, 300),
     "build": Trial("default", "build", 300_000, 1, 300),
 }
 
@@ -45,6 +43,7 @@ def gain(trial: Trial, seed: int) -> str:
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
+    torch.set_flush_denormal(True)  # Masked actions leave tiny numbers, which a CPU is slow with.
     for name in sys.argv[1:] or TRIALS:
         for seed in range(FIRST_SEED, FIRST_SEED + TRIALS[name].seeds):
             print(f"{name}, seed {seed}: {gain(TRIALS[name], seed)}% below NW", flush=True)
