@@ -12,7 +12,7 @@ from oobp_env import as_policy, evaluate
 from oobp_env.evaluation.statistics import paired_gain
 from oobp_env.problem.choices import COMPOSE_MODES
 
-FIRST_SEED = 3  # Those before it were used to work out the reward.
+FIRST_SEED = 9  # Those before it were used to work out the reward.
 
 
 class Trial(NamedTuple):
@@ -43,7 +43,6 @@ def gain(trial: Trial, seed: int) -> str:
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    torch.set_flush_denormal(True)  # Masked actions leave tiny numbers, which a CPU is slow with.
     for name in sys.argv[1:] or TRIALS:
         for seed in range(FIRST_SEED, FIRST_SEED + TRIALS[name].seeds):
             print(f"{name}, seed {seed}: {gain(TRIALS[name], seed)}% below NW", flush=True)

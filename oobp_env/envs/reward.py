@@ -35,6 +35,8 @@ from oobp_env.simulation.deadlines import shelf_seconds_so_far
 from oobp_env.simulation.episode import Episode
 from oobp_env.simulation.loop import admit_next, may_wait
 
+_ALLOWED_SHARE = 0.3  # of the crew's time. It is about what never waiting wastes.
+_TOURS_OF_A_REAL_QUEUE = 3.0  # A shorter one has little to do with the max turnover, and would only add noise.
 _TOURS_BEHIND_IN_AN_OVERLOAD = 2.0, 6.0  # by the horizon: from where it may be one, to where it surely is
 
 
@@ -69,7 +71,8 @@ def update_potential(episode: Record) -> Record:
     backlog = max(episode.ideal_backlog - (clock - last_arrival), 0.0)
     potential.picking_time -= shelf_seconds_so_far(episode) + episode.arrived_overhead
     potential.completion_time -= _time_after_the_stream(stream, backlog)
-    potential.max_turnover -= max(episode.ideal_peak, _longest_turnover_to_come(stream, backlog, clock))
+    ideal_worst = max(episode.ideal_peak, _longest_turnover_to_come(stream, backlog, clock))
+    potential.max_turnover -= max(ideal_worst - _TOURS_OF_A_REAL_QUEUE * tour, 0.0)
     ideal_turnovers = episode.ideal_turnovers + _queueing_to_come(episode, stream, backlog)
     expected_orders = max(episode.arrived + episode.arrival_rate * seconds_left, 1.0)
     turnovers = potential.mean_turnover * episode.arrived if episode.done else potential.mean_turnover
@@ -151,7 +154,8 @@ def step_cost(episode: Record, is_shaped: bool) -> float:
     """Set `episode.costs` to what the step just taken cost on each term, and return their weighted sum."""
     if is_shaped:
         costs, before = as_array(episode.costs), as_array(episode.previous_potential)
-        now = as_array(update_potential(episode))
+        update_potential(episode).picking_time -= _allowance(episode)
+        now = as_array(episode.potential)
         weights, total = as_array(episode.weights), 0.0
         for index in range(len(costs)):
             value = now[index]
@@ -162,6 +166,19 @@ def step_cost(episode: Record, is_shaped: bool) -> float:
     if episode.done:  # Until then the costs stay at 0.
         copy_results(episode.results, episode.costs)
     return weighted(episode, episode.costs)
+
+
+@inlined
+def _allowance(episode: Record) -> float:
+    """Picking time that is credited as the day goes on.
+
+    Without it nearly every reward is a cost, and a learner that discounts by the step would stall in short waits.
+    It is all paid before the stream is likely to end, so that the luck of that moment adds no noise.
+    """
+    paid_by = episode.horizon
+    if not episode.cutoff:
+        paid_by *= max(1.0 - 2.0 / math.sqrt(max(episode.arrival_rate * episode.horizon, 1.0)), 0.0)
+    return _ALLOWED_SHARE * episode.pickers * (paid_by if episode.done else min(episode.now, paid_by))
 
 
 @inlined

@@ -44,6 +44,11 @@ def test_a_discount_does_not_make_waiting_for_ever_pay(task):
         assert np.polyval(no_wait[::-1], 0.99) > np.polyval(for_ever[::-1], 0.99)
 
 
+def test_a_policy_that_fills_its_carts_earns_more_as_time_passes():
+    rewards = rewards_of_a_rule(gym.make("OOBP-v0").unwrapped, "FA")
+    assert rewards[: len(rewards) // 2].sum() > 0
+
+
 def test_lateness_at_every_truck_is_charged_before_the_end():
     rewards, _ = rewards_of(gym.make("OOBP-v0", task="trucks", batching="fcfs"), lambda: 0)
     assert abs(rewards[-1]) < 0.1 * abs(rewards.sum())
