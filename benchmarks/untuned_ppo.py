@@ -26,7 +26,7 @@ class Trial(NamedTuple):
 TRIALS = {
     "overload": Trial("overload", "discrete", 20_000, 3, 200),
     "trucks": Trial("trucks", "discrete", 200_000, 3, 30),
-    "build": Trial("default", "build", 300_000, 1, 300),
+    "build": Trial("default", "build", 300_000, 3, 300),
 }
 
 
