@@ -163,8 +163,10 @@ def step_cost(episode: Record, is_shaped: bool) -> float:
             costs[index], before[index] = cost, value
             total += weights[index] * cost
         return total
-    if episode.done:  # Until then the costs stay at 0.
+    if episode.done:
         copy_results(episode.results, episode.costs)
+    else:  # An imagined episode may have inherited a shaped step's.
+        as_array(episode.costs)[:] = 0.0
     return weighted(episode, episode.costs)
 
 

@@ -74,8 +74,8 @@ def test_an_open_cart_keeps_the_forecast_that_would_be_made_afresh():
 
     threatened = 0
     for env, _ in building(400, task="full-day", backlog=1500, order_rows=32):
-        memory = env._simulation.memory
-        afresh = memory.copy()
+        memory, afresh = env._simulation.memory.copy(), env._simulation.memory.copy()
+        forecast(memory)
         episode_view(afresh)["decision"]["is_open"] = False
         forecast(afresh)
         assert list(per_result_view(afresh, "potential")) == list(per_result_view(memory, "potential"))

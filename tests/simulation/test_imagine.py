@@ -76,6 +76,14 @@ def test_the_rewards_of_a_future_add_up_to_its_objective():
     assert gaps[0] == pytest.approx(gaps[1])
 
 
+def test_a_sparse_future_of_a_shaped_episode_pays_only_at_its_end():
+    dream, rewards, info = midway()[0].state.imagine(2, reward="sparse", reward_scale=1.0), [], {}
+    while "objective" not in info:
+        _, reward, _, _, info = dream.step(1)
+        rewards.append(reward)
+    assert not any(rewards[:-1]) and rewards[-1] == pytest.approx(-info["objective"])
+
+
 def test_after_the_streams_end_nothing_more_comes_and_a_wait_starts():
     def check(state):
         dream = state.imagine(0)

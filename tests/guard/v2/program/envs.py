@@ -165,7 +165,8 @@ def imagined_futures():
     imagined = state.imagine(5, reward="sparse", reward_scale=10)
     values = {"played": played_by(rule, imagined), "reset": imagined.reset(seed=1)}
     composing = state.imagine(seed=6, action_mode="orders", order_rows=6, reward="sparse")
-    values["named orders"] = composing.step(composing.action_of(lambda _: [state.pending[-1].id]))
+    observation, _, *rest = composing.step(composing.action_of(lambda _: [state.pending[-1].id]))
+    values["named orders"] = [observation, *rest]
     return values | {"the real one": finish(env, [1])[-1][-1]}
 
 
