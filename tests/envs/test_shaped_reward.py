@@ -44,7 +44,7 @@ def test_a_discount_does_not_make_waiting_for_ever_pay(task):
         assert np.polyval(no_wait[::-1], 0.99) > np.polyval(for_ever[::-1], 0.99)
 
 
-def test_a_policy_that_fills_its_carts_earns_more_as_time_passes():
+def test_the_allowance_lets_a_thrifty_policy_earn_a_positive_reward():
     rewards = rewards_of_a_rule(gym.make("OOBP-v0").unwrapped, "FA")
     assert rewards[: len(rewards) // 2].sum() > 0
 
