@@ -20,6 +20,7 @@ from oobp_env.scenario.scenario import Scenario
 SHIPPED = Path(__file__).parent / "shipped"
 _SPECIALISTS = ("balanced", "completion_time", "max_turnover")
 _COMPOSERS = ("balanced", "max_turnover")
+_LEANING_FOR_TURNOVER, _SMALL_SHARE = 6.0, 0.04
 _SHIFTS_FOR_A_TABLE = 40
 _STEPS_TIMES_ORDERS = 120_000_000  # With deadlines, a longer day gathers more orders, and so each step is dearer.
 
@@ -30,24 +31,21 @@ def shipped_ppo(objective: Objective) -> Player:
     if not weighs_deadlines(aim):
         return load_agent(SHIPPED / (aim.name if aim.name in _SPECIALISTS else "conditioned"), aim, aim)
     trained = cast(NetworkAgent, load_agent(SHIPPED / "deadlines", aim, aim))
-    # Long days are rare in its mix. Where picking time makes it gather orders on one, it would start a little too late.
     inputs = aim_inputs(aim.weights(1), TERMS, 1, grades_deadlines=True)
-    agent = trained.leaning_to_start(float(inputs[TERMS.index("picking_time")]) ** 2)
+    shares = {term: float(root) ** 2 for term, root in zip(TERMS, inputs, strict=True)}
+    # Long days are rare in its mix. Where picking time makes it gather orders on one, it would start a little too late.
+    leaning = shares["picking_time"]
+    # For mean turnover alone a wait seldom gains much, and in an unfamiliar warehouse it can lose a lot.
+    leaning += _LEANING_FOR_TURNOVER * shares["mean_turnover"] * max(1.0 - shares["picking_time"] / _SMALL_SHARE, 0.0)
+    agent = trained.leaning_to_start(leaning)
     agent.note_unknown_terms(aim)
     return agent
 
 
 def shipped_composer(objective: Objective) -> Player:
-    """The one for deadlines if `objective` weighs any, or the one trained for it, or else the conditioned one."""
-    objective = without_negligible_deadlines(objective)
-    if weighs_deadlines(objective):
-        agent = load_agent(SHIPPED / "composer_deadlines", None, objective)
-        agent.note = (
-            "aims at picking time, due times and the crew's hours, whatever their weights, and chooses the orders"
-        )
-        return agent
-    name = objective.name if objective.name in _COMPOSERS else "conditioned"
-    return load_agent(SHIPPED / f"composer_{name}", objective, objective)
+    """The one trained for `objective`, or else the conditioned one."""
+    aim = without_negligible_deadlines(objective)
+    return load_agent(SHIPPED / f"composer_{aim.name if aim.name in _COMPOSERS else 'conditioned'}", aim, aim)
 
 
 def solved_mm(scenario: Scenario, objective: Objective, is_generated: bool) -> Player:

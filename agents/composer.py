@@ -1,79 +1,201 @@
-"""COMPOSER as a policy. It starts the candidate with the best score if that beats 0, the score of waiting."""
+"""COMPOSER as a policy: a small network prices the orders and the pickers' time, and a short search builds the carts.
+
+The search is PLAN's. Each output of the network corrects one of PLAN's estimates, and 0 leaves that as it is.
+"""
 
 import math
 from typing import Any
 
 import numpy as np
 
+from oobp_env.agents.composer_inputs import (
+    INPUTS,
+    OF_THE_DAY,
+    describe_the_day,
+    describe_the_plan,
+    since_the_last_start,
+)
 from oobp_env.agents.network import LayeredAgent, add_layer
-from oobp_env.features.menu import candidates_of, choose_candidate, list_candidates, menu_in, new_menu
-from oobp_env.features.observation import ALL_FEATURES, FEATURES, STREAM_ENDED, write_features
-from oobp_env.features.rows import CANDIDATE_FEATURES, observe_candidate
+from oobp_env.baselines.planner.draft import catch_up
+from oobp_env.baselines.planner.outlook import look_ahead, note_orders, orders_to_a_cart, seconds_to_wait
+from oobp_env.baselines.planner.policy import (
+    search,
+    searches_only_to_start,
+    take_in_new_orders,
+    wait_or_start,
+)
+from oobp_env.baselines.planner.records import PLAN, VALUES, as_record, new_workspace, order_notes_of, plan_in
+from oobp_env.kernels.bits import count_bits, lowest_bit
 from oobp_env.kernels.jit import inlined, kernel
-from oobp_env.kernels.records import NONE, Record
+from oobp_env.kernels.memory import episode_in, orders_of
+from oobp_env.kernels.records import MASK_BITS, NONE, Record
+from oobp_env.problem.results import Objective
 from oobp_env.protocol.simulation import Simulation
 from oobp_env.simulation.loop import may_wait
+from oobp_env.storage.contents import digest
 
-KNOWN_FEATURES = (*ALL_FEATURES, STREAM_ENDED, *CANDIDATE_FEATURES)
-_STANDARD_COUNT, _STREAM_ENDED = len(FEATURES), KNOWN_FEATURES.index(STREAM_ENDED)
-_FIRST_OF_A_CANDIDATE, _FIRST_AIM = _STREAM_ENDED + 1, len(KNOWN_FEATURES)
+OUTPUTS = (
+    *("work", "first_batch", "worst", "worst_spread", "tension", "haste", "rate", "margin"),
+    *("price", "price_of_age", "price_of_spread", "price_of_company", "price_of_urgency"),
+    *("joining", "choice", "idling", "waiting"),
+)
+_EFFORT = 0.2  # as a share of PLAN's
+_LEAST_STEPS = 6600.0  # for a change. In a small pool, so many find about the best there is.
+
+(
+    _WORK,
+    _FIRST_BATCH,
+    _WORST,
+    _WORST_SPREAD,
+    _TENSION,
+    _HASTE,
+    _RATE,
+    _MARGIN,
+    _PRICE,
+    _OF_AGE,
+    _OF_SPREAD,
+    _OF_COMPANY,
+    _OF_URGENCY,
+    _JOINING,
+    _CHOICE,
+    _IDLING,
+    _WAITING,
+) = range(len(OUTPUTS))
+_FIRST_OF_THE_PLAN, _FIRST_AIM = len(OF_THE_DAY), len(INPUTS)
+_LARGEST_OUTPUT = 4.0
+_HASTE_UNIT = 0.5
+_TOURS_BETWEEN_THOUGHTS, _PATIENCE = 1 / 12, 0.2
 
 
 class Composer(LayeredAgent):
-    """Two layers, whose one output is a candidate's score."""
+    """Two layers, from the `INPUTS` to the `OUTPUTS`."""
 
-    chooses_orders = True
+    chooses_orders = may_draw = remembers = True
+    reads_batches = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        aim = range(_FIRST_AIM, _FIRST_AIM + len(self.terms))
-        self._inputs = np.array([*map(KNOWN_FEATURES.index, self.features), *aim])
-        self.note += ", and chooses the orders"
+        self.note += ", and forms its own batches"
+        self.least_steps = _LEAST_STEPS
+
+    def fingerprint(self) -> str:
+        return digest(super().fingerprint(), self.objective.weighted_terms if self.objective else None)
+
+    def note_unknown_terms(self, objective: Objective) -> None:
+        """Its search weighs every term, also one that the network is not told of."""
 
     def kernel(self) -> Any:
         return _decide
 
     def workspace_for(self, simulation: Simulation) -> tuple:
         """The weights come first. The rest is made afresh, so threads may share an agent."""
-        values = np.empty(_FIRST_AIM + len(self.terms), np.float32)  # of the `KNOWN_FEATURES`, and then of the aim
-        values[_FIRST_AIM:] = self.aim_in(simulation.episode)
-        inputs, hidden = np.empty(len(self._inputs), np.float32), np.empty((2, self.layers[0].shape[1]), np.float32)
-        return self.weights, self._inputs, new_menu(), values, inputs, hidden, self.max_wait
+        episode, (_, _, replication) = simulation.episode, simulation.episode_key
+        weights = self.objective.weights(episode.pickers) if self.objective else episode.weights
+        inputs = np.concatenate([np.zeros(len(INPUTS), np.float32), self.aim_in(episode)])
+        hidden, outputs = np.empty((2, self.layers[0].shape[1]), np.float32), np.empty(len(OUTPUTS), np.float32)
+        draft, plan = new_workspace(episode, as_record(VALUES), _EFFORT, replication, weights, self.least_steps)
+        return self.weights, draft, plan, inputs, hidden, outputs, np.empty(MASK_BITS)
+
+
+def steps_spent(workspace: tuple) -> float:
+    """By the searches of the episode that was played with it."""
+    return float(np.frombuffer(workspace[2], PLAN, 1)["steps_spent"][0])
 
 
 @kernel
 def _decide(episode: Record, workspace: tuple, decision: Record) -> None:
-    """The part of the first layer that all candidates share is worked out once."""
-    weights, sources, menu_memory, values, inputs, hidden, max_wait = workspace
-    menu, reads_optional_features = menu_in(menu_memory), False
-    for source in sources:
-        reads_optional_features |= _STANDARD_COUNT <= source < _STREAM_ENDED
-    write_features(episode, values, reads_optional_features, reads_optional_features)
-    values[_STREAM_ENDED] = not may_wait(episode)
-    shared, own, width = hidden[0], hidden[1], hidden.shape[1]
-    biases, outputs = weights[len(inputs) * width :], weights[(len(inputs) + 1) * width :]
-    _gather(values, sources, False, inputs)
-    add_layer(biases, inputs, weights, shared)
-    list_candidates(episode, menu)
-    best, highest = (NONE, 0.0) if may_wait(episode) else (0, -math.inf)
-    for index in range(menu.candidate_count):
-        observe_candidate(episode, menu, candidates_of(menu)[index], values[_FIRST_OF_A_CANDIDATE:])
-        _gather(values, sources, True, inputs)
-        add_layer(shared, inputs, weights, own)
-        score = outputs[width]
-        for unit in range(width):
-            score += max(own[unit], np.float32(0.0)) * outputs[unit]
-        if score > highest:
-            best, highest = index, score
-    if best == NONE:
-        decision.until, decision.waits = episode.now + max_wait, True
-    else:
-        choose_candidate(episode, menu, candidates_of(menu)[best], decision)
+    weights, draft_memory, plan_memory, inputs, hidden, outputs, visitors = workspace
+    draft, plan = episode_in(draft_memory), plan_in(plan_memory)
+    catch_up(episode, draft, plan, episode.arrived)
+    look_ahead(episode, draft, plan)
+    if not may_wait(episode):  # No order is still to come, so there is nothing to estimate.
+        note_orders(episode, draft, plan)
+        take_in_new_orders(episode, draft, plan)
+        search(episode, draft, plan)
+        wait_or_start(episode, draft, plan, 0.0, decision)
+        return
+    describe_the_day(episode, draft, plan, inputs)
+    inputs[_FIRST_OF_THE_PLAN:_FIRST_AIM] = 0.0
+    _think(weights, inputs, hidden, outputs)
+    _correct_the_outlook(episode, plan, outputs)
+    note_orders(episode, draft, plan)
+    _correct_the_prices(draft, plan, outputs, visitors)
+    take_in_new_orders(episode, draft, plan)
+    seconds = _seconds_to_wait(episode, workspace) if searches_only_to_start(draft, plan) else 0.0
+    if not seconds:
+        search(episode, draft, plan)
+        seconds = _seconds_to_wait(episode, workspace)
+    wait_or_start(episode, draft, plan, seconds, decision)
+
+
+@kernel
+def _think(weights: np.ndarray, inputs: np.ndarray, hidden: np.ndarray, outputs: np.ndarray) -> None:
+    units, width = hidden[0], hidden.shape[1]
+    add_layer(weights[len(inputs) * width :], inputs, weights, units)
+    for unit in range(width):
+        units[unit] = max(units[unit], np.float32(0.0))
+    second = weights[(len(inputs) + 1) * width :]
+    add_layer(second[width * len(outputs) :], units, second, outputs)
+    for place, output in enumerate(outputs):
+        outputs[place] = min(max(output, -_LARGEST_OUTPUT), _LARGEST_OUTPUT)
 
 
 @inlined
-def _gather(values: np.ndarray, sources: np.ndarray, of_a_candidate: bool, inputs: np.ndarray) -> None:
-    """Those inputs that are a candidate's own, or else the others. The rest are 0."""
-    for place, source in enumerate(sources):
-        is_wanted = (_FIRST_OF_A_CANDIDATE <= source < _FIRST_AIM) == of_a_candidate
-        inputs[place] = values[source] if is_wanted else 0.0
+def _correct_the_outlook(episode: Record, plan: Record, outputs: np.ndarray) -> None:
+    plan.work_weight *= math.exp(outputs[_WORK])
+    plan.guide_weight *= math.exp(outputs[_WORK])
+    plan.first_weight *= math.exp(outputs[_WORK] + outputs[_FIRST_BATCH])
+    plan.expected_worst *= math.exp(0.3 * outputs[_WORST])
+    plan.expected_spread *= math.exp(outputs[_WORST_SPREAD])
+    plan.tension_weight *= math.exp(outputs[_TENSION])
+    plan.turnover_weight += (
+        _HASTE_UNIT * max(outputs[_HASTE], 0.0) * plan.guide_weight / orders_to_a_cart(episode, plan)
+    )
+    plan.high_rate *= math.exp(0.2 * outputs[_RATE])
+    plan.margin *= math.exp(outputs[_MARGIN])
+    plan.price_scale *= math.exp(0.5 * outputs[_PRICE])
+
+
+@kernel
+def _correct_the_prices(draft: Record, plan: Record, outputs: np.ndarray, visitors: np.ndarray) -> None:
+    """An order with a higher price is more likely to be in the cart that leaves."""
+    orders, notes = orders_of(draft)[draft.oldest_pending : draft.arrived], order_notes_of(plan)
+    visitors[:] = 0.0
+    for order in orders:
+        cells = notes[order.index].cells if order.tour == NONE else np.uint64(0)
+        while cells:
+            visitors[lowest_bit(cells)] += 1.0
+            cells &= cells - np.uint64(1)
+    longest_wait = draft.now - orders[0].arrival + plan.tour
+    for order in orders:
+        if order.tour != NONE:
+            continue
+        note, fewest = notes[order.index], math.inf
+        cells = note.cells
+        while cells:
+            fewest = min(fewest, visitors[lowest_bit(cells)])
+            cells &= cells - np.uint64(1)
+        correction = (
+            outputs[_OF_AGE] * 2.0 * (draft.now - order.arrival) / longest_wait
+            + outputs[_OF_SPREAD] * min(count_bits(note.cells) / plan.cells_per_order - 1.0, 2.0)
+            + outputs[_OF_COMPANY] * 2.0 / (1.0 + fewest)
+        )
+        if plan.minds_due_times:
+            correction += outputs[_OF_URGENCY] / (1.0 + max(note.safe_due - draft.now, 0.0) / (4.0 * plan.tour))
+        note.price += 0.5 * plan.price * correction
+
+
+@kernel
+def _seconds_to_wait(episode: Record, workspace: tuple) -> float:
+    """The network thinks again, now that it can see the cart that would leave."""
+    weights, draft_memory, plan_memory, inputs, hidden, outputs, _ = workspace
+    draft, plan = episode_in(draft_memory), plan_in(plan_memory)
+    describe_the_plan(episode, draft, plan, inputs[_FIRST_OF_THE_PLAN:])
+    _think(weights, inputs, hidden, outputs)
+    plan.joining_factor, plan.choice_factor = math.exp(outputs[_JOINING]), math.exp(outputs[_CHOICE])
+    plan.idling_factor = math.exp(outputs[_IDLING])
+    plan.waiting_bonus = outputs[_WAITING] * (0.3 * plan.guide_weight + 0.1 * draft.weights.max_turnover)
+    seconds = seconds_to_wait(episode, draft, plan)
+    if seconds == math.inf or searches_only_to_start(draft, plan):
+        return seconds
+    return min(seconds, max(_TOURS_BETWEEN_THOUGHTS * plan.tour, _PATIENCE * since_the_last_start(episode)))

@@ -11,7 +11,9 @@ import numpy as np
 from oobp_env.agents.aims import BREAK_EVEN, OVERRIDING, worths
 from oobp_env.agents.episodes import Validation, worst_turnovers
 from oobp_env.agents.run_folder import Run
+from oobp_env.agents.sweep import any_of, ordinary_scenario, random_crew
 from oobp_env.baselines.rules import Rule
+from oobp_env.generator.seeds import Purpose
 from oobp_env.instances.presets import DEPOTS, PAPER_HORIZON, STORAGES, even_warehouse
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.model import Picker
@@ -27,6 +29,8 @@ _ROUTINGS = ("s_shape", "largest_gap", "combined", "exact")  # Fixed, or a new r
 W5_CARTS = (30, 45, 60, 75)
 _CHANCE_OF_OWN_SCENARIO = 0.3
 _MOST_ORDERS_OF_A_QUICK_EPISODE = 80
+_SWEEP_FOR_ALL_AIMS = (100, 200, 100, 100, 200, 100, 100, 500) * 200  # the most orders of each scenario
+_SWEEP_FOR_ONE_AIM = (60, 100, 60, 100, 200) * 50
 _DAYS_WITH_DEADLINES = 600
 # Searching a large pool is slow, so few of the days with `vnd` are long.
 _BATCHERS_AND_MOST_ORDERS = (*[("vnd", 240)] * 14, *[("vnd", 1100)] * 2, *[("fcfs", 1100), ("due", 1100)] * 2)
@@ -46,6 +50,8 @@ def scenarios_of(run: Run, own: Scenario, mix: Callable[[Scenario], list[Scenari
     """What the run trains on: its own scenario, or many that derive from it. `mix` is its algorithm's broad one."""
     if run.mix == "deadlines":
         return mix_of_deadlines(own)
+    if run.mix == "sweep":
+        return mix_of_everything(own, run.conditioned)
     if run.mix == "shifts":
         if own.parts != {DUE_TIMES, CREW}:
             raise InputError("--mix shifts needs a scenario with due times and a crew, such as --task full-day")
@@ -105,33 +111,60 @@ def quick_mix(own: Scenario) -> list[Scenario]:
     return scenarios
 
 
+def mix_of_everything(own: Scenario, is_conditioned: bool) -> list[Scenario]:
+    """The sweep, and the paper's warehouses. For one objective those are the most, since they teach it soonest."""
+    paper = quick_mix(Scenario())
+    sweep = [
+        ordinary_scenario(Purpose.TRAINING, seed, most_orders, 1)
+        for seed, most_orders in enumerate(_SWEEP_FOR_ALL_AIMS if is_conditioned else _SWEEP_FOR_ONE_AIM)
+    ]
+    if is_conditioned:
+        scenarios = [*sweep, *with_random_objectives(paper[::4], Scenario().terms)]
+    else:
+        scenarios = [replace(one, objective=own.objective, parts=one.parts | own.parts) for one in (*sweep, *paper)]
+    # COMPOSER needs no batcher, and one that searches would make the rules slow to validate.
+    scenarios = [replace(scenario, batching="fcfs") for scenario in scenarios]
+    # Each counts the same in a validation. One in which nothing can cost anything has nothing to teach.
+    return [_scaled(scenario, 100.0 / score) for scenario in scenarios if (score := _score_of_the_rules(scenario))]
+
+
+def _score_of_the_rules(scenario: Scenario) -> float:
+    episodes = Validation([scenario], 0, 4)
+    return min(episodes.mean_objective(Rule(name)) for name in ("NW", "FA"))
+
+
+def _scaled(scenario: Scenario, scale: float) -> Scenario:
+    weights = scenario.objective.weights(scenario.pickers)
+    return replace(scenario, objective=Objective.parse({term: scale * one for term, one in weights.items() if one}))
+
+
 def mix_of_deadlines(own: Scenario) -> list[Scenario]:
     """Short days with trucks, in many warehouses and under many loads. Some have a backlog, breaks or random times."""
     random = np.random.default_rng(4)
-    any_of = partial(_any_of, random)
+    one_of = partial(any_of, random)
     scenarios = []
     for _ in range(_DAYS_WITH_DEADLINES):
-        totes, pickers = any_of(4, 6, 8, 12, 12), any_of(1, 2, 3, 4, 6)
+        totes, pickers = one_of(4, 6, 8, 12, 12), one_of(1, 2, 3, 4, 6)
         day: dict[str, Any] = {
             "warehouse": even_warehouse(
-                any_of(12, 24, 24, 36), 3.5, any_of(25, 40, 40), depot_is_central=any_of(True, True, False)
+                one_of(12, 24, 24, 36), 3.5, one_of(25, 40, 40), depot_is_central=one_of(True, True, False)
             ),
             "picker": Picker(capacity=4 * totes, max_orders=totes),
             "order_lines": (50, 25, 15, 10),
-            "orders": any_of(4, 6, 8) * (1 + pickers) * totes,
-            "backlog": any_of(0, 0, 2, 4) * totes,
-            "batching": any_of("vnd", "vnd", "fcfs"),
+            "orders": one_of(4, 6, 8) * (1 + pickers) * totes,
+            "backlog": one_of(0, 0, 2, 4) * totes,
+            "batching": one_of("vnd", "vnd", "fcfs"),
             "selection": "earliest_due",
-            "stream_end": any_of("cutoff", "cutoff", "cutoff", "last_order"),
-            "tour_noise": any_of(0.0, 0.0, 0.15),
+            "stream_end": one_of("cutoff", "cutoff", "cutoff", "last_order"),
+            "tour_noise": one_of(0.0, 0.0, 0.15),
             "max_wait": own.max_wait,
         }
         tour = 300.0 + 45.0 * totes
         horizon = day["orders"] / totes * tour / (pickers * random.uniform(0.35, 0.9))
-        lead = any_of(2.5, 4.5, 4.5) * tour
+        lead = one_of(2.5, 4.5, 4.5) * tour
         end = horizon + lead
-        day |= {"horizon": horizon, "lead": lead, "departures": any_of((end,), (end / 2, end), (0.6 * end, end))}
-        objective = {"picking_time": 1} | any_of({"late_orders": 1200}, {"late_orders": 2400}, {"tardiness": 5})
+        day |= {"horizon": horizon, "lead": lead, "departures": one_of((end,), (end / 2, end), (0.6 * end, end))}
+        objective = {"picking_time": 1} | one_of({"late_orders": 1200}, {"late_orders": 2400}, {"tardiness": 5})
         if random.random() < 0.3:
             breaks = [0.45 * end + 2 * tour * (index % 2) for index in range(pickers)]
             day["crew"] = [{"hours": [(0, start), (start + 1.5 * tour, end + tour)]} for start in breaks]
@@ -143,12 +176,12 @@ def mix_of_deadlines(own: Scenario) -> list[Scenario]:
 def mix_of_shifts(own: Scenario, size: int, pickers: int | None = None) -> list[Scenario]:
     """Days with due times, a crew or both, from the paper's size to a real one. They take their aim from `own`."""
     random = np.random.default_rng(5)
-    any_of = partial(_any_of, random)
+    one_of = partial(any_of, random)
     scenarios = []
     for _ in range(size):
-        day, tour = any_of(_day_of_totes, _day_of_the_paper)(random, pickers)
+        day, tour = one_of(_day_of_totes, _day_of_the_paper)(random, pickers)
         lead = random.uniform(2.0, 6.0) * tour
-        end, trucks = day.horizon + lead, any_of(0, 1, 1, 2, 2, 2, 3, 5)
+        end, trucks = day.horizon + lead, one_of(0, 1, 1, 2, 2, 2, 3, 5)
         trucks = max(trucks, 2) if day.orders > _MOST_ORDERS_OF_A_TRUCK else trucks
         departures = [end * (truck - random.uniform(0.0, 0.3)) / trucks for truck in range(1, trucks)]
         has_crew = not trucks or random.random() < 0.45
@@ -156,11 +189,11 @@ def mix_of_shifts(own: Scenario, size: int, pickers: int | None = None) -> list[
             day,
             lead=lead,
             departures=[*departures, end] if trucks else (),
-            crew=_random_crew(day.pickers, end + any_of(-1, 0, 0, 0, 1) * tour, tour, random) if has_crew else None,
-            arrival_profile=any_of(None, None, random.uniform(1.0, 2.0, 6).tolist()),
-            tour_noise=any_of(0.0, 0.0, 0.1, 0.2),
-            selection=any_of("earliest_due", "earliest_due", "earliest_due", "oldest", "fullest"),
-            stream_end=any_of("cutoff", "cutoff", "last_order"),
+            crew=random_crew(day.pickers, end + one_of(-1, 0, 0, 0, 1) * tour, tour, random) if has_crew else None,
+            arrival_profile=one_of(None, None, random.uniform(1.0, 2.0, 6).tolist()),
+            tour_noise=one_of(0.0, 0.0, 0.1, 0.2),
+            selection=one_of("earliest_due", "earliest_due", "earliest_due", "oldest", "fullest"),
+            stream_end=one_of("cutoff", "cutoff", "last_order"),
             parts=frozenset([DUE_TIMES, CREW]),  # All must show the same features.
         )
         scenarios.append(replace(day, objective=own.objective, max_wait=own.max_wait))
@@ -169,19 +202,19 @@ def mix_of_shifts(own: Scenario, size: int, pickers: int | None = None) -> list[
 
 def _day_of_totes(random: np.random.Generator, pickers: int | None) -> tuple[Scenario, float]:
     """Small orders in a large warehouse, and about how long a tour takes there."""
-    any_of = partial(_any_of, random)
-    totes, (batching, most_orders) = any_of(4, 6, 8, 10, 12, 16), any_of(*_BATCHERS_AND_MOST_ORDERS)
+    one_of = partial(any_of, random)
+    totes, (batching, most_orders) = one_of(4, 6, 8, 10, 12, 16), one_of(*_BATCHERS_AND_MOST_ORDERS)
     most_carts = most_orders // totes
-    pickers = pickers or min(any_of(1, 2, 3, 4, 5, 6, 8), most_carts // 5)
+    pickers = pickers or min(one_of(1, 2, 3, 4, 5, 6, 8), most_carts // 5)
     aisles, length = int(random.integers(10, 37)), random.uniform(20.0, 50.0)
     carts = min(random.uniform(6.0, 20.0) * pickers, most_carts)
     tour = 180.0 + 20.0 * totes + 1.2 * length * min(totes, 0.6 * aisles) + 3.0 * aisles
     day = Scenario(
-        warehouse=even_warehouse(aisles, 3.5, length, depot_is_central=any_of(True, True, False)),
+        warehouse=even_warehouse(aisles, 3.5, length, depot_is_central=one_of(True, True, False)),
         picker=Picker(capacity=4 * totes, max_orders=totes),
-        order_lines=any_of((50, 25, 15, 10), (70, 20, 10), (30, 30, 20, 20)),
+        order_lines=one_of((50, 25, 15, 10), (70, 20, 10), (30, 30, 20, 20)),
         orders=round(carts * totes),
-        backlog=round(any_of(0, 0, 0, 0.1, 0.2) * carts * totes),
+        backlog=round(one_of(0, 0, 0, 0.1, 0.2) * carts * totes),
         horizon=carts * tour / (pickers * random.uniform(0.4, 0.95)),
         pickers=pickers,
         batching=batching,
@@ -192,19 +225,10 @@ def _day_of_totes(random: np.random.Generator, pickers: int | None) -> tuple[Sce
 def _day_of_the_paper(random: np.random.Generator, pickers: int | None) -> tuple[Scenario, float]:
     """One of the broad mix with a quick batcher and no overload, and how long a tour takes there."""
     day = _random_scenario(Scenario(), random)
-    day = replace(day, pickers=pickers or day.pickers, batching=_any_of(random, "fcfs", "vnd"), routing="s_shape")
+    day = replace(day, pickers=pickers or day.pickers, batching=any_of(random, "fcfs", "vnd"), routing="s_shape")
     ((_, _, played),) = Validation([day], 0, 1).played({"B1": Rule("B1")})
     work, tours = (played.results()[name] for name in ("picking_time", "tours"))
     return replace(day, horizon=work / (day.pickers * random.uniform(0.3, 0.9))), work / tours
-
-
-def _random_crew(pickers: int, end: float, tour: float, random: np.random.Generator) -> list[dict[str, Any]]:
-    """All work until `end`. In most crews, one half takes a break and then the other."""
-    if random.random() < 0.3:
-        return [{"count": pickers, "hours": [(0.0, end)]}]
-    first, length = random.uniform(0.35, 0.55) * end, min(random.uniform(1.0, 3.0) * tour, 0.1 * end)
-    breaks = [first + length * (index % 2) for index in range(pickers)]
-    return [{"hours": [(0.0, start), (start + length, end)]} for start in breaks]
 
 
 def overloaded_mix(own: Scenario, size: int) -> list[Scenario]:
@@ -227,30 +251,26 @@ def mix_for_crew(own: Scenario) -> list[Scenario]:
     return [replace(scenario, pickers=own.pickers, batching="fcfs", routing="s_shape") for scenario in drawn]
 
 
-def _any_of(random: np.random.Generator, *values: Any) -> Any:
-    return values[random.integers(len(values))]
-
-
 def _random_scenario(own: Scenario, random: np.random.Generator) -> Scenario:
     """Any warehouse, load, batcher and crew, with the objective, selection, stream end and `max_wait` of `own`."""
-    any_of = partial(_any_of, random)
-    warehouse = any_of("W1", "W2", "W3", "W4", "W5", "W5", "W5")
-    shifts = any_of(1, 1, 1, 1, 2)
-    orders = any_of(*(LOW_ORDER_COUNTS if warehouse in ("W4", "W5") else ORDER_COUNTS))
+    one_of = partial(any_of, random)
+    warehouse = one_of("W1", "W2", "W3", "W4", "W5", "W5", "W5")
+    shifts = one_of(1, 1, 1, 1, 2)
+    orders = one_of(*(LOW_ORDER_COUNTS if warehouse in ("W4", "W5") else ORDER_COUNTS))
     # A heavy load usually gets many pickers, because an overloaded episode is slow and has few decisions.
-    pickers = max(any_of(1, 2, 3, 4, 5) for _ in range(1 + orders // 100))
+    pickers = max(one_of(1, 2, 3, 4, 5) for _ in range(1 + orders // 100))
     has_slow_batcher = orders <= 60 and random.random() < 0.05
-    batching = any_of("ils", "gvns") if has_slow_batcher else any_of("fcfs", "vnd", "vnd")
+    batching = one_of("ils", "gvns") if has_slow_batcher else one_of("fcfs", "vnd", "vnd")
     return Scenario(
         warehouse=warehouse,
-        storage=any_of(*STORAGES),
-        depot=any_of(*DEPOTS),
+        storage=one_of(*STORAGES),
+        depot=one_of(*DEPOTS),
         orders=orders * shifts,
         horizon=PAPER_HORIZON * shifts,
-        capacity=any_of(*W5_CARTS) if warehouse == "W5" else None,
+        capacity=one_of(*W5_CARTS) if warehouse == "W5" else None,
         pickers=pickers,
         batching=batching,
-        routing=any_of("s_shape", "s_shape", *_ROUTINGS) if batching == "fcfs" else "s_shape",
+        routing=one_of("s_shape", "s_shape", *_ROUTINGS) if batching == "fcfs" else "s_shape",
         selection=own.selection,
         stream_end=own.stream_end,
         objective=own.objective,

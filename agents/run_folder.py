@@ -20,7 +20,7 @@ from oobp_env.storage.files import check_format, check_keys, check_list, library
 
 FORMAT = "oobp-training"
 VERSION = 2
-"""Version 2 added `grades_deadlines` and the mix of shifts. Other runs are written as version 1."""
+"""Version 2 added `grades_deadlines`, the mix of shifts and the pricing composer. Other runs are version 1."""
 RUN_FILE = "run.json"
 CHECKPOINT_FILE = "checkpoint.npz"
 CURVE_FILES = ("curve.csv", "curve.png")
@@ -36,7 +36,10 @@ class Run:
     scenario: dict[str, Any] = field(default_factory=dict)  # the env's arguments, with instances as paths
     algo: str = choice("ppo", "the algorithm, where mdp is VTW_MM and tune tunes the rules", tuple(ALGORITHMS))
     steps: int = whole_number(
-        None, f"decisions to learn from ({_STEPS_IN_WORDS}); with --resume, so many more", 0, 1e12
+        None,
+        f"decisions to learn from ({_STEPS_IN_WORDS}, composer: by their cost); with --resume, so many more",
+        0,
+        1e12,
     )
     seed: int = whole_number(0, "the seed of the episodes and of the learner", 0, 2**31, "S")
     action_mode: str = choice(EnvOptions.action_mode, "whether the agent selects the batch too", ("discrete", "select"))
@@ -45,8 +48,9 @@ class Run:
     mix: str | None = choice(
         None,
         "train across warehouses, loads, batchers and 1 to 5 pickers, where overload adds overloaded scenarios, "
-        "deadlines, for composer, has short days with trucks, and shifts has any days with due times or a crew",
-        ("broad", "overload", "deadlines", "shifts"),
+        "deadlines, for composer, has short days with trucks, shifts has any days with due times or a crew, "
+        "and sweep, for composer, has warehouses of every kind",
+        ("broad", "overload", "deadlines", "shifts", "sweep"),
         nargs="?",
         const="broad",
     )
@@ -82,6 +86,8 @@ class Run:
             raise InputError("--conditioned needs --algo ppo or dqn, or composer")
         if self.mix == "deadlines" and (not self.algorithm.learns_deadlines or self.conditioned):
             raise InputError("--mix deadlines needs --algo composer, and does not go with --conditioned")
+        if self.mix == "sweep" and not self.algorithm.learns_deadlines:
+            raise InputError("--mix sweep needs --algo composer")
         if self.rules and self.algo != "tune":
             raise InputError("--rules needs --algo tune")
         if self.mix and self.scenario.get("instances"):
@@ -125,7 +131,7 @@ class Run:
     def save(self, folder: Path) -> None:
         versions = library_versions(*_LIBRARIES)
         run = {name: value for name, value in asdict(self).items() if name != "folder"}
-        version = VERSION if self.grades_deadlines or self.mix == "shifts" else 1
+        version = VERSION if self.grades_deadlines or self.mix == "shifts" or self.algo == "composer" else 1
         if version == 1:
             del run["grades_deadlines"]
         write_json(folder / RUN_FILE, {"format": FORMAT, "version": version, "versions": versions, "run": run})

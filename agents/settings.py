@@ -79,16 +79,21 @@ class DQNSettings(_SB3Settings):
 @dataclass(frozen=True)
 class ComposerSettings(LearnerSettings):
     start: str = choice("shipped", "the weights to begin with", ("shipped", "random"))
-    hidden_units: int = whole_number(24, "the width of the hidden layer, with --start random", 1, 1024)
-    pairs: int = whole_number(512, "pairs of opposite changes to the weights, tried for each update", 2, 100_000)
+    hidden_units: int = whole_number(16, "the width of the hidden layer, with --start random", 1, 1024)
+    pairs: int | None = whole_number(
+        None,
+        "pairs of opposite changes to the weights, tried for each update: fewer where episodes are slow",
+        2,
+        100_000,
+    )
     noise: float = positive_number(0.2, "the size of those changes", 10)
-    learning_rate: float = positive_number(0.1, _LEARNING_RATE, 1)
+    learning_rate: float | None = positive_number(None, _LEARNING_RATE, 1)
 
 
 @dataclass(frozen=True)
 class Algorithm:
     trainer: str  # Its `Trainer` in this package. Only the one that is wanted is imported, since some need torch.
-    steps: int
+    steps: int  # 0 leaves them to the trainer
     settings: type[LearnerSettings] | None = None  # Only a network has any.
     long_days: tuple[int, Mapping[str, Any]] | None = None  # its steps there, and the settings that differ
     uses_sb3: bool = False
@@ -104,12 +109,11 @@ ALGORITHMS = {
     "dqn": Algorithm("sb3:DQNTrainer", 3_000_000, DQNSettings, long_days=(1_500_000, {"n_envs": 32}), uses_sb3=True),
     "composer": Algorithm(
         "evolution:Evolution",
-        20_000_000,
+        0,
         ComposerSettings,
-        long_days=(4_000_000, {"pairs": 32, "noise": 0.1, "learning_rate": 0.02}),
         runs_own_code=True,
         learns_deadlines=True,
-        unused=_REWARD,
+        unused=(*_REWARD, "max_wait"),
     ),
     "mdp": Algorithm("training:TableTrainer", 4_000_000, long_days=(400_000, {}), unused=_REWARD),
     "tune": Algorithm("training:Tuner", 0, runs_own_code=True, unused=(*_REWARD, "steps", "max_wait")),

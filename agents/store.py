@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from oobp_env.agents.composer import KNOWN_FEATURES, Composer
+from oobp_env.agents.composer import OUTPUTS, Composer
+from oobp_env.agents.composer_inputs import INPUTS
+from oobp_env.agents.menu_composer import KNOWN_FEATURES, MenuComposer
 from oobp_env.agents.network import LayeredAgent, NetworkAgent
 from oobp_env.agents.table import SHAPE, SHAPE_WITH_DEADLINES, WORKLOAD_EDGES, TableAgent
 from oobp_env.baselines.rules import Rule
@@ -20,11 +22,26 @@ from oobp_env.storage.files import check_format, check_list, read_arrays, read_j
 
 FORMAT = "oobp-agent"
 VERSION = 2
-"""Version 2 added `grades_deadlines`, and the table that sees deadlines. Other agents are written as version 1."""
+"""Version 2 added the pricing composer, `grades_deadlines`, the table that sees deadlines, and null parameters.
+
+Other agents are written as version 1.
+"""
 DESCRIPTION_FILE = "agent.json"
 WEIGHTS_FILE = "weights.npz"
 
-_NETWORKS = ("network", "composer")
+
+class _Kind(NamedTuple):
+    make: type[LayeredAgent]
+    features: Sequence[str]  # that it may read
+    output_counts: Sequence[int]
+    outputs_in_words: str
+
+
+_NETWORKS = {
+    "network": _Kind(NetworkAgent, ALL_FEATURES, (len(DISCRETE_ACTIONS), len(SELECT_ACTIONS)), "2 or 3 actions"),
+    "composer": _Kind(MenuComposer, KNOWN_FEATURES, (1,), "one score, by way of one hidden layer"),
+    "pricing_composer": _Kind(Composer, INPUTS, (len(OUTPUTS),), f"{len(OUTPUTS)} outputs, by way of one hidden layer"),
+}
 _TERMS_OF_THE_FIRST_RELEASE = ["picking_time", "completion_time", "max_turnover", "mean_turnover"]
 """What a conditioned agent that names no terms was trained on."""
 
@@ -33,16 +50,17 @@ def save_agent(agent: LayeredAgent | TableAgent | Rule, folder: Path) -> None:
     description: dict[str, Any] = {"format": FORMAT, "version": 1}
     if isinstance(agent, Rule):
         description |= {"kind": "rule", "rule": agent.name, "parameters": agent.parameters}
+        description["version"] = VERSION if None in agent.parameters.values() else 1
     else:
         description |= {"max_wait": agent.max_wait, "objective": agent.objective.name if agent.objective else None}
     if isinstance(agent, TableAgent):
         description |= {"kind": "table", "version": VERSION if agent.sees_deadlines else 1}
         write_arrays(folder / WEIGHTS_FILE, {"starts": agent.starts})
     if isinstance(agent, LayeredAgent):
-        description |= {
-            "kind": "network" if isinstance(agent, NetworkAgent) else "composer",
-            "features": agent.features,
-        }
+        kind = next(name for name, one in _NETWORKS.items() if isinstance(agent, one.make))
+        description |= {"kind": kind, "features": agent.features}
+        if isinstance(agent, Composer):
+            description |= {"version": VERSION, "outputs": OUTPUTS}
         if agent.terms:
             description["terms"] = agent.terms
         if agent.grades_deadlines:
@@ -68,16 +86,16 @@ def load_agent(folder: Path, aim: Objective | None, objective_of_run: Objective)
         if not isinstance(grades_deadlines, bool):
             raise InputError('"grades_deadlines" must be true or false')
         if kind in _NETWORKS:
-            known = ALL_FEATURES if kind == "network" else KNOWN_FEATURES
-            features = known_names("features", description.get("features"), known)
+            features = known_names("features", description.get("features"), _NETWORKS[kind].features)
+        if kind == "pricing_composer" and (features, description.get("outputs")) != (list(INPUTS), list(OUTPUTS)):
+            raise InputError('its "features" or "outputs" are not those of this release. Is it from a later one?')
         if is_conditioned:
             terms = known_names("terms", description.get("terms", _TERMS_OF_THE_FIRST_RELEASE), TERMS)
     with located(folder / WEIGHTS_FILE):
         if kind == "table" and trained_for:
             return TableAgent(_read_table(folder / WEIGHTS_FILE), max_wait, trained_for)
         layers = _read_layers(folder / WEIGHTS_FILE, len(features) + len(terms), kind)
-    make = NetworkAgent if kind == "network" else Composer
-    agent = make(layers, max_wait, trained_for or aim, features, terms, grades_deadlines)
+    agent = _NETWORKS[kind].make(layers, max_wait, trained_for or aim, features, terms, grades_deadlines)
     agent.note_unknown_terms(aim or objective_of_run)
     return agent
 
@@ -109,16 +127,16 @@ def _read_table(path: Path) -> np.ndarray:
 
 
 def _read_layers(path: Path, inputs: int, kind: str) -> list[np.ndarray]:
-    arrays, is_scorer = read_arrays(path), kind == "composer"
+    arrays = read_arrays(path)
     layers = [arrays.get(f"layer{index}", np.empty(0)) for index in range(max(len(arrays), 1))]
     if (
         any(layer.ndim != 2 for layer in layers)
         or len(layers[0]) != inputs + 1
         or any(before.shape[1] + 1 != len(after) for before, after in pairwise(layers))
-        or layers[-1].shape[1] not in ((1,) if is_scorer else (len(DISCRETE_ACTIONS), len(SELECT_ACTIONS)))
-        or (is_scorer and len(layers) != 2)
+        or layers[-1].shape[1] not in _NETWORKS[kind].output_counts
+        or (kind != "network" and len(layers) != 2)
     ):
         shapes = ", ".join(str(layer.shape) for layer in layers)
-        end = "one score, by way of one hidden layer" if is_scorer else "2 or 3 actions"
+        end = _NETWORKS[kind].outputs_in_words
         raise InputError(f"layers of the shapes {shapes} do not lead from {inputs} inputs to {end}")
     return layers

@@ -23,6 +23,7 @@ from oobp_env.agents.store import load_agent, save_agent
 from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
 from oobp_env.baselines.rules import PAPER_RULES, Rule
 from oobp_env.problem.errors import InputError, located
+from oobp_env.problem.results import TERMS
 from oobp_env.problem.running import Show, show_nothing
 from oobp_env.scenario.scenario import Scenario
 from oobp_env.storage.files import read_arrays, write_arrays, write_csv
@@ -132,9 +133,9 @@ class NetworkTrainer(Trainer):
     def __init__(self, run: Run, show: Show = show_nothing) -> None:
         super().__init__(run, show)
         self.aim = None if run.conditioned else self.own.objective
-        self.terms = self.own.terms if run.conditioned else ()
+        self.terms = (TERMS if run.mix == "sweep" else self.own.terms) if run.conditioned else ()
         if not run.legs:
-            run.grades_deadlines = run.conditioned and bool(self.own.parts)
+            run.grades_deadlines = run.conditioned and (bool(self.own.parts) or run.mix == "sweep")
         self.steps_before = self._steps_when_kept = run.steps_done
         self.interrupted = threading.Event()
 

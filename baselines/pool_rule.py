@@ -22,11 +22,12 @@ _URGENT_IN_THE_BATCH, _URGENT_ELSEWHERE, _NOT_URGENT, _NO_CANDIDATE = range(4)  
 
 @on_demand
 def decide_by_pool(episode: Record, parameters: Record, decision: Record) -> None:
-    pressure, batches = assess_pressure(episode, parameters.margin), batches_of(episode)
+    margin = _margin_for_its_tours(episode) if math.isnan(parameters.margin) else parameters.margin
+    pressure, batches = assess_pressure(episode, margin), batches_of(episode)
     if pressure.slack < _SHORTEST_WAIT:
         due = next_due_time(episode, -math.inf)
         batch = _most_efficient(episode, due)
-        if due < math.inf and pressure.slack < -_SHARE_OF_MARGIN_BEFORE_REPACKING * parameters.margin:
+        if due < math.inf and pressure.slack < -_SHARE_OF_MARGIN_BEFORE_REPACKING * margin:
             _pack_with_urgent_orders(episode, batch, due, decision)
         else:
             choose_list(episode, decision, batches[batch].first)
@@ -39,6 +40,15 @@ def decide_by_pool(episode: Record, parameters: Record, decision: Record) -> Non
         choose_list(episode, decision, best.first)
     else:
         decision.until = min(episode.now + pressure.slack, too_old_at)
+
+
+@inlined
+def _margin_for_its_tours(episode: Record) -> float:
+    """Work does not divide evenly among the pickers: one may have to start a whole tour after the others."""
+    longest = 0.0
+    for batch in batches_of(episode)[: episode.batch_count]:
+        longest = max(longest, batch.service)
+    return longest * (1.0 + episode.tour_noise)
 
 
 @kernel

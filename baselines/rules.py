@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from oobp_env.baselines.band_rule import REACH, decide_by_band
 from oobp_env.baselines.pool_rule import decide_by_pool
 from oobp_env.batching.partition import bulk
 from oobp_env.kernels.jit import inlined, kernel
@@ -19,7 +20,7 @@ from oobp_env.protocol.simulation import Simulation
 from oobp_env.simulation.crew import longest_idle
 from oobp_env.simulation.loads import share_that_could_join
 
-NO_WAIT, BATCHES, ZH, ZH_FILL, HE, M1, M2, M2_ITEM, CT, QO, WAVE, FA, ALL, POOL = range(14)
+NO_WAIT, BATCHES, ZH, ZH_FILL, HE, M1, M2, M2_ITEM, CT, QO, WAVE, FA, ALL, POOL, BAND = range(15)
 
 
 class Parameter(NamedTuple):
@@ -62,7 +63,7 @@ class Definition(NamedTuple):
     """A rule's branch in `start_time`, and the default of each of its `PARAMETERS`."""
 
     branch: int
-    defaults: dict[str, float]
+    defaults: dict[str, Any]  # None, where the rule works it out for itself
 
 
 RULES = {
@@ -81,7 +82,9 @@ RULES = {
     "WAVE": Definition(WAVE, {"every": 1800, "offset": 0}),
     "FA": Definition(FA, {"fill": 0.85, "batches": 1, "age": 1000}),
     "ALL": Definition(ALL, {}),
-    "POOL": Definition(POOL, {"pool": 20, "margin": 900, "age": 1800}),  # It names orders, so it is in pool_rule.py.
+    # These name orders, and each has a file of its own.
+    "POOL": Definition(POOL, {"pool": 20, "margin": None, "age": 1800}),
+    "BAND": Definition(BAND, {}),
 }
 PAPER_RULES = ("NW", "ZH", "B1", "B2", "B3", "HE", "M1", "M2")
 
@@ -178,31 +181,38 @@ def _is_quick(episode: Record, batch: Record, per_item: bool) -> bool:
     return batch.service <= short_total / episode.tour_count + TOLERANCE
 
 
+_HASHED_AS = {"POOL:pool=20,margin=900,age=1800": "POOL", "POOL": "POOL:pool=20,age=1800"}
+"""Stored results know the first by the plain name, so today's default needs another."""
+
+
 class Rule(CompiledPolicy):
     def __init__(self, name: str, parameters: Mapping[str, Any] | None = None) -> None:
         self.name = check_choice("rule", name, RULES)
         self._branch, defaults = RULES[self.name]
-        self.chooses_orders = self._branch == POOL
+        self.chooses_orders, self.reads_batches = self._branch in (POOL, BAND), self._branch != BAND
         if parameters and not defaults:
             raise InputError(f"{self.name} has no parameters")
         self.parameters = dict(defaults)
         for spelling, value in (parameters or {}).items():
             parameter = check_choice("parameter", spelling, defaults)
-            self.parameters[parameter] = check_parameter(parameter, value)
-        self._values = np.array([self.parameters.get(parameter, 0.0) for parameter in PARAMETERS], np.float64)
+            if value is not None or defaults[parameter] is not None:
+                self.parameters[parameter] = check_parameter(parameter, value)
+        self._values = np.array([*map(self.parameters.get, PARAMETERS)], np.float64)  # None becomes NaN.
 
     def __str__(self) -> str:
         """The rule as it would be typed."""
         if self.parameters == RULES[self.name].defaults:
             return self.name
-        values = ",".join(f"{parameter}={value:.10g}" for parameter, value in self.parameters.items())
+        values = ",".join(f"{name}={value:.10g}" for name, value in self.parameters.items() if value is not None)
         return f"{self.name}:{values}"
 
     def kernel(self) -> Any:
-        return _decide
+        return decide_by_band if self._branch == BAND else _decide
 
     def workspace_for(self, simulation: Simulation) -> tuple:
+        if self._branch == BAND:
+            return (np.empty(simulation.episode.orders_length, REACH),)
         return self._branch, self._values
 
     def fingerprint(self) -> str:
-        return hashlib.sha256(str(self).encode()).hexdigest()
+        return hashlib.sha256(_HASHED_AS.get(str(self), str(self)).encode()).hexdigest()

@@ -1,4 +1,4 @@
-"""This checkout's speed over another's: against_a_release.py OTHER_CHECKOUT [envs] [tasks] [searches] [start]"""
+"""This checkout's speed over another's: against_a_release.py CHECKOUT [envs] [tasks] [searches] [planners] [start]"""
 
 import json
 import os
@@ -18,7 +18,7 @@ import numpy as np
 
 HERE = Path(__file__).resolve().parents[1]
 STEPS = 2**20
-ROUNDS = {"envs": 25, "tasks": 5, "searches": 1, "start": 3}
+ROUNDS = {"envs": 25, "tasks": 5, "searches": 1, "planners": 3, "start": 3}
 FIRST_STEP = "import gymnasium as gym; env = gym.make('oobp_env:OOBP-v0'); env.reset(seed=0); env.step(0)"
 
 
@@ -76,6 +76,13 @@ def searches() -> dict[str, Callable[[], object]]:
     return works
 
 
+def planners() -> dict[str, Callable[[], object]]:
+    from oobp_env import evaluate
+
+    evaluate(["PLAN", "COMPOSER"], task="trucks", orders=50, episodes=1, jobs=1)  # This compiles.
+    return {name: partial(evaluate, name, task="trucks", episodes=3, jobs=1) for name in ("PLAN", "COMPOSER")}
+
+
 def start() -> dict[str, Callable[[], object]]:
     def first_step() -> None:
         with tempfile.TemporaryDirectory() as empty:
@@ -87,7 +94,7 @@ def start() -> dict[str, Callable[[], object]]:
 
 def serve(part: str) -> None:
     """Print the names of a part's works. Then do each one that is asked for, and print its seconds and result."""
-    works = {"envs": envs, "tasks": tasks, "searches": searches, "start": start}[part]()
+    works = {"envs": envs, "tasks": tasks, "searches": searches, "planners": planners, "start": start}[part]()
     print(json.dumps(list(works)), flush=True)
     for name in sys.stdin:
         began = time.perf_counter()

@@ -1,14 +1,16 @@
-"""Choose the constants of PLAN's estimates by evolution strategies, on generated training episodes.
+"""Choose the constants of PLAN's estimates by evolution strategies, on training episodes of the sweep and the tasks.
 
 Usage: python benchmarks/tune_plan.py [GENERATIONS]. It starts from the present constants, and prints the new ones.
 """
 
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from oobp_env.agents.mix import with_random_objectives
+from oobp_env.agents.sweep import ordinary_scenario
 from oobp_env.baselines.planner.policy import Planner
 from oobp_env.baselines.planner.records import VALUES, as_record
 from oobp_env.generator.seeds import Purpose, episode_stream
@@ -17,51 +19,59 @@ from oobp_env.paper.design import DESIGNS
 from oobp_env.protocol.simulation import Simulation
 from oobp_env.scenario.scenario import Scenario
 
-NOISE, STEP = 0.25, 0.05  # of the constants' logarithms
+NOISE, STEP = 0.2, 0.035  # of the constants' logarithms
+EFFORT = 0.08  # The estimates can be judged with a short search.
+STREAM = episode_stream(Purpose.TRAINING, 0, "PLAN")
 
 
-def families() -> list[tuple[list[Scenario], int, float, float]]:
-    """Each has its scenarios, its pairs of episodes in a generation, PLAN's effort in them, and its weight."""
-    paper = [Scenario(**design.options, pickers=pickers) for design in DESIGNS.values() for pickers in (1, 3, 3, 5, 5)]
-    small = [
-        Scenario(orders=orders, pickers=pickers, stream_end=end)
-        for orders, pickers in ((20, 1), (30, 1), (40, 2), (60, 2), (80, 2), (60, 4))
-        for end in ("last_order", "cutoff")
+class Family(NamedTuple):
+    simulation: Simulation
+    pairs: int  # of episodes, in a generation
+    weight: float
+
+
+def families() -> list[Family]:
+    paper = [Scenario(**design.options, pickers=pickers) for design in DESIGNS.values() for pickers in (1, 3, 5)]
+    sweep = [ordinary_scenario(Purpose.TRAINING, seed, 300, 1) for seed in range(1000)]
+    listed = [
+        (sweep[::2], 150, 0.8),
+        (sweep[1::2], 150, 0.8),
+        ([Scenario()], 300, 0.8),
+        ([Scenario(objective="max_turnover")], 300, 0.8),
+        (paper, 100, 0.8),
+        ([replace(scenario, objective="max_turnover") for scenario in paper], 50, 0.4),
+        ([Scenario.from_options({"task": "overload"})], 30, 0.4),
+        ([Scenario.from_options({"task": "trucks"})], 8, 0.4),
+        ([Scenario.from_options({"task": "full-day"})], 4, 0.3),
     ]
-    return [
-        ([Scenario()], 300, 1.0, 1.0),
-        ([Scenario(objective="max_turnover")], 300, 1.0, 1.0),
-        ([Scenario(objective="completion_time")], 100, 1.0, 0.4),
-        ([Scenario(objective="mean_turnover")], 60, 1.0, 0.3),
-        (with_random_objectives(small * 20, Scenario().terms), 150, 0.5, 0.4),
-        (paper, 80, 0.3, 0.7),
-        ([replace(scenario, objective="max_turnover") for scenario in paper], 30, 0.3, 0.3),
-    ]
+    return [Family(Simulation(scenarios[0], build_source(scenarios)), *rest) for scenarios, *rest in listed]
 
 
-def objective_with(logarithms: np.ndarray, effort: float, simulation: Simulation) -> float:
-    planner = Planner(effort)
+def objective_with(logarithms: np.ndarray, simulation: Simulation) -> float:
+    planner = Planner(EFFORT)
     planner.constants = as_record(dict(zip(VALUES, np.exp(logarithms), strict=True)))
     planner.play(simulation)
     return simulation.results()["objective"]
 
 
+def slope_in(family: Family, centre: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    simulation, directions, excesses = family.simulation, random.standard_normal((family.pairs, len(centre))), []
+    for direction in directions:
+        simulation.load(STREAM, int(random.integers(2**31)))
+        ups_and_downs = zip((NOISE, -NOISE), simulation.repeats(2), strict=True)
+        up, down = (objective_with(centre + size * direction, simulation) for size, _ in ups_and_downs)
+        excesses.append((up - down) / (up + down))
+    return family.weight * np.array(excesses) @ directions / np.linalg.norm(excesses)
+
+
 def tune(generations: int) -> None:
-    random, stream = np.random.default_rng(0), episode_stream(Purpose.TRAINING, 0, "PLAN")
-    played = [(Simulation(scenarios[0], build_source(scenarios)), *rest) for scenarios, *rest in families()]
-    centre = np.log(list(VALUES.values()))
-    for generation in range(generations):
-        slope = np.zeros(len(centre))
-        for simulation, pairs, effort, weight in played:
-            directions, excesses = random.standard_normal((pairs, len(centre))), []
-            for direction in directions:
-                simulation.load(stream, int(random.integers(2**31)))
-                ups_and_downs = zip((NOISE, -NOISE), simulation.repeats(2), strict=True)
-                up, down = (objective_with(centre + size * direction, effort, simulation) for size, _ in ups_and_downs)
-                excesses.append((up - down) / np.sqrt(up + down))
-            slope += weight * (excesses / np.std(excesses)) @ directions / np.sqrt(pairs)
-        centre -= STEP * (1 - generation / generations) * slope
-        print({name: float(f"{value:.3g}") for name, value in zip(VALUES, np.exp(centre), strict=True)}, flush=True)
+    played, centre = families(), np.log(list(VALUES.values()))
+    randoms = np.random.default_rng(0).spawn(len(played))
+    with ThreadPoolExecutor() as threads:
+        for generation in range(generations):
+            slope = sum(threads.map(slope_in, played, [centre] * len(played), randoms))
+            centre -= STEP * (1 - generation / generations) * slope
+            print({name: float(f"{value:.3g}") for name, value in zip(VALUES, np.exp(centre), strict=True)}, flush=True)
 
 
 if __name__ == "__main__":

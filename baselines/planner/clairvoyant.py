@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from oobp_env.baselines.planner.draft import add_batch, catch_up, choose_batch, first_batch, place_orders
-from oobp_env.baselines.planner.outlook import look_ahead
+from oobp_env.baselines.planner.outlook import look_ahead, note_orders
 from oobp_env.baselines.planner.policy import Planner, anneal
 from oobp_env.baselines.planner.records import plan_in, sequence_of
 from oobp_env.baselines.planner.schedule import cost_of
@@ -86,6 +86,7 @@ def _plan_the_day(episode: Record, draft: Record, plan: Record, tour_of_order: n
     catch_up(episode, draft, plan, episode.order_count)
     _take_over(draft, plan, tour_of_order)
     look_ahead(episode, draft, plan)
+    note_orders(episode, draft, plan)
     place_orders(draft, plan)
     plan.unguided_share = _UNGUIDED_SHARE
     for phase in range(len(_PHASES)):

@@ -2,9 +2,17 @@
 
 import math
 
+from oobp_env.baselines.planner.cells import cells_of, draw_the_map
 from oobp_env.baselines.planner.moves import best_batch_for
-from oobp_env.baselines.planner.records import SPARE_BATCHES, batch_notes_of, free_pickers_of, sequence_of
+from oobp_env.baselines.planner.records import (
+    SPARE_BATCHES,
+    batch_notes_of,
+    free_pickers_of,
+    order_notes_of,
+    sequence_of,
+)
 from oobp_env.batching.partition import attach, detach, list_orders, open_batch, refresh
+from oobp_env.kernels.bits import count_bits
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import (
     batches_of,
@@ -30,6 +38,8 @@ def catch_up(episode: Record, draft: Record, plan: Record, known_count: int) -> 
 
     The new orders are in no batch yet.
     """
+    if draft.arrived == 0:
+        draw_the_map(draft, plan)
     draft.now = episode.now
     copy_results(episode.results, draft.results)
     _follow_pickers(episode, draft, plan)
@@ -43,17 +53,20 @@ def catch_up(episode: Record, draft: Record, plan: Record, known_count: int) -> 
             if real.tour != NONE or real.signature != order.signature:
                 detach(draft, order)
                 draft.pending -= 1
-                _copy_order(episode, draft, order.index)
+                _copy_order(episode, draft, plan, order.index)
         if batch.size < size:
             refresh(draft, batch)
     for index in range(draft.arrived, known_count):
-        _copy_order(episode, draft, index)
+        _copy_order(episode, draft, plan, index)
+        plan.streamed += orders_of(draft)[index].arrival > 0.0
+        plan.cells_seen += count_bits(order_notes_of(plan)[index].cells)
+        plan.orders_mapped += orders_of(draft)[index].tour == NONE
     draft.arrived, draft.oldest_pending = known_count, episode.oldest_pending
     _drop_empty_batches(draft, plan)
 
 
 @inlined
-def _copy_order(episode: Record, draft: Record, index: int) -> None:
+def _copy_order(episode: Record, draft: Record, plan: Record, index: int) -> None:
     orders_of(draft)[index] = orders_of(episode)[index]
     order = orders_of(draft)[index]
     order.batch = NONE
@@ -63,6 +76,7 @@ def _copy_order(episode: Record, draft: Record, index: int) -> None:
             lines_of(draft)[line] = lines_of(episode)[line]
         members_of(draft)[0] = index
         order.solo_service = service_time(draft, tour_length(draft, 1), order.items, line_count(order))
+        order_notes_of(plan)[index].cells = cells_of(draft, order)
 
 
 @kernel

@@ -4,20 +4,24 @@ import math
 
 import numpy as np
 
+from oobp_env.baselines.planner.cells import band_between, eased_by, seconds_in, seconds_to_enter, update_slots
 from oobp_env.baselines.planner.records import (
+    MOST_MOVED,
     batch_notes_of,
     kept_sequence_of,
     moves_of,
     order_notes_of,
     sequence_of,
+    slots_of,
     touched_of,
 )
-from oobp_env.baselines.planner.schedule import lateness, urgency
+from oobp_env.baselines.planner.schedule import describe, lateness, urgency
 from oobp_env.batching.partition import attach, can_take, detach, distance_after, fits, move, refresh
 from oobp_env.batching.search import draw_index, draw_member, draw_share
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, orders_of
 from oobp_env.kernels.records import NONE, Record
+from oobp_env.problem.limits import TOLERANCE
 from oobp_env.routing.routers import seconds_at_the_shelves
 
 
@@ -67,17 +71,21 @@ def shift_in_sequence(draft: Record, plan: Record, origin: int, target: int) -> 
 def keep(draft: Record, plan: Record) -> None:
     if plan.has_resequenced:
         copy_into(kept_sequence_of(plan), sequence_of(plan)[: draft.batch_count])
+    for batch_index in touched_of(plan)[: plan.touched_count if plan.uses_the_map and not plan.has_traded else 0]:
+        update_slots(draft, plan, batch_index)
     end_trial(plan)
 
 
 @kernel
 def undo(draft: Record, plan: Record) -> None:
-    for noted in moves_of(plan)[: plan.move_count]:
+    for noted in moves_of(plan)[: plan.move_count][::-1]:
         order = orders_of(draft)[noted.order]
         if order.batch != noted.origin:
             move(draft, order, noted.origin)
     for batch_index in touched_of(plan)[: plan.touched_count]:
         remeasure(draft, plan, batch_index)
+        if plan.has_traded:
+            _update_slots(draft, plan, batch_index)
     if plan.has_resequenced:
         copy_into(sequence_of(plan), kept_sequence_of(plan)[: draft.batch_count])
     end_trial(plan)
@@ -87,13 +95,15 @@ def undo(draft: Record, plan: Record) -> None:
 def end_trial(plan: Record) -> None:
     for batch_index in touched_of(plan)[: plan.touched_count]:
         batch_notes_of(plan)[batch_index].is_touched = False
-    plan.move_count, plan.touched_count, plan.has_resequenced = 0, 0, False
+    plan.move_count, plan.touched_count, plan.has_resequenced, plan.has_traded = 0, 0, False, False
 
 
 _NEAR = 3  # places in the sequence
 _MOST_BATCHES_TO_TRY = 96  # for one order
 _MOST_RUINED_OF_A_BATCH = 5
 _SKIPS_ONE_IN = 16
+_MOST_SLOTS_TO_COMPARE = 64  # in one trade
+_ERROR_OF_THE_MAP = 0.15  # in walks through a cell, for the routers that it describes badly
 
 
 @inlined
@@ -159,15 +169,78 @@ def exchange(draft: Record, plan: Record, allowance: float) -> bool:
         current = returned.next
     if best == NONE:
         return False
+    _swap(draft, plan, given, taker_index, blank if best == given.index else orders_of(draft)[best])
+    return True
+
+
+@kernel
+def _swap(draft: Record, plan: Record, given: Record, taker_index: int, returned: Record) -> None:
+    giver_index = given.batch
     note_move(plan, given)
     move(draft, given, taker_index)
     touch(plan, taker_index)
-    if best != given.index:
-        note_move(plan, orders_of(draft)[best])
-        move(draft, orders_of(draft)[best], giver_index)
+    if returned.index != NONE:
+        note_move(plan, returned)
+        move(draft, returned, giver_index)
     remeasure(draft, plan, giver_index)
     remeasure(draft, plan, taker_index)
-    return True
+
+
+@kernel
+def trade(draft: Record, plan: Record, allowance: float) -> float:
+    """Swap a random order for whichever of many others looks best on the rough map. Returns the guess of the cost."""
+    slots, orders = slots_of(plan)[: draft.pending], orders_of(draft)
+    place, width = draw_index(plan, len(slots)), min(_MOST_SLOTS_TO_COMPARE, len(slots))
+    if plan.first_weight and draw_index(plan, 16) == 0:
+        place = order_notes_of(plan)[draw_member(draft, plan, batches_of(draft)[plan.first]).index].slot
+    own, first = slots[place], draw_index(plan, len(slots))
+    if plan.is_timed and draw_index(plan, 2):  # Orders that came far apart seldom go well together.
+        first = (place - draw_index(plan, _NEAR * width) + width) % len(slots)
+    doubt = 0.0 if draft.has_shortcut else _ERROR_OF_THE_MAP * plan.seconds_through
+    best, least = NONE, allowance / plan.guide_weight + doubt
+    for turn in range(first, first + width):
+        other = slots[turn - len(slots) if turn >= len(slots) else turn]
+        saved = own.seconds + other.seconds
+        if seconds_to_enter(plan, own.cells, other) + seconds_to_enter(plan, other.cells, own) - saved >= least:
+            continue
+        is_a_change = other.batch != own.batch and (other.cells != own.cells or not draft.has_shortcut)
+        if is_a_change and other.load <= own.room + TOLERANCE and own.load <= other.room + TOLERANCE:
+            added = seconds_in(plan, own.cells, other) + seconds_in(plan, other.cells, own) - saved
+            if added < least and _is_in_time(draft, plan, own, other) and _is_in_time(draft, plan, other, own):
+                best, least = other.order, added
+    plan.steps_left -= 2.0 + width / 8
+    if best == NONE:
+        return 0.0
+    given, returned = orders[own.order], orders[best]
+    other = slots[order_notes_of(plan)[best].slot]
+    guess = _guess_of_exchange(draft, plan, given, other.batch, returned)
+    guess -= plan.guide_weight * (eased_by(plan, own, other) + eased_by(plan, other, own))
+    if guess > allowance:
+        return 0.0
+    _swap(draft, plan, given, other.batch, returned)
+    _update_slots(draft, plan, given.batch)
+    _update_slots(draft, plan, returned.batch)
+    return guess
+
+
+@inlined
+def _update_slots(draft: Record, plan: Record, batch_index: int) -> None:
+    batch, note = batches_of(draft)[batch_index], batch_notes_of(plan)[batch_index]
+    if note.signature != batch.signature:
+        describe(draft, plan, batch, note)
+    update_slots(draft, plan, batch_index)
+
+
+@inlined
+def _is_in_time(draft: Record, plan: Record, slot: Record, other: Record) -> bool:
+    """Whether an order could take another's slot without holding up that batch, or being done too late."""
+    order, replaced = orders_of(draft)[slot.order], orders_of(draft)[other.order]
+    here, there = batch_notes_of(plan)[slot.batch], batch_notes_of(plan)[other.batch]
+    if there.end <= here.end:
+        return order.arrival <= there.start + TOLERANCE
+    if draft.weights.max_turnover and there.end - order.arrival > plan.turnover_limit:
+        return order.arrival >= replaced.arrival
+    return order.due >= replaced.due or there.end <= order_notes_of(plan)[slot.order].safe_due
 
 
 @inlined
@@ -182,6 +255,36 @@ def _guess_of_exchange(draft: Record, plan: Record, given: Record, taker_index: 
     if returned.index != NONE:
         guess += _guess(draft, plan, returned, given.batch, 0.0) - _guess(draft, plan, returned, taker_index, 0.0)
     return guess
+
+
+@kernel
+def regroup(draft: Record, plan: Record) -> bool:
+    """Gather the orders in a band of neighbouring aisles into one batch, from one other batch or from several."""
+    sequence, batches, notes = sequence_of(plan)[: draft.batch_count], batches_of(draft), order_notes_of(plan)
+    place = _draw_place(draft, plan)
+    giver, taker_index = batches[sequence[place]], sequence[_draw_place_near(draft, plan, place)]
+    if draw_index(plan, 2):
+        taker_index = _empty_batch(draft, plan)
+    plan.steps_left -= 4.0
+    if giver.size == 0 or taker_index == NONE:
+        return False
+    one, other = draw_member(draft, plan, giver), draw_member(draft, plan, giver)
+    cells = notes[one.index].cells
+    band = band_between(cells if draw_index(plan, 2) else cells | notes[other.index].cells)
+    reach = _NEAR * draw_index(plan, 2)
+    for index in sequence[max(place - reach, 0) : place + reach + 1]:
+        current = NONE if index == taker_index else batches[index].first
+        while current != NONE and plan.move_count < MOST_MOVED:
+            order = orders_of(draft)[current]
+            is_inside, current = notes[current].cells & ~band == 0, order.next
+            plan.steps_left -= 0.25
+            if is_inside and can_take(draft, batches[taker_index], order):
+                note_move(plan, order)
+                move(draft, order, taker_index)
+                touch(plan, taker_index)
+    for index in touched_of(plan)[: plan.touched_count]:
+        remeasure(draft, plan, index)
+    return plan.move_count > 0
 
 
 @kernel

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
+from oobp_env.baselines.planner.cells import seconds_at_random
+from oobp_env.baselines.planner.moves import copy_into
 from oobp_env.baselines.planner.records import batch_notes_of, best_sequence_of, order_notes_of, sequence_of
-from oobp_env.baselines.planner.schedule import cost_of, soft_excess, urgency
-from oobp_env.batching.partition import bulk, overhead_of, total_service
+from oobp_env.baselines.planner.schedule import cost_of, doubt_about, soft_excess, urgency
+from oobp_env.batching.partition import bulk, overhead_of, overhead_per_load, total_service
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, departures_of, orders_of
 from oobp_env.kernels.records import NONE, Record
@@ -20,19 +22,22 @@ from oobp_env.simulation.loop import may_wait
 _CARTS_OF_PRIOR_WEIGHT = 2.0  # Until the plan has more, the work of an order is mostly a rule of thumb.
 _SHORTEST_TOUR = 1e-3
 _WORK_FLOOR_AT_THE_END = 0.01  # Picking always counts a little, since time saved helps every other term.
-_RUSH = 0.15  # Before a deadline, room is left for orders to come so much faster than declared.
-_MARGIN = 0.5  # in tours
 _AMPLE_TOURS = 3.0  # An order that is allowed so long is in no danger when it comes.
 _LATE_SHARE_OF_THE_RUSHED = 0.2
 _SAMPLES = 16
+_DEVIATIONS_FOR_DOUBT = 3.0  # At so many, half of the difference is believed.
 
 
 @kernel
 def look_ahead(episode: Record, draft: Record, plan: Record) -> None:
-    """Set the plan's weights, and each order's price and safe due time."""
-    weights = episode.weights
+    """Set the plan's weights."""
+    weights, plan.rate = draft.weights, _likely_rate(episode, plan)
     work = _estimate_work(episode, draft, plan)
-    expected_orders = max(episode.arrival_rate * episode.horizon, episode.arrived)
+    owed = episode.arrival_rate * episode.horizon - plan.streamed
+    rate_owed = owed / max(episode.horizon - episode.now, 0.25 * episode.horizon, _SHORTEST_TOUR)
+    plan.high_rate = plan.rate + plan.constants.owed_share * max(rate_owed - plan.rate, 0.0)
+    plan.margin = plan.constants.margin * plan.tour
+    expected_orders = max(plan.rate * episode.horizon, episode.arrived)
     is_final = plan.sees_the_future or not may_wait(episode)
     plan.minds_due_times = episode.has_due_times and weights.late_orders + weights.tardiness > 0.0
     plan.turnover_weight = weights.mean_turnover / (draft.arrived if is_final else expected_orders)
@@ -45,16 +50,31 @@ def look_ahead(episode: Record, draft: Record, plan: Record) -> None:
     if plan.guide_weight == 0.0:
         plan.guide_weight = weights.tardiness + weights.overtime + weights.late_orders / plan.tour
     if not is_final:
-        _expect_arrivals(episode, plan, work)
-    floor = _WORK_FLOOR_AT_THE_END if is_final and not plan.sees_the_future else plan.constants.work_floor
+        _expect_arrivals(episode, draft, plan, work)
+    floor = plan.constants.work_floor * min(2.0 * plan.rate * plan.work_per_order / episode.pickers + 0.1, 1.0)
+    if is_final:
+        floor = plan.constants.work_floor if plan.sees_the_future else _WORK_FLOOR_AT_THE_END
     plan.work_weight = max(weights.picking_time + plan.queue_weight, floor * plan.guide_weight)
-    plan.first_weight = 0.0 if is_final else plan.constants.first_share * plan.work_weight
+    plan.first_weight = (
+        0.0
+        if is_final
+        else plan.constants.first_share * plan.work_weight
+        + plan.constants.first_for_the_mean * plan.turnover_weight * draft.pending / episode.pickers
+    )
     if not is_final:
         plan.guide_weight = plan.work_weight
     oldest_age = episode.now - orders_of(draft)[draft.oldest_pending].arrival
     plan.tense_turnover = max(plan.worst_turnover, plan.expected_worst, oldest_age + plan.tour, work / episode.pickers)
     plan.tension_weight = 0.0 if is_final else plan.constants.tension * weights.max_turnover
-    _note_orders(episode, draft, plan, is_final)
+
+
+@inlined
+def _likely_rate(episode: Record, plan: Record) -> float:
+    """The declared rate, until the orders so far are too many or too few for it to be chance."""
+    expected = episode.arrival_rate * min(episode.now, episode.horizon) + 1.0
+    surplus = plan.streamed + 1.0 - expected
+    evidence = surplus**2 / expected / _DEVIATIONS_FOR_DOUBT**2
+    return episode.arrival_rate * (1.0 + surplus / expected * evidence**2 / (1.0 + evidence**2))
 
 
 @kernel
@@ -67,37 +87,49 @@ def _estimate_work(episode: Record, draft: Record, plan: Record) -> float:
     tours = episode.tour_count + draft.batch_count
     plan.tour = max((episode.results.picking_time + planned + solo) / (tours + 1), _SHORTEST_TOUR)
     plan.price = max(episode.arrived_overhead / episode.arrived, _SHORTEST_TOUR)
-    by_rule_of_thumb = plan.price + shelf_seconds_so_far(episode) / episode.arrived
-    prior_orders = _CARTS_OF_PRIOR_WEIGHT * orders_to_a_cart(episode)
+    plan.cells_per_order = max(plan.cells_seen / plan.orders_mapped, 1.0)
+    prior_orders = _CARTS_OF_PRIOR_WEIGHT * orders_to_a_cart(episode, plan)
+    per_cart = orders_to_a_cart(episode, plan)
+    unsorted = episode.setup_time + seconds_at_random(draft, plan, per_cart * plan.cells_per_order)
+    by_rule_of_thumb = min(plan.price, unsorted / per_cart) + shelf_seconds_so_far(episode) / episode.arrived
     plan.work_per_order = by_rule_of_thumb
     if placed > prior_orders:
         plan.work_per_order = (planned + prior_orders * by_rule_of_thumb) / (placed + prior_orders)
-    return planned + (draft.pending - placed) * plan.work_per_order
+    work = planned + (draft.pending - placed) * plan.work_per_order
+    overhead = max(episode.results.picking_time + work - shelf_seconds_so_far(episode), _SHORTEST_TOUR)
+    plan.price_scale = overhead / episode.arrived / plan.price
+    walks = overhead - episode.setup_time * tours
+    if placed > prior_orders:
+        walks = (planned - episode.setup_time * draft.batch_count) / placed * episode.arrived - shelf_seconds_so_far(
+            episode
+        )
+    plan.walk_per_order = max(walks, 0.0) / episode.arrived
+    return work
 
 
 @inlined
-def orders_to_a_cart(episode: Record) -> float:
+def orders_to_a_cart(episode: Record, plan: Record) -> float:
     carts = bulk(episode, episode.arrived_load, episode.arrived) / episode.capacity
-    return min(episode.arrived / max(carts, TOLERANCE), max(episode.arrival_rate * episode.horizon, 1.0))
+    return min(episode.arrived / max(carts, TOLERANCE), max(plan.rate * episode.horizon, 1.0))
 
 
 @inlined
-def _seconds_of_arrivals(episode: Record) -> float:
+def _seconds_of_arrivals(episode: Record, plan: Record) -> float:
     """Under `last_order` the stream's end is only roughly known."""
     left = episode.horizon - episode.now
     if episode.cutoff:
         return max(left, 0.0)
-    spread = 0.5 * episode.horizon / math.sqrt(max(episode.arrival_rate * episode.horizon, 1.0))
-    return soft_excess(left, spread) + 0.5 * min(1.0 / episode.arrival_rate, spread)
+    spread = 0.5 * episode.horizon / math.sqrt(max(plan.rate * episode.horizon, 1.0))
+    return soft_excess(left, spread) + 0.5 * min(1.0 / plan.rate, spread)
 
 
 @kernel
-def _expect_arrivals(episode: Record, plan: Record, pending_work: float) -> None:
+def _expect_arrivals(episode: Record, draft: Record, plan: Record, pending_work: float) -> None:
     """Set what a picker's time is worth, and the max turnover that is to come anyway."""
-    constants, weights, pickers = plan.constants, episode.weights, episode.pickers
-    left = _seconds_of_arrivals(episode)
-    orders = episode.arrival_rate * left
-    load = episode.arrival_rate * plan.work_per_order / pickers
+    constants, weights, pickers = plan.constants, draft.weights, episode.pickers
+    left = _seconds_of_arrivals(episode, plan)
+    orders = plan.rate * left
+    load = plan.rate * plan.work_per_order / pickers
     backlog = (pending_work + busy_seconds_left(episode)) / pickers
     # How far the crew will be behind when the stream ends, and how sure that is.
     behind = (pending_work + orders * plan.work_per_order - crew_seconds_until(episode, episode.now + left)) / pickers
@@ -111,7 +143,12 @@ def _expect_arrivals(episode: Record, plan: Record, pending_work: float) -> None
     for_the_worst = (
         weights.max_turnover * max(constants.overload_share * stays_busy, constants.queue_share * busy_share) / pickers
     )
-    for_the_mean = plan.turnover_weight * constants.mean_share * orders * max(stays_busy, busy_share) / pickers
+    # The orders that extra work holds up. A longer queue makes better batches, so in the end it makes up for it.
+    held_up, at_most = (
+        constants.mean_share * orders * max(stays_busy, busy_share),
+        constants.held_up_pools * episode.pending,
+    )
+    for_the_mean = plan.turnover_weight * held_up * at_most / (held_up + at_most) / pickers
     plan.queue_weight = for_the_end + for_the_worst + for_the_mean
     # Under overload, idling costs as much as working. Otherwise the queue may soon have cleared anyway.
     in_a_lull = (
@@ -124,13 +161,17 @@ def _expect_arrivals(episode: Record, plan: Record, pending_work: float) -> None
     )
     if plan.minds_due_times:
         of_a_late_order = weights.late_orders + weights.tardiness * plan.tour / 2.0
-        rushed_rate = episode.arrival_rate * _share_of_rush_orders(episode, plan)
+        rushed_rate = plan.rate * _share_of_rush_orders(episode, plan)
         for_rush_orders = _LATE_SHARE_OF_THE_RUSHED * of_a_late_order * rushed_rate / pickers
         plan.queue_weight += for_rush_orders
         plan.idle_weight += for_rush_orders
+        # If a burst comes that nothing foretold, each idle second makes orders late.
+        of_a_lost_second = weights.late_orders / plan.work_per_order
+        of_a_lost_second += weights.tardiness * constants.surprise_depth * orders / pickers
+        plan.idle_weight += constants.surprise_chance * _tightness(episode, plan, pending_work) ** 2 * of_a_lost_second
     if weights.max_turnover:
-        tours = orders / orders_to_a_cart(episode)
-        filling = orders_to_a_cart(episode) / episode.arrival_rate
+        tours = orders / orders_to_a_cart(episode, plan)
+        filling = orders_to_a_cart(episode, plan) / plan.rate
         saving = weights.picking_time * orders * plan.price / (weights.max_turnover * filling)
         growth = (
             constants.worst_growth * plan.tour * min(load, 1.0) * math.log1p(tours)
@@ -138,7 +179,40 @@ def _expect_arrivals(episode: Record, plan: Record, pending_work: float) -> None
             + constants.worst_filling * filling * math.log1p(constants.worst_saving * saving)
         )
         plan.expected_worst = constants.worst_base * plan.tour + growth
-        plan.expected_spread = constants.spread_base * plan.tour + constants.spread_growth * growth
+        tours_of_spread = constants.spread_base + episode.tour_noise / 2.0
+        plan.expected_spread = tours_of_spread * plan.tour + constants.spread_growth * growth
+
+
+@kernel
+def _tightness(episode: Record, plan: Record, pending_work: float) -> float:
+    """The share of the crew's spare time that the expected orders will take, before the tightest deadline."""
+    tightest = 0.0
+    for departure in departures_of(episode)[: episode.departure_count]:
+        tightest = max(tightest, _share_taken(episode, plan, pending_work, departure, departure - episode.lead))
+    if episode.departure_count == 0:
+        return _share_taken(episode, plan, pending_work, _last_due(episode), math.inf)
+    return tightest
+
+
+@kernel
+def _share_taken(episode: Record, plan: Record, pending_work: float, deadline: float, last_arrival: float) -> float:
+    work = _orders_until(episode, plan, last_arrival) * plan.work_per_order
+    if work == 0.0 or deadline == math.inf:
+        return 0.0
+    return work / max(crew_seconds_until(episode, deadline) - pending_work, work)
+
+
+@inlined
+def _orders_until(episode: Record, plan: Record, last_arrival: float) -> float:
+    """That deadlines must allow for."""
+    return plan.high_rate * max(min(last_arrival, episode.horizon) - episode.now, 0.0)
+
+
+@inlined
+def _last_due(episode: Record) -> float:
+    """Without trucks, the last order is taken to be allowed as long as the newest."""
+    newest = orders_of(episode)[episode.arrived - 1]
+    return episode.horizon + newest.due - newest.arrival
 
 
 @kernel
@@ -168,17 +242,23 @@ def _chance(excess: float, spread: float) -> float:
 
 
 @kernel
-def _note_orders(episode: Record, draft: Record, plan: Record, is_final: bool) -> None:
+def note_orders(episode: Record, draft: Record, plan: Record) -> None:
+    """Set each order's price and safe due time."""
+    is_final = plan.sees_the_future or not may_wait(episode)
     plan.safe_end = math.inf
-    if episode.weights.overtime and episode.crew_ends_at < math.inf and not is_final:
-        plan.safe_end = _latest_end(episode, plan, episode.crew_ends_at, math.inf)
+    if draft.weights.overtime and episode.crew_ends_at < math.inf and not is_final:
+        orders = _orders_until(episode, plan, math.inf)
+        plan.safe_end = _end_before(episode, episode.crew_ends_at, orders * plan.work_per_order)
+        plan.safe_end_spread = plan.constants.overtime_spread * (_cushion(plan, orders) / episode.pickers + plan.margin)
     due, safe_due, sharer = math.inf, math.inf, NONE  # Neighbours are mostly due at the same time.
     orders = orders_of(draft)
     for index in range(draft.arrived - 1, draft.oldest_pending - 1, -1):
         order, note = orders[index], order_notes_of(plan)[index]
         if orders_of(episode)[index].tour != NONE:
             continue
-        note.price = seconds_at_the_shelves(draft, order) + plan.constants.price_level * overhead_of(draft, order)
+        note.price = seconds_at_the_shelves(draft, order) + plan.constants.price_level * plan.price_scale * (
+            (1 - plan.constants.price_evenness) * overhead_of(draft, order) + plan.constants.price_evenness * plan.price
+        )
         if plan.minds_due_times and (order.due != due or sharer == NONE):
             due, sharer = order.due, index
             is_shared = index > 0 and orders[index - 1].due == due and orders[index - 1].arrival < order.arrival
@@ -201,26 +281,36 @@ def _safe_due(episode: Record, plan: Record, due: float, is_shared: bool, is_fin
         if episode.departure_count == 0:
             # A time that several orders share is a truck's, so more will be due then.
             safe_due = _latest_end(episode, plan, due, due - 2.0 * plan.tour if is_shared else 0.0)
-            newest = orders_of(episode)[episode.arrived - 1]
-            last_due = max(episode.horizon + newest.due - newest.arrival, due)
+            last_due = max(_last_due(episode), due)
             if last_due < math.inf:
                 safe_due = min(safe_due, _latest_end(episode, plan, last_due, math.inf))
-            safe_due -= _MARGIN * plan.tour
-    tours_to_go = max((due - episode.now) / plan.tour, 1.0)
-    return safe_due - 2.0 * episode.tour_noise * plan.tour * math.sqrt(min(tours_to_go, 3.0))
+            safe_due -= plan.margin
+    return safe_due - doubt_about(episode, plan, due)
 
 
 @kernel
 def _latest_end(episode: Record, plan: Record, deadline: float, last_arrival: float) -> float:
     """The time from which the crew can still pick, by `deadline`, all that will arrive before `last_arrival`."""
-    orders = episode.arrival_rate * max(min(last_arrival, episode.horizon) - episode.now, 0.0)
+    orders = _orders_until(episode, plan, last_arrival)
     if orders == 0.0:
         return deadline
-    work = plan.work_per_order * (orders * (1.0 + _RUSH) + 2.0 * math.sqrt(orders))
-    deadline -= _MARGIN * plan.tour
+    deadline -= plan.margin
+    end = _end_before(episode, deadline, orders * plan.work_per_order + _cushion(plan, orders))
+    return max(end, min(episode.now, deadline))
+
+
+@inlined
+def _cushion(plan: Record, orders: float) -> float:
+    """The work that may come on top of so many expected orders."""
+    return plan.work_per_order * (plan.constants.rush * orders + 2.0 * math.sqrt(orders))
+
+
+@kernel
+def _end_before(episode: Record, deadline: float, work: float) -> float:
+    """The time that leaves the crew so much work until `deadline`. It has passed if they have less than that."""
     spare = crew_seconds_until(episode, deadline) - work
     if spare <= 0.0:
-        return min(episode.now, deadline)
+        return min(episode.now, deadline) + spare / episode.pickers
     if not episode.has_crew:
         return deadline - work / episode.pickers
     early, late = episode.now, deadline
@@ -246,10 +336,12 @@ def seconds_to_wait(episode: Record, draft: Record, plan: Record) -> float:
     if not plan.is_timed:
         return math.inf
     sequence = sequence_of(plan)[: draft.batch_count]
-    cost = cost_now = cost_of(draft, plan, sequence, 0.0)
-    gain = _gain_of_a_second(episode, draft, plan)
     by_urgency = best_sequence_of(plan)[: draft.batch_count]  # After a wait, the urgent batches could go first.
     _sort_by_urgency(draft, plan, by_urgency)
+    if cost_of(draft, plan, by_urgency, 0.0) < cost_of(draft, plan, sequence, 0.0):  # Or it would seem due to the wait.
+        copy_into(sequence, by_urgency)
+    cost = cost_now = cost_of(draft, plan, sequence, 0.0)
+    gain = _gain_of_a_second(episode, draft, plan)
     longest = max(_LONGEST_WAIT * plan.tour, _SHARE_OF_TIME_LEFT * abs(episode.horizon - episode.now))
     delay, step = 0.0, max(_SHORTEST_WAIT * plan.tour, _SHORTEST_SECONDS)
     while delay < longest:
@@ -259,7 +351,7 @@ def seconds_to_wait(episode: Record, draft: Record, plan: Record) -> float:
         delay, cost = delay + step, later
         step = delay
     until_change = episode.next_roster_change - episode.now
-    if delay or not episode.weights.overtime or until_change > 2.0 * plan.tour:
+    if delay or not draft.weights.overtime or until_change > 2.0 * plan.tour:
         return delay
     # A tour that would run into a break may be better left to someone else.
     return until_change if cost_of(draft, plan, sequence, until_change) - cost_now < gain * until_change else 0.0
@@ -269,11 +361,22 @@ def seconds_to_wait(episode: Record, draft: Record, plan: Record) -> float:
 def _gain_of_a_second(episode: Record, draft: Record, plan: Record) -> float:
     """A new order may fill the first cart, and it widens the choice of batches. But the picker's time is lost."""
     constants, first = plan.constants, batches_of(draft)[plan.first]
-    carts = bulk(episode, episode.pending_load, episode.pending) / episode.capacity
+    carts = max(bulk(episode, episode.pending_load, episode.pending) / episode.capacity, 1.0)
+    waste = max(overhead_of_a_usual_order(episode, first) / plan.price, 1.0) ** constants.waste_power
     joins = share_that_could_join(episode, first) ** constants.joining_power
-    share_saved = constants.joining_gain * joins + constants.pool_gain / max(carts, 1.0)
-    saved = episode.arrival_rate * plan.price * share_saved
-    return (episode.weights.picking_time + plan.queue_weight) * saved - plan.idle_weight
+    by_joining = constants.joining_gain * plan.price * waste * joins / carts
+    # A choice shortens the walk most where orders visit few aisles.
+    by_choice = constants.choice_gain * plan.walk_per_order / plan.cells_per_order**constants.choice_by_cells
+    by_choice /= carts**constants.choice_by_carts
+    saved = plan.rate * (plan.joining_factor * by_joining + plan.choice_factor * by_choice)
+    gain = (draft.weights.picking_time + plan.queue_weight) * saved
+    return gain - plan.idling_factor * plan.idle_weight + plan.waiting_bonus
+
+
+@inlined
+def overhead_of_a_usual_order(episode: Record, batch: Record) -> float:
+    """Its share of this batch's setup and walk."""
+    return overhead_per_load(episode, batch) * bulk(episode, episode.arrived_load, episode.arrived) / episode.arrived
 
 
 @kernel

@@ -6,18 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from oobp_env.baselines.planner.cells import list_slots, set_ease, update_slots
 from oobp_env.baselines.planner.draft import catch_up, choose_batch, first_batch, place_orders
 from oobp_env.baselines.planner.moves import (
     copy_into,
     exchange,
     keep,
     put_touched_in_place,
+    regroup,
     resequence,
     ruin_and_recreate,
+    trade,
     undo,
 )
-from oobp_env.baselines.planner.outlook import look_ahead, seconds_to_wait
+from oobp_env.baselines.planner.outlook import look_ahead, note_orders, seconds_to_wait
 from oobp_env.baselines.planner.records import (
+    MOST_MOVED,
+    SPARE_BATCHES,
     VALUES,
     as_record,
     best_sequence_of,
@@ -30,6 +35,7 @@ from oobp_env.baselines.planner.schedule import cost_of, update_turnover_limit
 from oobp_env.batching.search import BEST, draw_index, draw_share, restore, save
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import episode_in
+from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import Record
 from oobp_env.problem.errors import InputError, check_integer, check_number
 from oobp_env.protocol.policy import CompiledPolicy
@@ -37,45 +43,63 @@ from oobp_env.protocol.simulation import Simulation
 from oobp_env.simulation.loop import may_wait
 
 _STAGES = 16
-_COOLING = 0.1 ** (1.0 / (_STAGES - 1))
-_HOTTEST = 0.08  # of an order's usual share of a tour's setup and walk
+_COOLING = 0.25 ** (1.0 / (_STAGES - 1))
+_HOTTEST = 0.16  # of an order's usual share of a tour's setup and walk
 _STEPS_FOR_FULL_HEAT = 1e5  # for each order. A shorter search could not mend what so much heat would break.
-_HEAT_POWER = 0.2
+_HEAT_POWER = 0.1
 _RUIN_SHARE = 0.5  # of the trials, divided by the orders in a batch
+_TRADE_SHARE, _REGROUP_SHARE = 0.6, 0.3  # of the trials. Regrouping gets less in a large pool.
+_FEWEST_BATCHES_FOR_THE_MAP = 3
+_STAGES_OF_FADING_EASE = 10  # the last ones
+_LONGEST_RUN = 0.5  # of trades, for each batch
 _ROUNDING = 1e-9
 
 
-@kernel
+@on_demand
 def anneal(episode: Record, draft: Record, plan: Record, steps: float) -> None:
     """Spend so many steps, and leave the best plan found."""
     sequence = sequence_of(plan)[: draft.batch_count]
     heat = min(steps / (_STEPS_FOR_FULL_HEAT * draft.pending), 1.0) ** _HEAT_POWER
     temperature = _HOTTEST * heat * plan.heat * plan.guide_weight * plan.price
     noise = _ROUNDING * plan.guide_weight * (plan.price + draft.now)
-    current = best = cost_of(draft, plan, sequence, 0.0)
+    cost_now = best = cost_of(draft, plan, sequence, 0.0)
+    loose_now = plan.looseness
     update_turnover_limit(plan)
     copy_into(kept_sequence_of(plan), sequence)
     _save_best(draft, plan)
-    plan.steps_left = 0.0
-    for _ in range(_STAGES):
+    plan.uses_the_map = draft.batch_count - SPARE_BATCHES >= _FEWEST_BATCHES_FOR_THE_MAP
+    if plan.uses_the_map:
+        list_slots(draft, plan)
+    plan.steps_left, run = 0.0, 1.0
+    for stage in range(_STAGES):
         plan.steps_left += steps / _STAGES
+        ease = min((_STAGES - 1 - stage) / _STAGES_OF_FADING_EASE, 1.0) if plan.uses_the_map else 0.0
+        if plan.uses_the_map and (stage == 0 or ease != plan.ease) and plan.steps_left > 0.0:
+            set_ease(plan, ease)
+            cost_of(draft, plan, sequence, 0.0)
+            for index in sequence:
+                update_slots(draft, plan, index)
         while plan.steps_left > 0.0 and not episode.hurries:
             allowance = -temperature * math.log(1.0 - draw_share(plan))
-            has_changed = _try_a_change(draft, plan, allowance)
+            trades = plan.uses_the_map and draw_share(plan) < _TRADE_SHARE * (1.0 - SPARE_BATCHES / draft.batch_count)
+            if trades:
+                allowance += max(_trade_in_a_run(draft, plan, temperature, run), 0.0)
+            has_changed = plan.has_traded if trades else _try_a_change(draft, plan, allowance)
             if not (has_changed or plan.touched_count):
                 continue
             first = plan.first
             cost = cost_of(draft, plan, sequence, 0.0) if has_changed else math.inf
-            only_shuffles = plan.touched_count == 0 and abs(cost - current) <= noise
-            if cost > current + allowance or only_shuffles:
+            only_shuffles = plan.touched_count == 0 and abs(cost - cost_now) <= noise
+            if cost - ease * plan.guide_weight * (plan.looseness - loose_now) > cost_now + allowance or only_shuffles:
                 undo(draft, plan)
-                plan.first = first
+                plan.first, run = first, max(run / 2.0, 1.0) if trades else run
                 continue
+            run = min(run + trades, _LONGEST_RUN * draft.batch_count)
             keep(draft, plan)
             update_turnover_limit(plan)
-            current = cost
-            if current < best - noise:
-                best = current
+            cost_now, loose_now = cost, plan.looseness
+            if cost < best - noise:
+                best = cost
                 _save_best(draft, plan)
         temperature *= _COOLING
     restore(draft, BEST)
@@ -83,8 +107,24 @@ def anneal(episode: Record, draft: Record, plan: Record, steps: float) -> None:
 
 
 @inlined
+def _trade_in_a_run(draft: Record, plan: Record, temperature: float, tries: float) -> float:
+    """Their guesses are good, so the schedule, which is dear, is worked out only after several. Returns their sum."""
+    guess = 0.0
+    for _ in range(math.ceil(tries)):
+        if plan.move_count + 2 <= MOST_MOVED:
+            guess += trade(draft, plan, -temperature * math.log(1.0 - draw_share(plan)))
+    plan.has_traded = plan.move_count > 0
+    return guess
+
+
+@inlined
 def _try_a_change(draft: Record, plan: Record, allowance: float) -> bool:
     """Returns whether there is one to judge."""
+    if draw_share(plan) < _REGROUP_SHARE * min(8.0 / draft.batch_count, 1.0) ** 2:
+        has_changed = regroup(draft, plan)
+        if has_changed and (plan.is_timed or plan.first_weight > 0.0):
+            put_touched_in_place(draft, plan)
+        return has_changed
     sequence_matters = plan.is_timed or plan.first_weight > 0.0
     if sequence_matters and draw_index(plan, 2 + draft.batch_count) == 0:
         return resequence(draft, plan)
@@ -116,7 +156,8 @@ WEIGHED_TERMS = (
 MAX_EFFORT = 1000
 _MOST_STEPS_OF_A_DECISION = 1.5e7
 _STEPS_FOR_A_CHANGE = 440  # and for each pending order
-_LARGE_POOL = 44  # A larger one gets no more steps for a change.
+_SMALL_POOL, _LARGE_POOL = 10, 44
+_LARGEST_POOL_TO_EARN = 76  # A larger one gets no more steps for a change.
 _SHARE_IN_A_SMALL_POOL = 0.5  # of those steps
 _CHANGES_AT_THE_END, _CHANGES_IF_STATIC = 1, 64  # for each pending order
 _CHANGE_OF_A_MERE_WAIT = 0.1
@@ -141,7 +182,9 @@ class Planner(CompiledPolicy):
         if unknown := set(simulation.scenario.objective.terms) - set(WEIGHED_TERMS):
             raise InputError(f"PLAN cannot weigh the objective's term {min(unknown)}")
         _, _, replication = simulation.episode_key
-        return new_workspace(simulation.episode, self.constants, self.effort, self.seed + replication)
+        return new_workspace(
+            simulation.episode, self.constants, self.effort, self.seed + replication, simulation.episode.weights
+        )
 
     def fingerprint(self) -> str:
         described: Any = type(self).__name__, self.effort, self.seed, self.constants.tolist()
@@ -149,25 +192,56 @@ class Planner(CompiledPolicy):
 
 
 @kernel
-def improve(episode: Record, draft: Record, plan: Record) -> float:
-    """Bring the plan up to date and improve it. Returns the seconds to wait, which are 0 if its first batch starts."""
-    first_new = draft.arrived
+def _decide(episode: Record, workspace: tuple[np.ndarray, np.ndarray], decision: Record) -> None:
+    draft, plan = episode_in(workspace[0]), plan_in(workspace[1])
     catch_up(episode, draft, plan, episode.arrived)
     look_ahead(episode, draft, plan)
+    note_orders(episode, draft, plan)
+    take_in_new_orders(episode, draft, plan)
+    seconds = seconds_to_wait(episode, draft, plan) if searches_only_to_start(draft, plan) else 0.0
+    if not seconds:
+        search(episode, draft, plan)
+        seconds = seconds_to_wait(episode, draft, plan)
+    wait_or_start(episode, draft, plan, seconds, decision)
+
+
+@kernel
+def take_in_new_orders(episode: Record, draft: Record, plan: Record) -> None:
     if draft.batch_count:
         cost_of(draft, plan, sequence_of(plan)[: draft.batch_count], 0.0)
         update_turnover_limit(plan)
     place_orders(draft, plan)
-    steps = _steps_for(episode, draft, plan, draft.arrived - first_new)
-    if steps > 0.0:
-        anneal(episode, draft, plan, steps)
-    return seconds_to_wait(episode, draft, plan)
+    plan.most_steps = _earn_steps(episode, draft, plan, draft.arrived - plan.orders_seen)
+    plan.orders_seen = draft.arrived
 
 
 @inlined
-def _steps_for(episode: Record, draft: Record, plan: Record, new_orders: int) -> float:
+def searches_only_to_start(draft: Record, plan: Record) -> bool:
+    """In a large pool, one long search does more than many short ones, so it is put off while the picker waits."""
+    return draft.pending > _LARGE_POOL
+
+
+@kernel
+def search(episode: Record, draft: Record, plan: Record) -> None:
+    steps = min(plan.steps_earned, plan.most_steps)
+    plan.steps_earned -= steps
+    plan.steps_spent += steps
+    if steps > 0.0 and draft.pending > 1:
+        anneal(episode, draft, plan, steps)
+
+
+@kernel
+def wait_or_start(episode: Record, draft: Record, plan: Record, seconds: float, decision: Record) -> None:
+    if seconds:
+        decision.until, decision.waits = episode.now + seconds, True
+    else:
+        choose_batch(episode, draft, plan, first_batch(draft, plan, 0), decision)
+
+
+@inlined
+def _earn_steps(episode: Record, draft: Record, plan: Record, new_orders: int) -> float:
     """Each new order and each tour earns steps, and more in a larger pool. What one decision cannot spend is kept."""
-    changes = max(new_orders + episode.tour_count - plan.tours_seen, _CHANGE_OF_A_MERE_WAIT)
+    changes = max(new_orders + (episode.tour_count - plan.tours_seen), _CHANGE_OF_A_MERE_WAIT)
     if new_orders == episode.arrived:  # It may have joined an episode that was under way.
         changes = draft.pending
     plan.tours_seen = episode.tour_count
@@ -177,19 +251,7 @@ def _steps_for(episode: Record, draft: Record, plan: Record, new_orders: int) ->
         is_static = new_orders == episode.arrived and episode.tour_count == 0
         changes += draft.pending * (_CHANGES_IF_STATIC if is_static else _CHANGES_AT_THE_END)
         most *= _CHANGES_IF_STATIC if is_static else 1
-    size = min(draft.pending - 1, _LARGE_POOL)
-    earned = plan.effort * _STEPS_FOR_A_CHANGE * changes * size * max(size / _LARGE_POOL, _SHARE_IN_A_SMALL_POOL)
-    plan.steps_earned += earned
-    steps = min(plan.steps_earned, most)
-    plan.steps_earned -= steps
-    return steps if draft.pending > 1 else 0.0
-
-
-@kernel
-def _decide(episode: Record, workspace: tuple[np.ndarray, np.ndarray], decision: Record) -> None:
-    draft, plan = episode_in(workspace[0]), plan_in(workspace[1])
-    seconds = improve(episode, draft, plan)
-    if seconds:
-        decision.until, decision.waits = episode.now + seconds, True
-    else:
-        choose_batch(episode, draft, plan, first_batch(draft, plan, 0), decision)
+    size = min(draft.pending - 1, _LARGEST_POOL_TO_EARN)
+    steps = plan.effort * _STEPS_FOR_A_CHANGE * size * min(max(size / _LARGE_POOL, _SHARE_IN_A_SMALL_POOL), 1.0)
+    plan.steps_earned += changes * max(steps, plan.least_steps * min(size / _SMALL_POOL, 1.0))
+    return most

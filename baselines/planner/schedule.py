@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from oobp_env.baselines.planner.cells import looseness
 from oobp_env.baselines.planner.records import batch_notes_of, free_pickers_of, order_notes_of, queue_of
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, crew_of, orders_of
@@ -13,7 +14,6 @@ from oobp_env.simulation.booking import seconds_off_duty
 from oobp_env.simulation.crew import next_on_duty
 
 _PULL_OF_THE_LATE = 0.1  # A late order costs a little more the later it is, so that a search sees which way to go.
-_MOST_RISK = 0.1  # With more, the search would make one order late to lower the risk of a few others.
 _TENSION_POWER = 8
 _LIMIT_BELOW_THE_LONGEST = 0.02  # in tours
 
@@ -26,7 +26,7 @@ def cost_of(draft: Record, plan: Record, sequence: np.ndarray, delay: float) -> 
     for place in range(len(queue)):
         queue[place] = free_pickers_of(plan)[place]
     start, last_end = draft.now + delay, draft.results.completion_time
-    work = turnovers = longest = tension = penalties = 0.0
+    work = turnovers = longest = tension = penalties = loose = 0.0
     first, per_tense_turnover = NONE, 1.0 / plan.tense_turnover
     for index in sequence:
         batch, note = batches[index], notes[index]
@@ -36,7 +36,7 @@ def cost_of(draft: Record, plan: Record, sequence: np.ndarray, delay: float) -> 
             describe(draft, plan, batch, note)
         if first == NONE:
             first = index
-        work += batch.service
+        work, loose = work + batch.service, loose + note.looseness
         start = max(start, note.last_arrival, queue[0].free_at)
         if draft.has_crew:
             start = _first_on_duty(draft, queue, start)
@@ -46,12 +46,12 @@ def cost_of(draft: Record, plan: Record, sequence: np.ndarray, delay: float) -> 
             penalties += draft.weights.overtime * seconds_off_duty(draft, queue[0].index, start, end)
         _requeue_first(queue, end)
         last_end = max(last_end, end)
-        longest = max(longest, end - note.first_arrival)
-        tension += ((end - note.first_arrival) * per_tense_turnover) ** _TENSION_POWER
+        turnover = end - note.first_arrival
+        longest, tension = max(longest, turnover), tension + (turnover * per_tense_turnover) ** _TENSION_POWER
         turnovers += batch.size * end - note.arrival_sum
         if end > note.safe_due + TOLERANCE:
             penalties += _lateness_of_batch(draft, plan, batch, end)
-    plan.first, plan.longest_turnover = first, longest
+    plan.first, plan.longest_turnover, plan.looseness = first, longest, loose
     first_waste = batches[first].service - notes[first].price
     return (
         plan.work_weight * work
@@ -59,7 +59,7 @@ def cost_of(draft: Record, plan: Record, sequence: np.ndarray, delay: float) -> 
         + plan.completion_weight * last_end
         + plan.turnover_weight * turnovers
         + draft.weights.max_turnover * _expected_maximum(plan, longest)
-        + draft.weights.overtime * draft.pickers * max(last_end - plan.safe_end, 0.0)
+        + draft.weights.overtime * draft.pickers * soft_excess(last_end - plan.safe_end, plan.safe_end_spread)
         + plan.tension_weight * plan.tense_turnover * tension
         + penalties
     )
@@ -70,6 +70,7 @@ def describe(draft: Record, plan: Record, batch: Record, note: Record) -> None:
     note.signature = batch.signature
     note.first_arrival = note.safe_due = math.inf
     note.last_arrival = note.arrival_sum = note.price = 0.0
+    note.cells = note.cells_twice = note.cells_thrice = note.cells_more = 0
     current = batch.first
     while current != NONE:
         order, order_note = orders_of(draft)[current], order_notes_of(plan)[current]
@@ -78,7 +79,12 @@ def describe(draft: Record, plan: Record, batch: Record, note: Record) -> None:
         note.arrival_sum += order.arrival
         note.safe_due = min(note.safe_due, order_note.safe_due)
         note.price += order_note.price
+        note.cells_more |= note.cells_thrice & order_note.cells
+        note.cells_thrice |= note.cells_twice & order_note.cells
+        note.cells_twice |= note.cells & order_note.cells
+        note.cells |= order_note.cells
         current = order.next
+    note.looseness = looseness(plan, note)
 
 
 @inlined
@@ -141,16 +147,33 @@ def _lateness_of_batch(draft: Record, plan: Record, batch: Record, end: float) -
 @inlined
 def lateness(draft: Record, plan: Record, order: Record, end: float) -> float:
     """Between its safe due time and its real one, an order's risk grows. But it stays well below being late."""
-    safe_due, weights = order_notes_of(plan)[order.index].safe_due, draft.weights
+    safe_due, weights, most_risk = order_notes_of(plan)[order.index].safe_due, draft.weights, plan.constants.most_risk
     if end <= safe_due + TOLERANCE:
         return 0.0
-    at_risk = order.due - safe_due
-    if end <= order.due + TOLERANCE:
-        risk = _MOST_RISK * (end - safe_due) / max(at_risk, TOLERANCE)
-        return risk * (weights.late_orders + weights.tardiness * (end - safe_due) / 2.0)
-    late = end - order.due
-    pull = _PULL_OF_THE_LATE * late / (late + plan.tour)
-    return weights.late_orders * (1.0 + pull) + weights.tardiness * (late + _MOST_RISK * at_risk / 2.0)
+    at_risk, late = min(end, order.due) - safe_due, end - order.due
+    risk = most_risk * at_risk / max(order.due - safe_due, TOLERANCE)
+    chance, delay = 1.0 if late > TOLERANCE else 0.0, max(late, 0.0)
+    doubt = doubt_about(draft, plan, min(end, order.due))
+    if abs(late) < doubt:  # The real end is taken to be likeliest as planned, and at most `doubt` from that.
+        tail = 0.5 * (1.0 - abs(late) / doubt) ** 2
+        chance, delay = 1.0 - tail if late > 0.0 else tail, delay + tail * (doubt - abs(late)) / 3.0
+    pull = _PULL_OF_THE_LATE * max(late, 0.0) / (abs(late) + plan.tour)
+    return weights.late_orders * (chance + (1.0 - chance) * risk + pull) + weights.tardiness * (
+        delay + risk * at_risk / 2.0
+    )
+
+
+@inlined
+def doubt_about(draft: Record, plan: Record, end: float) -> float:
+    """By how much random tour times may move a planned end. Far ahead, there is time to make up for them."""
+    if draft.tour_noise == 0.0:
+        return 0.0
+    return (
+        plan.constants.noise_doubt
+        * draft.tour_noise
+        * plan.tour
+        * math.sqrt(min(max((end - draft.now) / plan.tour, 1.0), 3.0))
+    )
 
 
 @inlined

@@ -106,8 +106,8 @@ def software_practices(scenario: Scenario, promise: Promise, best_rules: Sequenc
         deadlines = of_the_crew | ({"late_orders": _SECONDS_FOR_A_LATE_ORDER[0]} if promise.has_due_times else {})
         objectives += [_objective(scenario, deadlines, *aim) for aim in _AIMS]
     named = [(name, Scenario.objective, batching) for name in pools]
-    named += [("COMPOSER", objective, batching) for objective in objectives[: 1 if promise.has_due_times else None]]
-    named += [("PLAN", objective, "fcfs") for objective in objectives]  # It has no use for a batcher.
+    # These have no use for a batcher.
+    named += [(name, objective, "fcfs") for name in ("COMPOSER", "PLAN") for objective in objectives]
     practices = [replace(rule, batching=batching) for rule in best_rules]
     for name, objective, own_batching in named:
         policy = policy_for(name, replace(scenario, objective=objective))

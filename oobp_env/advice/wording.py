@@ -17,7 +17,7 @@ _BATCH = {
 _SOFTWARE = {
     "PLAN": "It lets orders gather as long as is safe, and groups them by aisle, so that pickers walk less.",
     "POOL": "It lets orders gather, sends the carts with the least walking first, and urgent ones when time is short.",
-    "COMPOSER": "It weighs up many possible carts each time, with what it has learned from simulated days.",
+    "COMPOSER": "It groups orders by aisle, and has learned from simulated days which should go first, and when.",
 }
 
 

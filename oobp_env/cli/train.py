@@ -44,7 +44,10 @@ def _add_learner_flags(parser: argparse.ArgumentParser) -> None:
             declarations.setdefault(declared.name, {})[algo] = declared
     group = parser.add_argument_group("PPO, DQN and COMPOSER")
     for by_algo in declarations.values():
-        defaults = ", ".join(f"{default_in_words(declared.default)} for {algo}" for algo, declared in by_algo.items())
+        in_words = {
+            algo: default_in_words(declared.default) or "chosen by the run" for algo, declared in by_algo.items()
+        }
+        defaults = ", ".join(f"{words} for {algo}" for algo, words in in_words.items())
         add_flag(group, next(iter(by_algo.values())), defaults)
 
 

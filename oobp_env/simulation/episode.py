@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, wait
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -234,12 +234,14 @@ class Episode:
     def restore(self, snapshot: np.ndarray) -> None:
         self.memory[: len(snapshot)] = snapshot
 
-    def without_orders(self, more_orders: int) -> np.ndarray:
+    def without_orders(self, more_orders: int, weights: Mapping[str, float] | None = None) -> np.ndarray:
         """New memory for the same day, with room for all its orders and so many more, in which none has arrived."""
         orders, remembers = self.orders_length + more_orders, not self.has_shortcut
         memory = same_day(self.memory, orders=orders, lines=self.lines_length, remember_routes=remembers)
         for count in ("arrived", "pending", "batch_count", "oldest_pending"):
             episode_view(memory)[count] = 0
+        if weights:
+            per_result_view(memory, "weights")[:] = [weights.get(name, 0.0) for name in RESULT_NAMES]
         return memory
 
     def past(self, more_orders: int = 0, more_lines: int = 0) -> "Episode":

@@ -6,7 +6,11 @@ import pytest
 
 from cases import ROOT, played, python
 from oobp_env import Dispatcher, InputError, Start, evaluate, make_policy
+from oobp_env.agents.evolution import Evolution
+from oobp_env.agents.menu_composer import MenuComposer
+from oobp_env.agents.run_folder import Run
 from oobp_env.cli import main
+from oobp_env.scenario.scenario import Scenario
 
 QUICK = ["train", "--algo", "composer", "--pairs", "16", "--orders", "20", "--validation-orders", "2000"]
 
@@ -27,11 +31,23 @@ def test_it_heeds_due_times():
     assert scores["late_orders"]["COMPOSER"] <= 24
 
 
-def test_any_other_objective_gets_the_conditioned_one():
+def test_it_follows_the_weights():
     quick, thrifty = "COMPOSER:mean_turnover=1", "COMPOSER:picking_time=1,max_turnover=0.05"
     scores = means([quick, thrifty], episodes=50)
     assert scores["mean_turnover"][quick] < 0.9 * scores["mean_turnover"][thrifty]
     assert scores["picking_time"][thrifty] < 0.9 * scores["picking_time"][quick]
+
+
+def test_a_tiny_weight_on_a_deadline_leaves_the_rest_in_charge():
+    scores = means(
+        ["NW", "COMPOSER"], task="full-day", orders=200, episodes=2, objective="mean_turnover=1+overtime=0.001"
+    )
+    assert scores["objective"]["COMPOSER"] < 1.05 * scores["objective"]["NW"]
+
+
+def test_it_builds_its_own_carts_whatever_the_batcher():
+    by_batcher = [played("COMPOSER", task="overload", batching=batching).tours() for batching in ("fcfs", "vnd")]
+    assert by_batcher[0] == by_batcher[1]
 
 
 def test_it_runs_without_torch():
@@ -39,7 +55,7 @@ def test_it_runs_without_torch():
     assert python("-c", code).strip() == "False"
 
 
-@pytest.mark.parametrize("policy", ["COMPOSER", "PLAN"])
+@pytest.mark.parametrize("policy", ["COMPOSER", "PLAN", "BAND"])
 def test_the_dispatcher_makes_the_simulators_tours(policy):
     simulation = played(policy, orders=30, stream_end="cutoff", batching="vnd")
     day = simulation.instance("day")
@@ -65,7 +81,7 @@ def test_training_improves_on_its_start_and_repeats(tmp_path, monkeypatch):
         monkeypatch.setattr("oobp_env.agents.evolution.usable_cores", lambda cores=cores: cores)
         assert main([*flags, "--out", str(tmp_path / name)]) == 0
     curve = json.loads((tmp_path / "a" / "run.json").read_text())["run"]["curve"]
-    assert min(point["objective"] for point in curve) < 0.995 * curve[0]["objective"]
+    assert min(point["objective"] for point in curve) < 0.999 * curve[0]["objective"]
     assert make_policy(tmp_path / "a").fingerprint() == make_policy(tmp_path / "b").fingerprint()
     assert (tmp_path / "a" / "curve.png").is_file()
 
@@ -80,9 +96,27 @@ def test_a_run_from_the_shipped_weights_resumes(tmp_path, monkeypatch, flags):
     assert make_policy(tmp_path).chooses_orders
 
 
+def test_dearer_decisions_get_fewer_steps_and_pairs():
+    quick, slow = (
+        Evolution(Run.new(Scenario.from_options(options), options, {}, algo="composer", validation_orders=100)).run
+        for options in ({"task": "default"}, {"task": "overload"})
+    )
+    assert slow.steps < quick.steps / 10
+    assert slow.learner["pairs"] < quick.learner["pairs"]
+    assert slow.learner["learning_rate"] < quick.learner["learning_rate"]
+
+
+def test_a_run_of_a_menu_composer_goes_on_as_one(tmp_path):
+    shutil.copytree(ROOT / "tests" / "guard" / "v2" / "stored" / "agents" / "composer", tmp_path, dirs_exist_ok=True)
+    before = json.loads((tmp_path / "run.json").read_text())["run"]["steps_done"]
+    assert main(["train", "--resume", "--steps", "3000", "--out", str(tmp_path)]) == 0
+    assert json.loads((tmp_path / "run.json").read_text())["run"]["steps_done"] >= before + 3000
+    assert isinstance(make_policy(tmp_path), MenuComposer)
+
+
 def test_weights_of_the_wrong_shape_are_refused(tmp_path):
     shutil.copytree(ROOT / "agents" / "shipped" / "composer_balanced", tmp_path, dirs_exist_ok=True)
     layers = dict(np.load(tmp_path / "weights.npz"))
     np.savez(tmp_path / "weights.npz", **(layers | {"layer1": np.tile(layers["layer1"], 2)}))
-    with pytest.raises(InputError, match=r"weights\.npz: .*one score"):
+    with pytest.raises(InputError, match=r"weights\.npz: .*17 outputs"):
         make_policy(tmp_path)

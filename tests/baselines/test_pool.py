@@ -18,6 +18,14 @@ def test_it_waits_until_the_work_just_fits_before_the_truck():
     assert [tour.start for tour in tours] == pytest.approx([2450, 2550, 2650], abs=1)
 
 
+@pytest.mark.parametrize("tour", [100, 3300])
+def test_its_default_margin_is_a_tour(tour):
+    day = replace(corridor((0, 6), (0, 6), horizon=50_000), departures=[20_000], lead=20_000)
+    day = replace(day, picker=replace(day.picker, setup_time=tour - 50), arrival_rate=1e-9)
+    tours = played("POOL", day, pickers=1, stream_end="cutoff").tours()
+    assert tours[0].start == pytest.approx(20_000 - 3.5 * tour, abs=1)
+
+
 def test_without_due_times_it_goes_by_the_pool_and_the_age():
     day = corridor((0, 6), (10, 9), (20, 6), horizon=5000)
     tours = played("POOL:pool=3,age=700", day, stream_end="cutoff").tours()

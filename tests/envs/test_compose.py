@@ -9,7 +9,7 @@ from gymnasium.utils.env_checker import check_env
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cases import REAL_SETTINGS, corridor, played, real_instances
+from cases import REAL_SETTINGS, ROOT, corridor, played, real_instances
 from oobp_env import InputError, as_policy, make_policy
 
 MODES = ["menu", "orders"]
@@ -107,13 +107,13 @@ def test_a_rule_has_the_same_episode_and_return_as_in_the_first_env(mode, batchi
     assert outcomes[0] == outcomes[1]
 
 
-def test_composer_plays_it_as_it_plays_in_an_evaluation():
-    composer = make_policy("COMPOSER")
+def test_a_menu_composer_plays_it_as_it_plays_in_an_evaluation():
+    composer = make_policy(ROOT / "tests" / "guard" / "v2" / "stored" / "agents" / "composer")
     env = make(action_mode="orders", max_wait=composer.max_wait)
     env.reset(seed=0)
     while not env.step(env.action_of(composer))[2]:
         pass
-    assert env.tours == played("COMPOSER", env.instance).tours()
+    assert env.tours == played(composer, env.instance).tours()
 
 
 @pytest.mark.parametrize("mode", MODES)

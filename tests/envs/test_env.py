@@ -106,7 +106,7 @@ def test_the_vector_reward_weighs_up_to_the_scalar():
     assert vectors @ [0.5, 1, 1, 0] == pytest.approx(scalars)
 
 
-@pytest.mark.parametrize("name", [*(rule for rule in RULES if rule != "POOL"), "PPO", "MM"])
+@pytest.mark.parametrize("name", [*(rule for rule in RULES if rule not in ("POOL", "BAND")), "PPO", "MM"])
 @pytest.mark.parametrize("stream_end", STREAM_ENDS)
 def test_policies_play_the_same_through_the_env(name, stream_end):
     env, policy = gym.make("OOBP-v0", action_mode="window", stream_end=stream_end), make_policy(name)

@@ -18,6 +18,7 @@ from oobp_env.protocol.simulation import Simulation
 from oobp_env.scenario.scenario import Scenario
 from oobp_env.simulation.episode import Decision
 
+MENU_COMPOSER = str(Path(__file__).parents[1] / "guard" / "v2" / "stored" / "agents" / "composer")
 SMALL = {"orders": 30, "capacity": 30}
 
 
@@ -88,13 +89,13 @@ def run_chosen_orders():
 def run_planners_and_composers():
     small_trucks = {"task": "full-day", "orders": 70, "backlog": 70, "horizon": 2000, "routing": "s_shape"}
     for options in (SMALL, {"objective": "max_turnover", "pickers": 1, **SMALL}, small_trucks):
-        policies = ["PLAN:effort=0.05", "HINDSIGHT-PLAN:effort=0.05", "COMPOSER"]
+        policies = ["PLAN:effort=0.05", "HINDSIGHT-PLAN:effort=0.05", "COMPOSER", "BAND", MENU_COMPOSER]
         evaluate(policies, episodes=2, jobs=1, **options)
         for mode in ("menu", "orders"):
             env = gym.make("OOBP-Compose-v0", action_mode=mode, order_rows=80, **options).unwrapped
             env.reset(seed=0)
             env.action_space.seed(0)
-            for name in ("PLAN:effort=0.05", "COMPOSER"):
+            for name in ("PLAN:effort=0.05", "COMPOSER", "BAND", MENU_COMPOSER):
                 make_policy(name)(env.state)
             while env.action_masks().any() and env.candidates and len(env.state.observation):
                 dream = env.state.imagine(0, action_mode=mode, order_rows=80)

@@ -44,7 +44,9 @@ LONG_DAYS = [
 ]
 
 
-@pytest.mark.parametrize("policy", ["PLAN:effort=0.02", "COMPOSER", "PPO:objective=balanced", "POOL:pool=2", "M2"])
+@pytest.mark.parametrize(
+    "policy", ["PLAN:effort=0.02", "COMPOSER", "PPO:objective=balanced", "POOL:pool=2", "BAND", "M2"]
+)
 @pytest.mark.parametrize(("day_options", "options"), LONG_DAYS)
 def test_on_long_days(policy, day_options, options):
     first, *others = early_tours_of_a_long_day(policy, day_options, options)

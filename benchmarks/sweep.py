@@ -1,0 +1,85 @@
+"""PLAN, COMPOSER and PPO in warehouses that they were not tuned for: sweep.py [sweep] [robot]"""
+
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from measuring import TEST_SEED, gain, print_markdown
+from oobp_env import Picker, evaluate
+from oobp_env.agents.builtin import shipped_composer, shipped_ppo
+from oobp_env.agents.episodes import EpisodeKey, Episodes
+from oobp_env.agents.sweep import ordinary_scenario
+from oobp_env.baselines.planner.policy import Planner
+from oobp_env.baselines.rules import Rule
+from oobp_env.evaluation.statistics import by_unit, paired_gain
+from oobp_env.generator.seeds import Purpose, episode_stream
+from oobp_env.generator.source import build_source
+from oobp_env.instances.presets import even_warehouse
+from oobp_env.protocol.policy import Player
+from oobp_env.scenario.scenario import Scenario
+
+SCENARIOS, EPISODES, MOST_ORDERS = 300, 8, 800
+RATES = (0.02, 0.04, 0.06, 0.07, 0.08, 0.09)  # orders a second
+
+
+def mean_objectives(scenario: Scenario, policies: Mapping[str, Player]) -> pd.Series:
+    source = build_source([scenario])
+    keys = [EpisodeKey(f"episode {one}", one, recipe=one % len(source.recipes)) for one in range(EPISODES)]
+    played = Episodes(scenario, source, episode_stream(Purpose.TEST, TEST_SEED), keys).played(policies)
+    rows = pd.DataFrame((label, simulation.results()["objective"]) for _, label, simulation in played)
+    return rows.groupby(0)[1].mean()
+
+
+def rules(names: Sequence[str]) -> dict[str, Player]:
+    return {name: Rule(name) for name in names}
+
+
+def ratios(seed: int) -> dict[str, float]:
+    """Each objective over the best rival's. Against those that form their own batches, the rivals get `vnd`."""
+    scenario = ordinary_scenario(Purpose.TEST, seed, MOST_ORDERS, EPISODES)
+    ours = {"PLAN": Planner(), "COMPOSER": shipped_composer(scenario.objective)}
+    choosing = mean_objectives(replace(scenario, batching="vnd"), ours | rules(["NW", "FA", "POOL", "BAND"]))
+    waiting = mean_objectives(scenario, {"PPO": shipped_ppo(scenario.objective)} | rules(["NW", "FA"]))
+    best_choosing, best_waiting = choosing.drop(list(ours)).min(), waiting.drop("PPO").min()
+    return {name: choosing[name] / best_choosing for name in ours} | {"PPO": waiting["PPO"] / best_waiting}
+
+
+def sweep() -> None:
+    table = pd.DataFrame(Parallel(n_jobs=-1)(delayed(ratios)(seed) for seed in range(SCENARIOS)))
+    rows = (
+        (
+            name,
+            paired_gain(own.to_numpy(), np.ones(len(own))).text(),
+            *(f"{(own > ratio).mean():.1%}" for ratio in (1.0, 1.1, 1.25)),
+            f"{own.max():.2f}",
+        )
+        for name, own in table.items()
+    )
+    print_markdown(("policy", "mean gain", "behind", "by over 10%", "by over 25%", "worst ratio"), rows)
+
+
+def robot() -> None:
+    """The warehouse of Mahmoudinazlou et al. (arXiv 2408.01656), but no order joins a tour under way."""
+    site = {
+        "warehouse": replace(even_warehouse(10, 3.0, 16.0, depot_is_central=True), depot_x=15.0),
+        "picker": Picker(capacity=20, speed=1, pick_time=6, setup_time=0),
+        **{"order_lines": (1,), "horizon": 8 * 3600, "pickers": 1, "stream_end": "cutoff"},
+        **{"batching": "fcfs", "routing": "exact", "objective": "mean_turnover", "episodes": 10, "seed": TEST_SEED},
+    }
+    rows = []
+    for rate in RATES:
+        results = evaluate(["BAND", "PLAN", "COMPOSER"], orders=round(rate * site["horizon"]), **site)
+        table = by_unit(results, "objective")
+        rows.append(
+            (rate, f"{table['BAND'].mean():,.0f}", *(gain(table, name, "BAND") for name in ("PLAN", "COMPOSER")))
+        )
+    print_markdown(("orders a second", "BAND's mean turnover", "PLAN's gain", "COMPOSER's gain"), rows)
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ("sweep", "robot"):
+        {"sweep": sweep, "robot": robot}[part]()
