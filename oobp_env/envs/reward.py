@@ -35,6 +35,7 @@ from oobp_env.simulation.deadlines import shelf_seconds_so_far
 from oobp_env.simulation.episode import Episode
 from oobp_env.simulation.loop import admit_next, may_wait
 
+_PICKING_TIME = RESULT_NAMES.index("picking_time")
 _ALLOWED_SHARE = 0.3  # of the crew's time. It is about what never waiting wastes.
 _TOURS_OF_A_REAL_QUEUE = 3.0  # A shorter one has little to do with the max turnover, and would only add noise.
 _TOURS_BEHIND_IN_AN_OVERLOAD = 2.0, 6.0  # by the horizon: from where it may be one, to where it surely is
@@ -154,19 +155,16 @@ def step_cost(episode: Record, is_shaped: bool) -> float:
     """Set `episode.costs` to what the step just taken cost on each term, and return their weighted sum."""
     if is_shaped:
         costs, before = as_array(episode.costs), as_array(episode.previous_potential)
-        update_potential(episode).picking_time -= _allowance(episode)
-        now = as_array(episode.potential)
+        now, allowance = as_array(update_potential(episode)), _allowance(episode)
         weights, total = as_array(episode.weights), 0.0
         for index in range(len(costs)):
-            value = now[index]
+            value = now[index] - allowance if index == _PICKING_TIME else now[index]
             cost = value - before[index]
             costs[index], before[index] = cost, value
             total += weights[index] * cost
         return total
     if episode.done:
         copy_results(episode.results, episode.costs)
-    else:  # An imagined episode may have inherited a shaped step's.
-        as_array(episode.costs)[:] = 0.0
     return weighted(episode, episode.costs)
 
 

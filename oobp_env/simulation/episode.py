@@ -255,6 +255,7 @@ class Episode:
         for table, count in counts.items():
             past._table(table)[:count] = self._table(table)[:count]
         past._record["order_count"] = orders
+        past.costs[:] = 0.0  # A sparse step sets none before the end.
         return past
 
     def call_watched(self, call: Callable[[], Value], deadline: float = math.inf) -> Value:

@@ -75,7 +75,6 @@ def test_an_open_cart_keeps_the_forecast_that_would_be_made_afresh():
     threatened = 0
     for env, _ in building(400, task="full-day", backlog=1500, order_rows=32):
         memory, afresh = env._simulation.memory.copy(), env._simulation.memory.copy()
-        forecast(memory)  # The step took its allowance off the stored potential.
         episode_view(afresh)["decision"]["is_open"] = False
         forecast(afresh)
         assert list(per_result_view(afresh, "potential")) == list(per_result_view(memory, "potential"))
