@@ -23,6 +23,7 @@ from oobp_env.protocol.policy import Player
 from oobp_env.scenario.scenario import Scenario
 
 SCENARIOS, EPISODES, MOST_ORDERS = 300, 8, 800
+MOST_TOTES_TO_SEARCH = 16  # With more, `vnd` can take minutes for one episode, so the batcher is `fcfs`.
 RATES = (0.02, 0.04, 0.06, 0.07, 0.08, 0.09)  # orders a second
 
 
@@ -42,14 +43,18 @@ def ratios(seed: int) -> dict[str, float]:
     """Each objective over the best rival's. Against those that form their own batches, the rivals get `vnd`."""
     scenario = ordinary_scenario(Purpose.TEST, seed, MOST_ORDERS, EPISODES)
     ours = {"PLAN": Planner(), "COMPOSER": shipped_composer(scenario.objective)}
-    choosing = mean_objectives(replace(scenario, batching="vnd"), ours | rules(["NW", "FA", "POOL", "BAND"]))
+    picker = scenario.instances[0].picker if scenario.instances else scenario.picker
+    searched = replace(scenario, batching="vnd")
+    if picker and (picker.max_orders or 0) > MOST_TOTES_TO_SEARCH:
+        scenario = searched = replace(scenario, batching="fcfs")
+    choosing = mean_objectives(searched, ours | rules(["NW", "FA", "POOL", "BAND"]))
     waiting = mean_objectives(scenario, {"PPO": shipped_ppo(scenario.objective)} | rules(["NW", "FA"]))
     best_choosing, best_waiting = choosing.drop(list(ours)).min(), waiting.drop("PPO").min()
     return {name: choosing[name] / best_choosing for name in ours} | {"PPO": waiting["PPO"] / best_waiting}
 
 
 def sweep() -> None:
-    table = pd.DataFrame(Parallel(n_jobs=-1)(delayed(ratios)(seed) for seed in range(SCENARIOS)))
+    table = pd.DataFrame(Parallel(n_jobs=-1, verbose=5)(delayed(ratios)(seed) for seed in range(SCENARIOS)))
     rows = (
         (
             name,
@@ -60,6 +65,7 @@ def sweep() -> None:
         for name, own in table.items()
     )
     print_markdown(("policy", "mean gain", "behind", "by over 10%", "by over 25%", "worst ratio"), rows)
+    print("The worst scenarios:", {name: own.nlargest(3).round(2).to_dict() for name, own in table.items()})
 
 
 def robot() -> None:
