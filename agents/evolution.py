@@ -87,7 +87,8 @@ class Evolution(NetworkTrainer):
             )
 
     def _decisions_and_work_of_an_episode(self) -> tuple[float, float]:
-        rows, orders = [], 0
+        rows: list[tuple[int, float]] = []
+        orders = 0
         while len(rows) < _EPISODES_TO_JUDGE_THE_WORK and orders < _ORDERS_TO_JUDGE_THE_WORK:
             simulation = self._loaded(len(rows))
             workspace = self._start.workspace_for(simulation)

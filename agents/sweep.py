@@ -133,7 +133,7 @@ def any_of(random: np.random.Generator, *values: Any) -> Any:
     return values[random.integers(len(values))]
 
 
-def random_crew(pickers: int, end: float, tour: float, random: np.random.Generator) -> list[dict[str, Any]]:
+def random_crew(pickers: int, end: float, tour: float, random: np.random.Generator) -> list[Any]:
     """All work until `end`. In most crews, one half takes a break and then the other."""
     if random.random() < 0.3:
         return [{"count": pickers, "hours": [(0.0, end)]}]
