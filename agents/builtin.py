@@ -38,6 +38,7 @@ def shipped_ppo(objective: Objective) -> Player:
     # For mean turnover alone a wait seldom gains much, and in an unfamiliar warehouse it can lose a lot.
     leaning += _LEANING_FOR_TURNOVER * shares["mean_turnover"] * max(1.0 - shares["picking_time"] / _SMALL_SHARE, 0.0)
     agent = trained.leaning_to_start(leaning)
+    agent.is_wary = True  # No crew in its mix is overloaded, and a small crew soon can be.
     agent.note_unknown_terms(aim)
     return agent
 

@@ -25,6 +25,8 @@ from oobp_env.storage.contents import digest
 
 _SELECT_ACTION_COUNT = len(SELECT_ACTIONS)
 _STANDARD_FEATURE_COUNT = len(FEATURES)
+_MOST_DUE_WORK = {1: 0.6, 2: 0.85}  # by the number of pickers
+_DUE_WORK = ALL_FEATURES.index("due_work")
 _FIRST_INPUT = len(ALL_FEATURES)  # The activations begin with the whole observation, of which the inputs are a choice.
 
 
@@ -96,6 +98,12 @@ class LayeredAgent(CompiledPolicy):
 class NetworkAgent(LayeredAgent):
     """The highest output is the action."""
 
+    is_wary = False
+    """If so, a small crew never waits once a deadline's work takes most of its time."""
+
+    def fingerprint(self) -> str:
+        return digest(super().fingerprint(), "wary") if self.is_wary else super().fingerprint()
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self._feature_indices = np.array([ALL_FEATURES.index(feature) for feature in self.features], np.int64)
@@ -118,16 +126,19 @@ class NetworkAgent(LayeredAgent):
         """Room for every layer's values, with the aim in place. It is made afresh, so threads may share an agent."""
         activations, first_aim = np.empty(self._activation_count, np.float32), _FIRST_INPUT + len(self.features)
         activations[first_aim : first_aim + len(self.terms)] = self.aim_in(simulation.episode)
-        return self._feature_indices, self.weights, self._widths, activations, self.max_wait
+        most_due_work = _MOST_DUE_WORK.get(simulation.episode.pickers, np.inf) if self.is_wary else np.inf
+        return self._feature_indices, self.weights, self._widths, activations, self.max_wait, most_due_work
 
 
 @kernel
 def _decide(episode: Record, workspace: tuple, decision: Record) -> None:
-    feature_indices, weights, widths, activations, max_wait = workspace
+    feature_indices, weights, widths, activations, max_wait, most_due_work = workspace
     reads_optional_features = False
     for feature in feature_indices:
         reads_optional_features |= feature >= _STANDARD_FEATURE_COUNT
     write_features(episode, activations, reads_optional_features, reads_optional_features)
+    if reads_optional_features and activations[_DUE_WORK] > most_due_work:
+        return
     for place, feature in enumerate(feature_indices):
         activations[_FIRST_INPUT + place] = activations[feature]
     first_input, first_weight = _FIRST_INPUT, 0

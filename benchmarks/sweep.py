@@ -1,8 +1,9 @@
-"""PLAN, COMPOSER and PPO in warehouses that they were not tuned for: sweep.py [sweep] [robot]"""
+"""PLAN, COMPOSER and PPO in warehouses that they were not tuned for: sweep.py [choosing] [waiting] [robot]"""
 
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -39,22 +40,25 @@ def rules(names: Sequence[str]) -> dict[str, Player]:
     return {name: Rule(name) for name in names}
 
 
-def ratios(seed: int) -> dict[str, float]:
+def ratios(seed: int, chooses_orders: bool) -> dict[str, float]:
     """Each objective over the best rival's. Against those that form their own batches, the rivals get `vnd`."""
     scenario = ordinary_scenario(Purpose.TEST, seed, MOST_ORDERS, EPISODES)
-    ours = {"PLAN": Planner(), "COMPOSER": shipped_composer(scenario.objective)}
     picker = scenario.instances[0].picker if scenario.instances else scenario.picker
-    searched = replace(scenario, batching="vnd")
     if picker and (picker.max_orders or 0) > MOST_TOTES_TO_SEARCH:
-        scenario = searched = replace(scenario, batching="fcfs")
-    choosing = mean_objectives(searched, ours | rules(["NW", "FA", "POOL", "BAND"]))
-    waiting = mean_objectives(scenario, {"PPO": shipped_ppo(scenario.objective)} | rules(["NW", "FA"]))
-    best_choosing, best_waiting = choosing.drop(list(ours)).min(), waiting.drop("PPO").min()
-    return {name: choosing[name] / best_choosing for name in ours} | {"PPO": waiting["PPO"] / best_waiting}
+        scenario = replace(scenario, batching="fcfs")
+    elif chooses_orders:
+        scenario = replace(scenario, batching="vnd")
+    ours, rivals = {"PPO": shipped_ppo(scenario.objective)}, ["NW", "FA"]
+    if chooses_orders:
+        ours, rivals = {"PLAN": Planner(), "COMPOSER": shipped_composer(scenario.objective)}, [*rivals, "POOL", "BAND"]
+    means = mean_objectives(scenario, ours | rules(rivals))
+    return {name: means[name] / means[rivals].min() for name in ours}
 
 
-def sweep() -> None:
-    table = pd.DataFrame(Parallel(n_jobs=-1, verbose=5)(delayed(ratios)(seed) for seed in range(SCENARIOS)))
+def sweep(chooses_orders: bool) -> None:
+    first = 0 if chooses_orders else SCENARIOS  # Losses on the first ones led to a change in PPO.
+    seeds = range(first, first + SCENARIOS)
+    table = pd.DataFrame(Parallel(-1, verbose=5)(delayed(ratios)(seed, chooses_orders) for seed in seeds), seeds)
     rows = (
         (
             name,
@@ -87,5 +91,5 @@ def robot() -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("sweep", "robot"):
-        {"sweep": sweep, "robot": robot}[part]()
+    for part in sys.argv[1:] or ("choosing", "waiting", "robot"):
+        {"choosing": partial(sweep, True), "waiting": partial(sweep, False), "robot": robot}[part]()

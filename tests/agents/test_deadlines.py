@@ -13,7 +13,8 @@ from oobp_env.agents.aims import aim_inputs
 from oobp_env.agents.mix import mix_of_shifts, on_one_scale
 from oobp_env.agents.run_folder import Run
 from oobp_env.agents.sb3 import PPOTrainer
-from oobp_env.problem.results import TERMS, Objective
+from oobp_env.features.observation import ALL_FEATURES, observation_of
+from oobp_env.problem.results import DUE_TIMES, TERMS, Objective
 from oobp_env.scenario.scenario import Scenario
 
 DAY = {"departures": [6000, 11000, 17000], "lead": 2400, "crew": ["2x0-16500"], "selection": "earliest_due"}
@@ -138,3 +139,16 @@ def test_mm_keeps_the_due_times_of_days_that_it_was_not_solved_for(monkeypatch):
     options = {"objective": "picking_time=1+late_orders=600", "selection": "earliest_due", "jobs": 1}
     results = evaluate(["NW", "B3", "MM"], instances=days, **options)
     assert results.groupby("policy")["objective"].mean().idxmin() == "MM"
+
+
+def test_one_picker_does_not_wait_once_the_shift_is_nearly_taken_up():
+    options = {"crew": [{"hours": [(0, 14400)]}], "orders": 30, "objective": "picking_time=1+overtime=20"}
+    env, ppo, pressed = gym.make("OOBP-v0", **options).unwrapped, make_policy("PPO", **options), 0
+    env.reset(seed=0)
+    for _ in range(20):
+        due_work = observation_of(env._simulation.episode, {DUE_TIMES})[ALL_FEATURES.index("due_work")]
+        if due_work > 0.6:
+            assert env.action_of(ppo) == 1
+            pressed += 1
+        env.step(0)
+    assert pressed > 5
