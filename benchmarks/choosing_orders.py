@@ -2,6 +2,7 @@
 
 choosing_orders.py default
 choosing_orders.py trucks
+choosing_orders.py full-day
 choosing_orders.py paper FOLDER       the paper's 144 instances
 choosing_orders.py three FOLDER       the same, with weights that aim at all three objectives
 choosing_orders.py optima FILE ...    lines of {"instance": ..., "pickers": ..., "best_known": ...}
@@ -54,8 +55,6 @@ def default() -> None:
         shown = table.drop(columns=list(PAPER_RULES)).mean().sort_values(ascending=False).index
         rows = ((name, gain(table, name, best), gain(table, name, fair) if name != fair else "") for name in shown)
         print_markdown((f"`{objective}`", f"over {best}", f"over {fair}"), rows)
-        few = units([best, "HINDSIGHT-PLAN"], **(run | {"episodes": 250}))
-        print(f"HINDSIGHT-PLAN on 250 episodes: {gain(few, 'HINDSIGHT-PLAN', best)}")
 
 
 def trucks() -> None:
@@ -66,7 +65,7 @@ def trucks() -> None:
     results = pd.concat(
         [
             evaluate(plain, batching="fcfs", selection="oldest", **run),
-            evaluate([*rules, "POOL", pool, *OURS, "HINDSIGHT-PLAN"], **run),
+            evaluate([*rules, "POOL", pool, *OURS], **run),
         ]
     )
     picking, late, objective = (by_unit(results, measure) for measure in ("picking_time", "late_orders", "objective"))
@@ -78,9 +77,19 @@ def trucks() -> None:
             *(gain(picking, name, rival) for rival in plain),
             gain(objective, name, pool),
         )
-        for name in (*plain, objective[rules].mean().idxmin(), "POOL", pool, *OURS, "HINDSIGHT-PLAN")
+        for name in (*plain, objective[rules].mean().idxmin(), "POOL", pool, *OURS)
     )
     print_markdown(("policy", "hours", "late", "% below NW", "% below full carts", f"objective, % below {pool}"), rows)
+
+
+def full_day() -> None:
+    """A few days have many late orders, so it takes more days than the benchmark has to tell a gain of 1%."""
+    pool = "POOL:pool=45,margin=1200,age=1800"  # as tuned for the benchmark
+    table = units([pool, *OURS], task="full-day", episodes=60, seed=SEED)
+    print_markdown(
+        ("policy", "objective", f"over {pool}"),
+        ((one, f"{table[one].mean():,.0f}", gain(table, one, pool)) for one in OURS),
+    )
 
 
 def pool_tuned_for_the_paper(pickers: int, objective: str) -> str:
@@ -141,6 +150,5 @@ def _solved(case: dict[str, Any]) -> pd.Series:
 
 
 if __name__ == "__main__":
-    {"default": default, "trucks": trucks, "paper": paper, "three": all_three, "optima": optima}[sys.argv[1]](
-        *sys.argv[2:]
-    )
+    parts = {"default": default, "trucks": trucks, "full-day": full_day, "paper": paper, "three": all_three}
+    (parts | {"optima": optima})[sys.argv[1]](*sys.argv[2:])
