@@ -19,6 +19,7 @@ from oobp_env.agents.network import LayeredAgent, add_layer
 from oobp_env.baselines.planner.draft import catch_up
 from oobp_env.baselines.planner.outlook import look_ahead, note_orders, orders_to_a_cart, seconds_to_wait
 from oobp_env.baselines.planner.policy import (
+    keeps_waiting,
     search,
     searches_only_to_start,
     take_in_new_orders,
@@ -106,6 +107,8 @@ def steps_spent(workspace: tuple) -> float:
 def _decide(episode: Record, workspace: tuple, decision: Record) -> None:
     weights, draft_memory, plan_memory, inputs, hidden, outputs, visitors = workspace
     draft, plan = episode_in(draft_memory), plan_in(plan_memory)
+    if keeps_waiting(episode, draft, plan, decision):
+        return
     catch_up(episode, draft, plan, episode.arrived)
     look_ahead(episode, draft, plan)
     if not may_wait(episode):  # No order is still to come, so there is nothing to estimate.

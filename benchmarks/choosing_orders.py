@@ -124,7 +124,7 @@ def paper(folder: str) -> None:
 def all_three(folder: str) -> None:
     """On a seed of its own, since a near miss on the other led to these weights."""
     run = {"instances": load_instances(folder), "arrivals": "poisson", "pickers": 1, "seed": SEED + 1}
-    means = evaluate("PLAN:effort=48", objective=ALL_THREE, **run)[list(PAPER_OBJECTIVES)].mean()
+    means = evaluate("PLAN:effort=8", objective=ALL_THREE, **run)[list(PAPER_OBJECTIVES)].mean()
     print_markdown(("weights", *PAPER_OBJECTIVES), [(ALL_THREE, *(f"{mean:,.0f}" for mean in means))])
 
 

@@ -33,7 +33,7 @@ def day(name: str, episodes: int, **options: Any) -> float:
 def row(name: str) -> list[str]:
     longest = max(longest_decision(name, task) for task in TASKS)
     evaluate(name, task="trucks", orders=50, episodes=1, jobs=1)
-    trucks, full_day = (day(name, 3, task=task) for task in TASKS)
+    trucks, full_day = (day(name, 4, task=task) for task in TASKS)
     large = day(name, 1, task="trucks", orders=12_000, pickers=60)
     return [name, f"{trucks:.1f} s", f"{full_day:.1f} s", f"{longest:.2f} s", f"{large / trucks:.0f}×"]
 

@@ -161,6 +161,7 @@ _LARGEST_POOL_TO_EARN = 76  # A larger one gets no more steps for a change.
 _SHARE_IN_A_SMALL_POOL = 0.5  # of those steps
 _CHANGES_AT_THE_END, _CHANGES_IF_STATIC = 1, 64  # for each pending order
 _CHANGE_OF_A_MERE_WAIT = 0.1
+_POOL_FOR_AN_ORDER_UNSEEN = 500  # So with under 1,000 pending orders, it looks at each as it comes.
 
 
 class Planner(CompiledPolicy):
@@ -194,6 +195,8 @@ class Planner(CompiledPolicy):
 @kernel
 def _decide(episode: Record, workspace: tuple[np.ndarray, np.ndarray], decision: Record) -> None:
     draft, plan = episode_in(workspace[0]), plan_in(workspace[1])
+    if keeps_waiting(episode, draft, plan, decision):
+        return
     catch_up(episode, draft, plan, episode.arrived)
     look_ahead(episode, draft, plan)
     note_orders(episode, draft, plan)
@@ -203,6 +206,15 @@ def _decide(episode: Record, workspace: tuple[np.ndarray, np.ndarray], decision:
         search(episode, draft, plan)
         seconds = seconds_to_wait(episode, draft, plan)
     wait_or_start(episode, draft, plan, seconds, decision)
+
+
+@inlined
+def keeps_waiting(episode: Record, draft: Record, plan: Record, decision: Record) -> bool:
+    """In a vast pool a few more orders change little, and a look at all the others is dear."""
+    few_have_come = 0 < episode.arrived - draft.arrived < episode.pending // _POOL_FOR_AN_ORDER_UNSEEN
+    if few_have_come and episode.now < plan.waits_until and episode.tour_count == plan.tours_seen and may_wait(episode):
+        decision.until, decision.waits = plan.waits_until, True
+    return decision.waits
 
 
 @kernel
@@ -232,6 +244,7 @@ def search(episode: Record, draft: Record, plan: Record) -> None:
 
 @kernel
 def wait_or_start(episode: Record, draft: Record, plan: Record, seconds: float, decision: Record) -> None:
+    plan.waits_until = episode.now + seconds
     if seconds:
         decision.until, decision.waits = episode.now + seconds, True
     else:
@@ -245,13 +258,13 @@ def _earn_steps(episode: Record, draft: Record, plan: Record, new_orders: int) -
     if new_orders == episode.arrived:  # It may have joined an episode that was under way.
         changes = draft.pending
     plan.tours_seen = episode.tour_count
-    most = _MOST_STEPS_OF_A_DECISION * plan.effort
+    most, size = _MOST_STEPS_OF_A_DECISION * plan.effort, min(draft.pending - 1, _LARGEST_POOL_TO_EARN)
     if not (may_wait(episode) or plan.is_for_good):  # No more orders will come, so one long search pays best.
         plan.is_for_good = True
         is_static = new_orders == episode.arrived and episode.tour_count == 0
         changes += draft.pending * (_CHANGES_IF_STATIC if is_static else _CHANGES_AT_THE_END)
-        most *= _CHANGES_IF_STATIC if is_static else 1
-    size = min(draft.pending - 1, _LARGEST_POOL_TO_EARN)
+        if is_static:  # Its one search is cheap in a small pool, so that gets as many steps for a change.
+            most, size = most * _CHANGES_IF_STATIC, max(size, min(size * size, _LARGE_POOL))
     steps = plan.effort * _STEPS_FOR_A_CHANGE * size * min(max(size / _LARGE_POOL, _SHARE_IN_A_SMALL_POOL), 1.0)
     plan.steps_earned += changes * max(steps, plan.least_steps * min(size / _SMALL_POOL, 1.0))
     return most

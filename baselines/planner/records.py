@@ -135,6 +135,7 @@ PLAN = with_tables(
     most_steps="f8",  # of the present decision
     orders_seen="i8",
     tours_seen="i8",
+    waits_until="f8",  # by its last decision
     is_for_good="?",  # the stream has ended
     streamed="i8",  # the orders so far that came after time 0
     cells_seen="i8",  # summed over the orders so far
