@@ -10,7 +10,7 @@ from oobp_env.kernels.memory import members_of
 from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import Record
 
-BATCHES_WANTED, ROUTE_WANTED = range(2)
+BATCHES_WANTED, ROUTE_WANTED, SEQUENCE_WANTED = range(3)
 
 
 class Listener(Protocol):

@@ -87,7 +87,7 @@ def allocate(head: np.ndarray, *copies: int) -> np.ndarray:
     return memory
 
 
-def same_day(memory: np.ndarray, *, orders: int, lines: int, remember_routes: bool) -> np.ndarray:
+def same_day(memory: np.ndarray, *, orders: int, lines: int, remember_routes: bool, **more: int) -> np.ndarray:
     """New memory with room for so many orders. It has an episode's single values, warehouse and crew, but no order."""
     episode = episode_view(memory)
     optional = {table: int(episode[f"{table}_length"]) for table in _TABLES_OF_THE_DAY}
@@ -98,6 +98,7 @@ def same_day(memory: np.ndarray, *, orders: int, lines: int, remember_routes: bo
         pickers=int(episode["idle_pickers_length"]),
         remember_routes=remember_routes,
         **optional,
+        **more,
     )
     copy = allocate(blank)
     copy[:WORDS_OF_SINGLE_VALUES] = memory[:WORDS_OF_SINGLE_VALUES]
@@ -210,6 +211,11 @@ known_routes_of = table_reader("known_routes")
 outlines_of = table_reader("outlines")
 outlined_aisles_of = table_reader("outlined_aisles")
 sweeps_of = table_reader("sweeps")
+visits_of = table_reader("visits")
+picks_of = table_reader("picks")
+edge_ends_of = table_reader("edge_ends")
+trail_of = table_reader("trail")
+choices_of = table_reader("choices")
 settled_pairs_of = table_reader("settled_pairs")
 
 

@@ -95,12 +95,38 @@ CREW_MEMBER = record(
     end_period="i4",
     stays="?",  # their last period lasts until every order is picked
     is_away="?",  # signed off, in a live shift
+    # With joining:
+    visit="i4",  # where they were when their tour last changed
+    changed_after="f8",  # how many planned seconds of it had gone by then
+    added="f8",  # by the newest order, if their tour is still to be offered it. Otherwise it is infinite
 )
+VISIT = record(
+    x="f8",
+    y="f8",
+    arrive="f8",  # in planned seconds from the tour's start
+    seconds="f8",  # spent there
+    known_since="f8",  # the time at which it became part of the tour
+    tour="i4",
+    order="i4",  # this and the next are NONE at the depot, and where the picker changed course
+    line="i4",
+    index="i4",  # NONE while it is only tried
+    next="i4",
+)
+"""A place on a tour that orders may join."""
+OFFER = record(
+    is_open="?",  # the policy is to answer it
+    picker="i8",
+    elapsed="f8",  # the planned seconds of the tour that are really done
+    end="f8",  # if the rest goes as planned
+    load="f8",
+    size="i8",
+)
+"""A tour under way that may take more orders, now that one has arrived."""
 DECISION = record(
     until="f8",  # the earliest time to start
     waits="?",  # even if that is within the tolerance of now, as an env's action may be
     selection="i8",  # which batch starts, or NONE for the scenario's
-    order_count="i8",  # with any, so many of the `chosen` orders start now, in place of a batch
+    order_count="i8",  # with any, so many of the `chosen` orders start now in place of a batch, or join a tour
     is_open="?",  # a cart is still being built, so nothing happens yet
     open_waste="f8",  # how much longer that cart's tour looks set to take than its orders usually do
 )
@@ -129,6 +155,10 @@ OUTLINED_AISLE = record(nearest="f8", deepest="f8", gap_start="f8", gap_end="f8"
 LANE_COUNT = 16
 LANES = record(values=("f8", LANE_COUNT))  # see kernels/lanes.py
 BIN = record(low="f8", high="f8")  # the outer picks in a stretch of an aisle
+PICK = record(x="f8", y="f8", rank="f8", depth="f8", order="i4", line="i4")
+"""A line of a tour, or the depot. They are sorted by `rank`, and then by `depth`."""
+EDGE_END = record(x="f8", y="f8", is_used="?")
+CHOICE = record(metres="f8", before="i2", way="i2", listed="i2", count="i2", taken="i2")  # see routing/edges.py
 KNOWN_ROUTE = record(signature="u8", distance="f8")
 SETTLED_PAIR = record(signature="u8", with_two_for_one="?")
 LOAD_BUCKET = record(partial_count="i4", first_load="i4")
@@ -144,6 +174,7 @@ TABLES = {
     "orders": ORDER,
     "batches": BATCH,
     "tours": TOUR,
+    "visits": VISIT,  # only with joining
     "chosen": np.dtype("i4"),  # the orders that the decision names
     # These are fixed for the episode, or scratch space.
     "aisle_x": np.dtype("f8"),
@@ -159,6 +190,11 @@ TABLES = {
     "outlined_aisles": OUTLINED_AISLE,
     "sweeps": LANES,  # see routing/sweeps.py
     "settled_pairs": SETTLED_PAIR,  # see batching/bounds.py
+    "rest": VISIT,  # what is left of one tour
+    "picks": PICK,  # this and the next three put one tour's picks in order
+    "edge_ends": EDGE_END,
+    "trail": np.dtype("i4"),
+    "choices": CHOICE,
     # These come last, so that the vector env can cut them short.
     "lines": LINE,
     "bins": BIN,
@@ -203,6 +239,8 @@ EPISODE = with_tables(
     has_crew="?",
     tracks_pickers="?",  # in the table of the crew
     tours_may_change="?",  # under way, so they are booked for good only once they are back
+    has_joining="?",
+    asks_offers="?",  # the policy answers them, and not the rule `detour`
     is_live="?",  # returns are told, and not drawn
     asks_to_the_end="?",  # the policy chooses orders, so it is asked after the stream has ended too
     spares_batcher="?",  # the batches are made only when someone asks for them
@@ -263,5 +301,11 @@ EPISODE = with_tables(
     previous_potential=PER_RESULT,
     costs=PER_RESULT,  # of the last step
     threat=THREAT,
+    # Joining.
+    detour_share="f8",
+    offer=OFFER,
+    visit_count="i8",
+    rest_count="i8",
+    edge_count="i8",
 )
 """An episode's single values. Its offsets say where its tables lie."""

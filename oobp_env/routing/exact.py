@@ -6,19 +6,17 @@ picks are left out: no shortest way between two picks leads through one.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Sequence
-from itertools import pairwise, product
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from oobp_env.kernels.jit import inlined
-from oobp_env.kernels.memory import stops_of
+from oobp_env.kernels.jit import inlined, kernel
+from oobp_env.kernels.memory import choices_of, picks_of, stops_of
 from oobp_env.kernels.on_demand import on_demand
-from oobp_env.kernels.records import Record
-from oobp_env.problem.model import Warehouse
-from oobp_env.routing.walks import FRONT, Point, Stop, gather_stops, split_at_largest_gap
+from oobp_env.kernels.records import NONE, Record
+from oobp_env.routing.edges import add_edge, along_an_aisle, end_of_column, open_layer, reach, trace_back
+from oobp_env.routing.tour_states import FROM_BACK, FROM_BOTH, FROM_FRONT, THROUGH, TWICE
+from oobp_env.routing.walks import FRONT, gather_stops
 
 Costs: TypeAlias = tuple[float, float, float, float, float, float]
 """The least metres so far for each of the six states below."""
@@ -95,93 +93,74 @@ def length_through(episode: Record, stops: np.ndarray) -> float:
     return min(costs[FRONT_ONLY], costs[BACK_ONLY], costs[JOINED])
 
 
-Edge: TypeAlias = tuple[Point, Point]
-
-_THROUGH, _FROM_FRONT, _FROM_BACK, _FROM_BOTH, _TWICE = _WAYS = range(5)
-_FRONT_AND_BACK_EDGES = {
-    UNSTARTED: (0, 0),
-    ODD: (1, 1),
-    FRONT_ONLY: (2, 0),
-    BACK_ONLY: (0, 2),
-    JOINED: (2, 2),
-    APART: (2, 2),
-}
+_WAYS = THROUGH, FROM_FRONT, FROM_BACK, FROM_BOTH, TWICE  # as `serve` takes them
+STATE_COUNT = len(START)
+_FRONT_AND_BACK_EDGES = np.array([(0, 0), (1, 1), (2, 0), (0, 2), (2, 2), (2, 2)])
 """How often a tour in each state walks the front and the back cross aisle, from one stop to the next."""
 
 
-class _Partial(NamedTuple):
-    """The part of a tour up to some stop."""
-
-    metres: float
-    edges: list[Edge]
-
-
-def _reached(step: Any, state: int, *metres: float) -> list[int]:
-    """The states to which a step of the dynamic program can lead from `state`, found by trying that step."""
-    costs = tuple(0.0 if other == state else math.inf for other in range(len(START)))
-    return [after for after, cost in enumerate(getattr(step, "py_func", step)(costs, *metres)) if cost < math.inf]
+def _reached(step: Any, state: int, *metres: float) -> list[bool]:
+    """Whether a step of the dynamic program can lead from `state` to each state, found by trying that step."""
+    costs = tuple(0.0 if other == state else math.inf for other in range(STATE_COUNT))
+    return [cost < math.inf for cost in getattr(step, "py_func", step)(costs, *metres)]
 
 
-_CROSSINGS = {state: _reached(cross, state, 0.0) for state in range(len(START))}
-_SERVINGS = {
-    (state, way): _reached(serve, state, *(0.0 if other == way else math.inf for other in _WAYS))
-    for state, way in product(range(len(START)), _WAYS)
-}
+_CROSSINGS = np.array([_reached(cross, state, 0.0) for state in range(STATE_COUNT)])
+_SERVINGS = np.array(
+    [
+        [_reached(serve, state, *(0.0 if other == way else math.inf for other in _WAYS)) for way in _WAYS]
+        for state in range(STATE_COUNT)
+    ]
+)
 
 
-def path(stops: Sequence[Stop], warehouse: Warehouse) -> list[Point]:
-    depot = Stop(warehouse.depot_x, [])
-    stops = sorted([*stops, depot])
-    best_to = {UNSTARTED: _Partial(0.0, [])}
-    for previous, stop in pairwise([stops[0], *stops]):
-        best_to = _extend(best_to, previous.x, stop, warehouse.aisle_length)
-    shortest = min(best_to[state] for state in (FRONT_ONLY, BACK_ONLY, JOINED) if state in best_to)
-    return euler_tour(shortest.edges, (depot.x, FRONT))
+@on_demand
+def choose_edges(episode: Record, pick_count: int) -> None:
+    """Those of a shortest tour through the table of picks."""
+    picks, choices = picks_of(episode)[:pick_count], choices_of(episode)
+    open_layer(choices[:STATE_COUNT], True)
+    for writes in (False, True):
+        first = layer = 0
+        while first < len(picks):
+            end, layer = end_of_column(picks, first), layer + 1
+            column, previous_x = picks[first:end], picks[max(first - 1, 0)].x
+            if writes:
+                _write_edges(episode, column, previous_x, choices[layer * STATE_COUNT].taken)
+            else:
+                _extend(episode, column, previous_x, choices[(layer - 1) * STATE_COUNT :])
+            first = end
+        last, best = choices[layer * STATE_COUNT :], FRONT_ONLY
+        for state in (JOINED, BACK_ONLY):
+            best = state if last[state].metres < last[best].metres else best
+        trace_back(choices, STATE_COUNT, layer, best)
 
 
-def _extend(best_to: dict[int, _Partial], previous_x: float, stop: Stop, length: float) -> dict[int, _Partial]:
-    """The shortest part of a tour for each state, once it has crossed to `stop` and served it."""
-    front_edge, back_edge = (((previous_x, y), (stop.x, y)) for y in (FRONT, length))
-    ways = _ways_to_serve(stop, length)
-    extended: dict[int, _Partial] = {}
-    for state, before in best_to.items():
-        for crossed, (way, inside) in product(_CROSSINGS[state], ways.items()):
-            on_front, on_back = _FRONT_AND_BACK_EDGES[crossed]
-            added = [front_edge] * on_front + [back_edge] * on_back + inside
-            metres = before.metres + sum(math.dist(*edge) for edge in added)
-            for served in _SERVINGS[crossed, way]:
-                if served not in extended or metres < extended[served].metres:
-                    extended[served] = _Partial(metres, before.edges + added)
-    return extended
+@kernel
+def _extend(episode: Record, column: np.ndarray, previous_x: float, choices: np.ndarray) -> None:
+    """Fill the second layer of `choices`. A way there is the state after the crossing, and how the column is served."""
+    before, after = choices[:STATE_COUNT], choices[STATE_COUNT : 2 * STATE_COUNT]
+    open_layer(after, False)
+    ends = FRONT, episode.aisle_length, column[0].x
+    for listed in before[: before[0].count]:
+        for crossed in range(STATE_COUNT):
+            if not _CROSSINGS[listed.listed, crossed]:
+                continue
+            across = 0.0
+            for _ in range(_FRONT_AND_BACK_EDGES[crossed, 0] + _FRONT_AND_BACK_EDGES[crossed, 1]):
+                across += column[0].x - previous_x
+            for place, way in enumerate(_WAYS):
+                if column[0].line == NONE and way != FROM_FRONT:  # The depot.
+                    continue
+                metres = before[listed.listed].metres + along_an_aisle(episode, column, ends, way, across, False)
+                for served in range(STATE_COUNT):
+                    if _SERVINGS[crossed, place, served]:
+                        reach(after, served, metres, listed.listed, way * STATE_COUNT + crossed)
 
 
-def _ways_to_serve(stop: Stop, length: float) -> dict[int, list[Edge]]:
-    def edges(*positions: float) -> list[Edge]:
-        return list(pairwise((stop.x, position) for position in positions))
-
-    if not stop.positions:  # The depot.
-        return {_FROM_FRONT: []}
-    front, back = split_at_largest_gap(stop, length)
-    return {
-        _THROUGH: edges(0.0, *stop.positions, length),
-        _FROM_FRONT: 2 * edges(0.0, *stop.positions),
-        _FROM_BACK: 2 * edges(*stop.positions, length),
-        _FROM_BOTH: 2 * (edges(0.0, *front.positions) + edges(*back.positions, length)),
-        _TWICE: 2 * edges(0.0, *stop.positions, length),
-    }
-
-
-def euler_tour(edges: Sequence[Edge], start: Point) -> list[Point]:
-    """Hierholzer's method."""
-    neighbours = defaultdict(list)
-    for one, other in edges:
-        neighbours[one].append(other)
-        neighbours[other].append(one)
-    trail, tour = [start], []
-    while trail:
-        if neighbours[trail[-1]]:
-            trail.append(neighbours[trail[-1]].pop())
-            neighbours[trail[-1]].remove(trail[-2])
-        else:
-            tour.append(trail.pop())
-    return tour
+@kernel
+def _write_edges(episode: Record, column: np.ndarray, previous_x: float, taken: int) -> None:
+    x, (way, crossed) = column[0].x, divmod(taken, STATE_COUNT)
+    for side, y in enumerate((FRONT, episode.aisle_length)):
+        for _ in range(_FRONT_AND_BACK_EDGES[crossed, side]):
+            add_edge(episode, previous_x, y, x, y)
+    along_an_aisle(episode, column, (FRONT, episode.aisle_length, x), way, 0.0, True)

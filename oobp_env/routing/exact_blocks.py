@@ -4,26 +4,25 @@ This module works out its tables when it is imported, so it is imported only whe
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from itertools import pairwise
 
 import numpy as np
 
-from oobp_env.kernels.jit import kernel
+from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import (
     aisles_of,
     bins_of,
+    choices_of,
     cross_aisles_of,
     lines_of,
     members_of,
     orders_of,
+    picks_of,
     stops_of,
     tour_states_of,
 )
 from oobp_env.kernels.on_demand import on_demand
-from oobp_env.kernels.records import Record
-from oobp_env.problem.model import Warehouse
-from oobp_env.routing.exact import Edge, euler_tour
+from oobp_env.kernels.records import NONE, Record
+from oobp_env.routing.edges import add_edge, along_an_aisle, end_of_column, open_layer, reach, trace_back
 from oobp_env.routing.tour_states import (
     FROM_BACK,
     FROM_BOTH,
@@ -35,7 +34,7 @@ from oobp_env.routing.tour_states import (
     TWICE,
     transitions,
 )
-from oobp_env.routing.walks import FRONT, Point, Stop, all_cross_aisles, gather_stops
+from oobp_env.routing.walks import FRONT, gather_stops
 
 _SERVE_2, _CROSS_2, _IS_WHOLE_2 = transitions(2)
 _SERVE_3, _CROSS_3, _IS_WHOLE_3 = transitions(3)
@@ -141,56 +140,97 @@ def _step(costs: np.ndarray, spare: np.ndarray, table: np.ndarray, metres: tuple
                     costs[after] = min(costs[after], spare[state] + metres[way])
 
 
-_Best = dict[int, tuple[float, tuple]]
-"""For each state, the least metres and their edges, as a chain of pairs: the edges before, and those just added."""
+@on_demand
+def choose_edges(episode: Record, pick_count: int) -> None:
+    """Those of a shortest tour through the table of picks."""
+    picks = picks_of(episode)[:pick_count]
+    if episode.cross_aisle_count == 1:
+        _choose_edges(episode, picks, _SERVE_2, _CROSS_2, _IS_WHOLE_2)
+    elif episode.cross_aisle_count == 2:
+        _choose_edges(episode, picks, _SERVE_3, _CROSS_3, _IS_WHOLE_3)
+    else:
+        _choose_edges(episode, picks, _SERVE_4, _CROSS_4, _IS_WHOLE_4)
 
 
-def path(stops: Sequence[Stop], warehouse: Warehouse) -> list[Point]:
-    rows = all_cross_aisles(warehouse)
-    serve, cross, is_whole = transitions(len(rows) - 1)
-    columns = sorted([*stops, Stop(warehouse.depot_x, [])])
-    best: _Best = {START: (0.0, ())}
-    for previous, stop in pairwise([columns[0], *columns]):
-        for row, y in enumerate(rows):
-            best = _step_with_edges(
-                best, cross[row], {count: [((previous.x, y), (stop.x, y))] * count for count in range(3)}
-            )
-        if not stop.positions:  # The depot.
-            best = _step_with_edges(best, serve[0], {FROM_FRONT: []})
-            continue
-        left = stop.positions
-        for block, (front, back) in enumerate(pairwise(rows)):
-            inside = [position for position in left if position <= back or back == rows[-1]]
-            left = left[len(inside) :]
-            best = _step_with_edges(best, serve[block], _ways(stop.x, [front, *inside, back]))
-    _, chain = min((way for state, way in best.items() if is_whole[state]), key=lambda way: way[0])
-    edges: list[Edge] = []
-    while chain:
-        chain, added = chain
-        edges += added
-    return euler_tour(edges, (warehouse.depot_x, FRONT))
+@kernel
+def _choose_edges(
+    episode: Record, picks: np.ndarray, serve: np.ndarray, cross: np.ndarray, is_whole: np.ndarray
+) -> None:
+    """It fills a layer for each step from left to right, and then goes back and writes the edges of each."""
+    choices, states = choices_of(episode), len(is_whole)
+    open_layer(choices[:states], True)
+    first = layer = 0
+    while first < len(picks):
+        end = end_of_column(picks, first)
+        for step in range(_steps_of(episode, picks[first])):
+            _take_step(episode, picks, (first, end, step), choices[layer * states :], (serve, cross), False)
+            layer += 1
+        first = end
+    last, best = choices[layer * states :], NONE
+    for listed in last[: last[0].count]:
+        if is_whole[listed.listed] and (best == NONE or last[listed.listed].metres < last[best].metres):
+            best = listed.listed
+    trace_back(choices, states, layer, best)
+    while first > 0:
+        end, first = first, first - 1
+        while first > 0 and end_of_column(picks, first - 1) == end:
+            first -= 1
+        for step in range(_steps_of(episode, picks[first]) - 1, -1, -1):
+            layer -= 1
+            _take_step(episode, picks, (first, end, step), choices[layer * states :], (serve, cross), True)
 
 
-def _step_with_edges(best: _Best, table: np.ndarray, edges_of_way: Mapping[int, list[Edge]]) -> _Best:
-    after: _Best = {}
-    for way, edges in edges_of_way.items():
-        added, state_after = sum(math.dist(*edge) for edge in edges), table[:, way].tolist()
-        for state, (metres, chain) in best.items():
-            reached = state_after[state]
-            if reached != IMPOSSIBLE and (reached not in after or metres + added < after[reached][0]):
-                after[reached] = metres + added, (chain, edges)
-    return after
+@inlined
+def _steps_of(episode: Record, pick: Record) -> int:
+    """Its column has one for each cross aisle that leads to it, and one for each block. The depot has only the first."""
+    blocks = episode.cross_aisle_count + 1
+    return blocks + 1 + (1 if pick.line == NONE else blocks)
 
 
-def _ways(x: float, positions: list[float]) -> dict[int, list[Edge]]:
-    """`positions` are a block's front, its picks and its back."""
-    edges = list(pairwise((x, position) for position in positions))
-    ways = {THROUGH: edges, TWICE: 2 * edges}
-    if len(edges) == 1:
-        return ways | {SKIP: []}
-    widest = max(range(len(edges) - 1), key=lambda index: math.dist(*edges[index]))
-    return ways | {
-        FROM_FRONT: 2 * edges[:-1],
-        FROM_BACK: 2 * edges[1:],
-        FROM_BOTH: 2 * (edges[:widest] + edges[widest + 1 :]),
-    }
+@inlined
+def _y_of(episode: Record, row: int) -> float:
+    if row > episode.cross_aisle_count:
+        return episode.aisle_length
+    return cross_aisles_of(episode)[row - 1] if row else FRONT
+
+
+@kernel
+def _take_step(
+    episode: Record, picks: np.ndarray, place: tuple[int, int, int], layers: np.ndarray, tables: tuple, writes: bool
+) -> None:
+    """`place` has the column's first pick, its end, and the number of the step."""
+    (first, end, step), (serve, cross) = place, tables
+    x, previous_x, taken = picks[first].x, picks[max(first - 1, 0)].x, layers[serve.shape[1]].taken
+    if step < len(cross):
+        for count in range(taken if writes else 3):
+            if writes:
+                add_edge(episode, previous_x, _y_of(episode, step), x, _y_of(episode, step))
+            else:
+                _extend(layers, cross[step], count, count * (x - previous_x), count == 0)
+        return
+    block = step - len(cross)
+    ends = _y_of(episode, block), _y_of(episode, block + 1), x
+    while first < end and block > 0 and picks[first].y <= ends[0]:
+        first += 1
+    while end > first and block < len(serve) - 1 and picks[end - 1].y > ends[1]:
+        end -= 1
+    if writes:
+        along_an_aisle(episode, picks[first:end], ends, taken, 0.0, True)
+    elif first < end and picks[first].line == NONE:  # The depot.
+        _extend(layers, serve[0], FROM_FRONT, 0.0, True)
+    else:
+        for way in (THROUGH, TWICE, SKIP, FROM_FRONT, FROM_BACK, FROM_BOTH):
+            if way == THROUGH or way == TWICE or (way == SKIP) == (first == end):
+                metres = along_an_aisle(episode, picks[first:end], ends, way, 0.0, False)
+                _extend(layers, serve[block], way, metres, way == THROUGH)
+
+
+@kernel
+def _extend(layers: np.ndarray, table: np.ndarray, way: int, metres: float, is_first_way: bool) -> None:
+    """From each state of the first layer to the second."""
+    before, after = layers[: len(table)], layers[len(table) : 2 * len(table)]
+    if is_first_way:
+        open_layer(after, False)
+    for listed in before[: before[0].count]:
+        if table[listed.listed, way] != IMPOSSIBLE:
+            reach(after, table[listed.listed, way], before[listed.listed].metres + metres, listed.listed, way)

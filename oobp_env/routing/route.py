@@ -10,13 +10,31 @@ from typing import Any
 import numpy as np
 
 from oobp_env.kernels.jit import entry
-from oobp_env.kernels.memory import allocate, blank_episode, episode_in, fill_tables, lines_of, orders_of
-from oobp_env.problem.choices import DEFAULT_ROUTING, ROUTINGS, SEQUENCE
+from oobp_env.kernels.memory import (
+    allocate,
+    blank_episode,
+    episode_in,
+    fill_tables,
+    lines_of,
+    members_of,
+    orders_of,
+    table_view,
+)
+from oobp_env.problem.choices import DEFAULT_ROUTING, EXACT, ROUTINGS, SEQUENCE
 from oobp_env.problem.errors import InputError, check_number, located
 from oobp_env.problem.limits import MAX_SECONDS, TOLERANCE
 from oobp_env.problem.model import Line, Warehouse
 from oobp_env.routing.choosing import check_router, check_routing
-from oobp_env.routing.routers import PATHS, line_row, scratch_space, set_aisles, set_order, solo_length
+from oobp_env.routing.routers import (
+    PATHS,
+    line_row,
+    put_picks_in_order,
+    room_for_picks,
+    scratch_space,
+    set_aisles,
+    set_order,
+    solo_length,
+)
 from oobp_env.routing.walks import FRONT, Point, Route, Stop, best_cross_aisle
 from oobp_env.storage.users_code import UsersCode
 
@@ -52,9 +70,12 @@ def route_by(routing: str | UsersCode, warehouse: Warehouse, lines: Iterable[Lin
         return _own_route(routing, warehouse, lines)
     router = ROUTINGS.index(routing)
     places = [(warehouse.aisle_x[line.aisle], line.position) for line in lines]
-    path = _without_repeats([depot, *PATHS[router](_stops_at(places), warehouse), depot])
+    memory = _episode_of_one_order(warehouse, lines, router)
+    distance = _length_of_all_lines(memory, np.array(warehouse.aisle_x))
+    points = _exact_path(memory) if router == EXACT else PATHS[router](_stops_at(places), warehouse)
+    path = _without_repeats([depot, *points, depot])
     sequence = _printed_sequence(lines) if router == SEQUENCE else _sequence_along(places, path)
-    return Route(_distance(warehouse, lines, router), path, sequence)
+    return Route(distance, path, sequence)
 
 
 def _stops_at(places: Sequence[Point]) -> list[Stop]:
@@ -71,8 +92,8 @@ def _sequence_along(places: Sequence[Point], path: Sequence[Point]) -> tuple[int
     return tuple(sorted(range(len(places)), key=lambda index: first_passed[places[index]]))
 
 
-def _distance(warehouse: Warehouse, lines: Sequence[Line], router: int) -> float:
-    """Measured by the simulation's own kernel, in an episode with these lines as its only order."""
+def _episode_of_one_order(warehouse: Warehouse, lines: Sequence[Line], router: int) -> np.ndarray:
+    """So that the simulation's own kernels measure the tour."""
     aisle_count = len(warehouse.aisle_x)
     episode = blank_episode(
         orders=1,
@@ -81,13 +102,14 @@ def _distance(warehouse: Warehouse, lines: Sequence[Line], router: int) -> float
         pickers=0,
         remember_routes=False,
         **scratch_space(warehouse, ROUTINGS[router]),
+        **room_for_picks(aisle_count, len(warehouse.cross_aisle_y) + 1, len(lines), router == EXACT),
     )
     episode["aisle_count"], episode["aisle_length"] = aisle_count, warehouse.aisle_length
     episode["depot_x"], episode["routing"] = warehouse.depot_x, router
     episode["cross_aisle_count"] = len(warehouse.cross_aisle_y)
     memory = allocate(episode)
     fill_tables(memory, cross_aisles=warehouse.cross_aisle_y, lines=[line_row(line) for line in lines])
-    return _length_of_all_lines(memory, np.array(warehouse.aisle_x))
+    return memory
 
 
 @entry
@@ -96,6 +118,20 @@ def _length_of_all_lines(memory: np.ndarray, aisle_x: np.ndarray) -> float:
     set_aisles(episode, aisle_x)
     set_order(episode, 0, 0, len(lines_of(episode)))
     return solo_length(episode, orders_of(episode)[0])
+
+
+def _exact_path(memory: np.ndarray) -> list[Point]:
+    trail = table_view(memory, "trail")[_walk_all_lines(memory) :: -1]
+    return table_view(memory, "edge_ends")[["x", "y"]][trail].tolist()
+
+
+@entry
+def _walk_all_lines(memory: np.ndarray) -> int:
+    """Returns the number of edges."""
+    episode = episode_in(memory)
+    members_of(episode)[0] = 0
+    put_picks_in_order(episode, np.int64(1))
+    return episode.edge_count
 
 
 def _own_route(code: UsersCode, warehouse: Warehouse, lines: Sequence[Line]) -> Route:
@@ -118,6 +154,22 @@ def own_distance(code: UsersCode, router: Callable[..., Any], warehouse: Warehou
         return _read(router(warehouse, list(lines)), warehouse, lines)[0]
 
 
+def own_sequence(
+    code: UsersCode, router: Callable[..., Any], warehouse: Warehouse, lines: Sequence[Line]
+) -> tuple[int, ...]:
+    """For joining, which must know where the picker is."""
+    with located(f"routing {code}"):
+        metres, sequence = _read(router(warehouse, list(lines)), warehouse, lines)
+        if not sequence or abs(metres - _metres_through(warehouse, [lines[one] for one in sequence])) > TOLERANCE:
+            raise InputError("joining needs a router that returns the lines, in the order in which to pick them")
+    return sequence
+
+
+def _metres_through(warehouse: Warehouse, lines: Sequence[Line]) -> float:
+    path = _path_through(warehouse, lines)
+    return sum(abs(x - next_x) + abs(y - next_y) for (x, y), (next_x, next_y) in pairwise(path))
+
+
 def _read(answer: Any, warehouse: Warehouse, lines: Sequence[Line]) -> tuple[float, tuple[int, ...]]:
     """The metres, and the indices of the lines in their order if the answer has one."""
     if isinstance(answer, Route):
@@ -131,8 +183,7 @@ def _read(answer: Any, warehouse: Warehouse, lines: Sequence[Line]) -> tuple[flo
             f"it returned {reprlib.repr(answer)}. It must return the lines in the order to pick them, or the metres"
         )
     sequence = _indices_of(answer, lines)
-    path = _path_through(warehouse, [lines[index] for index in sequence])
-    return sum(abs(x - next_x) + abs(y - next_y) for (x, y), (next_x, next_y) in pairwise(path)), sequence
+    return _metres_through(warehouse, [lines[index] for index in sequence]), sequence
 
 
 def _check_metres(answer: Any, warehouse: Warehouse, lines: Sequence[Line]) -> float:

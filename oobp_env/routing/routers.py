@@ -5,12 +5,11 @@ The batchers, the solver and `route` all come here.
 
 import functools
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from oobp_env.kernels.bits import random_bits
-from oobp_env.kernels.callbacks import ROUTE_WANTED, ask_python
+from oobp_env.kernels.callbacks import ROUTE_WANTED, SEQUENCE_WANTED, ask_python
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import aisle_x_of, aisles_of, lines_of, members_of, orders_of
 from oobp_env.kernels.on_demand import on_demand_from
@@ -18,26 +17,18 @@ from oobp_env.kernels.records import MASK_BITS, NONE, Record
 from oobp_env.problem.choices import COMBINED, EXACT, LARGEST_GAP, OWN, S_SHAPE, SEQUENCE
 from oobp_env.problem.model import Line, Warehouse
 from oobp_env.routing import exact, simple
+from oobp_env.routing.edges import list_picks, sort_along_the_trail, sort_picks, walk_the_edges
 from oobp_env.routing.tour_states import transitions
-from oobp_env.routing.walks import Point, Stop
 
 # That module makes its tables as it is imported, which takes a while.
 _exact_length_in_several_blocks = on_demand_from("oobp_env.routing.exact_blocks", "length", float)
-
-
-def _exact_path(stops: Sequence[Stop], warehouse: Warehouse) -> list[Point]:
-    if not warehouse.cross_aisle_y:
-        return exact.path(stops, warehouse)
-    from oobp_env.routing import exact_blocks
-
-    return exact_blocks.path(stops, warehouse)
+_exact_edges_in_several_blocks = on_demand_from("oobp_env.routing.exact_blocks", "choose_edges", None)
 
 
 PATHS = {
     S_SHAPE: simple.s_shape_path,
     LARGEST_GAP: simple.largest_gap_path,
     COMBINED: simple.combined_path,
-    EXACT: _exact_path,
     SEQUENCE: simple.sequence_path,
 }
 """Each takes the stops from left to right and the warehouse, and gives the points that it walks, without the depot."""
@@ -63,6 +54,27 @@ def tour_length(episode: Record, member_count: int) -> float:
     if episode.routing == EXACT:
         return exact.length(episode, member_count)
     return simple.s_shape_length(episode, member_count)
+
+
+@kernel
+def put_picks_in_order(episode: Record, member_count: int) -> int:
+    """List the members' lines as `route` does, in the table of picks, and return their number.
+
+    The depot is somewhere among them. This is only for routers that take the shortest walk from pick to pick.
+    """
+    count = list_picks(episode, member_count, episode.routing == SEQUENCE)
+    if episode.routing == OWN:  # The listener writes each one's rank.
+        ask_python(episode, SEQUENCE_WANTED, member_count)
+        sort_picks(episode, count)
+    elif episode.routing == EXACT:
+        episode.edge_count = 0
+        if episode.cross_aisle_count:
+            _exact_edges_in_several_blocks(episode, count)
+        else:
+            exact.choose_edges(episode, count)
+        walk_the_edges(episode)
+        sort_along_the_trail(episode, count)
+    return count
 
 
 @inlined
@@ -121,6 +133,14 @@ def scratch_space(warehouse: Warehouse, routing: object) -> dict[str, int]:
     blocks = len(warehouse.cross_aisle_y) + 1
     states = len(transitions(blocks).is_whole) if routing == "exact" and blocks > 1 else 0
     return {"cross_aisles": blocks - 1, "tour_states": 2 * states}
+
+
+def room_for_picks(aisles: int, blocks: int, lines: int, is_exact: bool) -> dict[str, int]:
+    """The lengths of the tables that `put_picks_in_order` needs."""
+    columns = min(aisles, lines) + 1 if is_exact else 0
+    choices = exact.STATE_COUNT if blocks == 1 or not is_exact else (2 * blocks + 1) * len(transitions(blocks).is_whole)
+    edges = 2 * (lines + (2 * blocks + 1) * columns) if is_exact else 0
+    return {"picks": lines + 2, "choices": (columns + 1) * choices, "edge_ends": 2 * edges, "trail": edges + 1}
 
 
 def line_row(line: Line) -> tuple[int, int, float, float]:
