@@ -62,14 +62,14 @@ def solved_mm(scenario: Scenario, objective: Objective, is_generated: bool) -> P
 @functools.lru_cache(maxsize=64)
 def _solve(scenario: Scenario, is_generated: bool) -> Player:
     scenarios, steps = [scenario] if is_generated else on_one_scale(_stand_ins(scenario)), ALGORITHMS["mdp"].steps
-    if scenario.parts:
+    if scenario.has_deadlines:
         steps = min(steps, round(_STEPS_TIMES_ORDERS / fmean(one.mean_orders for one in scenarios)))
-    agent, _ = fit_table(scenarios, scenario.objective, steps=steps, sees_deadlines=bool(scenario.parts))
+    agent, _ = fit_table(scenarios, scenario.objective, steps=steps, sees_deadlines=scenario.has_deadlines)
     return agent
 
 
 def _stand_ins(scenario: Scenario) -> list[Scenario]:
-    if not scenario.parts:
+    if not scenario.has_deadlines:
         return mix_for_crew(scenario)
     shifts = mix_of_shifts(scenario, _SHIFTS_FOR_A_TABLE, scenario.pickers)
     return [replace(shift, selection=scenario.selection, stream_end=scenario.stream_end) for shift in shifts]

@@ -21,6 +21,7 @@ from oobp_env.baselines.planner.outlook import look_ahead, note_orders, orders_t
 from oobp_env.baselines.planner.policy import (
     keeps_waiting,
     search,
+    search_and_answer,
     searches_only_to_start,
     take_in_new_orders,
     wait_or_start,
@@ -38,7 +39,7 @@ from oobp_env.storage.contents import digest
 OUTPUTS = (
     *("work", "first_batch", "worst", "worst_spread", "tension", "haste", "rate", "margin"),
     *("price", "price_of_age", "price_of_spread", "price_of_company", "price_of_urgency"),
-    *("joining", "choice", "idling", "waiting"),
+    *("filling", "choice", "idling", "waiting"),
 )
 _EFFORT = 0.2  # as a share of PLAN's
 _LEAST_STEPS = 6600.0  # for a change. In a small pool, so many find about the best there is.
@@ -57,7 +58,7 @@ _LEAST_STEPS = 6600.0  # for a change. In a small pool, so many find about the b
     _OF_SPREAD,
     _OF_COMPANY,
     _OF_URGENCY,
-    _JOINING,
+    _FILLING,
     _CHOICE,
     _IDLING,
     _WAITING,
@@ -71,7 +72,7 @@ _TOURS_BETWEEN_THOUGHTS, _PATIENCE = 1 / 12, 0.2
 class Composer(LayeredAgent):
     """Two layers, from the `INPUTS` to the `OUTPUTS`."""
 
-    chooses_orders = may_draw = remembers = True
+    chooses_orders = answers_offers = may_draw = remembers = True
     reads_batches = False
 
     def __post_init__(self) -> None:
@@ -111,19 +112,19 @@ def _decide(episode: Record, workspace: tuple, decision: Record) -> None:
         return
     catch_up(episode, draft, plan, episode.arrived)
     look_ahead(episode, draft, plan)
-    if not may_wait(episode):  # No order is still to come, so there is nothing to estimate.
-        note_orders(episode, draft, plan)
-        take_in_new_orders(episode, draft, plan)
-        search(episode, draft, plan)
-        wait_or_start(episode, draft, plan, 0.0, decision)
-        return
-    describe_the_day(episode, draft, plan, inputs)
-    inputs[_FIRST_OF_THE_PLAN:_FIRST_AIM] = 0.0
-    _think(weights, inputs, hidden, outputs)
-    _correct_the_outlook(episode, plan, outputs)
+    is_final = not may_wait(episode)  # No order is still to come, so there is nothing to estimate.
+    if not is_final:
+        describe_the_day(episode, draft, plan, inputs)
+        inputs[_FIRST_OF_THE_PLAN:_FIRST_AIM] = 0.0
+        _think(weights, inputs, hidden, outputs)
+        _correct_the_outlook(episode, plan, outputs)
     note_orders(episode, draft, plan)
-    _correct_the_prices(draft, plan, outputs, visitors)
+    if not is_final:
+        _correct_the_prices(draft, plan, outputs, visitors)
     take_in_new_orders(episode, draft, plan)
+    if episode.offer.is_open:
+        search_and_answer(episode, draft, plan, decision)
+        return
     seconds = _seconds_to_wait(episode, workspace) if searches_only_to_start(draft, plan) else 0.0
     if not seconds:
         search(episode, draft, plan)
@@ -193,9 +194,11 @@ def _seconds_to_wait(episode: Record, workspace: tuple) -> float:
     """The network thinks again, now that it can see the cart that would leave."""
     weights, draft_memory, plan_memory, inputs, hidden, outputs, _ = workspace
     draft, plan = episode_in(draft_memory), plan_in(plan_memory)
+    if not may_wait(episode):
+        return 0.0
     describe_the_plan(episode, draft, plan, inputs[_FIRST_OF_THE_PLAN:])
     _think(weights, inputs, hidden, outputs)
-    plan.joining_factor, plan.choice_factor = math.exp(outputs[_JOINING]), math.exp(outputs[_CHOICE])
+    plan.filling_factor, plan.choice_factor = math.exp(outputs[_FILLING]), math.exp(outputs[_CHOICE])
     plan.idling_factor = math.exp(outputs[_IDLING])
     plan.waiting_bonus = outputs[_WAITING] * (0.3 * plan.guide_weight + 0.1 * draft.weights.max_turnover)
     seconds = seconds_to_wait(episode, draft, plan)

@@ -71,7 +71,7 @@ def describe_the_day(episode: Record, draft: Record, plan: Record, values: np.nd
         1.0 * episode.cutoff,
         2.0 * _in_logs((recent + 2.0) / (plan.rate * (now - orders[episode.arrived - recent].arrival) + 2.0)),
         _in_logs(episode.pickers / 2.0),
-        2.0 * _in_logs(episode.idle_count),
+        2.0 * _in_logs(max(episode.idle_count, 1)),
         _near(2.0 * max(free[1].free_at - now, 0.0) / tour) - 1.0 if len(free) > 1 else 1.0,
         _near(max(free[len(free) - 1].free_at - now, 0.0) / tour),
         _near(2.0 * episode.pickers * since_the_last_start(episode) / tour - 2.0),

@@ -172,6 +172,7 @@ class Evolution(NetworkTrainer):
         simulation: Simulation = self._of_this_thread.simulation
         simulation.load(episode_stream(Purpose.TRAINING, self.run.seed, "composer"), number)
         simulation.episode.spare_the_batcher(not self._start.reads_batches)
+        simulation.episode.ask_offers(self._start.answers_offers)
         return simulation
 
     def _try(self, number: int) -> Trial:

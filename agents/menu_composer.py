@@ -7,14 +7,15 @@ import numpy as np
 
 from oobp_env.agents.network import LayeredAgent, add_layer
 from oobp_env.features.menu import candidates_of, choose_candidate, list_candidates, menu_in, new_menu
-from oobp_env.features.observation import ALL_FEATURES, FEATURES, STREAM_ENDED, write_features
+from oobp_env.features.observation import FEATURES, STREAM_ENDED, feature_names, write_features
 from oobp_env.features.rows import CANDIDATE_FEATURES, observe_candidate
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.records import NONE, Record
+from oobp_env.problem.results import CREW, DUE_TIMES
 from oobp_env.protocol.simulation import Simulation
 from oobp_env.simulation.loop import may_wait
 
-KNOWN_FEATURES = (*ALL_FEATURES, STREAM_ENDED, *CANDIDATE_FEATURES)
+KNOWN_FEATURES = (*feature_names({DUE_TIMES, CREW}), STREAM_ENDED, *CANDIDATE_FEATURES)
 _STANDARD_COUNT, _STREAM_ENDED = len(FEATURES), KNOWN_FEATURES.index(STREAM_ENDED)
 _FIRST_OF_A_CANDIDATE, _FIRST_AIM = _STREAM_ENDED + 1, len(KNOWN_FEATURES)
 
@@ -48,7 +49,7 @@ def _decide(episode: Record, workspace: tuple, decision: Record) -> None:
     menu, reads_optional_features = menu_in(menu_memory), False
     for source in sources:
         reads_optional_features |= _STANDARD_COUNT <= source < _STREAM_ENDED
-    write_features(episode, values, reads_optional_features, reads_optional_features)
+    write_features(episode, values, reads_optional_features, reads_optional_features, False)
     values[_STREAM_ENDED] = not may_wait(episode)
     shared, own, width = hidden[0], hidden[1], hidden.shape[1]
     biases, outputs = weights[len(inputs) * width :], weights[(len(inputs) + 1) * width :]

@@ -17,7 +17,7 @@ from oobp_env.generator.seeds import Purpose
 from oobp_env.instances.presets import DEPOTS, PAPER_HORIZON, STORAGES, even_warehouse
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.model import Picker
-from oobp_env.problem.results import CREW, DUE_TIMES, TERMS, Objective
+from oobp_env.problem.results import CREW, DUE_TIMES, JOINING, TERMS, Objective
 from oobp_env.scenario.scenario import Scenario
 
 MIX_SIZE = 2000
@@ -48,6 +48,8 @@ _COMMON_TURNOVER = 5000.0  # Objectives are scaled as if each scenario had this 
 
 def scenarios_of(run: Run, own: Scenario, mix: Callable[[Scenario], list[Scenario]]) -> list[Scenario]:
     """What the run trains on: its own scenario, or many that derive from it. `mix` is its algorithm's broad one."""
+    if run.mix and JOINING in own.parts:
+        raise InputError("--mix draws scenarios whose routers cannot let orders join. Train on this one, without --mix")
     if run.mix == "deadlines":
         return mix_of_deadlines(own)
     if run.mix == "sweep":

@@ -12,7 +12,7 @@ import numpy as np
 
 from oobp_env.agents.aims import BREAK_EVEN, aim_inputs
 from oobp_env.envs.actions import decide_by_action
-from oobp_env.features.observation import ALL_FEATURES, FEATURES, write_features
+from oobp_env.features.observation import ALL_FEATURES, FEATURES, JOINING_FEATURES, write_features
 from oobp_env.kernels.bits import lowest_bit
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.records import MASK_BITS, Record
@@ -27,6 +27,7 @@ _SELECT_ACTION_COUNT = len(SELECT_ACTIONS)
 _STANDARD_FEATURE_COUNT = len(FEATURES)
 _MOST_DUE_WORK = {1: 0.6, 2: 0.85}  # by the number of pickers
 _DUE_WORK = ALL_FEATURES.index("due_work")
+_FIRST_OF_JOINING = ALL_FEATURES.index(JOINING_FEATURES[0])
 _FIRST_INPUT = len(ALL_FEATURES)  # The activations begin with the whole observation, of which the inputs are a choice.
 
 
@@ -133,10 +134,11 @@ class NetworkAgent(LayeredAgent):
 @kernel
 def _decide(episode: Record, workspace: tuple, decision: Record) -> None:
     feature_indices, weights, widths, activations, max_wait, most_due_work = workspace
-    reads_optional_features = False
+    last = 0
     for feature in feature_indices:
-        reads_optional_features |= feature >= _STANDARD_FEATURE_COUNT
-    write_features(episode, activations, reads_optional_features, reads_optional_features)
+        last = max(last, feature)
+    reads_optional_features = last >= _STANDARD_FEATURE_COUNT
+    write_features(episode, activations, reads_optional_features, reads_optional_features, last >= _FIRST_OF_JOINING)
     if reads_optional_features and activations[_DUE_WORK] > most_due_work:
         return
     for place, feature in enumerate(feature_indices):

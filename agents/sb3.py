@@ -177,7 +177,7 @@ class PPOTrainer(_SB3Trainer):
         In training, a chance of a tenth to start is enough to keep up with orders that come a dozen to a cart. The
         saved agent takes the likeliest action, so it would wait far longer, and be late.
         """
-        if not self.own.parts:
+        if not self.own.has_deadlines:
             return super().best_variant(agent)
         tried: list[tuple[LayeredAgent, dict[str, float]]] = []
         for leaning in _LEANINGS_TO_START:

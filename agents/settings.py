@@ -127,4 +127,4 @@ def has_long_days(scenario: Scenario) -> bool:
     Such a day has over a thousand decisions, each dearer than the paper's, and its lessons come at a few times of day.
     So there are fewer envs, which each play more days, and they are spread over the day.
     """
-    return bool(scenario.parts) and scenario.mean_orders >= _FEWEST_ORDERS_OF_A_LONG_DAY
+    return scenario.has_deadlines and scenario.mean_orders >= _FEWEST_ORDERS_OF_A_LONG_DAY

@@ -20,7 +20,7 @@ from oobp_env.agents.network import LayeredAgent
 from oobp_env.agents.run_folder import CHECKPOINT_FILE, CURVE_FILES, FILES_OF_SOME_RUNS, Run
 from oobp_env.agents.settings import has_long_days
 from oobp_env.agents.store import load_agent, save_agent
-from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
+from oobp_env.agents.tuning import TUNABLE_RULES, first_share, tune_rule
 from oobp_env.baselines.rules import PAPER_RULES, Rule
 from oobp_env.problem.errors import InputError, located
 from oobp_env.problem.results import TERMS
@@ -83,7 +83,7 @@ class Trainer(ABC):
             orders = round(orders * _SHARE_OF_THEM_ON_LONG_DAYS)
         count = affordable_episodes(self.scenarios, run.validation_orders or orders)
         self.validation = Validation(self.scenarios, run.seed, count)
-        rivals = (*PAPER_RULES, "FA", "POOL") if own.parts else (*PAPER_RULES, "FA")
+        rivals = (*PAPER_RULES, "FA", "POOL") if own.has_deadlines else (*PAPER_RULES, "FA")
         self.outcome = Outcome(count, {name: self.validation.mean_objective(Rule(name)) for name in rivals})
 
     def mix(self, own: Scenario) -> list[Scenario]:
@@ -96,7 +96,9 @@ class Trainer(ABC):
 class TableTrainer(Trainer):
     def train(self) -> None:
         run, own = self.run, self.own
-        agent, is_known = fit_table(self.scenarios, own.objective, run.seed, run.steps, sees_deadlines=bool(own.parts))
+        agent, is_known = fit_table(
+            self.scenarios, own.objective, run.seed, run.steps, sees_deadlines=own.has_deadlines
+        )
         self.outcome.trained = {"MM": self.validation.mean_objective(agent)}
         with publishing(run.folder, stale=FILES_OF_SOME_RUNS) as new:
             save_agent(agent, new)
@@ -108,9 +110,10 @@ class Tuner(Trainer):
     def train(self) -> None:
         # The paper's problem is only when to start, so there POOL, which also chooses orders, must be asked for.
         names = self.run.rules or [name for name in TUNABLE_RULES if name != "POOL" or self.own.parts]
-        scores = {Rule("NW"): self.outcome.rules["NW"]}
+        share = first_share(self.own)
+        scores = dict([tune_rule("NW", self.validation.mean_objective, share)])
         for done, name in enumerate(names, start=1):
-            rule, score = tune_rule(name, self.validation.mean_objective)
+            rule, score = tune_rule(name, self.validation.mean_objective, share)
             scores[rule] = score
             self.show(done, len(names))
         ranked = sorted(scores, key=scores.__getitem__)
@@ -135,7 +138,7 @@ class NetworkTrainer(Trainer):
         self.aim = None if run.conditioned else self.own.objective
         self.terms = (TERMS if run.mix == "sweep" else self.own.terms) if run.conditioned else ()
         if not run.legs:
-            run.grades_deadlines = run.conditioned and (bool(self.own.parts) or run.mix == "sweep")
+            run.grades_deadlines = run.conditioned and (self.own.has_deadlines or run.mix == "sweep")
         self.steps_before = self._steps_when_kept = run.steps_done
         self.interrupted = threading.Event()
 
@@ -161,7 +164,7 @@ class NetworkTrainer(Trainer):
                     self.restore(read_arrays(run.folder / CHECKPOINT_FILE))
                 except (RuntimeError, IndexError, ValueError) as error:
                     raise InputError(f"cannot resume from it: {error}") from None
-            if run.conditioned and self.own.parts and not run.grades_deadlines and run.best_point:
+            if run.conditioned and self.own.has_deadlines and not run.grades_deadlines and run.best_point:
                 self._validate_the_saved_agent_again()
         run.legs += 1
         with _noting_ctrl_c(self.interrupted):

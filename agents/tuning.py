@@ -4,6 +4,10 @@ from collections.abc import Callable, Iterable, Mapping
 from itertools import product
 
 from oobp_env.baselines.rules import PARAMETERS, RULES, Rule
+from oobp_env.problem.limits import MAX_SECONDS
+from oobp_env.problem.results import JOINING
+from oobp_env.scenario.joining import share_of
+from oobp_env.scenario.scenario import Scenario
 
 _SAME_AS_B1 = ("B2", "B3")  # They differ from it only in a parameter.
 TUNABLE_RULES = tuple(name for name, rule in RULES.items() if rule.defaults and name not in _SAME_AS_B1)
@@ -15,12 +19,20 @@ def variants(rule: Rule, **values: Iterable[float]) -> list[Rule]:
     return [Rule(rule.name, rule.parameters | change) for change in changes]
 
 
-def tune_rule(name: str, score: Callable[[Rule], float]) -> tuple[Rule, float]:
-    """Search from the rule's defaults. Returns the rule with the lowest `score` found, and that score."""
-    defaults = Rule(name).parameters
+def tune_rule(name: str, score: Callable[[Rule], float], share: float | None = None) -> tuple[Rule, float]:
+    """Search from the rule's defaults. Returns the rule with the lowest `score` found, and that score.
+
+    With joining, the `share` of the rule `detour` is tuned too, starting from the one given.
+    """
+    defaults = Rule(name).parameters | ({} if share is None else {"share": share})
     values = {parameter: PARAMETERS[parameter].tuning_values for parameter in defaults}
     best, lowest = search_by_turns(defaults, values, lambda parameters: score(Rule(name, parameters)))
     return Rule(name, best), lowest
+
+
+def first_share(scenario: Scenario) -> float | None:
+    """For `tune_rule`. It is finite, so that the tuned rule can be stored."""
+    return min(share_of(scenario.joining), MAX_SECONDS) if JOINING in scenario.parts else None
 
 
 def search_by_turns(

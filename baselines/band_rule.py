@@ -19,9 +19,9 @@ _MOST_STRIPS = 32  # Runs begin and end at the edges of strips. Up to so many ai
 
 
 @kernel
-def decide_by_band(episode: Record, workspace: tuple[np.ndarray], decision: Record) -> None:
+def decide_by_band(episode: Record, room: np.ndarray, decision: Record) -> None:
     strips = min(episode.aisle_count, _MOST_STRIPS)
-    reaches = workspace[0][: episode.pending]
+    reaches = room[: episode.pending]
     _list_reaches(episode, strips, reaches)
     best_left, best_right, least = 0, strips - 1, math.inf
     for left in range(strips):

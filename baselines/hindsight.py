@@ -23,6 +23,7 @@ from oobp_env.problem.limits import TOLERANCE
 from oobp_env.protocol.policy import Player
 from oobp_env.protocol.simulation import Simulation
 from oobp_env.protocol.state import State
+from oobp_env.scenario.joining import refuse_joining
 from oobp_env.simulation.booking import weighted
 from oobp_env.simulation.crew import busy_seconds_left, crew_seconds_until
 from oobp_env.simulation.deadlines import crew_seconds_for, next_due_time, shelf_seconds_so_far, work_due_by
@@ -51,6 +52,7 @@ class Hindsight(Player):
         raise InputError("HINDSIGHT is clairvoyant, so it can only play whole episodes, in an evaluation")
 
     def play(self, simulation: Simulation) -> None:
+        refuse_joining(simulation.scenario.joining, "HINDSIGHT")
         orders = simulation.episode.order_count
         if orders > MAX_ORDERS:
             raise InputError(f"the episode has {orders:,} orders, and the limit for HINDSIGHT is {MAX_ORDERS:,}")

@@ -17,8 +17,10 @@ from oobp_env.problem.errors import InputError, check_choice, check_integer, che
 from oobp_env.problem.limits import MAX_SECONDS, TOLERANCE
 from oobp_env.protocol.policy import CompiledPolicy
 from oobp_env.protocol.simulation import Simulation
+from oobp_env.scenario.joining import check_share
 from oobp_env.simulation.crew import longest_idle
 from oobp_env.simulation.loads import share_that_could_join
+from oobp_env.simulation.offers import answer_by_detour
 
 NO_WAIT, BATCHES, ZH, ZH_FILL, HE, M1, M2, M2_ITEM, CT, QO, WAVE, FA, ALL, POOL, BAND = range(15)
 
@@ -47,6 +49,7 @@ PARAMETERS = {
     "pool": Parameter((1, 2, 3, 4, 6, 10, 15, 20, 30, 45, 60), low=1, is_whole=True),
     "margin": Parameter((0, 150, 300, 450, 600, 900, 1200, 1800, 2700)),
     "offset": Parameter(()),
+    "share": Parameter((0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.5, 3)),  # Any rule may have it.
 }
 
 _parameters_in = record_reader(record(**dict.fromkeys(PARAMETERS, "f8")))
@@ -54,6 +57,8 @@ _parameters_in = record_reader(record(**dict.fromkeys(PARAMETERS, "f8")))
 
 
 def check_parameter(name: str, value: object) -> float:
+    if name == "share":
+        return check_share(name, value)
     parameter = PARAMETERS[name]
     check = check_integer if parameter.is_whole else check_number
     return check(name, value, parameter.low, parameter.high)
@@ -97,10 +102,20 @@ _M2_SHORT_TOUR = 0.9  # of the mean tour so far
 @kernel
 def _decide(episode: Record, workspace: tuple[int, np.ndarray], decision: Record) -> None:
     rule, parameters = workspace[0], _parameters_in(workspace[1])
-    if rule == POOL:
+    if episode.offer.is_open:
+        answer_by_detour(episode, (parameters.share,), decision)
+    elif rule == POOL:
         decide_by_pool(episode, parameters, decision)
     else:
         decision.until = start_time(episode, rule, parameters)
+
+
+@kernel
+def _decide_by_band(episode: Record, workspace: tuple[np.ndarray, np.ndarray], decision: Record) -> None:
+    if episode.offer.is_open:
+        answer_by_detour(episode, (_parameters_in(workspace[1]).share,), decision)
+    else:
+        decide_by_band(episode, workspace[0], decision)
 
 
 @inlined
@@ -190,13 +205,14 @@ class Rule(CompiledPolicy):
         self.name = check_choice("rule", name, RULES)
         self._branch, defaults = RULES[self.name]
         self.chooses_orders, self.reads_batches = self._branch in (POOL, BAND), self._branch != BAND
-        if parameters and not defaults:
-            raise InputError(f"{self.name} has no parameters")
+        if not defaults and any(str(spelling).lower() != "share" for spelling in parameters or ()):
+            raise InputError(f"{self.name} has no parameters, but for the share of the rule detour")
         self.parameters = dict(defaults)
         for spelling, value in (parameters or {}).items():
-            parameter = check_choice("parameter", spelling, defaults)
-            if value is not None or defaults[parameter] is not None:
+            parameter = check_choice("parameter", spelling, [*defaults, "share"])
+            if value is not None or defaults.get(parameter, 0) is not None:
                 self.parameters[parameter] = check_parameter(parameter, value)
+        self.answers_offers = "share" in self.parameters
         self._values = np.array([*map(self.parameters.get, PARAMETERS)], np.float64)  # None becomes NaN.
 
     def __str__(self) -> str:
@@ -207,11 +223,11 @@ class Rule(CompiledPolicy):
         return f"{self.name}:{values}"
 
     def kernel(self) -> Any:
-        return decide_by_band if self._branch == BAND else _decide
+        return _decide_by_band if self._branch == BAND else _decide
 
     def workspace_for(self, simulation: Simulation) -> tuple:
         if self._branch == BAND:
-            return (np.empty(simulation.episode.orders_length, REACH),)
+            return np.empty(simulation.episode.orders_length, REACH), self._values
         return self._branch, self._values
 
     def fingerprint(self) -> str:

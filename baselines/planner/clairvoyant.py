@@ -25,6 +25,7 @@ from oobp_env.problem.errors import InputError
 from oobp_env.protocol.policy import Answer
 from oobp_env.protocol.simulation import Simulation
 from oobp_env.protocol.state import State
+from oobp_env.scenario.joining import refuse_joining
 from oobp_env.simulation.loop import may_wait
 
 MAX_ORDERS = 20_000
@@ -45,6 +46,7 @@ class ClairvoyantPlanner(Planner):
         raise InputError("HINDSIGHT-PLAN is clairvoyant, so it can only play whole episodes, in an evaluation")
 
     def play(self, simulation: Simulation) -> None:
+        refuse_joining(simulation.scenario.joining, "HINDSIGHT-PLAN")
         episode = simulation.episode
         if (count := episode.order_count) > MAX_ORDERS:
             raise InputError(f"the episode has {count:,} orders, and the limit for HINDSIGHT-PLAN is {MAX_ORDERS:,}")

@@ -122,7 +122,8 @@ def _guess(draft: Record, plan: Record, order: Record, batch_index: int, added_s
         held_up = max(order.arrival - note.start, 0.0)  # Only by an order that is still to come.
         end, oldest = note.end + held_up, min(order.arrival, note.first_arrival) if held_up else order.arrival
         cost += draft.weights.max_turnover * max(end - oldest - plan.turnover_limit, 0.0)
-        cost += plan.turnover_weight * (end + held_up) + lateness(draft, plan, order, end)
+        cost += plan.turnover_weight * (end + held_up)
+        cost += lateness(draft, plan, order, end, order_notes_of(plan)[order.index].safe_due)
         if held_up and end > note.safe_due:
             cost += draft.weights.late_orders + draft.weights.tardiness * (end - note.safe_due)
     return cost

@@ -157,7 +157,8 @@ def _expect_arrivals(episode: Record, draft: Record, plan: Record, pending_work:
         + constants.mean_idling * for_the_mean
     )
     plan.idle_weight = (
-        stays_busy * plan.queue_weight + (1.0 - stays_busy) * in_a_lull / episode.idle_count**constants.idle_power
+        stays_busy * plan.queue_weight
+        + (1.0 - stays_busy) * in_a_lull / max(episode.idle_count, 1) ** constants.idle_power
     )
     if plan.minds_due_times:
         of_a_late_order = weights.late_orders + weights.tardiness * plan.tour / 2.0
@@ -363,12 +364,12 @@ def _gain_of_a_second(episode: Record, draft: Record, plan: Record) -> float:
     constants, first = plan.constants, batches_of(draft)[plan.first]
     carts = max(bulk(episode, episode.pending_load, episode.pending) / episode.capacity, 1.0)
     waste = max(overhead_of_a_usual_order(episode, first) / plan.price, 1.0) ** constants.waste_power
-    joins = share_that_could_join(episode, first) ** constants.joining_power
-    by_joining = constants.joining_gain * plan.price * waste * joins / carts
+    joins = share_that_could_join(episode, first) ** constants.filling_power
+    by_filling = constants.filling_gain * plan.price * waste * joins / carts
     # A choice shortens the walk most where orders visit few aisles.
     by_choice = constants.choice_gain * plan.walk_per_order / plan.cells_per_order**constants.choice_by_cells
     by_choice /= carts**constants.choice_by_carts
-    saved = plan.rate * (plan.joining_factor * by_joining + plan.choice_factor * by_choice)
+    saved = plan.rate * (plan.filling_factor * by_filling + plan.choice_factor * by_choice)
     gain = (draft.weights.picking_time + plan.queue_weight) * saved
     return gain - plan.idling_factor * plan.idle_weight + plan.waiting_bonus
 

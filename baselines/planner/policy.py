@@ -8,6 +8,7 @@ import numpy as np
 
 from oobp_env.baselines.planner.cells import list_slots, set_ease, update_slots
 from oobp_env.baselines.planner.draft import catch_up, choose_batch, first_batch, place_orders
+from oobp_env.baselines.planner.joining import answer_offer
 from oobp_env.baselines.planner.moves import (
     copy_into,
     exchange,
@@ -167,7 +168,7 @@ _POOL_FOR_AN_ORDER_UNSEEN = 500  # So with under 1,000 pending orders, it looks 
 class Planner(CompiledPolicy):
     """`effort` multiplies the steps of every search, and `seed` plus the replication fixes its random choices."""
 
-    chooses_orders = may_draw = remembers = True
+    chooses_orders = answers_offers = may_draw = remembers = True
     reads_batches = False
     note = "forms its own batches, whatever the batcher and the selection"
 
@@ -201,6 +202,9 @@ def _decide(episode: Record, workspace: tuple[np.ndarray, np.ndarray], decision:
     look_ahead(episode, draft, plan)
     note_orders(episode, draft, plan)
     take_in_new_orders(episode, draft, plan)
+    if episode.offer.is_open:
+        search_and_answer(episode, draft, plan, decision)
+        return
     seconds = seconds_to_wait(episode, draft, plan) if searches_only_to_start(draft, plan) else 0.0
     if not seconds:
         search(episode, draft, plan)
@@ -215,6 +219,13 @@ def keeps_waiting(episode: Record, draft: Record, plan: Record, decision: Record
     if few_have_come and episode.now < plan.waits_until and episode.tour_count == plan.tours_seen and may_wait(episode):
         decision.until, decision.waits = plan.waits_until, True
     return decision.waits
+
+
+@kernel
+def search_and_answer(episode: Record, draft: Record, plan: Record, decision: Record) -> None:
+    if not searches_only_to_start(draft, plan):
+        search(episode, draft, plan)
+    answer_offer(episode, draft, plan, decision)
 
 
 @kernel

@@ -40,8 +40,8 @@ VALUES = {
     "price_level": 0.824,
     "price_evenness": 0.213,
     # What waiting saves.
-    "joining_gain": 0.603,
-    "joining_power": 1.4,
+    "filling_gain": 0.603,
+    "filling_power": 1.4,
     "waste_power": 0.364,
     "choice_gain": 0.273,
     "choice_by_cells": 1.56,
@@ -60,6 +60,11 @@ VALUES = {
     "overtime_spread": 0.272,
     "surprise_chance": 0.006,
     "surprise_depth": 1.0,
+    # What an order costs on a tour under way.
+    "held_up_later": 0.5,
+    "usual_share": 0.5,
+    "room_worth": 0.1,
+    "stretch": 0.2,
 }
 
 CONSTANTS = record(**dict.fromkeys(VALUES, "f8"))
@@ -160,7 +165,7 @@ PLAN = with_tables(
     work_per_order="f8",
     walk_per_order="f8",  # in seconds
     cells_per_order="f8",
-    joining_factor="f8",  # With these four, COMPOSER corrects what waiting seems to gain.
+    filling_factor="f8",  # With these four, COMPOSER corrects what waiting seems to gain.
     choice_factor="f8",
     idling_factor="f8",
     waiting_bonus="f8",
@@ -225,7 +230,7 @@ def new_workspace(
     lengths |= {"free_pickers": pickers, "queue": pickers, "moves": MOST_MOVED, "touched": 2 * MOST_MOVED}
     plan = lay_out(PLAN, TABLES, lengths)
     plan["constants"], plan["effort"], plan["search_seed"], plan["least_steps"] = constants, effort, seed, least_steps
-    plan["heat"] = plan["joining_factor"] = plan["choice_factor"] = plan["idling_factor"] = 1.0
+    plan["heat"] = plan["filling_factor"] = plan["choice_factor"] = plan["idling_factor"] = 1.0
     plan["route_steps"] = 1.0 if episode.has_shortcut else _STEPS_OF_A_FULL_ROUTE
     draft = episode.without_orders(SPARE_BATCHES, weights)
     return draft, allocate(plan)

@@ -65,6 +65,11 @@ def cost_of(draft: Record, plan: Record, sequence: np.ndarray, delay: float) -> 
     )
 
 
+@inlined
+def tension_of(plan: Record, turnover: float) -> float:
+    return (turnover / plan.tense_turnover) ** _TENSION_POWER
+
+
 @kernel
 def describe(draft: Record, plan: Record, batch: Record, note: Record) -> None:
     note.signature = batch.signature
@@ -139,15 +144,15 @@ def _lateness_of_batch(draft: Record, plan: Record, batch: Record, end: float) -
     cost, current = 0.0, batch.first
     while current != NONE:
         order = orders_of(draft)[current]
-        cost += lateness(draft, plan, order, end)
+        cost += lateness(draft, plan, order, end, order_notes_of(plan)[current].safe_due)
         current = order.next
     return cost
 
 
 @inlined
-def lateness(draft: Record, plan: Record, order: Record, end: float) -> float:
+def lateness(draft: Record, plan: Record, order: Record, end: float, safe_due: float) -> float:
     """Between its safe due time and its real one, an order's risk grows. But it stays well below being late."""
-    safe_due, weights, most_risk = order_notes_of(plan)[order.index].safe_due, draft.weights, plan.constants.most_risk
+    weights, most_risk = draft.weights, plan.constants.most_risk
     if end <= safe_due + TOLERANCE:
         return 0.0
     at_risk, late = min(end, order.due) - safe_due, end - order.due

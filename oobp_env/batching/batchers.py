@@ -10,6 +10,7 @@ from oobp_env.batching.partition import (
     bulk,
     can_take,
     close_empty_batches,
+    detach,
     distance_after,
     empty,
     move,
@@ -173,6 +174,30 @@ def withdraw(episode: Record, batch_index: int, is_the_batchers: bool) -> None:
     else:
         close_empty_batches(episode)
     episode.has_batches = False
+
+
+@kernel
+def take_out(episode: Record, order: Record) -> None:
+    """Of the partition, or of the unplaced orders, for one that joins a tour."""
+    orders, previous, current = orders_of(episode), NONE, episode.first_unplaced
+    while current != NONE and current != order.index:
+        previous, current = current, orders[current].next
+    episode.has_batches = False
+    if current == NONE:
+        batch_index = order.batch
+        detach(episode, order)
+        refresh(episode, batches_of(episode)[batch_index])
+        if uses_next_fit(episode):
+            _dissolve_from(episode, max(batch_index - 1, 0))
+        else:
+            close_empty_batches(episode)
+        return
+    if previous == NONE:
+        episode.first_unplaced = order.next
+    else:
+        orders[previous].next = order.next
+    if order.next == NONE:
+        episode.last_unplaced = previous
 
 
 @inlined

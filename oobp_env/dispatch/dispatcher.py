@@ -23,6 +23,7 @@ from oobp_env.protocol.policy import read_answer
 from oobp_env.protocol.state import State
 from oobp_env.routing.choosing import check_routing
 from oobp_env.routing.route import route_by
+from oobp_env.scenario.joining import NO_JOINING, refuse_joining
 from oobp_env.scenario.scenario import Scenario
 from oobp_env.scenario.unused import warn_of_unused
 from oobp_env.simulation.episode import Decision
@@ -65,6 +66,7 @@ class Dispatcher(TakesTurns):
         **options: Any,
     ) -> None:
         super().__init__()
+        refuse_joining(options.pop("joining", NO_JOINING), "a Dispatcher")
         options = {check_choice("option", name, stored.OPTIONS): value for name, value in options.items()}
         # Any order may come with a due time.
         defaults: dict[str, Any] = {"stream_end": "cutoff", "horizon": horizon, "parts": frozenset([DUE_TIMES])}

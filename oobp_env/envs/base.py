@@ -90,6 +90,7 @@ class BaseEnv(TakesTurns, gymnasium.Env):
         self._status = FAILED
         self._simulation.episode.make_batches()  # An imagined episode stands at a decision already.
         self._simulation.episode.spare_the_batcher(self._options.builds)
+        self._simulation.episode.ask_offers(self._options.builds)
         observation = self._open()
         self._status = RUNNING
         info = {"elapsed": 0.0, **self._zeros} if self._zeros else {}

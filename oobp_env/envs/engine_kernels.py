@@ -153,7 +153,7 @@ def _step_envs(buffers: Buffers, source: Source, rules: StepRules, first_env: in
             load_episode(memory, source, ANY_RECIPE, slot.stream, slot.episodes, 0, composes)
             slot.episodes += 1
             slot.status, slot.steps = RUNNING, 0
-            episode.spares_batcher = rules.mode == BUILD
+            episode.spares_batcher = episode.asks_offers = rules.mode == BUILD
             begin(episode, composes)
             step_cost(episode, rules.is_shaped)  # Rewards count from this potential.
         if composes:

@@ -1,5 +1,6 @@
 """`action_of`: a policy's answer as an action, in one env or in many at once."""
 
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -29,11 +30,12 @@ from oobp_env.problem.choices import (
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.running import usable_cores
-from oobp_env.protocol.policy import Answer, CompiledPolicy, read_answer
+from oobp_env.protocol.policy import Answer, CompiledPolicy, answers_offers, read_answer, read_join
 from oobp_env.protocol.simulation import Simulation
-from oobp_env.protocol.state import State
+from oobp_env.protocol.state import State, simulation_behind
 from oobp_env.simulation.driver import address_of, ask_kernel
 from oobp_env.simulation.loop import blank_decision, choose_list, choose_order, means_to_wait
+from oobp_env.simulation.offers import answer_by_detour
 
 _FINE, _NAMES_ORDERS, _NOT_SHOWN, _FIRST_SELECTION = range(4)  # The last is followed by the other selections.
 
@@ -70,8 +72,14 @@ class Labeller:
             asked = policy.fingerprint() or policy
         is_the_same, self._last_asked = asked == self._last_asked, None
         _prepare(memory, mode, shown, is_the_same, getattr(policy, "reads_batches", True), to_ask)
-        if to_ask.any():
-            self._ask(policy, memory, to_ask, simulation_of)
+        for_the_policy = to_ask
+        if mode == BUILD and not answers_offers(policy):
+            for_the_rule = to_ask & records_in(memory, len(to_ask))["offer"]["is_open"]
+            if for_the_rule.any():
+                _ask_all(memory, for_the_rule, address_of(answer_by_detour, (math.nan,)), (math.nan,))
+                for_the_policy = to_ask & ~for_the_rule
+        if for_the_policy.any():
+            self._ask(policy, memory, for_the_policy, simulation_of)
         actions = np.zeros((len(shown), self._actions.width))
         env, problem = _write_actions(memory, mode, self._actions.highest, shown, to_ask, actions)
         if problem != _FINE:
@@ -94,7 +102,8 @@ class Labeller:
             return
 
         def ask(env: int, state: State) -> None:
-            until, selection, orders = read_answer(policy(state), state)
+            is_offering = simulation_behind(state).episode.is_offering
+            until, selection, orders = read_join(policy, state) if is_offering else read_answer(policy(state), state)
             number = SELECTIONS.index(selection) if selection else NONE
             _put(memory, env, until, number, np.array(orders or (), np.int64))
 
@@ -124,7 +133,7 @@ def _prepare(
     for env in range(len(to_ask)):
         episode = episode_of(memory, env)
         to_ask[env] = not (episode.done or (mode == BUILD and is_the_same and has_answer(shown[env])))
-        if to_ask[env] and reads_batches and episode.spares_batcher:
+        if to_ask[env] and reads_batches and episode.spares_batcher and not episode.offer.is_open:
             make_batches(episode)
 
 
@@ -191,7 +200,7 @@ def _write_composed(episode: Record, mode: int, shown: np.ndarray, is_asked: boo
     waits = means_to_wait(episode, decision)
     if episode.done or (waits and mode != BUILD):
         return _FINE
-    if is_asked and not (waits or decision.order_count):
+    if is_asked and not (waits or decision.order_count or episode.offer.is_open):
         make_batches(episode)
         selection = episode.selection if decision.selection == NONE else decision.selection
         choose_list(episode, decision, batches_of(episode)[batch_chosen_by(episode, selection)].first)

@@ -26,6 +26,7 @@ from oobp_env.problem.errors import InputError, damaged_if_unreadable, located, 
 from oobp_env.problem.model import Instance
 from oobp_env.problem.running import Show, show_nothing
 from oobp_env.protocol.policy import UserPolicy
+from oobp_env.protocol.simulation import ITINERARY_FIELDS
 from oobp_env.scenario.unused import RANDOM_BATCHINGS, draws_arrivals, notes_on, warn_of_unused
 from oobp_env.storage.files import check_format, library_versions, read_json, relative_path, write_csv, write_json
 from oobp_env.storage.folders import check_same_kind, output_folder, publishing
@@ -37,7 +38,10 @@ MAX_ROWS = 20_000_000
 _JOBS_PER_SETTING = 100
 _MOST_ROWS_OF_A_JOB = 2000
 _ROWS_WORTH_A_FRAME = 20_000  # Frames take less memory, but one for each job would be most of a short run's time.
-_STALE_FILES = ("results.partial.csv", "tours.partial.csv", "tours.csv", "gains.png")
+_STALE_FILES = (
+    *("results.partial.csv", "tours.partial.csv", "itinerary.partial.csv"),
+    *("tours.csv", "itinerary.csv", "gains.png"),
+)
 
 
 def evaluate(
@@ -64,7 +68,7 @@ def evaluate(
         scheduler: The address of a Dask scheduler, to run there instead.
         out: A folder for results.csv, summary.csv, run.json and a figure. Without it, nothing is written.
         overwrite: Whether to replace the results that `out` holds.
-        tours: Whether to write tours.csv too.
+        tours: Whether to write tours.csv too, and with joining itinerary.csv.
         **scenario: The env's arguments. `pickers`, `batching`, `routing` and `selection` may be lists, and so may
             others, such as `orders`. One of those that varies gets a column, such as `scenario_orders`.
 
@@ -100,7 +104,8 @@ class Evaluation:
         self._grid = Grid(options)
         self.scenario, self._scenarios = self._grid.first, self._grid.scenarios
         self._keys = (*KEYS, *self._grid.swept_columns)
-        self.columns = (*self._keys, *(result.name for result in self.scenario.results))
+        self._reported = max((scenario.results for scenario in self._scenarios), key=len)  # Some may have joining.
+        self.columns = (*self._keys, *(result.name for result in self._reported))
         self._replays = bool(self.scenario.instances) and not self.scenario.resample
         if self._replays and settings.episodes is not None:
             raise InputError("episodes counts generated episodes. To play instances more often, use replications")
@@ -150,6 +155,8 @@ class Evaluation:
         journals = [Journal(folder / "results.partial.csv", self.columns)]
         if self._settings.tours:
             journals.append(Journal(folder / "tours.partial.csv", (*self._keys, *TOUR_FIELDS)))
+            if "joined_orders" in self.columns:
+                journals.append(Journal(folder / "itinerary.partial.csv", (*self._keys, *ITINERARY_FIELDS)))
         with pointing_to(journals):
             self.play(workers, show, journals)
             self._save(folder, journals)
@@ -181,8 +188,8 @@ class Evaluation:
             size = min(size, math.ceil(_MOST_ROWS_OF_A_JOB / len(policies)))
             for name, own in by_name.items():
                 for first in range(0, len(episodes), size):
-                    part = episodes[first : first + size]
-                    yield Job(own, policies, settings.seed, part, name, settings.tours, tuple(swept.values()))
+                    part, cells = episodes[first : first + size], tuple(swept.values())
+                    yield Job(own, policies, settings.seed, part, name, settings.tours, cells, self._reported)
 
     def description(self) -> dict[str, Any]:
         sources = as_list("instances", self._options["instances"]) if self.scenario.instances else []

@@ -24,7 +24,7 @@ from oobp_env.generator.drawing import Source
 from oobp_env.generator.seeds import Purpose, episode_stream
 from oobp_env.generator.source import build_source
 from oobp_env.problem.errors import InputError
-from oobp_env.problem.results import RESULT_NAMES
+from oobp_env.problem.results import RESULT_NAMES, Result
 from oobp_env.problem.running import usable_cores
 from oobp_env.protocol.policy import Player
 from oobp_env.protocol.simulation import Tour
@@ -41,7 +41,7 @@ _SECONDS_BETWEEN_LOOKS_AT_THE_PARENT = 0.2
 _WHY_WORKERS_DIE = "It may have run out of memory, or a policy may have crashed it."
 
 Rows = list[tuple[Any, ...]]
-Finished = Iterator[tuple[Rows, Rows]]
+Finished = Iterator[tuple[Rows, Rows, Rows]]
 
 
 @dataclass(frozen=True)
@@ -58,9 +58,10 @@ class Job:
     name: str = ""
     with_tours: bool = False
     more_keys: tuple[Any, ...] = ()
+    results: Sequence[Result] = ()  # if not just the scenario's
 
-    def run(self) -> tuple[Rows, Rows]:
-        """Rows of results and of `TOUR_FIELDS`. Each begins with the `KEYS` and `more_keys`."""
+    def run(self) -> tuple[Rows, Rows, Rows]:
+        """Rows of results, of `TOUR_FIELDS` and of `ITINERARY_FIELDS`. Each begins with the `KEYS` and `more_keys`."""
         names = {number: self.name or f"episode-{number}" for number, _ in self.episodes}
         keys = [
             EpisodeKey(f"{names[number]}, replication {again}" if again else names[number], number, again)
@@ -69,6 +70,7 @@ class Job:
         stream = episode_stream(Purpose.TEST, self.seed, self.name)
         heads: Rows = []
         tours: Rows = []
+        visits: Rows = []
         values: list[list[float]] = []
         setting: list[Any] = [*(str(getattr(self.scenario, name)) for name in COMPARED), *self.more_keys]
         pickers_at = COMPARED.index("pickers")
@@ -79,10 +81,11 @@ class Job:
             values.append(simulation.episode.results)
             if self.with_tours:
                 tours += [(*heads[-1], *_tour_row(tour)) for tour in simulation.tours()]
+                visits += [(*heads[-1], *visit) for visit in simulation.itinerary()]
         # Whole columns are quicker to convert than `Simulation.results` of each episode.
         by_name = dict(zip(RESULT_NAMES, zip(*values, strict=True), strict=True))
-        columns = [map(result.kind, by_name[result.name]) for result in self.scenario.results]
-        return [head + own for head, own in zip(heads, zip(*columns, strict=True), strict=True)], tours
+        columns = [map(result.kind, by_name[result.name]) for result in self.results or self.scenario.results]
+        return [head + own for head, own in zip(heads, zip(*columns, strict=True), strict=True)], tours, visits
 
     def __str__(self) -> str:
         (first, _), (last, _) = self.episodes[0], self.episodes[-1]
@@ -117,7 +120,7 @@ def versions_that_must_match() -> dict[str, str]:
     return {"oobp-env": __version__, "Python": "{}.{}".format(*sys.version_info)}
 
 
-def run_packed(job: bytes, senders_versions: dict[str, str]) -> tuple[Rows, Rows]:
+def run_packed(job: bytes, senders_versions: dict[str, str]) -> tuple[Rows, Rows, Rows]:
     for name, version in versions_that_must_match().items():
         if senders_versions[name] != version:
             raise InputError(

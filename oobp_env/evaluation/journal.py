@@ -54,9 +54,9 @@ class Journal:
 def play_jobs(
     jobs: Sequence[Job], workers: WorkerSettings, show: Show, journals: Sequence[Journal]
 ) -> Iterator[tuple[Any, ...]]:
-    """The rows of results. The first journal keeps them, and a second would keep the tours."""
-    for done, (results, tours) in enumerate(run_jobs(jobs, workers), start=1):
-        for journal, rows in zip(journals, (results, tours), strict=False):
+    """The rows of results. The first journal keeps them, and further ones would keep the tours and the visits."""
+    for done, (results, *others) in enumerate(run_jobs(jobs, workers), start=1):
+        for journal, rows in zip(journals, (results, *others), strict=False):
             journal.add(rows)
         show(done, len(jobs))
         yield from results

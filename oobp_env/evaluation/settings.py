@@ -23,6 +23,7 @@ SWEPT = (
     "depot",
     "stream_end",
     "arrivals",
+    "joining",
 )
 """Those that may be lists too, but have a column only where they vary. It is their name after this prefix."""
 SWEPT_PREFIX = "scenario_"
@@ -47,7 +48,7 @@ class EvaluationSettings:
     episodes: int | None = whole_number(None, f"how many episodes to generate (default: {DEFAULT_EPISODES})", 1)
     replications: int = whole_number(1, "draws of the arrivals and searches for each episode", 1, metavar="R")
     seed: int = whole_number(0, "the seed of the test episodes", 0, metavar="S")
-    tours: bool = switch("write tours.csv too")
+    tours: bool = switch("write tours.csv too, and with joining itinerary.csv")
 
     def __post_init__(self) -> None:
         check_settings(self)

@@ -43,6 +43,7 @@ _MENU = with_tables(
     feature_count="i8",
     with_due_times="?",
     with_crew="?",
+    with_joining="?",
 )
 
 menu_in = record_reader(_MENU)

@@ -11,18 +11,31 @@ import numpy as np
 from gymnasium import spaces
 
 from oobp_env.batching.batchers import uses_next_fit
-from oobp_env.batching.partition import bulk
+from oobp_env.batching.partition import bulk, fits
+from oobp_env.kernels.bits import count_bits
 from oobp_env.kernels.jit import entry, inlined, kernel
-from oobp_env.kernels.memory import batches_of, crew_of, departures_of, episode_in, orders_of, periods_of, record_reader
+from oobp_env.kernels.memory import (
+    batches_of,
+    crew_of,
+    departures_of,
+    episode_in,
+    lines_of,
+    orders_of,
+    periods_of,
+    record_reader,
+    tours_of,
+    visits_of,
+)
 from oobp_env.kernels.on_demand import on_demand
-from oobp_env.kernels.records import NONE, Record, record
+from oobp_env.kernels.records import MASK_BITS, NONE, Record, record
 from oobp_env.problem.choices import FULLEST
 from oobp_env.problem.limits import TOLERANCE
-from oobp_env.problem.results import CREW, DUE_TIMES
+from oobp_env.problem.results import CREW, DUE_TIMES, JOINING
 from oobp_env.simulation.crew import crew_seconds_until, longest_idle, next_return
 from oobp_env.simulation.deadlines import assess_pressure, expected_work, shelf_seconds_so_far
 from oobp_env.simulation.episode import Episode
 from oobp_env.simulation.loads import share_that_could_join
+from oobp_env.simulation.offers import aboard, takes_offers
 
 BOUND = 2.0
 
@@ -55,7 +68,9 @@ DUE_FEATURES = (
     "pool_size",
 )
 CREW_FEATURES = ("on_duty_share", "next_roster_change", "period_left", "shift_work")
+JOINING_FEATURES = ("open_tour_share", "open_room", "open_time", "open_aisles", "joined_share")
 
+_joining_features_in = record_reader(record(**dict.fromkeys(JOINING_FEATURES, "f4")))
 _due_features_in = record_reader(record(**dict.fromkeys(DUE_FEATURES, "f4")))
 _crew_features_in = record_reader(record(**dict.fromkeys(CREW_FEATURES, "f4")))
 
@@ -114,8 +129,32 @@ def observe_roster(episode: Record, features: Record, service: float) -> None:
         has_begun = member.period < member.end_period and periods[member.period].start <= now + TOLERANCE
         on_duty += has_begun and not member.is_away
     features.on_duty_share = on_duty / episode.pickers
-    period_end = periods[crew[longest_idle(episode).index].period].end
+    picker = episode.offer.picker if episode.offer.is_open else longest_idle(episode).index
+    period_end = periods[crew[picker].period].end
     features.period_left = squash_time(period_end - now - service, unit)
+
+
+@on_demand
+def observe_joining(episode: Record, observation: np.ndarray) -> None:
+    """A tour is open if a usual order could join it. Its picker is taken to be where the plan has them."""
+    features, visits = _joining_features_in(observation), visits_of(episode)
+    usual = bulk(episode, episode.arrived_load, episode.arrived) / episode.arrived
+    count, room, seconds, aisles = 0, 0.0, 0.0, np.uint64(0)
+    for member in crew_of(episode)[: episode.pickers if episode.has_joining else 0]:
+        if not takes_offers(episode, member):
+            continue
+        tour, visit, (load, size) = tours_of(episode)[member.tour], visits[member.visit], aboard(episode, member)
+        if fits(episode, bulk(episode, load, size) + usual):
+            count, room = count + 1, room + 1.0 - bulk(episode, load, size) / episode.capacity
+            seconds += max(tour.end - episode.now, 0.0)
+            while visit.next != NONE:
+                if visit.line != NONE and tour.start + visit.arrive + visit.seconds > episode.now:
+                    aisles |= np.uint64(1) << np.uint64(lines_of(episode)[visit.line].aisle % MASK_BITS)
+                visit = visits[visit.next]
+    features.open_tour_share, features.open_room = count / episode.pickers, squash(room)
+    features.open_time = squash(seconds / max(count, 1) / time_unit(episode))
+    features.open_aisles = count_bits(aisles) / min(episode.aisle_count, MASK_BITS)
+    features.joined_share = episode.results.joined_orders / episode.arrived
 
 
 FEATURES = (
@@ -149,8 +188,8 @@ FEATURES = (
 STREAM_ENDED = "stream_ended"
 """The one more that an agent sees if it chooses orders."""
 
-ALL_FEATURES = (*FEATURES, *DUE_FEATURES, *CREW_FEATURES)
-_FEATURE_COUNT, _DUE_FEATURE_COUNT = len(FEATURES), len(DUE_FEATURES)
+ALL_FEATURES = (*FEATURES, *DUE_FEATURES, *CREW_FEATURES, *JOINING_FEATURES)
+_FEATURE_COUNT, _DUE_FEATURE_COUNT, _CREW_FEATURE_COUNT = len(FEATURES), len(DUE_FEATURES), len(CREW_FEATURES)
 
 _features_in = record_reader(record(**dict.fromkeys(FEATURES, "f4")))
 
@@ -163,20 +202,20 @@ def feature_names(parts: Collection[str]) -> tuple[str, ...]:
     """For a scenario with these parts."""
     due = DUE_FEATURES if DUE_TIMES in parts else ()
     crew = CREW_FEATURES if CREW in parts else ()
-    return (*FEATURES, *due, *crew)
+    return (*FEATURES, *due, *crew, *(JOINING_FEATURES if JOINING in parts else ()))
 
 
 def observation_of(episode: Episode, parts: Collection[str]) -> np.ndarray:
     """What an env with these parts would show of the present decision."""
     observation = np.zeros(len(feature_names(parts)), np.float32)
     if not episode.done:
-        _observe(episode.memory, observation, DUE_TIMES in parts, CREW in parts)
+        _observe(episode.memory, observation, DUE_TIMES in parts, CREW in parts, JOINING in parts)
     return observation
 
 
 @entry
-def _observe(memory: np.ndarray, observation: np.ndarray, with_due_times: bool, with_crew: bool) -> None:
-    write_features(episode_in(memory), observation, with_due_times, with_crew)
+def _observe(memory: np.ndarray, observation: np.ndarray, with_due_times: bool, with_crew: bool, joins: bool) -> None:
+    write_features(episode_in(memory), observation, with_due_times, with_crew, joins)
 
 
 @inlined
@@ -199,17 +238,22 @@ def observe(episode: Record, observation: np.ndarray) -> None:
         for index in range(len(observation)):
             observation[index] = 0.0
     else:
-        write_features(episode, observation, episode.has_due_times, episode.has_crew)
+        write_features(episode, observation, episode.has_due_times, episode.has_crew, episode.has_joining)
 
 
 @kernel
-def write_features(episode: Record, observation: np.ndarray, with_due_times: bool, with_crew: bool) -> None:
+def write_features(
+    episode: Record, observation: np.ndarray, with_due_times: bool, with_crew: bool, with_joining: bool
+) -> None:
     first_optional = _FEATURE_COUNT
     if with_due_times:
         observe_due_times(episode, observation[first_optional:])
         first_optional += _DUE_FEATURE_COUNT
     if with_crew:
         observe_crew(episode, observation[first_optional:])
+        first_optional += _CREW_FEATURE_COUNT
+    if with_joining:
+        observe_joining(episode, observation[first_optional:])
     features, per_solo_tour = _features_in(observation), 1.0 / time_unit(episode)
     _observe_batches(episode, features, per_solo_tour)
     _observe_turnover(episode, features, per_solo_tour)

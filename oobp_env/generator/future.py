@@ -7,6 +7,7 @@ import numpy as np
 from oobp_env.generator.drawing import copy_lines
 from oobp_env.kernels.jit import entry, inlined
 from oobp_env.kernels.memory import crew_of, episode_in, lines_of, orders_of, tours_of
+from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import MAX_ORDERS, TOLERANCE
@@ -14,6 +15,7 @@ from oobp_env.routing.routers import set_order
 from oobp_env.simulation.deadlines import departure_for
 from oobp_env.simulation.episode import Episode
 from oobp_env.simulation.loads import count_load
+from oobp_env.simulation.offers import measure_for
 
 _DRAWS_OF_A_RETURN = 200
 _A_MOMENT = 1e-3
@@ -52,7 +54,17 @@ def _begin(
     episode.decisions = max(episode.decisions, 1)  # A live shift counts none, but the copy stands at one.
     if episode.tracks_pickers:
         _set_returns(episode, factors)
+    if episode.offer.is_open:
+        _measure_again(episode)
     _add_orders(episode, arrivals, models)
+
+
+@on_demand
+def _measure_again(episode: Record) -> None:
+    """The offers still to come were measured from the pickers' real places."""
+    for picker, member in enumerate(crew_of(episode)[: episode.pickers]):
+        if member.added < math.inf:
+            measure_for(episode, picker)
 
 
 @inlined

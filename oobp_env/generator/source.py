@@ -17,8 +17,9 @@ from oobp_env.problem.choices import BATCHINGS, COMBINED, DUE, FCFS, GVNS, ILS, 
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.limits import MAX_ORDERS
 from oobp_env.problem.model import CrewMember, Instance, Picker, Warehouse
-from oobp_env.problem.results import CREW, DUE_TIMES, RESULT_NAMES
-from oobp_env.routing.routers import line_row, scratch_space
+from oobp_env.problem.results import CREW, DUE_TIMES, JOINING, RESULT_NAMES
+from oobp_env.routing.routers import line_row, room_for_joining, scratch_space
+from oobp_env.scenario.joining import share_of
 from oobp_env.scenario.scenario import Scenario
 
 _SECONDS_PER_PART = 1800
@@ -131,7 +132,8 @@ class SourceBuilder:
         warehouse, picker, horizon = day.warehouse, day.picker, day.horizon
         crew = scenario.crew or day.crew
         pickers = len(crew) if crew else scenario.pickers
-        tracks_pickers = CREW in scenario.parts or scenario.tour_noise > 0 or is_live
+        tours_may_change = scenario.tour_noise > 0 or JOINING in scenario.parts
+        tracks_pickers = CREW in scenario.parts or tours_may_change or is_live
         declared_hours = [member.hours for member in crew] if crew else [_ALWAYS] * pickers
         hours = declared_hours if tracks_pickers else []
         weights = scenario.objective.weights(pickers)
@@ -148,7 +150,9 @@ class SourceBuilder:
                 "has_due_times": DUE_TIMES in scenario.parts,
                 "has_crew": CREW in scenario.parts,
                 "tracks_pickers": tracks_pickers,
-                "tours_may_change": scenario.tour_noise > 0,
+                "tours_may_change": tours_may_change,
+                "has_joining": JOINING in scenario.parts,
+                "detour_share": share_of(scenario.joining),
                 "is_live": is_live,
                 "crew_ends_at": max((periods[-1][1] for periods in hours), default=math.inf),
                 "next_roster_change": math.inf,
@@ -194,6 +198,9 @@ class SourceBuilder:
         searched_orders = self._most_orders if remembers_routes else 0
         for_sweeps = room_for_sweeps(searched_orders, aisles, crossings) if crossings else {}
         for_outlines = room_for_outlines(self._most_orders, aisles) if any(map(_uses_outlines, states)) else {}
+        for_joining: Counter[str] = Counter()
+        for state in states:
+            for_joining |= Counter(room_for_joining(state, self._most_orders, self._most_lines))
         blank = blank_episode(
             orders=self._most_orders,
             lines=self._most_lines,
@@ -202,6 +209,7 @@ class SourceBuilder:
             remember_routes=remembers_routes,
             **self._table_lengths,
             **(for_sweeps | for_outlines),
+            **for_joining,
             **(room_for_settled_pairs(self._most_orders) if any(map(_uses_settled_pairs, states)) else {}),
         )
         return Source(
@@ -239,7 +247,7 @@ class SourceBuilder:
         """Have each recipe of `group` draw from all its orders, which are the stored ones from `first_order` on."""
         instances = [instance for instance, _ in group]
         # In the paper's problem, orders at time 0 are just the first. With due times or a crew, they are a backlog.
-        has_backlogs = bool(scenario.parts)
+        has_backlogs = scenario.has_deadlines
         profile = scenario.arrival_profile or fit_arrival_profile(instances, without_backlog=has_backlogs)
         sizes = np.array([len(order.lines) for instance in instances for order in instance.orders])
         for instance, recipe in group:

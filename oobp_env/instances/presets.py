@@ -127,6 +127,15 @@ _TRUCKS = {
     "objective": "picking_time=1+late_orders=600",
 }
 
+_WITH_JOINING = {
+    "stream_end": "cutoff",
+    "batching": "fcfs",
+    "routing": "exact",
+    "selection": "oldest",
+    "joining": "detour:share=0.2",
+    "objective": "mean_turnover",
+}
+
 TASKS: dict[str, dict[str, Any]] = {
     "default": {},
     "turnover": {"objective": "max_turnover"},
@@ -144,5 +153,23 @@ TASKS: dict[str, dict[str, Any]] = {
         ),
         "tour_noise": 0.15,
         "objective": "picking_time=1+late_orders=600+overtime=1",
+    },
+    "express": {
+        **_WITH_JOINING,
+        "warehouse": even_warehouse(aisles=12, spacing=2.5, aisle_length=20, depot_is_central=True),
+        "picker": Picker(capacity=24, max_orders=6, speed=1, pick_time=6, setup_time=20),
+        "order_lines": _TRUCKS["order_lines"],
+        "pickers": 3,
+        "orders": 600,
+        "horizon": 4 * _HOUR,
+    },
+    "robot": {  # The setting of Mahmoudinazlou et al. (arXiv 2408.01656).
+        **_WITH_JOINING,
+        "warehouse": Warehouse([3.0 * aisle for aisle in range(10)], aisle_length=16, depot_x=15),
+        "picker": Picker(capacity=20, speed=1, pick_time=6, setup_time=0),
+        "order_lines": (1,),
+        "pickers": 1,
+        "orders": 1728,
+        "horizon": 8 * _HOUR,
     },
 }

@@ -116,6 +116,7 @@ VISIT = record(
 OFFER = record(
     is_open="?",  # the policy is to answer it
     picker="i8",
+    added="f8",  # by the newest order
     elapsed="f8",  # the planned seconds of the tour that are really done
     end="f8",  # if the rest goes as planned
     load="f8",

@@ -3,9 +3,10 @@
 import copy
 import hashlib
 import inspect
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import fields, replace
 from functools import partial
+from itertools import combinations
 from typing import Any, cast
 
 import gymnasium
@@ -16,11 +17,12 @@ from oobp_env.envs.actions import Actions, decide_by_action
 from oobp_env.envs.compose.layout import ObservationLayout
 from oobp_env.envs.compose.stepping import show, try_action
 from oobp_env.envs.options import ComposeOptions, EnvOptions, options_for
+from oobp_env.features.cart import BUILD_FEATURES
 from oobp_env.features.observation import feature_names, observation_of, observation_space
 from oobp_env.problem.choices import DISCRETE_ACTIONS, WINDOW
 from oobp_env.problem.errors import InputError
-from oobp_env.problem.results import CREW, DUE_TIMES
-from oobp_env.protocol.policy import Answer, Policy, as_answer
+from oobp_env.problem.results import CREW, DUE_TIMES, JOINING
+from oobp_env.protocol.policy import Answer, Policy, as_answer, at_an_offer, join_by_the_rule
 from oobp_env.protocol.simulation import Simulation
 from oobp_env.protocol.state import State, simulation_behind
 from oobp_env.scenario.scenario import Scenario
@@ -29,8 +31,10 @@ from oobp_env.storage.users_code import text_behind
 
 _OPTION_NAMES = tuple(field.name for field in fields(ComposeOptions))
 _OF_NO_CONCERN = ("render_mode", "max_episode_steps", "threads", "num_envs", "autoreset_mode")
-_THAT_ADD_FEATURES = {"task", "instances", "departures", "crew"}
-_PARTS_BY_SIZE = {len(feature_names(parts)): parts for parts in ((), (DUE_TIMES,), (CREW,), (DUE_TIMES, CREW))}
+_THAT_ADD_FEATURES = {"task", "instances", "departures", "crew", "joining"}
+_PARTS_BY_SIZE = {
+    len(feature_names(parts)): parts for count in range(4) for parts in combinations((DUE_TIMES, CREW, JOINING), count)
+}
 _THAT_A_MODEL_NOTICES = ("action_mode", "order_rows", "menu_size")
 _NEVER_NEGATIVE = {"features": [*range(7), 8, 9, 10, 12, 13, 14, 17], "orders": [0], "candidates": [0]}  # columns
 _NEVER_NEGATIVE_IN_BUILD = slice(2)
@@ -46,8 +50,8 @@ def as_policy(model: Any, **env_arguments: Any) -> Policy:
             Stable-Baselines3. That one acts deterministically, with its action masks, its recurrent state and the
             statistics of its `VecNormalize`.
         **env_arguments: Those of that env. What counts is `action_mode`, `max_wait`, `order_rows`, `menu_size`, and
-            whether the scenario had due times or a crew. Any that are left out are read from the model's spaces, if
-            it has them, or else are those of the run. The action modes `"menu"`, `"orders"` and `"build"`
+            whether the scenario had due times, a crew or joining. Any that are left out are read from the model's
+            spaces, if it has them, or else are those of the run. The action modes `"menu"`, `"orders"` and `"build"`
             mean `OOBP-Compose-v0`.
 
     Returns:
@@ -96,7 +100,7 @@ class ModelPolicy(Policy):
         if self._actions.mode == WINDOW:  # The run's horizon may be longer.
             self._actions.highest = np.inf
         self.chooses_orders = isinstance(self._options, ComposeOptions)
-        self.reads_batches = not self._options.builds
+        self.reads_batches, self.answers_offers = not self._options.builds, self._options.builds
         _check_wrappers(model, self._options, scenario, self._parts or ())
         self._normalise = _normaliser_of(model)
         self._subclass_source = text_behind(model) if is_algorithm(model) and not _is_of_sb3(type(model)) else None
@@ -141,6 +145,14 @@ class ModelPolicy(Policy):
             flat = np.empty_like(flat)  # The model may have kept the last.
             if not try_action(memory, (shown, mode, action, max_wait), flat):
                 return as_answer(simulation.episode.decision, simulation)
+
+    def join(self, state: State) -> Sequence[str]:
+        """Only a model that builds its carts can answer an offer itself."""
+        if not self.answers_offers:
+            return join_by_the_rule(state)
+        simulation = at_an_offer(state)
+        self(state)
+        return simulation.ids_of(simulation.episode.decision.orders or ())
 
     def _spaces_in(self, simulation: Simulation, parts: Collection[str]) -> tuple[ObservationLayout, Actions]:
         options = cast(ComposeOptions, self._options)
@@ -269,7 +281,8 @@ def _read_spaces(model: Any) -> tuple[dict[str, Any], Collection[str] | None]:
     if not isinstance(seen, spaces.Space):
         return options, None
     if isinstance(seen, spaces.Dict) and {"cart", "order_mask"} <= seen.keys():
-        return {"action_mode": "build", "order_rows": spaces.flatdim(seen["order_mask"])}, ()
+        parts = (JOINING,) if spaces.flatdim(seen["features"]) > len(BUILD_FEATURES) else ()
+        return {"action_mode": "build", "order_rows": spaces.flatdim(seen["order_mask"])}, parts
     size = seen.shape[0] if seen.shape and len(seen.shape) == 1 else None
     if isinstance(seen, spaces.Dict) and {"features", "order_mask", "candidate_mask"} <= seen.keys():
         size = spaces.flatdim(seen["features"]) - 1

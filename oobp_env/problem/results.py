@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from oobp_env.problem.errors import InputError, check_choice, check_number
 
-DUE_TIMES, CREW = "due times", "a crew"
+DUE_TIMES, CREW, JOINING = "due times", "a crew", "joining"
 """The optional parts of a scenario that bring results and features of their own."""
 
 
@@ -39,6 +39,7 @@ RESULTS = (
     Result("late_orders", unit="orders", kind=int, needs=DUE_TIMES),
     Result("tardiness", needs=DUE_TIMES),
     Result("overtime", needs=CREW),
+    Result("joined_orders", unit="orders", kind=int, is_term=False, needs=JOINING),
 )
 
 RESULT_NAMES = tuple(result.name for result in RESULTS)

@@ -3,7 +3,7 @@
 import inspect
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
@@ -13,6 +13,7 @@ from oobp_env.problem.limits import TOLERANCE
 from oobp_env.protocol.simulation import Simulation
 from oobp_env.protocol.state import State, simulation_behind
 from oobp_env.simulation.episode import Decision
+from oobp_env.simulation.offers import answer_by_detour
 from oobp_env.storage.contents import digest, is_told_by, shared_by_copies
 from oobp_env.storage.users_code import UsersCode, text_behind
 
@@ -24,7 +25,8 @@ class Policy:
     """A rule, an agent or a function of yours, ready to decide. `make_policy` returns one.
 
     Call it with a `State`, or give it to `evaluate`, `timeline`, `Dispatcher` or the env's `action_of`. A policy of
-    your own need not derive from this class: any function or class that takes a `State` will do.
+    your own need not derive from this class: any function or class that takes a `State` will do. With joining, one
+    that has a method `join(state)` answers the offers too, with a list of the pending orders that join.
 
     Attributes:
         note: What a reader of its results should know, such as the objective that it aims at.
@@ -60,6 +62,12 @@ class Player(Policy):
     """Whether another replication of the same arrivals may go differently."""
     reads_batches = True
     """If it seldom or never does, the batcher runs only when it is asked."""
+    answers_offers = False
+    """If not, the rule `detour` answers them without asking it."""
+
+    def join(self, state: State) -> Sequence[str]:
+        """The ids of the orders that join the tour of `state.offer`."""
+        return join_by_the_rule(state)
 
     def play(self, simulation: Simulation) -> None:
         """Play a loaded episode to its end."""
@@ -89,15 +97,24 @@ class CompiledPolicy(Player):
 
     def __call__(self, state: State) -> Answer:
         simulation = simulation_behind(state)
+        return self.join(state) if simulation.episode.is_offering else as_answer(self._decision(state), simulation)
+
+    def join(self, state: State) -> Sequence[str]:
+        if not self.answers_offers:
+            return join_by_the_rule(state)
+        return at_an_offer(state).ids_of(self._decision(state).orders or ())
+
+    def _decision(self, state: State) -> Decision:
+        simulation = simulation_behind(state)
         key = self.remembers and (type(self), self.fingerprint() or digest(vars(self)))
-        if self.reads_batches:
+        if self.reads_batches and not simulation.episode.is_offering:
             simulation.episode.make_batches()
         # It is taken out meanwhile, since an error may leave it half changed.
         workspace = simulation.workspaces.pop(key, None) or self.workspace_for(simulation)
         decision = simulation.ask(self.kernel(), workspace, self.remembers and state.stream_ended)
         if self.remembers:
             simulation.workspaces[key] = workspace
-        return as_answer(decision, simulation)
+        return decision
 
     def play(self, simulation: Simulation) -> None:
         self.play_and_count(simulation)
@@ -106,6 +123,8 @@ class CompiledPolicy(Player):
         """Returns how often it waited, and how often it started."""
         if not self.reads_batches:
             simulation.episode.spare_the_batcher()
+        if self.answers_offers:
+            simulation.episode.ask_offers(True)
         return simulation.play(self.kernel(), self.workspace_for(simulation), self.chooses_orders, self.remembers)
 
 
@@ -127,13 +146,17 @@ class UserPolicy(Player):
         self._hash_when_made = digest(fresh) if inspect.isclass(code.target) else None  # It may have loaded weights.
         self._unchecked_model = getattr(code.target, "model", None) if isinstance(code.target, Policy) else None
         self.chooses_orders = any(getattr(one, "chooses_orders", False) for one in (code.target, fresh))
-        self.reads_batches = getattr(fresh, "reads_batches", True)
+        self.reads_batches, self.answers_offers = getattr(fresh, "reads_batches", True), answers_offers(fresh)
         for described in (code.target, fresh):
             if isinstance(described, Policy):
                 self.note, self.is_clairvoyant = described.note, described.is_clairvoyant
 
     def __call__(self, state: State) -> Answer:
         return simulation_behind(state).kept_for(self, self.code.fresh)(state)
+
+    def join(self, state: State) -> Sequence[str]:
+        own: Any = simulation_behind(state).kept_for(self, self.code.fresh)
+        return own.join(state) if self.answers_offers else join_by_the_rule(state)
 
     def play(self, simulation: Simulation) -> None:
         shared = shared_by_copies(self._unchecked_model)
@@ -172,15 +195,39 @@ def play_named(policy: Player, simulation: Simulation, label: str, episode: str)
         raise
 
 
-def play_by_asking(policy: Callable[[State], Answer], simulation: Simulation, chooses_orders: bool) -> None:
+def answers_offers(policy: object) -> bool:
+    return callable(getattr(policy, "join", None)) and getattr(policy, "answers_offers", True)
+
+
+def at_an_offer(state: State) -> Simulation:
+    if not simulation_behind(state).episode.is_offering:
+        raise InputError("join answers an offer, and there is none now")
+    return simulation_behind(state)
+
+
+def join_by_the_rule(state: State) -> list[str]:
+    simulation = at_an_offer(state)
+    return simulation.ids_of(simulation.ask(answer_by_detour, (math.nan,)).orders or ())
+
+
+def play_by_asking(policy: Any, simulation: Simulation, chooses_orders: bool) -> None:
+    episode = simulation.episode
+    episode.ask_offers(asks_offers := episode.has_joining and answers_offers(policy))
     state, has_decision = State(simulation), simulation.begin(chooses_orders)
     actions: set[object] = set()
     while has_decision:
+        if asks_offers and episode.is_offering:
+            has_decision = simulation.follow(read_join(policy, state))
+            continue
         answer = policy(state)
         has_decision = simulation.follow(read_answer(answer, state))
         actions.add(answer if isinstance(answer, Integral) else None)
     if actions == {0, 1}:
         warnings.warn(_ACTIONS_FOR_TIMES, stacklevel=1)
+
+
+def read_join(policy: Any, state: State) -> Decision:
+    return Decision(state.now, orders=simulation_behind(state).joinable(policy.join(state)))
 
 
 def read_answer(answer: object, state: State) -> Decision:

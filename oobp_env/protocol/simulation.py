@@ -11,7 +11,7 @@ import numpy as np
 
 from oobp_env.generator.drawing import ANY_RECIPE, Source, load_episode
 from oobp_env.generator.source import build_source
-from oobp_env.kernels.callbacks import ROUTE_WANTED
+from oobp_env.kernels.callbacks import BATCHES_WANTED, ROUTE_WANTED
 from oobp_env.kernels.jit import entry, with_fixed_types
 from oobp_env.kernels.memory import allocate, owned
 from oobp_env.kernels.records import CANCELLED, NONE
@@ -20,7 +20,7 @@ from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.model import Instance, Line, Order
 from oobp_env.problem.results import RESULTS
 from oobp_env.protocol.state import PendingOrder, State, Tour
-from oobp_env.routing.route import own_distance
+from oobp_env.routing.route import own_distance, own_sequence
 from oobp_env.scenario.scenario import Scenario
 from oobp_env.simulation import driver
 from oobp_env.simulation.episode import Decision, Episode
@@ -28,6 +28,7 @@ from oobp_env.storage.users_code import UsersCode
 
 _EFFORT_OF_A_LONG_EPISODE = 20_000  # orders under `fcfs`. It may take a second.
 _EFFORT_OF_OTHER_ROUTERS = 10
+ITINERARY_FIELDS = ("tour", "picker", "order", "line", "x", "y", "arrive", "leave")
 Kept = TypeVar("Kept")
 
 
@@ -69,7 +70,7 @@ class Simulation:
 
     @property
     def parts(self) -> frozenset[str]:
-        """Those of `DUE_TIMES` and `CREW` that its observation shows."""
+        """Those of the scenario that its observation shows."""
         return self.scenario.parts
 
     @property
@@ -172,19 +173,32 @@ class Simulation:
 
     def startable(self, ids: Sequence[object]) -> list[int]:
         """Their indices. Raises `InputError` unless these orders are pending and distinct, and fit the cart."""
-        indices, episode, seen = self.indices_of(ids), self.episode, set()
-        if not indices:
+        if not len(ids):
             raise InputError("a tour needs at least one order")
+        return self._fitting(ids, 0.0, 0)
+
+    def joinable(self, ids: Any) -> list[int]:
+        """The same, for the cart of the tour that is offered."""
+        if isinstance(ids, str | Mapping | PendingOrder | set) or not isinstance(ids, Iterable):
+            raise InputError(f"an offer takes a list of pending orders, which may be empty, not {reprlib.repr(ids)}")
+        offer = self.episode.offer
+        with located(f"joining the tour of picker {offer['picker']}"):
+            return self._fitting(list(ids), float(offer["load"]), int(offer["size"]))
+
+    def _fitting(self, ids: Sequence[object], load: float, size: int) -> list[int]:
+        """`load` and `size` are those of the orders that the cart has already."""
+        indices, episode, seen = self.indices_of(ids), self.episode, set()
         rows = episode.orders[indices]
         for index, tour in zip(indices, rows["tour"].tolist(), strict=True):
             if tour != NONE or index in seen:
                 fate = {NONE: "is named twice", CANCELLED: "was cancelled"}.get(tour, "has left already")
                 raise InputError(f"order {self.order_ids()[index]!r} {fate}")
             seen.add(index)
-        if len(indices) > episode.max_orders:
-            raise InputError(f"these {len(indices)} orders do not fit the cart, which has {episode.max_orders} totes")
-        if (load := rows["load"].sum()) > episode.capacity + TOLERANCE:
-            raise InputError(f"these orders do not fit the cart: load {load:g}, capacity {episode.capacity:g}")
+        if size + len(indices) > episode.max_orders:
+            totes = f"{episode.max_orders} totes" + (f", and {size} in use" if size else "")
+            raise InputError(f"these {len(indices)} orders do not fit the cart, which has {totes}")
+        if (total := load + rows["load"].sum()) > episode.capacity + TOLERANCE:
+            raise InputError(f"these orders do not fit the cart: load {total:g}, capacity {episode.capacity:g}")
         return indices
 
     def lines_of(self, index: int) -> tuple[Line, ...]:
@@ -216,6 +230,15 @@ class Simulation:
                 members[tour].append(ids[index])
         return [Tour._make((*row, tuple(orders))) for row, orders in zip(rows, members, strict=True)]
 
+    def itinerary(self) -> Iterator[tuple[Any, ...]]:
+        """With joining, the `ITINERARY_FIELDS` of each visit so far."""
+        episode, ids = self.episode, self.order_ids()
+        first_lines, pickers = episode.orders["first_line"].tolist(), episode.tours["picker"].tolist()
+        for tour, visits in enumerate(episode.itineraries()):
+            for order, line, x, y, arrive, seconds in visits[["order", "line", "x", "y", "arrive", "seconds"]].tolist():
+                picked = (None, None) if order == NONE else (ids[order], line - first_lines[order])
+                yield tour, pickers[tour], *picked, x, y, arrive, arrive + seconds
+
     # A user's own batcher or router
 
     def _listen(self) -> None:
@@ -223,7 +246,7 @@ class Simulation:
             self.episode.listen(self)
 
     def answer_kernel(self, question: int, members: list[int]) -> float:
-        if question != ROUTE_WANTED:
+        if question == BATCHES_WANTED:
             with located(f"batching {self.scenario.batching}"):
                 return self._assign_batches(cast(UsersCode, self.scenario.batching))
         code, warehouse = (
@@ -231,7 +254,12 @@ class Simulation:
             self.kept_for("warehouse", lambda: self.episode.warehouse),
         )
         lines = [line for index in members for line in self.lines_of(index)]
-        return own_distance(code, self.kept_for(code, code.fresh), warehouse, lines)
+        router = self.kept_for(code, code.fresh)
+        if question == ROUTE_WANTED:
+            return own_distance(code, router, warehouse, lines)
+        indices = [line for row in self.episode.orders[members] for line in range(row["first_line"], row["end_line"])]
+        self.episode.set_sequence([indices[place] for place in own_sequence(code, router, warehouse, lines)])
+        return 0.0
 
     def _assign_batches(self, code: UsersCode) -> int:
         """Write each pending order's batch, and return how many batches there are. A refused answer changes nothing."""

@@ -50,6 +50,32 @@ class Batch(NamedTuple):
     service_time: float
 
 
+class Offer:
+    """A tour under way that has room for the order which has just arrived. It is valid until the policy answers.
+
+    Attributes:
+        picker: Whose tour it is.
+        orders: The ids of the orders on it.
+        room: The load that still fits its cart.
+        place: Where the picker is, as (x, position).
+        end: When it will end, if the rest goes as planned and no order joins.
+        new_order: The `PendingOrder` that has just arrived.
+    """
+
+    def __init__(self, simulation: "Simulation", new_order: PendingOrder) -> None:
+        episode, offer = simulation.episode, simulation.episode.offer
+        self._simulation, self.new_order, self.picker = simulation, new_order, int(offer["picker"])
+        self.orders = tuple(simulation.ids_of(episode.orders_in(episode.tour_of(self.picker))))
+        self.room, self.end = episode.capacity - float(offer["load"]), float(offer["end"])
+        self.place: tuple[float, float] = episode.try_on_the_offer([])[1:]
+
+    def added_time(self, ids: Sequence[str]) -> float:
+        """How much later it would end with these pending orders. Raises `InputError` unless they could join."""
+        if not self._simulation.episode.is_offering or self._simulation.episode.offer["picker"] != self.picker:
+            raise InputError("this offer has been answered")
+        return self._simulation.episode.try_on_the_offer(self._simulation.joinable(ids))[0]
+
+
 class State:
     """What a policy sees at a decision: the present and the past of the episode.
 
@@ -167,6 +193,13 @@ class State:
         return self._episode.service_time(self._simulation.startable(list(ids)))
 
     @property
+    def offer(self) -> Offer | None:
+        """In a policy's `join`, the tour that orders may join. At any other decision it is None."""
+        if not self._episode.is_offering:
+            return None
+        return Offer(self._simulation, *self._pending_orders([self.arrived_count - 1]))
+
+    @property
     def oldest_age(self) -> float:
         """How long the oldest pending order has waited."""
         return self.now - self._episode.oldest_arrival
@@ -224,8 +257,8 @@ class State:
 
         Args:
             seed: Which future to draw.
-            **options: The env's `action_mode`, `reward`, `reward_scale` and the like. With `action_mode="menu"` or
-                `"orders"` it is an `OOBP-Compose-v0`.
+            **options: The env's `action_mode`, `reward`, `reward_scale` and the like. With `action_mode="menu"`,
+                `"orders"` or `"build"` it is an `OOBP-Compose-v0`.
 
         Returns:
             An env without wrappers. Its last `info` has the results of the whole episode, the past included.
@@ -233,6 +266,8 @@ class State:
         Raises:
             InputError: If an argument cannot be used, or the episode is over.
         """
+        if self._episode.is_offering and options.get("action_mode") != "build":
+            raise InputError('at an offer, imagine needs action_mode="build", the only one that can answer it')
         self._have_batches()
         spec = gymnasium.spec("OOBP-Compose-v0" if options.get("action_mode") in COMPOSE_MODES else "OOBP-v0")
         kind: Any = load_env_creator(str(spec.entry_point))

@@ -182,7 +182,7 @@ def _choose_edges(
 
 @inlined
 def _steps_of(episode: Record, pick: Record) -> int:
-    """Its column has one for each cross aisle that leads to it, and one for each block. The depot has only the first."""
+    """Its column has one for each cross aisle to it, and one for each block. The depot has only the first."""
     blocks = episode.cross_aisle_count + 1
     return blocks + 1 + (1 if pick.line == NONE else blocks)
 

@@ -130,7 +130,8 @@ def _walk_all_lines(memory: np.ndarray) -> int:
     """Returns the number of edges."""
     episode = episode_in(memory)
     members_of(episode)[0] = 0
-    put_picks_in_order(episode, np.int64(1))
+    count: Any = np.int64(1)  # A plain 1 would have the callee compiled a second time, for that literal.
+    put_picks_in_order(episode, count)
     return episode.edge_count
 
 

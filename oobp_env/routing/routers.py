@@ -143,6 +143,15 @@ def room_for_picks(aisles: int, blocks: int, lines: int, is_exact: bool) -> dict
     return {"picks": lines + 2, "choices": (columns + 1) * choices, "edge_ends": 2 * edges, "trail": edges + 1}
 
 
+def room_for_joining(episode: Record, orders: int, lines: int) -> dict[str, int]:
+    """`episode` is read by subscript. Each order may add a tour's two depots, or a change of course."""
+    if not episode["has_joining"]:
+        return {}
+    aisles, blocks = int(episode["aisle_count"]), int(episode["cross_aisle_count"]) + 1
+    for_picks = room_for_picks(aisles, blocks, lines, episode["routing"] == EXACT)
+    return for_picks | {"visits": lines + 2 * orders, "rest": lines + 3}
+
+
 def line_row(line: Line) -> tuple[int, int, float, float]:
     """`line` as a row of the table of lines."""
     return line.aisle, line.quantity, line.position, line.weight

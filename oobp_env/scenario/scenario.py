@@ -22,9 +22,10 @@ from oobp_env.problem.errors import (
 )
 from oobp_env.problem.limits import MAX_ORDERS, MAX_PICKERS, MAX_SECONDS, TOLERANCE
 from oobp_env.problem.model import CrewMember, Instance, Picker, Warehouse, check_crew, check_departures, crew_as_json
-from oobp_env.problem.results import BALANCED, CREW, DUE_TIMES, RESULTS, TERMS, Objective, Result
+from oobp_env.problem.results import BALANCED, CREW, DUE_TIMES, JOINING, RESULTS, TERMS, Objective, Result
 from oobp_env.problem.settings import check_settings, choice, number, positive_number, setting, whole_number
 from oobp_env.routing.choosing import check_router, check_routing
+from oobp_env.scenario.joining import NO_JOINING, check_joining, check_router_can_join
 from oobp_env.storage.files import check_keys
 from oobp_env.storage.users_code import UsersCode, check_strategy
 
@@ -161,8 +162,14 @@ class Scenario:
         lambda _, value: Objective.parse(value),
     )
     max_wait: float = positive_number(120.0, "how long an agent waits before it decides again", MAX_SECONDS, "SECONDS")
+    joining: str = setting(
+        NO_JOINING,
+        "whether an order may join a tour under way: none, or detour, as in detour:share=0.2",
+        check_joining,
+        metavar="RULE",
+    )
     parts: frozenset[str] = frozenset()
-    """Whether it has `DUE_TIMES` and a `CREW`. No argument sets this. A copy with fewer instances keeps it."""
+    """Whether it has `DUE_TIMES`, a `CREW` and `JOINING`. A copy with fewer instances keeps them."""
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -208,6 +215,11 @@ class Scenario:
     def crews(self) -> list[Sequence[CrewMember] | None]:
         """Its own, or else that of each instance."""
         return [self.crew] if self.crew or not self.instances else [instance.crew for instance in self.instances]
+
+    @property
+    def has_deadlines(self) -> bool:
+        """Due times, or a crew that goes home."""
+        return bool(self.parts - {JOINING})
 
     @property
     def has_one_number_of_pickers(self) -> bool:
@@ -283,7 +295,10 @@ class Scenario:
         return json.loads(json.dumps(options))
 
     def _find_parts(self) -> None:
-        parts = set(self.parts)
+        parts = set(self.parts) - {JOINING}
+        if self.joining != NO_JOINING:
+            check_router_can_join(self.routing)
+            parts.add(JOINING)
         if any(instance.has_due_times for instance in self.instances) or (self.departures and not self.instances):
             parts.add(DUE_TIMES)
         if any(self.crews):

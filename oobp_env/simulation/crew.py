@@ -1,8 +1,8 @@
 """The crew: who is idle, who is out, and who is on duty.
 
 Everyone reads a queue of the idle pickers and a heap of the busy ones. In the paper's problem these are all there is.
-An episode with working hours, random tour times or live events also `tracks_pickers` one by one. The queue and the heap
-are then rebuilt at each event, from what a policy may know: a busy picker's planned return, and never the real one.
+An episode with working hours, random tour times, joining or live events also `tracks_pickers` one by one. The queue and
+the heap are then rebuilt at each event, from what a policy may know: a picker's planned return, never the real one.
 """
 
 import math
@@ -16,6 +16,7 @@ from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import LONG_AGO, NONE, Record
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.simulation.booking import book_tour, rebook
+from oobp_env.simulation.itinerary import plan_visits
 
 
 @inlined
@@ -160,6 +161,8 @@ def _track_tour(episode: Record, number: int) -> None:
     elif episode.tour_noise:
         member.back_at = tour.start + tour.service * _time_factor(episode, number)
     episode.next_crew_event = min(episode.next_crew_event, member.back_at)
+    if episode.has_joining:
+        plan_visits(episode, number)
 
 
 @inlined
@@ -243,7 +246,7 @@ def load_crew(episode: Record, constants: np.ndarray) -> None:
         for period in periods_of(episode)[member.first_period : member.end_period]:
             period.start, period.end = constants[place], constants[place + 1]
             place += 2
-        member.tour, member.back_at, member.is_away = NONE, 0.0, False
+        member.tour, member.back_at, member.is_away, member.added = NONE, 0.0, False, math.inf
         member.stays = constants[place - 1] >= episode.crew_ends_at - TOLERANCE
 
 

@@ -1,7 +1,8 @@
 """The driver: it begins an episode, follows each decision, and plays a compiled policy to the end.
 
 A compiled policy is one kernel, `decide(episode, workspace, decision)`. It fills in the blank `decision`. Its
-`workspace` is a tuple of the arrays and the numbers that it needs.
+`workspace` is a tuple of the arrays and the numbers that it needs. If it answers offers, it is also asked while
+`episode.offer.is_open`, and then chooses the orders that join.
 """
 
 import math
@@ -87,7 +88,8 @@ def ask_kernel(episode: Record, decide: int, workspace: tuple) -> None:
 
 @on_demand
 def _check_chosen(episode: Record, count: int) -> None:
-    orders, chosen, marked, load = orders_of(episode), chosen_of(episode)[:count], 0, 0.0
+    orders, chosen, marked = orders_of(episode), chosen_of(episode)[:count], 0
+    load, size = (episode.offer.load, episode.offer.size + count) if episode.offer.is_open else (0.0, count)
     for index in chosen:
         if not 0 <= index < episode.arrived or orders[index].tour != NONE:
             break
@@ -97,7 +99,7 @@ def _check_chosen(episode: Record, count: int) -> None:
         orders[index].tour = NONE
     if marked != count:
         raise InputError("a compiled policy named an order twice, or one that is not pending")
-    if count > episode.max_orders or not fits(episode, load - TOLERANCE):  # The policy's sum may be rounded otherwise.
+    if size > episode.max_orders or not fits(episode, load - TOLERANCE):  # The policy's sum may be rounded otherwise.
         raise InputError("a compiled policy named orders that do not fit the cart")
 
 

@@ -17,8 +17,10 @@ from oobp_env.kernels.memory import (
     episode_in,
     episode_view,
     members_of,
+    orders_of,
     owned,
     per_result_view,
+    rest_of,
     same_day,
     table_view,
 )
@@ -27,7 +29,8 @@ from oobp_env.problem.choices import SELECTIONS
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.model import CrewMember, Line, Picker, Warehouse
 from oobp_env.problem.results import RESULT_NAMES
-from oobp_env.routing.routers import lines_from, members_service
+from oobp_env.routing.routers import lines_from, members_service, room_for_joining
+from oobp_env.simulation.itinerary import HERE, add_to_rest, list_rest
 from oobp_env.simulation.loads import share_that_fits
 
 Value = TypeVar("Value")
@@ -37,7 +40,7 @@ _SECONDS_TO_WIND_DOWN = 0.5
 
 
 class Decision(NamedTuple):
-    """The record `DECISION`, for Python. Named orders start now. Otherwise a batch starts, once `until` has come."""
+    """The record `DECISION`, for Python. Named orders start or join now. Otherwise a batch starts at `until`."""
 
     until: float
     selection: str | None = None  # if not the scenario's
@@ -64,6 +67,7 @@ class Episode:
     capacity, tote_load, tour_noise = _Field(float), _Field(float), _Field(float)
     pickers, max_orders, recipe, order_count = _Field(int), _Field(int), _Field(int), _Field(int)
     cutoff, has_due_times, has_shortcut, done = _Field(bool), _Field(bool), _Field(bool), _Field(bool)
+    has_joining = _Field(bool)
     now, previous_start, arrived_load = _Field(float), _Field(float), _Field(float)
     waits_until, stream_ends_at, next_roster_change = _Field(float), _Field(float), _Field(float)
     arrived, pending, oldest_pending, idle_count = _Field(int), _Field(int), _Field(int), _Field(int)
@@ -158,6 +162,48 @@ class Episode:
         return under_way[np.argsort(self.tours["picker"][under_way])].tolist()
 
     @property
+    def is_offering(self) -> bool:
+        return self.has_joining and bool(self._record["offer"]["is_open"])
+
+    @property
+    def offer(self) -> np.void:
+        """The record `OFFER`."""
+        return self._record["offer"].copy()
+
+    def tour_of(self, picker: int) -> np.void:
+        """Where the crew is tracked, the one that they are on."""
+        return self.tours[self._table("crew")["tour"][picker]]
+
+    def try_on_the_offer(self, indices: Sequence[int]) -> tuple[float, float, float]:
+        """The seconds that these orders would add, and the picker's place."""
+        return _try_on_the_offer(self.memory, np.array(indices, np.int64))
+
+    def real_end(self, number: int) -> float:
+        """Of a tour, unless more orders join it. No policy may ask."""
+        tour = self.tours[number]
+        member = self._table("crew")[tour["picker"]] if self._record["tours_may_change"] else None
+        return float(member["back_at"] if member is not None and member["tour"] == number else tour["end"])
+
+    def itineraries(self) -> list[np.ndarray]:
+        """With joining, each tour's rows of `VISIT` in turn, with their real times. No policy may ask."""
+        visits, itineraries = self._rows("visits", "visit_count"), []
+        next_of = visits["next"].tolist()
+        for number, first in enumerate(np.unique(visits["tour"], return_index=True)[1].tolist()):
+            indices, start = [first], self.tours["start"][number]
+            while next_of[indices[-1]] != NONE:
+                indices.append(next_of[indices[-1]])
+            own = visits[indices]
+            stretch = (self.real_end(number) - start) / (own["arrive"][-1] or 1.0)
+            own["arrive"], own["seconds"] = start + stretch * own["arrive"], stretch * own["seconds"]
+            itineraries.append(own)
+        return itineraries
+
+    def set_sequence(self, lines: Sequence[int]) -> None:
+        """The answer of a user's own router: the lines' indices in the episode, in the order in which to pick them."""
+        picks, rank_of = self._table("picks")[: len(lines) + 1], {line: rank for rank, line in enumerate(lines)}
+        picks["rank"] = [rank_of.get(line, NONE) for line in picks["line"].tolist()]
+
+    @property
     def oldest_arrival(self) -> float:
         return float(self._table("orders")["arrival"][self.oldest_pending])
 
@@ -215,13 +261,17 @@ class Episode:
         """The answer of a user's own batcher."""
         self._table("orders")["batch"][list(batch_of_order)] = list(batch_of_order.values())
 
+    def ask_offers(self, asks: bool) -> None:
+        """Have the loop stop at each offer, and not answer it by the rule."""
+        self._record["asks_offers"] = asks
+
     def spare_the_batcher(self, spares: bool = True) -> None:
         """Have the batches made only by `make_batches`."""
         self._record["spares_batcher"] = spares
 
     def make_batches(self) -> None:
         """For whoever is about to read them."""
-        if self._record["spares_batcher"] and not (self._record["has_batches"] or self.done):
+        if (self._record["spares_batcher"] or self.is_offering) and not (self._record["has_batches"] or self.done):
             _make_batches(self.memory)
 
     def listen(self, listener: Listener) -> None:
@@ -248,11 +298,11 @@ class Episode:
         """A copy of all that has happened, with room for so much more."""
         orders, lines = self.arrived, int(self.orders["end_line"].max())
         remembers = self._record["known_routes_length"] > 1
-        past = Episode(
-            same_day(self.memory, orders=orders + more_orders, lines=lines + more_lines, remember_routes=remembers)
-        )
+        room = {"orders": orders + more_orders, "lines": lines + more_lines}
+        room |= room_for_joining(self._record, **room)
+        past = Episode(same_day(self.memory, remember_routes=remembers, **room))
         counts = {"orders": orders, "lines": lines, "batches": self.batch_count, "tours": self.tour_count}
-        for table, count in counts.items():
+        for table, count in (counts | {"visits": self._record["visit_count"]}).items():
             past._table(table)[:count] = self._table(table)[:count]
         past._record["order_count"] = orders
         past.costs[:] = 0.0  # A sparse step sets none before the end.
@@ -307,3 +357,12 @@ def _service_time(memory: np.ndarray, indices: np.ndarray) -> float:
     for place, index in enumerate(indices):
         members_of(episode)[place] = index
     return members_service(episode, len(indices))
+
+
+@entry
+def _try_on_the_offer(memory: np.ndarray, indices: np.ndarray) -> tuple[float, float, float]:
+    episode, seconds = episode_in(memory), 0.0
+    list_rest(episode, episode.offer.picker, episode.offer.elapsed)
+    for index in indices:
+        seconds += add_to_rest(episode, orders_of(episode)[index])
+    return seconds, rest_of(episode)[HERE].x, rest_of(episode)[HERE].y

@@ -14,7 +14,7 @@ from oobp_env.batching.batchers import (
 from oobp_env.batching.partition import add_unplaced, bulk
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, chosen_of, orders_of, tours_of
-from oobp_env.kernels.on_demand import on_demand
+from oobp_env.kernels.on_demand import on_demand, on_demand_from
 from oobp_env.kernels.records import LONG_AGO, NONE, Record
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.routing.routers import line_count, seconds_at_the_shelves, service_time, solo_length, usual_overhead
@@ -28,22 +28,26 @@ KEEP_WAITING = 1
 ASK_THE_POLICY = 2
 START_AT_ONCE = 3
 
+_admit_and_offer = on_demand_from("oobp_env.simulation.offers", "admit_and_offer", bool)
+_close_the_offer = on_demand_from("oobp_env.simulation.offers", "close_the_offer", None)
+
 
 @inlined
 def advance(episode: Record) -> None:
-    """Run on to the next decision, or until the episode is done."""
+    """Run on to the next decision or offer, or until the episode is done."""
     while not episode.done:
+        if episode.has_joining and _admit_and_offer(episode):
+            return
         while next_arrival(episode) <= episode.now + TOLERANCE:
             admit_next(episode)
-        if episode.arrived == episode.order_count and not episode.cutoff:
-            episode.stream_ends_at = LONG_AGO
+        note_the_last_order(episode)
         move = next_move(episode)
         if move == ASK_THE_POLICY:
             episode.decisions += 1
             return
         if move == START_AT_ONCE:
             _start_batch(episode, episode.selected, True)
-        elif episode.pending:
+        elif episode.pending and not (episode.has_joining and next_arrival(episode) < next_crew_event(episode)):
             episode.now = next_crew_event(episode)
         elif episode.arrived < episode.order_count:
             episode.now = next_arrival(episode)
@@ -51,6 +55,12 @@ def advance(episode: Record) -> None:
             if episode.tours_may_change:
                 bring_all_back(episode)
             close_the_books(episode)
+
+
+@inlined
+def note_the_last_order(episode: Record) -> None:
+    if episode.arrived == episode.order_count and not episode.cutoff:
+        episode.stream_ends_at = LONG_AGO
 
 
 @inlined
@@ -137,19 +147,23 @@ def choose_list(episode: Record, decision: Record, first: int) -> None:
 def means_to_wait(episode: Record, decision: Record) -> bool:
     """Once waiting is over, any time to start has come."""
     is_later = decision.waits or decision.until > episode.now + TOLERANCE
-    return is_later and decision.order_count == 0 and may_wait(episode)
+    return is_later and decision.order_count == 0 and may_wait(episode) and not episode.offer.is_open
 
 
 @inlined
 def apply(episode: Record, decision: Record) -> None:
-    """Start a tour, or wait. A wait ends early if an order arrives, the stream ends or the roster changes."""
+    """Start a tour, answer an offer, or wait. An order, the stream's end or a change of the roster ends a wait."""
     if means_to_wait(episode, decision):
         episode.waits_until = min(decision.until, episode.stream_ends_at, episode.next_roster_change)
         if not episode.is_live:  # There the caller moves the clock.
             episode.now = min(episode.waits_until, next_arrival(episode))
+    elif decision.is_open:
+        return
+    elif episode.offer.is_open:
+        _close_the_offer(episode, decision.order_count)
     elif decision.order_count:
         _start_chosen(episode, decision.order_count)
-    elif not decision.is_open:
+    else:
         if episode.spares_batcher:
             make_batches(episode)
         batch = episode.selected if decision.selection == NONE else batch_chosen_by(episode, decision.selection)

@@ -58,7 +58,11 @@ class UsersCode:
         if inspect.isclass(self.target):
             return cast(Any, self.target)(**self.parameters)
         target = fresh_copy(self.target)
-        return partial(target, **self.parameters) if self.parameters else target
+        if not self.parameters:
+            return target
+        bound = partial(target, **self.parameters)
+        vars(bound)["join"] = getattr(target, "join", None)  # A policy's answer to offers.
+        return bound
 
     def base_hash(self) -> str | None:
         text = "".join(dict.fromkeys([text_behind(self.target), self.named_source]))

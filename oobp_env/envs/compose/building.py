@@ -1,9 +1,10 @@
 """The mode `build`, compiled: what it shows, what an action means, and the actions that spell out a decision."""
 
+import math
+
 import numpy as np
 
 from oobp_env.features.cart import (
-    BUILD_FEATURES,
     CART_FEATURES,
     ROW_FEATURES,
     cart_in,
@@ -13,17 +14,18 @@ from oobp_env.features.cart import (
     observe_rows,
     open_cart,
     put_in,
+    row_put_in,
     rows_of,
 )
 from oobp_env.kernels.jit import inlined
 from oobp_env.kernels.memory import chosen_of, orders_of
 from oobp_env.kernels.on_demand import on_demand
-from oobp_env.kernels.records import Record
+from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.choices import FIRST_ROW, SEND, WAIT_SHARES
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.simulation.loop import choose_order, may_wait, means_to_wait
 
-_FEATURE_COUNT, _CART_WIDTH, _ROW_WIDTH = len(BUILD_FEATURES), len(CART_FEATURES), len(ROW_FEATURES)
+_CART_WIDTH, _ROW_WIDTH = len(CART_FEATURES), len(ROW_FEATURES)
 
 
 @on_demand
@@ -36,9 +38,9 @@ def observe(episode: Record, cart_memory: np.ndarray, observation: np.ndarray) -
         observation[index] = 0.0
     if episode.done:
         return
-    orders = observation[_FEATURE_COUNT + _CART_WIDTH :]
+    orders = observation[cart.feature_count + _CART_WIDTH :]
     observe_episode(episode, cart, observation)
-    observe_cart(episode, cart, observation[_FEATURE_COUNT:])
+    observe_cart(episode, cart, observation[cart.feature_count :])
     observe_rows(episode, cart, orders)
     order_mask = orders[cart.rows_length * _ROW_WIDTH :]
     for row in range(cart.row_count):
@@ -52,9 +54,14 @@ def decide(episode: Record, taken: tuple[np.ndarray, int, np.ndarray, float], de
     if action < SEND and cart.size == 0 and may_wait(episode):
         decision.until, decision.waits = episode.now + WAIT_SHARES[action] * max_wait, True
         return
-    sends = action == SEND and cart.size > 0
+    is_allowed = FIRST_ROW <= action < FIRST_ROW + cart.row_count and rows_of(cart)[action - FIRST_ROW].fits
+    sends = not is_allowed if episode.offer.is_open else action == SEND and cart.size > 0
     if not sends and put_in(episode, cart, _row_for(cart, action)):
         decision.is_open, decision.open_waste = True, expected_waste(episode, cart)
+        return
+    if episode.offer.is_open:  # There the sequence counts.
+        for turn in range(cart.new_orders):
+            choose_order(episode, decision, row_put_in(cart, turn).index)
         return
     for row in rows_of(cart):
         if row.is_in_cart:
@@ -63,7 +70,7 @@ def decide(episode: Record, taken: tuple[np.ndarray, int, np.ndarray, float], de
 
 @inlined
 def _row_for(cart: Record, action: int) -> Record:
-    """An action that the mask forbids takes the first row that fits. An open cart always has one."""
+    """But at an offer, an action that the mask forbids takes the first row that fits. An open cart has one."""
     rows, place = rows_of(cart), action - FIRST_ROW
     if 0 <= place < len(rows) and rows[place].fits:
         return rows[place]
@@ -89,10 +96,10 @@ def write_action(episode: Record, cart_memory: np.ndarray, is_asked: bool, actio
     if is_asked:
         shown = 0
         for row in rows_of(cart):
-            row.is_wanted = False
-            for index in chosen_of(episode)[: decision.order_count]:
-                row.is_wanted |= row.index == index
-            shown += row.is_wanted
+            row.wanted_turn = NONE
+            for turn, index in enumerate(chosen_of(episode)[: decision.order_count]):
+                row.wanted_turn = turn if row.index == index else row.wanted_turn
+            shown += row.wanted_turn != NONE
         cart.has_answer = shown == decision.order_count
     action[0] = _next_wanted(episode, cart)
     return cart.has_answer
@@ -100,15 +107,15 @@ def write_action(episode: Record, cart_memory: np.ndarray, is_asked: bool, actio
 
 @inlined
 def _next_wanted(episode: Record, cart: Record) -> int:
-    """The most urgent order, and then the longest tours first.
+    """At an offer, in the answer's sequence. Otherwise the most urgent order, and then the longest tours first.
 
     Those set the route, and the short ones fill it up. A learner that imitates the rows' order uses the easy orders up.
     """
-    action, longest = SEND, -1.0
+    action, highest = SEND, -math.inf
     for place, row in enumerate(rows_of(cart)):
-        seconds = orders_of(episode)[row.index].solo_service
-        if row.is_wanted and row.fits and seconds > longest:
-            action, longest = FIRST_ROW + place, seconds
+        rank = -row.wanted_turn if episode.offer.is_open else orders_of(episode)[row.index].solo_service
+        if row.wanted_turn != NONE and row.fits and rank > highest:
+            action, highest = FIRST_ROW + place, rank
             if cart.size == 0:
                 break
     return action

@@ -34,7 +34,7 @@ def observe(episode: Record, menu_memory: np.ndarray, observation: np.ndarray) -
     menu.urgent_count = menu.candidate_count = 0
     if episode.done:
         return
-    write_features(episode, observation, menu.with_due_times, menu.with_crew)
+    write_features(episode, observation, menu.with_due_times, menu.with_crew, menu.with_joining)
     observation[menu.feature_count - 1] = not may_wait(episode)
     list_candidates(episode, menu)
     _shorten(menu)

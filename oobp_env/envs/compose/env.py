@@ -128,8 +128,9 @@ class ComposeEnv(BaseEnv):
     def _open_cart(self) -> list[int] | None:
         if not self._options.builds:
             return None
-        rows = rows_in(self._shown)
-        return rows["index"][rows["is_in_cart"]].tolist()
+        rows, episode = rows_in(self._shown), self._begun().episode
+        aboard = episode.orders_in(episode.tour_of(episode.offer["picker"])) if episode.is_offering else []
+        return aboard + rows["index"][rows["is_in_cart"]].tolist()
 
     @property
     def candidates(self) -> list[list[str]]:

@@ -7,11 +7,11 @@ import numpy as np
 from gymnasium import spaces
 
 from oobp_env.envs.options import ComposeOptions
-from oobp_env.features.cart import BUILD_FEATURES, CART_FEATURES, ROW_FEATURES, new_cart
+from oobp_env.features.cart import CART_FEATURES, ROW_FEATURES, build_features, new_cart
 from oobp_env.features.menu import new_menu
 from oobp_env.features.observation import BOUND, STREAM_ENDED, feature_names
 from oobp_env.features.rows import CANDIDATE_FEATURES, ORDER_FEATURES
-from oobp_env.problem.results import CREW, DUE_TIMES
+from oobp_env.problem.results import CREW, DUE_TIMES, JOINING
 from oobp_env.scenario.scenario import Scenario
 
 
@@ -23,8 +23,8 @@ class ObservationLayout:
     def __init__(self, options: ComposeOptions, scenario: Scenario, parts: Collection[str]) -> None:
         self._options, self._parts, self.rows = options, parts, options.rows_for(scenario)
         if options.builds:
-            self.feature_names, self.order_feature_names = BUILD_FEATURES, ROW_FEATURES
-            self._shapes = {"features": (len(BUILD_FEATURES),), "cart": (len(CART_FEATURES),)}
+            self.feature_names, self.order_feature_names = build_features(JOINING in parts), ROW_FEATURES
+            self._shapes = {"features": (len(self.feature_names),), "cart": (len(CART_FEATURES),)}
             self._shapes |= _rows_of("order", self.rows, ROW_FEATURES)
         else:
             self.feature_names, self.order_feature_names = (*feature_names(parts), STREAM_ENDED), ORDER_FEATURES
@@ -37,7 +37,7 @@ class ObservationLayout:
     def new_shown(self, *copies: int) -> np.ndarray:
         """Memory for a cart or a menu."""
         if self._options.builds:
-            return new_cart(self.rows, *copies)
+            return new_cart(self.rows, len(self.feature_names), *copies)
         return new_menu(
             *copies,
             order_rows=self.rows,
@@ -45,6 +45,7 @@ class ObservationLayout:
             feature_count=len(self.feature_names),
             with_due_times=DUE_TIMES in self._parts,
             with_crew=CREW in self._parts,
+            with_joining=JOINING in self._parts,
         )
 
     def space(self) -> spaces.Dict:
