@@ -61,10 +61,10 @@ VALUES = {
     "surprise_chance": 0.006,
     "surprise_depth": 1.0,
     # What an order costs on a tour under way.
-    "held_up_later": 0.5,
-    "usual_share": 0.5,
-    "room_worth": 0.1,
-    "stretch": 0.2,
+    "held_up_later": 0.185,
+    "usual_share": 0.78,
+    "room_worth": 0.084,
+    "stretch": 0.18,
 }
 
 CONSTANTS = record(**dict.fromkeys(VALUES, "f8"))

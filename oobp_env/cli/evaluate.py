@@ -80,7 +80,10 @@ def _print_setting(evaluation: "Evaluation", setting: dict, summary: "pd.DataFra
     objective = evaluation.scenario.objective.name
     names = [day.name for day in evaluation.scenario.instances]
     published = means_for(names, *setting.values()) if with_paper and tuple(setting) == COMPARED else {}
-    terms = [*PAPER_OBJECTIVES, *(result.name for result in evaluation.scenario.results if result.needs)]
+    terms = [
+        *PAPER_OBJECTIVES,
+        *(result.name for result in evaluation.scenario.results if result.needs and result.is_term),
+    ]
     for measure in ("objective", *(term for term in terms if term != objective)):
         rows = summary[summary["measure"] == measure].sort_values("mean", kind="stable")
         name, rival = objective if measure == "objective" else measure, rows["rival"].iloc[0]

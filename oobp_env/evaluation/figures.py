@@ -141,14 +141,18 @@ def timeline(
     Raises:
         InputError: If an argument cannot be used.
     """
-    settings = TimelineSettings(policies, episode, seed)
-    checked, sources = Scenario.from_options(scenario), labelled(policies)
+    return draw_timeline(play_one_episode(TimelineSettings(policies, episode, seed), scenario))
+
+
+def play_one_episode(settings: TimelineSettings, scenario: Mapping[str, Any]) -> dict[str, Simulation]:
+    """As each policy finishes it, by label."""
+    checked, sources = Scenario.from_options(scenario), labelled(settings.policies)
     warn_of_unused(scenario, [checked])
     if len(sources) > MOST_POLICIES_IN_A_TIMELINE:
         raise InputError(f"a timeline has room for {MOST_POLICIES_IN_A_TIMELINE} policies, not {len(sources)}")
     number, name = settings.episode, ""
     if checked.instances and not checked.resample:
-        instance = checked.instances[check_integer("episode", episode, 0, len(checked.instances) - 1)]
+        instance = checked.instances[check_integer("episode", number, 0, len(checked.instances) - 1)]
         checked = replace(checked, instances=[instance])
         number, name = 0, instance.name
     played = {}
@@ -157,4 +161,4 @@ def timeline(
         simulation.load(episode_stream(Purpose.TEST, settings.seed, name), number)
         play_named(policy, simulation, label, name or f"episode-{number}")
         played[marked(label, policy.is_clairvoyant)] = simulation
-    return draw_timeline(played)
+    return played

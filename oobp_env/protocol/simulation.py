@@ -234,7 +234,8 @@ class Simulation:
         """With joining, the `ITINERARY_FIELDS` of each visit so far."""
         episode, ids = self.episode, self.order_ids()
         first_lines, pickers = episode.orders["first_line"].tolist(), episode.tours["picker"].tolist()
-        for tour, visits in enumerate(episode.itineraries()):
+        for tour in range(episode.tour_count if episode.has_joining else 0):
+            visits = episode.visits_of(tour)
             for order, line, x, y, arrive, seconds in visits[["order", "line", "x", "y", "arrive", "seconds"]].tolist():
                 picked = (None, None) if order == NONE else (ids[order], line - first_lines[order])
                 yield tour, pickers[tour], *picked, x, y, arrive, arrive + seconds

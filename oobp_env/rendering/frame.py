@@ -1,21 +1,23 @@
 """A frame: the warehouse, where each picker is, and the queue. It is shown as text or as pixels."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import accumulate, pairwise
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.transforms import offset_copy
+from matplotlib.transforms import Affine2D, ScaledTranslation
 
 from oobp_env.problem.model import Warehouse
 from oobp_env.protocol.simulation import Simulation
 from oobp_env.protocol.state import State
 from oobp_env.rendering.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
-from oobp_env.routing.route import route_by
+from oobp_env.rendering.walk import BusyPicker, Walk
 from oobp_env.routing.walks import Point, all_cross_aisles
 
 MOST_ROUTES = 12
@@ -28,24 +30,13 @@ _ROUTE_SHIFTS = -2, 2, -4, 4, 0  # In points, one for each colour, so that route
 
 
 @dataclass(frozen=True)
-class BusyPicker:
-    """A picker on a tour: the whole path, the present place, and the number of orders in the cart."""
-
-    picker: int
-    path: tuple[Point, ...]
-    place: Point
-    orders: int
-    seconds_left: float
-
-
-@dataclass(frozen=True)
 class Scene:
     """`batches` holds the first few batches, the selected one first, or else the open cart. `picks` are its places."""
 
     headline: str
     subline: str  # of trucks, late orders and pickers off duty
     warehouse: Warehouse
-    busy_pickers: list[BusyPicker]
+    busy_pickers: list[tuple[BusyPicker, int, float]]  # each with their number of orders, and the seconds to go
     batches: list[np.ndarray]  # each order's share of the cart
     picks: list[Point]
     more_batches: int
@@ -66,22 +57,22 @@ def scene_of(simulation: Simulation, cart: list[int] | None = None) -> Scene:
         headline = f"{end}  all {state.arrived_count} orders picked in {episode.tour_count} tours"
         return Scene(headline, _subline(simulation), warehouse, busy_pickers=[], batches=[], picks=[], more_batches=0)
 
-    busy_pickers = [_busy_picker(simulation, episode.tours[tour]) for tour in episode.tours_under_way[:MOST_ROUTES]]
+    busy_pickers = [_busy_picker(simulation, number) for number in episode.tours_under_way[:MOST_ROUTES]]
     headline = (
         f"{clock(state.now)}  {state.pending_count} pending, {state.idle_pickers} of {state.pickers} pickers idle"
     )
     scene = partial(Scene, headline, _subline(simulation), warehouse, busy_pickers)
     if cart is not None:
         others = [index for index in episode.pending_orders() if index not in cart]
-        return scene([_loads_of(simulation, cart)], _picks_of(simulation, cart), 0, _picks_of(simulation, others))
+        return scene([_loads_of(simulation, cart)], picks_of(simulation, cart), 0, picks_of(simulation, others))
     selected = episode.orders_selected_by(None)
     batches = [episode.orders_in(batch) for batch in episode.batches]
     batches.insert(0, batches.pop(episode.selected))
     shown = [_loads_of(simulation, batch) for batch in batches[:MOST_BATCHES]]
-    return scene(shown, _picks_of(simulation, selected), len(batches) - len(shown))
+    return scene(shown, picks_of(simulation, selected), len(batches) - len(shown))
 
 
-def _picks_of(simulation: Simulation, orders: list[int]) -> list[Point]:
+def picks_of(simulation: Simulation, orders: list[int]) -> list[Point]:
     aisle_x = simulation.episode.warehouse.aisle_x
     return [(aisle_x[line.aisle], line.position) for index in orders for line in simulation.lines_of(index)]
 
@@ -94,17 +85,10 @@ def _loads_of(simulation: Simulation, orders: list[int]) -> np.ndarray:
     return loads * fill / loads.sum() if orders else loads
 
 
-def _busy_picker(simulation: Simulation, tour: np.void) -> BusyPicker:
-    """Where the tour's picker is now, assuming an even pace along the path after the setup."""
-    members = simulation.episode.orders_in(tour)
-    lines = [line for index in members for line in simulation.lines_of(index)]
-    path = route_by(simulation.scenario.routing, simulation.episode.warehouse, lines).path
-    now = State(simulation).now
-    metres = [0.0, *accumulate(math.dist(start, end) for start, end in pairwise(path))]
-    walk_start = tour["start"] + simulation.episode.picker.setup_time
-    walked = np.interp(now, (walk_start, tour["end"]), (0, metres[-1]))
-    x, y = (float(np.interp(walked, metres, coordinates)) for coordinates in zip(*path, strict=True))
-    return BusyPicker(int(tour["picker"]), path, (x, y), len(members), max(float(tour["end"] - now), 0.0))
+def _busy_picker(simulation: Simulation, number: int) -> tuple[BusyPicker, int, float]:
+    episode, tour = simulation.episode, simulation.episode.tours[number]
+    seconds_left = max(float(tour["end"]) - episode.now, 0.0)
+    return Walk(simulation, number).at(episode.now), len(episode.orders_in(tour)), seconds_left
 
 
 def _subline(simulation: Simulation) -> str:
@@ -116,6 +100,8 @@ def _subline(simulation: Simulation) -> str:
     if episode.has_due_times:
         overdue = sum(order.due is not None and order.due < state.now for order in state.pending)
         parts.append(f"{int(episode.result('late_orders')) + overdue} late")
+    if episode.is_offering:
+        parts.append(f"an offer to picker {episode.offer['picker']}")
     off_duty = state.pickers - state.idle_pickers - len(state.returns)
     if off_duty and not simulation.episode.done:
         parts.append(f"{off_duty} off duty")
@@ -130,8 +116,8 @@ def as_text(scene: Scene) -> str:
         *_floor(scene),
         f"D depot   # route   0-9 picker   o pick of the {picks}",
     ]
-    for busy in scene.busy_pickers:
-        lines.append(f"picker {busy.picker}: {busy.orders} in the cart, back in {clock(busy.seconds_left)}")
+    for busy, orders, seconds_left in scene.busy_pickers:
+        lines.append(f"picker {busy.picker}: {orders} in the cart, back in {clock(seconds_left)}")
     for index, batch in enumerate(scene.batches):
         bar = ("=" * round(batch.sum() * _BAR_WIDTH)).ljust(_BAR_WIDTH)
         status = "cart" if has_a_cart else "selected" if index == 0 else "queued"
@@ -165,14 +151,14 @@ def _floor(scene: Scene) -> list[str]:
         draw(":", (x, 0), (x, warehouse.aisle_length))
     for y in all_cross_aisles(warehouse):
         draw(".", (left, y), (right, y))
-    for busy in scene.busy_pickers:
+    for busy, _, _ in scene.busy_pickers:
         draw("#", *busy.path)
     for pick in scene.other_picks or ():
         draw("+", pick)
     for pick in scene.picks:
         draw("o", pick)
     draw("D", (warehouse.depot_x, 0))
-    for busy in scene.busy_pickers:
+    for busy, _, _ in scene.busy_pickers:
         draw(str(busy.picker % 10), busy.place)
     return ["".join(row).rstrip() for row in grid]
 
@@ -182,15 +168,17 @@ def as_image(scene: Scene) -> np.ndarray:
     figure = Figure(figsize=(8, 4.8), dpi=100)
     figure.text(0.03, 0.94, scene.headline, fontsize=12)
     figure.text(0.03, 0.895, scene.subline, fontsize=10, color=RED)
-    _draw_floor(figure, figure.add_axes((0.02, 0.04, 0.64, 0.86)), scene)
+    floor = figure.add_axes((0.02, 0.04, 0.64, 0.86))
+    draw_warehouse(floor, scene.warehouse)
+    floor.plot(*np.reshape(scene.other_picks or [], (-1, 2)).T, ".", color=GREY, markersize=4, zorder=1)
+    draw_work(floor, [busy for busy, _, _ in scene.busy_pickers], scene.picks)
     _draw_queue(figure.add_axes((0.7, 0.14, 0.26, 0.7)), scene)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return np.array(canvas.buffer_rgba())[..., :3].copy()
 
 
-def _draw_floor(figure: Figure, axes: Axes, scene: Scene) -> None:
-    warehouse = scene.warehouse
+def draw_warehouse(axes: Axes, warehouse: Warehouse) -> None:
     span = min(warehouse.aisle_x[0], warehouse.depot_x), max(warehouse.aisle_x[-1], warehouse.depot_x)
     style = {
         "color": "#e5e7eb",
@@ -202,19 +190,29 @@ def _draw_floor(figure: Figure, axes: Axes, scene: Scene) -> None:
     axes.hlines(all_cross_aisles(warehouse), *span, **style)  # type: ignore[arg-type]
     axes.margins(0.08)
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
-    for busy in scene.busy_pickers:
-        colour = _PICKER_COLOURS[busy.picker % len(_PICKER_COLOURS)]
-        shift = _ROUTE_SHIFTS[busy.picker % len(_ROUTE_SHIFTS)]
-        shifted = offset_copy(axes.transData, figure, shift, shift, units="points")
-        axes.plot(*zip(*busy.path, strict=True), color=colour, linewidth=1.6, transform=shifted)
-        badge = {"boxstyle": "circle", "color": colour}
-        axes.text(*busy.place, str(busy.picker), color="white", ha="center", va="center", bbox=badge, zorder=5)
-    if scene.other_picks:
-        axes.plot(*zip(*scene.other_picks, strict=True), ".", color=GREY, markersize=4, zorder=1)
-    axes.plot([x for x, _ in scene.picks], [y for _, y in scene.picks], "o", color=ORANGE, markersize=5)
     axes.plot(warehouse.depot_x, 0, "ks", markersize=10)
     axes.annotate("depot", (warehouse.depot_x, 0), (0, -20), textcoords="offset points", ha="center")
     axes.set_axis_off()
+
+
+def draw_work(axes: Axes, busy_pickers: Sequence[BusyPicker], pending_picks: Sequence[Point]) -> list[Artist]:
+    """Returns what it drew, from the bottom up."""
+
+    def marks(points: Sequence[Point], mark: str, **style: Any) -> Artist:
+        return axes.plot(*np.reshape(points, (-1, 2)).T, mark, **style)[0]
+
+    to_pixels = Affine2D().scale(axes.figure.dpi / 72)
+    drawn, badges = [marks(pending_picks, "o", color=ORANGE, markersize=5)], []
+    for busy in busy_pickers:
+        colour = _PICKER_COLOURS[busy.picker % len(_PICKER_COLOURS)]
+        shift = _ROUTE_SHIFTS[busy.picker % len(_ROUTE_SHIFTS)]
+        style = {"color": colour, "transform": axes.transData + ScaledTranslation(shift, shift, to_pixels)}
+        drawn += [marks(busy.path, "-", linewidth=1.6, **style), marks(busy.picks, "o", markersize=5, **style)]
+        drawn.append(marks(busy.joined_picks, "*", markersize=12, **style))
+        badge = {"boxstyle": "circle", "color": colour}
+        centred: dict[str, Any] = {"color": "white", "ha": "center", "va": "center", "zorder": 5}
+        badges.append(axes.text(*busy.place, str(busy.picker), bbox=badge, **centred))
+    return [*drawn, *badges]
 
 
 def _draw_queue(axes: Axes, scene: Scene) -> None:

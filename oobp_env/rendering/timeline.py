@@ -13,13 +13,14 @@ from matplotlib.patches import Patch
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.protocol.simulation import Simulation
 from oobp_env.protocol.state import State
-from oobp_env.rendering.plotting import BLUE, GREY, ORANGE, literal, new_figure
+from oobp_env.rendering.plotting import BLUE, GREEN, GREY, ORANGE, literal, new_figure
 
 _HOUR = 3600
 _EMPTY_CART_COLOUR = "#cfe3f1"
 _OFF_DUTY_COLOUR = "#d9d9d9"
 _BAR_HEIGHT = 0.8
 _TRUCK_STYLE: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1}
+_JOIN_STYLE: dict[str, Any] = {"color": GREEN, "marker": "v", "markersize": 4, "markeredgewidth": 0, "linestyle": ""}
 _LATE_STYLE: dict[str, Any] = {
     "color": "#c1121f",
     "marker": "X",
@@ -42,6 +43,8 @@ def draw_timeline(played: Mapping[str, Simulation]) -> Figure:
         summary = f"{results['tours']} tours, picking {hours:.2f} h, max turnover {minutes:.0f} min"
         if "late_orders" in results:
             summary += f", {results['late_orders']} late"
+        if "joined_orders" in results:
+            summary += f"\nmean turnover {results['mean_turnover']:,.0f} s, {results['joined_orders']} joined"
         picker_axes.set_title(f"{literal(label)}\n{summary}", fontsize=11)
         draw_episode(picker_axes, queue_axes, simulation)
     panels[0, 0].set(ylabel="picker", ylim=(pickers - 0.4, -0.6), yticks=range(0, pickers, math.ceil(pickers / 12)))
@@ -50,6 +53,8 @@ def draw_timeline(played: Mapping[str, Simulation]) -> Figure:
     marks = {"tour: dark as far as the cart is full": BLUE, "idle while orders are pending": ORANGE}
     handles: list[Any] = [Patch(color=colour, label=label) for label, colour in marks.items()]
     first = next(iter(played.values()))
+    if first.episode.has_joining:
+        handles.append(Line2D([], [], label="an order joins", **_JOIN_STYLE))
     if first.episode.crew:
         handles.append(Patch(facecolor=_OFF_DUTY_COLOUR, label="off duty"))
     if first.episode.departures:
@@ -74,8 +79,9 @@ def draw_episode(
     edges = {"left": starts, "align": "edge", "edgecolor": "white", "linewidth": min(0.8, 100 / len(tours))}
     for height, colour in ((_BAR_HEIGHT, _EMPTY_CART_COLOUR), (_BAR_HEIGHT * fills, BLUE)):
         picker_axes.barh(tours["picker"] + _BAR_HEIGHT / 2, ends - starts, -height, color=colour, **edges)
-    # The queue grows by one at each order's arrival, and shrinks by one at the start of its tour.
-    change_times = np.concatenate([orders["arrival"] / _HOUR, starts[orders["tour"]]])
+    # The queue grows by one at each order's arrival, and shrinks by one as it starts or joins a tour.
+    left_at = episode.times_of_leaving() / _HOUR
+    change_times = np.concatenate([orders["arrival"] / _HOUR, left_at])
     changes = np.repeat([1, -1], len(orders))
     in_order = np.argsort(change_times, kind="stable")
     change_times = change_times[in_order]
@@ -93,6 +99,8 @@ def draw_episode(
         spans = list(zip(times[:-1][waits], np.diff(times)[waits], strict=True))
         picker_axes.broken_barh(spans, (picker - 0.1, 0.2), color=ORANGE, linewidth=0, antialiased=False)
     queue_axes.fill_between(change_times, pending, step="post", color=GREY, alpha=0.6, linewidth=0)
+    if (has_joined := left_at > starts[orders["tour"]]).any():
+        picker_axes.plot(left_at[has_joined], tours["picker"][orders["tour"][has_joined]] - 0.45, **_JOIN_STYLE)
     if is_late is None:
         is_late = tours["end"][orders["tour"]] > orders["due"] + TOLERANCE
     late = np.unique(orders["tour"][is_late])

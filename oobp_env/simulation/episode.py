@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, wait
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -30,7 +31,7 @@ from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.model import CrewMember, Line, Picker, Warehouse
 from oobp_env.problem.results import RESULT_NAMES
 from oobp_env.routing.routers import lines_from, members_service, room_for_joining
-from oobp_env.simulation.itinerary import HERE, add_to_rest, list_rest
+from oobp_env.simulation.itinerary import HERE, add_to_rest, crossing_between, list_rest
 from oobp_env.simulation.loads import share_that_fits
 
 Value = TypeVar("Value")
@@ -184,19 +185,27 @@ class Episode:
         member = self._table("crew")[tour["picker"]] if self._record["tours_may_change"] else None
         return float(member["back_at"] if member is not None and member["tour"] == number else tour["end"])
 
-    def itineraries(self) -> list[np.ndarray]:
-        """With joining, each tour's rows of `VISIT` in turn, with their real times. No policy may ask."""
-        visits, itineraries = self._rows("visits", "visit_count"), []
-        next_of = visits["next"].tolist()
-        for number, first in enumerate(np.unique(visits["tour"], return_index=True)[1].tolist()):
-            indices, start = [first], self.tours["start"][number]
-            while next_of[indices[-1]] != NONE:
-                indices.append(next_of[indices[-1]])
-            own = visits[indices]
-            stretch = (self.real_end(number) - start) / (own["arrive"][-1] or 1.0)
-            own["arrive"], own["seconds"] = start + stretch * own["arrive"], stretch * own["seconds"]
-            itineraries.append(own)
-        return itineraries
+    def visits_of(self, number: int) -> np.ndarray:
+        """With joining, a tour's rows of `VISIT` in turn, with their real times. No policy may ask."""
+        visits, tour = self._rows("visits", "visit_count"), self.tours[number]
+        indices, next_of = [bisect_left(visits["latest_tour"], number)], visits["next"]
+        while next_of[indices[-1]] != NONE:
+            indices.append(next_of[indices[-1]])
+        own = visits[indices]
+        stretch = (self.real_end(number) - tour["start"]) / (own["arrive"][-1] or 1.0)
+        own["arrive"], own["seconds"] = tour["start"] + stretch * own["arrive"], stretch * own["seconds"]
+        return own
+
+    def crossing_between(self, leave: float, enter: float) -> float:
+        """The cross aisle that a picker takes from a position in one aisle to a position in another."""
+        return _crossing_between(self.memory, leave, enter)
+
+    def times_of_leaving(self) -> np.ndarray:
+        """When each order stopped being pending, in a finished episode."""
+        times, visits = self.tours["start"][self.orders["tour"]], self._rows("visits", "visit_count")
+        picks = visits[visits["order"] != NONE]
+        times[picks["order"]] = picks["known_since"]
+        return times
 
     def set_sequence(self, lines: Sequence[int]) -> None:
         """The answer of a user's own router: the lines' indices in the episode, in the order in which to pick them."""
@@ -366,3 +375,8 @@ def _try_on_the_offer(memory: np.ndarray, indices: np.ndarray) -> tuple[float, f
     for index in indices:
         seconds += add_to_rest(episode, orders_of(episode)[index])
     return seconds, rest_of(episode)[HERE].x, rest_of(episode)[HERE].y
+
+
+@entry
+def _crossing_between(memory: np.ndarray, leave: float, enter: float) -> float:
+    return crossing_between(episode_in(memory), leave, enter)

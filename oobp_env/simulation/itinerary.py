@@ -56,9 +56,9 @@ def plan_visits(episode: Record, number: int) -> None:
 
 
 @inlined
-def _new_visit(episode: Record, tour: int) -> Record:
+def _new_visit(episode: Record, latest_tour: int) -> Record:
     visit = visits_of(episode)[episode.visit_count]
-    visit.index, visit.tour, visit.next, visit.known_since = episode.visit_count, tour, NONE, episode.now
+    visit.index, visit.next, visit.known_since, visit.latest_tour = episode.visit_count, NONE, episode.now, latest_tour
     episode.visit_count += 1
     return visit
 
@@ -193,7 +193,7 @@ def keep_the_rest(episode: Record, picker: int, elapsed: float) -> None:
     previous = visits[member.visit]
     changes_course = rest[FIRST_AHEAD].index == NONE and not _is_same_place(rest[HERE], previous)
     for tried in rest[HERE if changes_course else FIRST_AHEAD : episode.rest_count]:
-        visit = _new_visit(episode, member.tour) if tried.index == NONE else visits[tried.index]
+        visit = _new_visit(episode, episode.tour_count - 1) if tried.index == NONE else visits[tried.index]
         visit.x, visit.y, visit.seconds = tried.x, tried.y, tried.seconds
         visit.order, visit.line = tried.order, tried.line
         previous = _link(episode, previous, visit)

@@ -3,9 +3,11 @@ import re
 import gymnasium as gym
 import numpy as np
 import pytest
+from PIL import Image
 
-from cases import corridor
-from oobp_env import timeline
+from cases import corridor, played
+from oobp_env import Instance, Line, Order, Picker, Warehouse, timeline
+from oobp_env.rendering.walk import Walk
 
 
 def test_text_frame():
@@ -58,3 +60,25 @@ def test_pictures_show_blocks_breaks_trucks_and_late_orders():
     headline, *floor = env.render().splitlines()
     assert re.search(r"next truck at 8:00:00, [1-9]\d* late, 3 off duty", headline)
     assert sum("..." in row for row in floor) == 3
+
+
+def test_a_walk_has_the_true_place_and_only_what_was_known_then():
+    orders = [Order("A", 0, [Line(0, 10)]), Order("B", 22, [Line(1, 4)])]
+    day = Instance(Warehouse([0, 10], 20, 0), Picker(10, 1, 5, 10), orders, 100, 0.01, "day")
+    joined = Walk(played("NW", day, pickers=1, routing="sequence", joining="detour:share=inf"), 0)
+    for walk in (joined, Walk(played("NW", day, pickers=1), 0)):
+        assert walk.at(13)[1:] == ((0, 3), [(0, 3), (0, 10), (0, 0)], [(0, 10)], [])
+        assert walk.at(5).place == (0, 0) and walk.at(24).place == (0, 10)
+    assert joined.at(38)[1:] == ((3, 0), [(3, 0), (3, 0), (10, 0), (10, 4), (10, 0), (0, 0), (0, 0)], [], [(10, 4)])
+
+
+@pytest.mark.parametrize("joining", ["none", "detour"])
+def test_an_episode_as_a_gif(oobp, tmp_path, joining):
+    command = f"timeline --task express --orders 20 --horizon 400 --policies NW FA --joining {joining}"
+    oobp(f"{command} --out a.gif --span 100 160")
+    with Image.open(tmp_path / "a.gif") as animation:
+        assert animation.n_frames >= 20 and animation.size == (960, 400)
+    assert "is for an animation" in oobp(f"{command} --span 0 9", status=2)
+    assert "but the episode ends" in oobp(f"{command} --out b.gif --span 9000 9999", status=2)
+    legend = timeline("NW", task="express", orders=20, horizon=400, joining=joining).legends[0].get_texts()
+    assert ("an order joins" in {text.get_text() for text in legend}) == (joining == "detour")
