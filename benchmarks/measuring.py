@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from oobp_env.agents.episodes import Validation, affordable_episodes
-from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
+from oobp_env.agents.tuning import TUNABLE_RULES, first_share, tune_rule
 from oobp_env.baselines.rules import PAPER_RULES
 from oobp_env.evaluation.statistics import paired_gain
 from oobp_env.paper.design import DESIGNS
@@ -43,7 +43,8 @@ def tuned_rules(budget: int = 120_000, **options: Any) -> list[str]:
     """Every rule with its best parameters on validation episodes of `budget` orders in all, the best rule first."""
     scenario = Scenario.from_options(options)
     validation = Validation([scenario], 0, affordable_episodes([scenario], budget))
-    tuned = [tune_rule(name, validation.mean_objective) for name in TUNABLE_RULES]
+    names = (*TUNABLE_RULES, *(() if scenario.joining == "none" else ("NW", "BAND")))  # These have only a share.
+    tuned = [tune_rule(name, validation.mean_objective, first_share(scenario)) for name in names]
     scores = {str(rule): score for rule, score in tuned}
     return sorted(scores, key=scores.__getitem__)
 

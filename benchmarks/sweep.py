@@ -10,7 +10,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from measuring import TEST_SEED, gain, print_markdown
-from oobp_env import Picker, evaluate
+from oobp_env import evaluate
 from oobp_env.agents.builtin import shipped_composer, shipped_ppo
 from oobp_env.agents.episodes import EpisodeKey, Episodes
 from oobp_env.agents.sweep import ordinary_scenario
@@ -19,7 +19,6 @@ from oobp_env.baselines.rules import Rule
 from oobp_env.evaluation.statistics import by_unit, paired_gain
 from oobp_env.generator.seeds import Purpose, episode_stream
 from oobp_env.generator.source import build_source
-from oobp_env.instances.presets import even_warehouse
 from oobp_env.protocol.policy import Player
 from oobp_env.scenario.scenario import Scenario
 
@@ -73,16 +72,11 @@ def sweep(chooses_orders: bool) -> None:
 
 
 def robot() -> None:
-    """The warehouse of Mahmoudinazlou et al. (arXiv 2408.01656), but no order joins a tour under way."""
-    site = {
-        "warehouse": replace(even_warehouse(10, 3.0, 16.0, depot_is_central=True), depot_x=15.0),
-        "picker": Picker(capacity=20, speed=1, pick_time=6, setup_time=0),
-        **{"order_lines": (1,), "horizon": 8 * 3600, "pickers": 1, "stream_end": "cutoff"},
-        **{"batching": "fcfs", "routing": "exact", "objective": "mean_turnover", "episodes": 10, "seed": TEST_SEED},
-    }
+    """The task, but no order joins a tour under way."""
+    site = {"task": "robot", "joining": "none", "episodes": 10, "seed": TEST_SEED}
     rows = []
     for rate in RATES:
-        results = evaluate(["BAND", "PLAN", "COMPOSER"], orders=round(rate * site["horizon"]), **site)
+        results = evaluate(["BAND", "PLAN", "COMPOSER"], orders=round(rate * 8 * 3600), **site)
         table = by_unit(results, "objective")
         rows.append(
             (rate, f"{table['BAND'].mean():,.0f}", *(gain(table, name, "BAND") for name in ("PLAN", "COMPOSER")))
