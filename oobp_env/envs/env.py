@@ -34,7 +34,8 @@ class OOBPEnv(BaseEnv):
 
     ## Observation space
 
-    The float32 features that `feature_names` lists, each within ±2. Due times add 8 to the 26, and a crew 4.
+    The float32 features that `feature_names` lists, each within ±2. Due times add 8 to the 26, a crew 4, and
+    joining 5.
 
     ## Rewards
 
@@ -90,6 +91,7 @@ class OOBPEnv(BaseEnv):
     | `search_seed` | `0` | the seed of the random choices in `ils` and `gvns` |
     | `objective` | `"balanced"` | a term's name, or a dict of weights by term |
     | `max_wait` | `120.0` | how long the action 0 waits at most |
+    | `joining` | `"none"` | or `"detour"`, a rule by which new orders join tours under way |
 
     An argument or an action that cannot be used raises `InputError`.
 

@@ -38,7 +38,8 @@ class ComposeEnv(BaseEnv):
 
     Every action is legal, but `action_masks()` says which make sense. A mark on an empty row is ignored. An empty
     place in the menu, or a wait once waiting is over, starts the first candidate, which is the batch that `OOBP-v0`
-    would start. With `"build"`, an action that the mask forbids puts in the first row's order that fits.
+    would start. With `"build"`, an action that the mask forbids puts in the first row's order that fits. With
+    joining, an offer opens that tour's cart, and such an action sends it off.
 
     ## Observation space
 
@@ -52,8 +53,8 @@ class ComposeEnv(BaseEnv):
     | `candidates` | (`menu_size`, 19) | the `candidate_feature_names` of the candidate batches |
     | `candidate_mask` | (`menu_size`,) | 1 for a row that has a candidate |
 
-    With `"build"`, `features` has 32 values, `orders` has 44 columns, and `cart`, with the 39 `cart_feature_names`,
-    takes the place of the candidates.
+    With `"build"`, `features` has 32 values or with joining 41, `orders` has 44 columns, and `cart`, with the 39
+    `cart_feature_names`, takes the place of the candidates.
 
     ## Arguments
 
