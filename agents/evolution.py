@@ -40,6 +40,7 @@ _LEAST_STEPS_IN_A_TRIAL = 1000.0  # What is learned with a hasty search holds fo
 _WORK_OF_A_RUN, _WORK_OF_A_DECISION = 3e10, 400  # in steps of the search. That is about ten minutes on two cores.
 _WORK_OF_A_MENU = 1100
 _WORK_OF_OTHER_ROUTERS = 1.8  # than S-shape, for a step
+_WORK_OF_AN_ORDERS_OFFERS = 600
 _EPISODES_TO_JUDGE_THE_WORK, _ORDERS_TO_JUDGE_THE_WORK = 200, 10_000
 _UPDATES, _FEWEST_PAIRS, _MOST_PAIRS = 150, 16, 1024
 _RATE_FOR_THE_MOST_PAIRS = 0.08
@@ -96,6 +97,7 @@ class Evolution(NetworkTrainer):
             decisions = max(sum(simulation.play(self._start.kernel(), workspace, chooses_orders=True)), 1)
             searched = steps_spent(workspace) if isinstance(self._start, Composer) else _WORK_OF_A_MENU * decisions
             searched *= 1.0 if simulation.episode.has_shortcut else _WORK_OF_OTHER_ROUTERS
+            searched += _WORK_OF_AN_ORDERS_OFFERS * simulation.episode.order_count * simulation.episode.has_joining
             rows.append((decisions, searched + _WORK_OF_A_DECISION * decisions))
             orders += simulation.episode.order_count
         decisions, work = np.mean(rows, axis=0).tolist()

@@ -111,6 +111,7 @@ class Tuner(Trainer):
         # The paper's problem is only when to start, so there POOL, which also chooses orders, must be asked for.
         names = self.run.rules or [name for name in TUNABLE_RULES if name != "POOL" or self.own.parts]
         share = first_share(self.own)
+        names = [*names, "BAND"] if share is not None and not self.run.rules else names  # Its share is all it has.
         scores = dict([tune_rule("NW", self.validation.mean_objective, share)])
         for done, name in enumerate(names, start=1):
             rule, score = tune_rule(name, self.validation.mean_objective, share)

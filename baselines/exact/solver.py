@@ -32,6 +32,7 @@ from oobp_env.problem.results import Objective
 from oobp_env.protocol.policy import Player
 from oobp_env.protocol.simulation import Simulation, Tour
 from oobp_env.routing.route import route_by
+from oobp_env.scenario.joining import NO_JOINING, refuse_joining
 from oobp_env.scenario.scenario import Scenario
 
 _MOST_ORDERS_FOR_BATCHER = {"gvns": 100, "vnd": 1000, "fcfs": math.inf}
@@ -71,6 +72,7 @@ def solve(
     routing: str = SolverSettings.routing,
     first: int | None = SolverSettings.first,
     time_limit: float = SolverSettings.time_limit,
+    joining: str = NO_JOINING,
 ) -> Solution:
     """Find the best schedule for an instance, with all its arrivals known beforehand.
 
@@ -81,6 +83,7 @@ def solve(
         routing: How a tour is walked.
         first: Solve only so many orders, from the instance's start.
         time_limit: The seconds to search. After them it returns the best schedule so far.
+        joining: Only `"none"` can be solved.
 
     Returns:
         A `Solution`, with `value`, `lower_bound`, `is_optimal`, `status` and `tours`.
@@ -88,6 +91,7 @@ def solve(
     Raises:
         InputError: If an argument cannot be used, or the instance has due times, a crew, or no arrival times.
     """
+    refuse_joining(joining, "solve")
     settings = SolverSettings(objective, pickers, routing, first, time_limit)
     if not isinstance(instance, Instance):
         raise InputError(f"solve takes an Instance, such as load_instances({instance!r})[0]")

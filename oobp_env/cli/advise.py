@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING
 from oobp_env.advice.settings import AdviceSettings
 from oobp_env.cli.console import print_table, progress, say, warn
 from oobp_env.cli.import_log import print_account
-from oobp_env.cli.options import add_flags, add_layout_flag, add_log_arguments, add_output_flags, given, log_flags
+from oobp_env.cli.options import (
+    add_flags,
+    add_layout_flag,
+    add_log_arguments,
+    add_output_flags,
+    add_refusal_of_joining,
+    given,
+    log_flags,
+)
 from oobp_env.problem.errors import InputError, warn_of_no_effect
 from oobp_env.scenario.scenario import Scenario
 from oobp_env.scenario.unused import notes_on
@@ -24,6 +32,7 @@ _DEFAULT_OUT = "results/advice"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_layout_flag(parser, is_required=False)
     add_flags(parser, AdviceSettings)
+    add_refusal_of_joining(parser)
     add_output_flags(parser, _DEFAULT_OUT)
     add_log_arguments(parser, is_optional=True)
 

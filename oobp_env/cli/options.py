@@ -8,6 +8,7 @@ from typing import Any
 
 from oobp_env.logs.questions import DECLARED, Flag, LogOptions
 from oobp_env.problem.settings import flag_of
+from oobp_env.scenario.joining import NO_JOINING
 from oobp_env.scenario.scenario import Scenario
 
 
@@ -51,6 +52,16 @@ def given(arguments: argparse.Namespace, *classes: type) -> dict[str, Any]:
 
 def add_scenario_flags(parser: argparse.ArgumentParser, several: Collection[str] = ()) -> None:
     add_flags(parser.add_argument_group("scenario"), Scenario, several=several)
+
+
+def add_refusal_of_joining(parser: argparse.ArgumentParser) -> None:
+    """For a command that cannot honour it, so that it says why."""
+
+    def refuse(value: str) -> None:
+        if value != NO_JOINING:
+            raise argparse.ArgumentTypeError("this command cannot let orders join a tour under way")
+
+    parser.add_argument("--joining", type=refuse, help=argparse.SUPPRESS)
 
 
 def add_output_flags(parser: argparse.ArgumentParser, default: str) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from oobp_env.baselines.exact.settings import SolverSettings
 from oobp_env.cli.console import print_table, say
-from oobp_env.cli.options import add_flags, add_output_file_flags, given
+from oobp_env.cli.options import add_flags, add_output_file_flags, add_refusal_of_joining, given
 from oobp_env.problem.errors import InputError, warn_of_no_effect
 from oobp_env.scenario.scenario import Scenario
 from oobp_env.scenario.unused import notes_on
@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("instance", type=Path, help="a file in any supported format")
     add_flags(parser, SolverSettings)
     add_flags(parser, Scenario, only=["horizon"])
+    add_refusal_of_joining(parser)
     add_output_file_flags(parser, "write the solution as JSON too")
 
 

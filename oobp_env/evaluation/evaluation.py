@@ -15,6 +15,7 @@ from typing import Any
 import pandas as pd
 
 from oobp_env import __version__
+from oobp_env.baselines.rules import Rule
 from oobp_env.evaluation.grid import Grid, as_list
 from oobp_env.evaluation.jobs import KEYS, TOUR_FIELDS, Job
 from oobp_env.evaluation.journal import Journal, play_jobs, pointing_to
@@ -135,6 +136,9 @@ class Evaluation:
 
     def warn_of_unused(self) -> None:
         warn_of_unused(self._options, self._scenarios)
+        for label, policy in self.policies.items():
+            if isinstance(policy, Rule) and policy.answers_offers and "joined_orders" not in self.columns:
+                warn_of_no_effect(f"the share of {label}", "no order may join a tour. Add joining")
         may_draw = (
             any(draws_arrivals(scenario) or scenario.tour_noise for scenario in self._scenarios)
             or any(scenario.batching in RANDOM_BATCHINGS or scenario.own_code for scenario in self._scenarios)

@@ -143,7 +143,7 @@ def observe_joining(episode: Record, observation: np.ndarray) -> None:
     for member in crew_of(episode)[: episode.pickers if episode.has_joining else 0]:
         if not takes_offers(episode, member):
             continue
-        tour, visit, (load, size) = tours_of(episode)[member.tour], visits[member.visit], aboard(episode, member)
+        tour, visit, (load, size) = tours_of(episode)[member.tour], visits[member.first_visit], aboard(episode, member)
         if fits(episode, bulk(episode, load, size) + usual):
             count, room = count + 1, room + 1.0 - bulk(episode, load, size) / episode.capacity
             seconds += max(tour.end - episode.now, 0.0)

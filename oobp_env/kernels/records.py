@@ -96,6 +96,7 @@ CREW_MEMBER = record(
     stays="?",  # their last period lasts until every order is picked
     is_away="?",  # signed off, in a live shift
     # With joining:
+    first_visit="i4",
     visit="i4",  # where they were when their tour last changed
     changed_after="f8",  # how many planned seconds of it had gone by then
     added="f8",  # by the newest order, if their tour is still to be offered it. Otherwise it is infinite

@@ -54,6 +54,20 @@ class Policy:
         """
         raise NotImplementedError
 
+    def join(self, state: State) -> Sequence[str]:
+        """Answer an offer. Unless a policy has an answer of its own, this is that of the rule `detour`.
+
+        Args:
+            state: With the `offer`.
+
+        Returns:
+            The ids of the pending orders that join that tour.
+
+        Raises:
+            InputError: If there is no offer now.
+        """
+        return join_by_the_rule(state)
+
 
 class Player(Policy):
     """A policy as the package runs it. Subclasses may `play` a whole episode faster than by asking."""
@@ -64,10 +78,6 @@ class Player(Policy):
     """If it seldom or never does, the batcher runs only when it is asked."""
     answers_offers = False
     """If not, the rule `detour` answers them without asking it."""
-
-    def join(self, state: State) -> Sequence[str]:
-        """The ids of the orders that join the tour of `state.offer`."""
-        return join_by_the_rule(state)
 
     def play(self, simulation: Simulation) -> None:
         """Play a loaded episode to its end."""
@@ -196,7 +206,8 @@ def play_named(policy: Player, simulation: Simulation, label: str, episode: str)
 
 
 def answers_offers(policy: object) -> bool:
-    return callable(getattr(policy, "join", None)) and getattr(policy, "answers_offers", True)
+    join = getattr(policy, "join", None)
+    return callable(join) and getattr(policy, "answers_offers", getattr(join, "__func__", None) is not Policy.join)
 
 
 def at_an_offer(state: State) -> Simulation:
@@ -217,7 +228,9 @@ def play_by_asking(policy: Any, simulation: Simulation, chooses_orders: bool) ->
     actions: set[object] = set()
     while has_decision:
         if asks_offers and episode.is_offering:
-            has_decision = simulation.follow(read_join(policy, state))
+            decision = read_join(policy, state)
+            episode.forget_the_offers_batches()
+            has_decision = simulation.follow(decision)
             continue
         answer = policy(state)
         has_decision = simulation.follow(read_answer(answer, state))

@@ -67,11 +67,13 @@ class Offer:
         self._simulation, self.new_order, self.picker = simulation, new_order, int(offer["picker"])
         self.orders = tuple(simulation.ids_of(episode.orders_in(episode.tour_of(self.picker))))
         self.room, self.end = episode.capacity - float(offer["load"]), float(offer["end"])
+        self._arrived = episode.arrived
         self.place: tuple[float, float] = episode.try_on_the_offer([])[1:]
 
     def added_time(self, ids: Sequence[str]) -> float:
         """How much later it would end with these pending orders. Raises `InputError` unless they could join."""
-        if not self._simulation.episode.is_offering or self._simulation.episode.offer["picker"] != self.picker:
+        episode = self._simulation.episode
+        if not episode.is_offering or (episode.offer["picker"], episode.arrived) != (self.picker, self._arrived):
             raise InputError("this offer has been answered")
         return self._simulation.episode.try_on_the_offer(self._simulation.joinable(ids))[0]
 
@@ -133,8 +135,8 @@ class State:
 
     @property
     def idle_since(self) -> float:
-        """When the picker who decides fell idle, or came on duty."""
-        return self._episode.idle_since
+        """When the picker who decides fell idle, or came on duty. At an offer, it is now."""
+        return self.now if self._episode.is_offering else self._episode.idle_since
 
     @property
     def returns(self) -> list[float]:

@@ -116,7 +116,7 @@ def play(memory: np.ndarray, decide: int, workspace: tuple, chooses_orders: bool
     while status == RUNNING and not episode.is_interrupted:
         ask_kernel(episode, decide, workspace)
         is_a_wait = means_to_wait(episode, episode.decision)
-        waits, starts = waits + is_a_wait, starts + (not is_a_wait)
+        waits, starts = waits + is_a_wait, starts + (not (is_a_wait or episode.offer.is_open))
         status = follow(episode)
     return status, waits, starts
 

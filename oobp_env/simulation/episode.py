@@ -79,6 +79,7 @@ class Episode:
         self.memory = owned(memory)
         self._record, self._results = episode_view(self.memory), per_result_view(self.memory, "results")
         self._tables: dict[str, np.ndarray] = {}
+        self._before_batching: np.ndarray | None = None
 
     def __reduce__(self) -> tuple[type, tuple[np.ndarray]]:
         return type(self), (self.memory,)
@@ -281,7 +282,14 @@ class Episode:
     def make_batches(self) -> None:
         """For whoever is about to read them."""
         if (self._record["spares_batcher"] or self.is_offering) and not (self._record["has_batches"] or self.done):
+            self._before_batching = None if self._record["spares_batcher"] else self.snapshot()
             _make_batches(self.memory)
+
+    def forget_the_offers_batches(self) -> None:
+        """A batcher builds on its last partition, so one made just to be looked at would change the episode."""
+        if self._before_batching is not None:
+            self.restore(self._before_batching)
+        self._before_batching = None
 
     def listen(self, listener: Listener) -> None:
         self._record["listener"] = register(listener)

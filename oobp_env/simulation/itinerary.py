@@ -41,7 +41,7 @@ def plan_visits(episode: Record, number: int) -> None:
         members_of(episode)[count], current = current, orders_of(episode)[current].next
         count += 1
     picks = picks_of(episode)[: put_picks_in_order(episode, count)]
-    member.visit, member.changed_after = episode.visit_count, 0.0
+    member.first_visit, member.visit, member.changed_after = episode.visit_count, episode.visit_count, 0.0
     previous = _new_visit(episode, number)
     _describe_place(previous, episode.depot_x, FRONT)
     previous.arrive, previous.seconds = 0.0, episode.setup_time

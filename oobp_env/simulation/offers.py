@@ -3,6 +3,7 @@
 import math
 
 from oobp_env.batching.batchers import take_out
+from oobp_env.batching.partition import fits
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import chosen_of, crew_of, orders_of, periods_of, tours_of
 from oobp_env.kernels.on_demand import on_demand
@@ -70,7 +71,7 @@ def aboard(episode: Record, member: Record) -> tuple[float, int]:
 
 @inlined
 def has_room(episode: Record, load: float, size: int, order: Record) -> bool:
-    return size < episode.max_orders and load + order.load <= episode.capacity + TOLERANCE
+    return size < episode.max_orders and fits(episode, load + order.load)
 
 
 @inlined

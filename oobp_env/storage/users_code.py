@@ -58,10 +58,9 @@ class UsersCode:
         if inspect.isclass(self.target):
             return cast(Any, self.target)(**self.parameters)
         target = fresh_copy(self.target)
-        if not self.parameters:
-            return target
-        bound = partial(target, **self.parameters)
-        vars(bound)["join"] = getattr(target, "join", None)  # A policy's answer to offers.
+        bound = partial(target, **self.parameters) if self.parameters else target
+        if isinstance(bound, partial) and not hasattr(bound, "join"):  # A policy's answer to offers.
+            vars(bound)["join"] = getattr(bound.func, "join", None)
         return bound
 
     def base_hash(self) -> str | None:

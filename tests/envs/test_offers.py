@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from oobp_env import InputError, as_policy, evaluate, make_policy
+from oobp_env import InputError, Instance, Line, Order, Picker, Warehouse, as_policy, evaluate, make_policy
 from oobp_env.problem.choices import FIRST_ROW, SEND
 
 SMALL = {"task": "express", "orders": 50, "horizon": 1000}
@@ -175,3 +175,19 @@ def test_an_imagined_future_keeps_joining(options):
     while "objective" not in info:
         info = dream.step(1)[-1]
     assert info["joined_orders"] > 0
+
+
+def test_the_observation_does_not_tell_how_slow_a_tour_is():
+    lines = [Line(aisle, 2) for aisle in range(5)]
+    orders = [Order("A", 0, lines), Order("B", 35, [Line(4, 3)]), Order("C", 40, [Line(0, 20)]), Order("D", 999, lines)]
+    day = Instance(Warehouse([0, 10, 20, 30, 40], 20, 0), Picker(20, 1, 5, 0), orders, 1000, 0.01, "day")
+    env, seen = (
+        gym.make("OOBP-v0", instances=[day], routing="sequence", joining="detour:share=0.1", tour_noise=0.3),
+        set(),
+    )
+    for seed in range(30):
+        env.reset(seed=seed)
+        observation, state = env.step(1)[0], env.unwrapped.state
+        if state.now == 40 and state.returns == [132]:
+            seen.add((seed, observation.tobytes()))
+    assert len(seen) > 10 and len({observation for _, observation in seen}) == 1

@@ -1,6 +1,7 @@
 import json
 import math
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -22,6 +23,7 @@ from oobp_env import (
     load_instances,
     make_policy,
     route,
+    solve,
 )
 from oobp_env.problem.choices import BATCHINGS, SELECTIONS, STREAM_ENDS
 from oobp_env.protocol.simulation import ITINERARY_FIELDS
@@ -176,7 +178,25 @@ def test_what_cannot_join_says_so(policy, options, cause):
         evaluate(policy, episodes=1, **JOINING | options)
 
 
-def test_the_dispatcher_refuses_it():
+def test_a_function_keeps_its_join_when_it_is_given_arguments():
+    def never(state, patience):
+        return state.now + patience
+
+    never.join = lambda state: []
+    assert played(partial(never, patience=0), day((0, 0, 10), (12, 0, 6)), pickers=1, **JOINING).results()["tours"] == 2
+
+
+def test_a_share_without_joining_has_no_effect():
+    with pytest.warns(UserWarning, match="the share of NW:share=0.5 has no effect"):
+        evaluate("NW:share=0.5", episodes=1)
+
+
+def test_the_dispatcher_the_solver_and_advice_refuse_it(oobp, capsys):
+    with pytest.raises(InputError, match="solve cannot let orders join"):
+        solve(day((0, 0, 10)), joining="detour")
+    with pytest.raises(SystemExit):
+        oobp("advise --joining detour")
+    assert "cannot let orders join" in capsys.readouterr().err
     with pytest.raises(InputError, match="a Dispatcher cannot let orders join"):
         Dispatcher("NW", TWO_AISLES, Picker(10), horizon=100, arrival_rate=1, **JOINING)
 
@@ -268,7 +288,7 @@ def test_every_itinerary_can_be_walked_and_picks_each_line_once(instance, settin
 
 @given(real_instances(), SETTINGS)
 def test_refusing_every_offer_gives_the_episode_without_joining(instance, settings):
-    refusing = played(Answering(lambda state: []), instance, joining="detour", **settings)
+    refusing = played(Answering(lambda state: state.batches[:0]), instance, joining="detour", **settings)
     plain = played("NW", instance, **settings)
     assert refusing.results() == pytest.approx(plain.results() | {"joined_orders": 0})
     assert [(tour.picker, tour.orders) for tour in refusing.tours()] == [(t.picker, t.orders) for t in plain.tours()]

@@ -70,7 +70,7 @@ def decide(episode: Record, taken: tuple[np.ndarray, int, np.ndarray, float], de
 
 @inlined
 def _row_for(cart: Record, action: int) -> Record:
-    """But at an offer, an action that the mask forbids takes the first row that fits. An open cart has one."""
+    """Except at an offer, an action that the mask forbids takes the first row that fits. A cart has one."""
     rows, place = rows_of(cart), action - FIRST_ROW
     if 0 <= place < len(rows) and rows[place].fits:
         return rows[place]
