@@ -216,7 +216,8 @@ def _decide(episode: Record, workspace: tuple[np.ndarray, np.ndarray], decision:
 def keeps_waiting(episode: Record, draft: Record, plan: Record, decision: Record) -> bool:
     """In a vast pool a few more orders change little, and a look at all the others is dear."""
     few_have_come = 0 < episode.arrived - draft.arrived < episode.pending // _POOL_FOR_AN_ORDER_UNSEEN
-    if few_have_come and episode.now < plan.waits_until and episode.tour_count == plan.tours_seen and may_wait(episode):
+    is_waiting = episode.now < plan.waits_until and episode.tour_count == plan.tours_seen and may_wait(episode)
+    if few_have_come and is_waiting and not episode.offer.is_open:
         decision.until, decision.waits = plan.waits_until, True
     return decision.waits
 
