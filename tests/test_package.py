@@ -34,7 +34,7 @@ def test_heavy_libraries_load_only_when_needed(code, unwanted):
 
 def test_the_reference_covers_the_public_names_and_the_features():
     reference, *pages = (
-        (ROOT / "docs" / page).read_text() for page in ("api.md", "environment.md", "real-warehouses.md")
+        (ROOT / "docs" / page).read_text() for page in ("api.md", "environment.md", "real-warehouses.md", "joining.md")
     )
     assert [name for name in oobp_env.__all__ if not getattr(oobp_env, name) or f"`{name}" not in reference] == []
     assert re.findall(r"^\| \d+ \| `(\w+)`", "".join(pages), re.MULTILINE) == list(ALL_FEATURES)

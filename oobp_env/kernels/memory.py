@@ -123,6 +123,10 @@ def fill_tables(memory: np.ndarray, **rows: Any) -> None:
         table_view(memory, table)[:] = values
 
 
+def read_table(memory: np.ndarray, table: str) -> np.ndarray:
+    return table_view(memory, table).copy()
+
+
 def per_result_view(memory: np.ndarray, field: str) -> np.ndarray:
     """For Python, one of the episode's `PER_RESULT` fields as an array, in the order of `RESULTS`."""
     return np.ndarray(len(RESULT_NAMES), np.float64, memory, OFFSET_OF[field])

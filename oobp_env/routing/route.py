@@ -18,7 +18,7 @@ from oobp_env.kernels.memory import (
     lines_of,
     members_of,
     orders_of,
-    table_view,
+    read_table,
 )
 from oobp_env.problem.choices import DEFAULT_ROUTING, EXACT, ROUTINGS, SEQUENCE
 from oobp_env.problem.errors import InputError, check_number, located
@@ -121,8 +121,8 @@ def _length_of_all_lines(memory: np.ndarray, aisle_x: np.ndarray) -> float:
 
 
 def _exact_path(memory: np.ndarray) -> list[Point]:
-    trail = table_view(memory, "trail")[_walk_all_lines(memory) :: -1]
-    return table_view(memory, "edge_ends")[["x", "y"]][trail].tolist()
+    trail = read_table(memory, "trail")[_walk_all_lines(memory) :: -1]
+    return read_table(memory, "edge_ends")[["x", "y"]][trail].tolist()
 
 
 @entry

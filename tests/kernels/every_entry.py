@@ -152,6 +152,24 @@ def run_a_live_shift():
         live.decide(1e5)
 
 
+def run_joining():
+    class TakesTheQuick:
+        def __call__(self, state):
+            return state.now
+
+        def join(self, state):
+            new = [state.offer.new_order.id]
+            return new if state.offer.added_time(new) < 40 else []
+
+    short = {"task": "express", "orders": 40, "horizon": 900, "tour_noise": 0.2}
+    evaluate([TakesTheQuick, "NW", "BAND", "PLAN", "COMPOSER"], episodes=2, jobs=1, **short)
+    env = gym.make("OOBP-v0", render_mode="rgb_array", **short)
+    env.reset(seed=0)
+    for _ in range(5):
+        env.step(1)
+    env.render()
+
+
 def entries_not_run():
     packages = [oobp_env, *(importlib.import_module(f"oobp_env.{name}") for name in ("agents", "baselines"))]
     for package in packages:
@@ -172,4 +190,5 @@ if __name__ == "__main__":
     run_carts_and_labels()
     run_solver_and_routes()
     run_a_live_shift()
+    run_joining()
     print(*entries_not_run())
