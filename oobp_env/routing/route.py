@@ -121,7 +121,8 @@ def _length_of_all_lines(memory: np.ndarray, aisle_x: np.ndarray) -> float:
 
 
 def _exact_path(memory: np.ndarray) -> list[Point]:
-    trail = read_table(memory, "trail")[_walk_all_lines(memory) :: -1]
+    edge_count = _walk_all_lines(memory)
+    trail = read_table(memory, "trail")[edge_count::-1]
     return read_table(memory, "edge_ends")[["x", "y"]][trail].tolist()
 
 
