@@ -1,12 +1,13 @@
 """Choosing ways of working on a log's earlier days, and testing them on the later ones.
 
-Every trial in the `Advice` is on the later days. They can veto a rule, but never choose one.
+The later days can veto a rule, but never choose one. Only the crew for each weekday is sized on all days.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
+from itertools import product
 from typing import TypeVar
 
 import numpy as np
@@ -21,6 +22,7 @@ from oobp_env.advice.candidates import (
     finishes,
     front_of,
     full_carts,
+    practices_to_match,
     resampled,
     rule_practices,
     shortlist,
@@ -29,6 +31,7 @@ from oobp_env.advice.candidates import (
 from oobp_env.advice.days import (
     FEWEST_TEST_DAYS,
     by_day,
+    by_weekday,
     crew_size,
     day_of,
     seconds_on_duty,
@@ -37,18 +40,35 @@ from oobp_env.advice.days import (
     with_crew_of,
     working_days,
 )
-from oobp_env.advice.settings import ON_TIME_FOR_A_PROMISE, ON_TIME_FOR_DUE_TIMES, USUAL_TODAY, AdviceSettings
+from oobp_env.advice.findings import (
+    MOST_TRUSTED_ERROR,
+    SMALLEST_WORTHWHILE_SAVING,
+    WAYS,
+    Advice,
+    Tested,
+    Weekday,
+    WhatIf,
+    hours_saved,
+    share_saved,
+)
+from oobp_env.advice.measured import Measured, disagreement, distance
+from oobp_env.advice.settings import (
+    ON_TIME_FOR_A_PROMISE,
+    ON_TIME_FOR_DUE_TIMES,
+    USUAL_TODAY,
+    AdviceSettings,
+    change_in,
+)
 from oobp_env.advice.trials import Days, Practice, Promise, Trial
-from oobp_env.evaluation.statistics import Interval, mean_interval
+from oobp_env.advice.what_if import BUSIER, changed, larger_carts, other_guesses
 from oobp_env.generator.seeds import Purpose
 from oobp_env.policies.lookup import policy_for
 from oobp_env.problem.choices import NEXT_FIT_BATCHINGS
-from oobp_env.problem.errors import InputError
+from oobp_env.problem.errors import InputError, located
 from oobp_env.problem.limits import MAX_CREW
 from oobp_env.problem.model import Instance
 from oobp_env.problem.running import Show, show_nothing, usable_cores
 from oobp_env.protocol.policy import UserPolicy
-from oobp_env.protocol.simulation import Simulation
 from oobp_env.scenario.scenario import Scenario
 
 Item = TypeVar("Item")
@@ -56,106 +76,54 @@ Outcome = TypeVar("Outcome")
 
 _SCREENING_ORDERS, _TUNING_ORDERS, _SOFTWARE_ORDERS = 12_000, 30_000, 4_000
 _COST_OF_SEARCHING = 6  # Under a searching batcher, so many times fewer orders are played.
-_SHORTLIST, _SHORTLIST_FOR_CREWS = 32, 8
+_SHORTLIST, _SHORTLIST_OF_OTHERS = 32, 8
 _LEAST_SHARE_OF_PICKING = 0.6  # A smaller crew has longer queues and so better carts, but not better than this.
 _HOUR = 3600
-SMALLEST_WORTHWHILE_SAVING = 0.01
-MOST_TRUSTED_ERROR = 0.15
-
-
-@dataclass(frozen=True)
-class Tested:
-    practice: Practice
-    pickers: int
-    trial: Trial
-
-
-def hours_saved(tested: Tested, rival: Tested) -> Interval:
-    """The picking hours that `tested` saves in a day."""
-    return mean_interval((rival.trial.picking - tested.trial.picking) / 3600)
-
-
-def share_saved(tested: Tested, rival: Tested) -> float:
-    return float(1 - tested.trial.picking.mean() / max(rival.trial.picking.mean(), 1e-9))
-
-
-@dataclass(frozen=True)
-class Advice:
-    settings: AdviceSettings
-    earlier: Sequence[Instance]
-    later: Sequence[Instance]
-    days_left_out: Sequence[str]
-    promise: Promise
-    verdict: str
-    today: Tested
-    full_carts: Tested
-    best: Tested  # that people can follow. It is `today` if they should change nothing
-    software: Tested
-    computed: Mapping[str, Tested]
-    front: Sequence[Tested]
-    other_crews: Sequence[tuple[Tested, Tested]]  # as today, and at their best
-    smallest_crew: Tested | None
-    smallest_crew_with_software: Tested | None
-    hours_of_all_days: Mapping[str, float]  # of an average day, `today` and with `full_carts`
-    day_shown: Instance
-    shows_the_worst_day: bool  # for lateness, since today misses the promise. Otherwise it is one of usual size
-    played: Sequence[Simulation]  # that day: `today`, at its `best` and with `software`
-
-    @property
-    def has_several_shifts(self) -> bool:
-        return len(by_day(self.later)) < len(self.later)
-
-    @property
-    def crew_finishes(self) -> bool:
-        return finishes(self.best.trial, self.today.trial)
-
-    def keeps_the_promise(self, tested: Tested) -> bool:
-        return self.promise.is_kept_by(tested.trial) and finishes(tested.trial, self.today.trial)
-
-    @property
-    def software_helps(self) -> bool:
-        saves = share_saved(self.software, self.best) >= SMALLEST_WORTHWHILE_SAVING
-        if self.keeps_the_promise(self.software):
-            return saves or not self.keeps_the_promise(self.best)
-        late, late_without = (self.promise.late_share(one.trial) for one in (self.software, self.best))
-        return saves and late <= max(late_without, 2 * self.promise.allowed)
-
-    @property
-    def shows_lateness(self) -> bool:
-        """Not if the limit only follows from the long waits of a crew that cannot finish, since it would flatter."""
-        return self.promise.is_stated or finishes(self.today.trial, self.today.trial)
-
-    @property
-    def simulation_error(self) -> float | None:
-        """By which share the simulation of today exceeds the hours that were observed."""
-        observed = self.settings.observed_hours
-        return self.hours_of_all_days["today"] / observed - 1 if observed else None
 
 
 def advise(
-    days: Sequence[Instance], settings: AdviceSettings, has_shifts: bool = True, show: Show = show_nothing
+    days: Sequence[Instance],
+    settings: AdviceSettings,
+    has_shifts: bool = True,
+    show: Show = show_nothing,
+    measured: Measured | None = None,
+    guessed: Sequence[str] = (),
 ) -> Advice:
-    """`days` must be sorted by time. Without shifts, each starts at its first order, so none is from the night."""
-    study = _Study(days, settings, has_shifts, show)
+    """`days` must be sorted by time. Without shifts, each starts at its first order, so none is from the night.
+
+    `guessed` names those of the picker's times that are only guesses.
+    """
+    study = _Study(days, settings, has_shifts, show, measured)
     threads = ThreadPoolExecutor(1 if study.runs_own_code else usable_cores())
     try:
-        return study.run(threads)
+        return study.run(threads, guessed)
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
 
 
 class _Study:
-    def __init__(self, days: Sequence[Instance], settings: AdviceSettings, has_shifts: bool, show: Show) -> None:
-        self._settings, self._show, self._percent = settings, show, 0.0
-        usual, self._left_out = working_days(days)
-        self._earlier, self._later = split_days(usual)
+    def __init__(
+        self,
+        days: Sequence[Instance],
+        settings: AdviceSettings,
+        has_shifts: bool,
+        show: Show,
+        measured: Measured | None,
+    ) -> None:
+        self._settings, self._show, self._percent, self._measured = settings, show, 0.0, measured
         has_due_times = any(day.has_due_times for day in days)
         given = {name: getattr(settings, name) for name in ("batching", "routing", "selection", "pickers")}
         strategies = (BY_DUE_TIME if has_due_times else {}) | {name: one for name, one in given.items() if one}
+        if measured:
+            strategies["routing"] = measured.fit.routing
+            days = [replace(day, picker=measured.fit.picker) for day in days]
+            days = days if settings.pickers else list(map(measured.with_its_crew, days))
+        usual, self._left_out = working_days(days, measured.covers if measured else lambda _: True)
+        self._earlier, self._later = split_days(usual)
         everything = Scenario.from_options({"instances": list(days), "stream_end": "cutoff", **strategies})
         self._scenario = scenario = replace(everything, instances=self._earlier)
-        self._pickers = crew_size(everything)
-        arrivals = [order.arrival for day in (*self._earlier, *self._later) for order in day.orders]
+        self._shifts = list({shift.name: shift for shift in (*self._earlier, *self._later)}.values())
+        arrivals = [order.arrival for day in self._shifts for order in day.orders]
         self._promise = Promise(
             on_time=settings.on_time or (ON_TIME_FOR_DUE_TIMES if has_due_times else ON_TIME_FOR_A_PROMISE),
             limit=settings.promise,
@@ -169,70 +137,162 @@ class _Study:
             raise InputError("today's practice cannot be clairvoyant")
         self.runs_own_code = bool(scenario.own_code) or isinstance(self._today.policy, UserPolicy)
         self._thrift = 1 if scenario.batching in NEXT_FIT_BATCHINGS and not scenario.own_code else _COST_OF_SEARCHING
-        self._test_days = cache(self._test_days_for)
+        self._test_days, self._tested = cache(self._test_days_with), cache(self._test)
+        for change in settings.what_if:  # So that one which cannot be played is refused at once.
+            with located(f"--what-if {change}"):
+                self._test_days(change)
 
-    def run(self, threads: ThreadPoolExecutor) -> Advice:
+    def run(self, threads: ThreadPoolExecutor, guessed: Sequence[str]) -> Advice:
         self._threads = threads
+        if self._measured and not (self._settings.current or self._measured.fit.misfit):
+            self._today = self._most_like_the_scans(self._measured)
+            self._scenario = replace(self._scenario, selection=self._today.selection, batching=self._today.batching)
+        advice = self._as_it_is()
+        if not advice.misfit:
+            advice = self._with_changes(self._with_crews(self._with_better_ways(advice)), guessed)
+        shown = self._later.index(advice.day_shown)
+        ways = dict.fromkeys(one.practice for one in (advice.today, advice.best, advice.software))
+        played = dict(
+            zip(ways, self._each(lambda way: self._test_days("")[0].played(way, shown), ways, 0), strict=True)
+        )
+        self._show(100, 100)
+        return replace(advice, played=[played[one.practice] for one in (advice.today, advice.best, advice.software)])
+
+    def _most_like_the_scans(self, measured: Measured) -> Practice:
+        count = max(round(_SCREENING_ORDERS / self._thrift / self._scenario.mean_orders), FEWEST_TEST_DAYS)
+        shifts = self._earlier[-count:]
+        days, real = self._as_logged(shifts, Purpose.VALIDATION), measured.trial(shifts)
+        practices = practices_to_match(self._promise, self._settings.selection, self._settings.batching)
+        misses = self._each(lambda one: distance(days.trial(one), real, self._promise), practices, 10)
+        return practices[int(np.argmin(misses))]
+
+    def _as_it_is(self) -> Advice:
+        """Today, and whether the model of it is near enough to what is known."""
+        today, with_full_carts = self._tested(self._today, ""), self._tested(full_carts(self._promise), "")
+        promise, measured, observed = self._promise.given(today.trial), self._measured, self._settings.observed_hours
+        every_day, days = self._as_logged(self._shifts, Purpose.TEST), len(by_day(self._shifts))
+        hours = {
+            name: float(every_day.trial(one.practice).picking.sum()) / days / _HOUR
+            for name, one in (("today", today), ("full_carts", with_full_carts))
+        }
+        misfit = ""
+        if measured:
+            misfit = measured.fit.misfit or disagreement(today.trial, measured.trial(self._later), self._promise)
+        elif observed:  # Unless today is known, pickers may work in either way, or between the two.
+            likely = [hours["today"]] if self._settings.current else list(hours.values())
+            if abs(np.clip(observed, min(likely), max(likely)) / observed - 1) > MOST_TRUSTED_ERROR:
+                misfit = f"You book {observed:g} picking hours a day, and our model gives {hours['today']:.1f}."
+        shown = int(np.argmax([len(day.orders) for day in self._later]))
+        return Advice(
+            self._settings,
+            self._scenario.routing,
+            self._earlier,
+            self._later,
+            self._left_out,
+            measured,
+            promise,
+            "model_does_not_fit",
+            today,
+            with_full_carts,
+            best=today,
+            software=today,
+            hours_of_all_days=hours,
+            day_shown=self._later[shown],
+            played=(),
+            misfit=misfit,
+        )
+
+    def _with_better_ways(self, advice: Advice) -> Advice:
         tuning = self._tuning(self._scenario, _TUNING_ORDERS / self._thrift)
         plain, others = self._score_rules(tuning)
-        best = best_of(plain)
-        for_software = self._tuning(self._scenario, _SOFTWARE_ORDERS)
-        rules = shortlist([*plain[1:], *others], 3)
+        best, rules = best_of(plain), shortlist([*plain[1:], *others], 3)
         candidates = [best.practice, *software_practices(self._scenario, tuning.promise, rules)]
-        software = best_of(self._each(for_software.score, candidates, 35))
-        agent = self._best_agent(tuning)
-        for_crews = [self._today, *shortlist(plain[1:], _SHORTLIST_FOR_CREWS)]
-        best_at = self._by_crew(best, tuning, for_crews)
-        fewest = self._fewest(best_at)
-        fewest_with_software = self._fewest(self._by_crew(software, for_software, [software.practice]))
-        if fewest and not (fewest_with_software and fewest_with_software.pickers <= fewest.pickers):
-            fewest_with_software = fewest  # Software can always follow the plain rule.
-        sizes = {self._pickers - 1, self._pickers + 1, fewest.pickers if fewest else 0}
-        sizes -= {0, self._pickers, MAX_CREW + 1}
-        other_crews = [
-            (self._tested(self._today, size), self._tested(best_at(size).practice, size)) for size in sorted(sizes)
-        ]
-        chosen = [
-            self._today,
-            full_carts(self._promise),
-            best.practice,
-            software.practice,
-            best_of(others).practice,
-            agent,
-        ]
-        today, with_full_carts, as_best, with_software, *computed = self._each(self._tested, chosen, 10)
-        promise = self._promise.given(today.trial)
-        verdict = self._verdict(promise, today, as_best, best.keeps_the_promise)
-        if verdict == "keep" or best.practice is self._today or _is_no_help(promise, as_best, today, verdict):
-            as_best = today
-        days, is_too_late = self._test_days(self._pickers), not promise.is_kept_by(today.trial)
-        shown = int(np.argsort([len(day.orders) for day in self._later])[len(self._later) // 2])
-        if is_too_late:
-            shown = int(np.argmax([promise.is_late(orders).sum() for orders in days.trial(self._today).orders]))
-        return Advice(
-            settings=self._settings,
-            earlier=self._earlier,
-            later=self._later,
-            days_left_out=self._left_out,
-            promise=promise,
+        software = best_of(self._each(self._tuning(self._scenario, _SOFTWARE_ORDERS).score, candidates, 20))
+        chosen = [best.practice, software.practice, best_of(others).practice, self._best_agent(tuning)]
+        as_best, with_software, *computed = self._each(lambda practice: self._tested(practice, ""), chosen, 5)
+        verdict = self._verdict(advice.promise, advice.today, as_best, best.keeps_the_promise)
+        if verdict == "keep" or _is_no_help(advice.promise, as_best, advice.today, verdict):
+            as_best = advice.today
+        return replace(
+            advice,
             verdict=verdict,
-            today=today,
-            full_carts=with_full_carts,
             best=as_best,
             software=with_software,
-            computed=dict(zip(("rule", "agent"), computed, strict=True)),
-            front=[self._tested(score.practice) for score in front_of(plain)],
-            other_crews=other_crews,
-            smallest_crew=fewest,
-            smallest_crew_with_software=fewest_with_software,
-            hours_of_all_days={
-                "today": self._hours_a_day(self._today),
-                "full_carts": self._hours_a_day(with_full_carts.practice),
-            },
-            day_shown=self._later[shown],
-            shows_the_worst_day=is_too_late,
-            played=self._each(lambda one: days.played(one.practice, shown), [today, as_best, with_software], 5),
+            computed=list(zip(("rule", "agent"), computed, strict=True)),
+            front=[self._tested(score.practice, "") for score in front_of(plain)],
         )
+
+    def _with_crews(self, advice: Advice) -> Advice:
+        """A crew is enough only if it is on every weekday."""
+        weekdays = by_weekday(self._shifts)
+        practices = dict(zip(WAYS, (one.practice for one in (advice.today, advice.best, advice.software)), strict=True))
+        pairs = list(product(weekdays, dict.fromkeys(practices.values())))
+        sized = self._each(lambda pair: self._sized(weekdays[pair[0]], pair[1], advice), pairs, 25)
+        found, by_name = dict(zip(pairs, sized, strict=True)), {}
+        for name, shifts in weekdays.items():
+            trials = {way: found[name, one][0] for way, one in practices.items()}
+            fewest = {way: found[name, one][1] for way, one in practices.items()}
+            if fewest["rule"] and not (fewest["software"] and fewest["software"] <= fewest["rule"]):
+                fewest["software"] = fewest["rule"]  # Software can always follow the plain rule.
+            by_name[name] = Weekday(shifts, crew_size(replace(self._scenario, instances=shifts)), trials, fewest)
+
+        def enough(way: str) -> Tested | None:
+            sizes = [day.fewest[way] or 0 for day in by_name.values()]
+            own = all(found[name, practices[way]][1] == day.fewest[way] for name, day in by_name.items())
+            return self._tested(practices[way if own else "rule"], f"pickers={max(sizes)}") if all(sizes) else None
+
+        sizes = [size for size in (advice.today.pickers - 1, advice.today.pickers + 1) if 1 <= size <= MAX_CREW]
+        return replace(
+            advice,
+            weekdays=list(by_name.items()),
+            smallest_crew=enough("rule"),
+            smallest_crew_with_software=enough("software"),
+            other_crews=[
+                (
+                    self._tested(practices["today"], f"pickers={size}"),
+                    self._tested(practices["rule"], f"pickers={size}"),
+                )
+                for size in sizes
+            ],
+        )
+
+    def _sized(self, shifts: Sequence[Instance], practice: Practice, advice: Advice) -> tuple[Trial, int | None]:
+        """These shifts with their own crew, and the smallest crew that would keep the promise on them."""
+        scenario = replace(self._scenario, instances=shifts)
+        present = crew_size(scenario)
+
+        @cache
+        def trial(size: int) -> Trial:
+            return self._as_logged(shifts, Purpose.TEST, size).trial(practice)
+
+        def will_do(size: int) -> bool:
+            on_duty = np.mean([seconds_on_duty(day, size) for day in with_crew_of(scenario, size).instances])
+            # A hopeless crew would be slow to play, since its queue grows all day.
+            if size < present and on_duty + size * _HOUR < _LEAST_SHARE_OF_PICKING * trial(present).picking.mean():
+                return False
+            return advice.promise.is_kept_by(trial(size)) and finishes(trial(size), advice.today.trial)
+
+        return trial(present), smallest_crew(will_do, present)
+
+    def _with_changes(self, advice: Advice, guessed: Sequence[str]) -> Advice:
+        """Those that were asked for, two that often matter, and other values for the guesses."""
+        picker, practices = (
+            advice.day_shown.picker,
+            [one.practice for one in (advice.today, advice.best, advice.software)],
+        )
+        changes = [*self._settings.what_if, larger_carts(picker), BUSIER]
+        self._each(lambda pair: self._tested(*pair), product(dict.fromkeys(practices), dict.fromkeys(changes)), 15)
+        *asked, carts, busier = (WhatIf(one, *(self._tested(way, one) for way in practices)) for one in changes)
+        advice = replace(advice, what_ifs=asked, with_larger_carts=carts, when_busier=busier)
+        if not (advice.savings and guessed):
+            return advice
+        largest = advice.savings[0].tested
+
+        def hours_with(guess: str) -> float:
+            tested = self._tested(largest.practice, ",".join(filter(None, (largest.change, guess))))
+            return hours_saved(tested, self._tested(advice.baseline.practice, guess)).mean
+
+        return replace(advice, hours_with_other_guesses=self._each(hours_with, other_guesses(picker, guessed), 0))
 
     def _each(self, work: Callable[[Item], Outcome], items: Iterable[Item], percent: float) -> list[Outcome]:
         """On all cores. It is so many per cent of the whole study."""
@@ -244,7 +304,7 @@ class _Study:
 
     def _advance(self, percent: float) -> None:
         self._percent += percent
-        self._show(round(self._percent), 100)
+        self._show(min(round(self._percent), 99), 100)
 
     def _tuning(self, scenario: Scenario, orders: float, with_resampled: bool = True) -> Tuning:
         today = replace(self._today, batching=scenario.batching)
@@ -257,11 +317,11 @@ class _Study:
             batching = scenario.batching if scenario.batching in NEXT_FIT_BATCHINGS else "vnd"
             scenario = replace(scenario, batching=batching, routing="s_shape")
         screening = self._tuning(scenario, _SCREENING_ORDERS / self._thrift, with_resampled=False)
-        screened = self._each(screening.score, rule_practices(scenario, tuning.promise), 20)
+        screened = self._each(screening.score, rule_practices(scenario, tuning.promise), 8)
         plain = shortlist([score for score in screened if score.practice.plain_rule], _SHORTLIST)
-        others = shortlist([score for score in screened if not score.practice.plain_rule], _SHORTLIST_FOR_CREWS)
+        others = shortlist([score for score in screened if not score.practice.plain_rule], _SHORTLIST_OF_OTHERS)
         kept = [one if one.batching == "due" else replace(one, batching=today.batching) for one in (*plain, *others)]
-        scores = self._each(tuning.score, [today, *kept], 10)
+        scores = self._each(tuning.score, [today, *kept], 7)
         return scores[: 1 + len(plain)], scores[1 + len(plain) :]
 
     def _best_agent(self, tuning: Tuning) -> Practice:
@@ -271,45 +331,19 @@ class _Study:
             self._each(lambda aim: tuning.score(agent_practice(days, aim[0], aim[1], seed)), aims, 10)
         ).practice
 
-    def _by_crew(self, present: Score, tuning: Tuning, practices: Sequence[Practice]) -> Callable[[int], Score]:
-        """The best of `practices` for a crew of any size."""
+    def _as_logged(self, shifts: Sequence[Instance], purpose: Purpose, pickers: int | None = None) -> Days:
+        scenario = replace(self._scenario, instances=shifts)
+        return Days(with_crew_of(scenario, pickers) if pickers else scenario, len(shifts), purpose, self._settings.seed)
 
-        @cache
-        def best_at(size: int) -> Score:
-            if size == self._pickers:
-                return present
-            return best_of(self._each(tuning.on(with_crew_of(self._scenario, size)).score, practices, 0))
+    def _test_days_with(self, change: str) -> tuple[Days, int]:
+        """And the size of their crew."""
+        scenario, seed = replace(self._scenario, instances=self._later), self._settings.seed
+        scenario = changed(scenario, change_in(change), seed) if change else scenario
+        return Days(scenario, len(self._later), Purpose.TEST, seed), crew_size(scenario)
 
-        return best_at
-
-    def _fewest(self, best_at: Callable[[int], Score]) -> Tested | None:
-        """The smallest crew that keeps the promise on the earlier days, with its best practice."""
-        least_work = _LEAST_SHARE_OF_PICKING * best_at(self._pickers).picking
-
-        def will_do(size: int) -> bool:
-            days = with_crew_of(self._scenario, size).instances
-            with_overtime = np.mean([seconds_on_duty(day, size) for day in days]) + size * _HOUR
-            # A hopeless crew would be slow to play, since its queue grows all day.
-            return (size >= self._pickers or with_overtime >= least_work) and best_at(size).keeps_the_promise
-
-        size = smallest_crew(will_do, self._pickers)
-        self._advance(5)
-        return None if size is None else self._tested(best_at(size).practice, size)
-
-    def _test_days_for(self, size: int) -> Days:
-        scenario = with_crew_of(replace(self._scenario, instances=self._later), size)
-        return Days(scenario, len(self._later), Purpose.TEST, self._settings.seed)
-
-    def _tested(self, practice: Practice, size: int | None = None) -> Tested:
-        size = size or self._pickers
-        trial = self._test_days(size).trial(practice)
-        return Tested(practice, size, trial.joined([day_of(shift) for shift in self._later]))
-
-    def _hours_a_day(self, practice: Practice) -> float:
-        """Over all the days, earlier and later."""
-        shifts = list({shift.name: shift for shift in (*self._earlier, *self._later)}.values())
-        days = Days(replace(self._scenario, instances=shifts), len(shifts), Purpose.TEST, self._settings.seed)
-        return float(days.trial(practice).picking.sum()) / len(by_day(shifts)) / 3600
+    def _test(self, practice: Practice, change: str) -> Tested:
+        days, pickers = self._test_days(change)
+        return Tested(practice, pickers, days.trial(practice).joined(list(map(day_of, self._later))), change)
 
     def _verdict(self, promise: Promise, today: Tested, best: Tested, was_feasible: bool) -> str:
         is_worthwhile = share_saved(best, today) >= SMALLEST_WORTHWHILE_SAVING

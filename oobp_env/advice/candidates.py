@@ -1,21 +1,22 @@
 """The ways of working that are tried: which they are, how they score on a log's earlier days, and which is best."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
+from oobp_env.advice.days import by_weekday
 from oobp_env.advice.trials import Days, Practice, Promise, Trial
 from oobp_env.agents.mdp import fit_table
 from oobp_env.agents.tuning import variants
 from oobp_env.baselines.rules import Rule
 from oobp_env.generator.seeds import Purpose
 from oobp_env.policies.lookup import policy_for
-from oobp_env.problem.choices import SELECTIONS_WITHOUT_DUE_TIMES
+from oobp_env.problem.choices import SELECTIONS, SELECTIONS_WITHOUT_DUE_TIMES
 from oobp_env.problem.results import CREW, DUE_TIMES, Objective
 from oobp_env.scenario.scenario import Scenario
+from oobp_env.storage.users_code import UsersCode
 
 _ROUND_MINUTES = np.array(
     [1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 35, 40, 45, 50, 60, 75, 90, 120, 150, 180, 240, 360]
@@ -72,6 +73,15 @@ def rule_practices(scenario: Scenario, promise: Promise) -> list[Practice]:
     ]
     batchings = dict.fromkeys([scenario.batching, *(["due"] if promise.has_due_times else [])])
     return [Practice(str(rule), rule, *how) for rule, *how in product(rules, _selections(promise), batchings)]
+
+
+def practices_to_match(promise: Promise, selection: str | None, batching: str | UsersCode | None) -> list[Practice]:
+    """The simple ways in which a warehouse may work today, as far as the user has not said."""
+    batchings = [batching] if batching else ["due", "fcfs"] if promise.has_due_times else ["fcfs"]
+    selections = [selection] if selection else SELECTIONS[::-1] if promise.has_due_times else _selections(promise)
+    every_rule = rule_practices(Scenario(), replace(promise, limit=None, has_due_times=False))
+    rules = {one.label: one.policy for one in every_rule if one.plain_rule}
+    return [Practice(label, rules[label], first, how) for label, first, how in product(rules, selections, batchings)]
 
 
 def agent_aims(scenario: Scenario, promise: Promise) -> list[tuple[Objective, str]]:
@@ -156,6 +166,8 @@ class Tuning:
     ) -> None:
         self._count, self._seed = max(round(orders / scenario.mean_orders), _FEWEST_DAYS), seed
         self._forms = self._forms_of(scenario, promise)[: 1 + with_resampled]
+        weekdays = by_weekday(scenario.instances)
+        self._peak = max(weekdays, key=lambda name: np.mean([len(shift.orders) for shift in weekdays[name]]))
         trials = [days.trial(today) for days in self._forms]
         self._yardsticks = [(promise.given(trial), trial) for trial in trials]
 
@@ -165,12 +177,6 @@ class Tuning:
             Days(resampled(scenario, promise), self._count, Purpose.VALIDATION, self._seed),
         ]
 
-    def on(self, scenario: Scenario) -> "Tuning":
-        """With another crew, but the same promise."""
-        other = copy.copy(self)
-        other._forms = self._forms_of(scenario, self.promise)[: len(self._forms)]
-        return other
-
     @property
     def promise(self) -> Promise:
         return self._yardsticks[0][0]
@@ -179,7 +185,7 @@ class Tuning:
         trials = [days.trial(practice) for days in self._forms]
         judged = [(promise, today, trial) for (promise, today), trial in zip(self._yardsticks, trials, strict=True)]
         is_done = all(finishes(trial, today) for _, today, trial in judged)
-        keeps = is_done and all(_keeps(*one) for one in judged)
+        keeps = is_done and all(_keeps(*one, self._peak) for one in judged)
         return Score(
             practice,
             picking=float(trials[-1].picking.mean()),
@@ -192,11 +198,16 @@ class Tuning:
         )
 
 
-def _keeps(promise: Promise, today: Trial, trial: Trial) -> bool:
-    """The night's orders may be done later than today, but by no more than any order may take."""
+def _keeps(promise: Promise, today: Trial, trial: Trial, peak: str) -> bool:
+    """On the busiest weekday too, unless today does worse there.
+
+    The night's orders may be done later than today, but by no more than any order may take.
+    """
     done, done_today = promise.night_orders_done(trial), promise.night_orders_done(today)
     neglects_the_night = done and done_today and promise.limit and done > done_today + promise.limit
-    return promise.is_kept_by(trial) and not neglects_the_night
+    late, late_today = (promise.late_share(one.on(peak)) for one in (trial, today))
+    neglects_the_peak = promise.is_stated and late > max(promise.allowed, late_today)
+    return promise.is_kept_by(trial) and not (neglects_the_night or neglects_the_peak)
 
 
 def _stricter(promise: Promise) -> Promise:

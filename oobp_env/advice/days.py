@@ -7,12 +7,14 @@ from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from datetime import date
 from statistics import median
 
 from oobp_env.problem.limits import MAX_CREW
 from oobp_env.problem.model import CrewMember, Instance
 from oobp_env.scenario.scenario import Scenario
 
+WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 FEWEST_TEST_DAYS = 3
 _SMALLEST_USUAL_SHARE = 0.1
 _MOST_TIMES_THE_CREW = 8
@@ -26,6 +28,19 @@ def hour_of(shift: Instance) -> str:
     return shift.name.partition("_")[2]
 
 
+def weekday_of(shift: Instance) -> str:
+    """One of `WEEKDAYS`. It is empty if the log has no dates."""
+    try:
+        return WEEKDAYS[date.fromisoformat(day_of(shift)).weekday()]
+    except ValueError:
+        return ""
+
+
+def by_weekday(shifts: Sequence[Instance]) -> dict[str, list[Instance]]:
+    days = {name: [shift for shift in shifts if weekday_of(shift) == name] for name in (*WEEKDAYS, "")}
+    return {name: own for name, own in days.items() if own}
+
+
 def by_day(shifts: Sequence[Instance]) -> dict[str, list[Instance]]:
     days = defaultdict(list)
     for shift in shifts:
@@ -33,12 +48,15 @@ def by_day(shifts: Sequence[Instance]) -> dict[str, list[Instance]]:
     return dict(days)
 
 
-def working_days(shifts: Sequence[Instance]) -> tuple[list[list[Instance]], list[str]]:
-    """The usual days, and the names of those that are nearly empty or hold only orders left from the night before."""
+def working_days(
+    shifts: Sequence[Instance], is_scanned: Callable[[Instance], bool]
+) -> tuple[list[list[Instance]], list[str]]:
+    """The usual days, and the names of those that are nearly empty, lack scans, or hold only the night's orders."""
     days = by_day(shifts)
     counts = {name: sum(len(shift.orders) for shift in day) for name, day in days.items()}
     fewest = _SMALLEST_USUAL_SHARE * median(counts.values())
     usual = [name for name, day in days.items() if counts[name] >= fewest and _has_new_orders(day)]
+    usual = [name for name in usual if all(map(is_scanned, days[name]))]
     if not usual:
         return list(days.values()), []
     return [days[name] for name in usual], [name for name in days if name not in usual]
@@ -57,16 +75,19 @@ def split_days(days: Sequence[Sequence[Instance]]) -> tuple[list[Instance], list
     test_days = max(len(days) // 3, min(FEWEST_TEST_DAYS, len(days) - 2), 1)
     earlier = [shift for day in days[:-test_days] or days for shift in day]
     later = [shift for day in days[-test_days:] for shift in day]
-    # As in an import: with due times or a crew, orders that wait at the start are no part of the rate.
-    has_backlogs = any(shift.has_due_times or shift.crew for shift in earlier)
 
     def with_earlier_rate(shift: Instance) -> Instance:
         alike = [other for other in earlier if hour_of(other) == hour_of(shift)] or earlier
-        orders = sum(order.arrival > 0 or not has_backlogs for other in alike for order in other.orders) or 1
-        seconds = sum(other.horizon for other in alike)
-        return replace(shift, arrival_rate=orders / seconds)
+        return replace(shift, arrival_rate=rate_of(alike))
 
     return [with_earlier_rate(shift) for shift in earlier], [with_earlier_rate(shift) for shift in later]
+
+
+def rate_of(shifts: Sequence[Instance]) -> float:
+    """As in an import: with due times or a crew, orders that wait at the start are no part of it."""
+    has_backlogs = any(shift.has_due_times or shift.crew for shift in shifts)
+    orders = sum(order.arrival > 0 or not has_backlogs for shift in shifts for order in shift.orders) or 1
+    return orders / sum(shift.horizon for shift in shifts)
 
 
 # More or fewer pickers
@@ -80,13 +101,15 @@ def crew_size(scenario: Scenario) -> int:
 def with_crew_of(scenario: Scenario, size: int) -> Scenario:
     """Every shift gains or loses as many pickers as the largest does, but keeps one."""
     change = size - crew_size(scenario)
-    days = [replace(day, crew=_changed(day.crew, change)) if day.crew else day for day in scenario.instances]
+    days = [
+        replace(day, crew=day.crew and crew_resized(day.crew, len(day.crew) + change)) for day in scenario.instances
+    ]
     return replace(scenario, instances=days, pickers=size)
 
 
-def _changed(crew: Sequence[CrewMember], change: int) -> list[CrewMember]:
+def crew_resized(crew: Sequence[CrewMember], size: int) -> list[CrewMember]:
     """Groups with the same hours keep their shares as well as can be. Of two alike, the one who works less goes."""
-    original, members = Counter(crew), list(crew)
+    original, members, change = Counter(crew), list(crew), size - len(crew)
     for _ in range(min(-change, len(crew) - 1)):
         counts = Counter(members)
         members.remove(max(counts, key=lambda one: ((counts[one] - 0.5) / original[one], -_seconds_of(one))))

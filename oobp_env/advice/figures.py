@@ -1,22 +1,19 @@
-"""The advice's figures. They are narrow, so that their words can be read on a phone."""
+"""One day of the advice in pictures. They are narrow, so that their words can be read on a phone."""
 
 from collections.abc import Mapping
 from datetime import time
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from oobp_env.advice.analysis import Advice, Tested
-from oobp_env.advice.days import hour_of
+from oobp_env.advice.findings import Advice
 from oobp_env.advice.trials import fates_in
 from oobp_env.advice.wording import clock
-from oobp_env.generator.source import fit_arrival_profile
 from oobp_env.problem.wording import counted
 from oobp_env.protocol.simulation import Simulation
 from oobp_env.protocol.state import State
-from oobp_env.rendering.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, new_figure
+from oobp_env.rendering.plotting import new_figure
 from oobp_env.rendering.timeline import draw_episode
 
 _WIDTH = 4.8
@@ -52,37 +49,3 @@ def _show_the_clock(axes: Axes, start: time | None) -> None:
     axes.set_xlabel("" if start else "hours from the first order")
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10)))
     axes.xaxis.set_major_formatter(lambda hours, _: clock(3600 * hours, start))
-
-
-def trade_off_curve(advice: Advice) -> Figure:
-    def point(tested: Tested) -> tuple[float, float]:
-        return 100 * advice.promise.late_share(tested.trial), tested.trial.picking.mean() / 3600
-
-    figure = new_figure(_WIDTH, 4.0)
-    axes = figure.subplots()
-    axes.plot(*np.array([point(tested) for tested in advice.front]).T, ".", color=BLUE, label="simple rules")
-    axes.plot(*point(advice.today), "s", color=GREY, markersize=10, label="today")
-    axes.plot(*point(advice.full_carts), "^", color=PURPLE, markersize=11, label="full carts")
-    if advice.best is not advice.today:
-        axes.plot(*point(advice.best), "*", color=GREEN, markersize=14, markeredgecolor="white", label="the rule")
-    axes.plot(*point(advice.software), "D", color=ORANGE, label="software")
-    axes.axvline(100 * advice.promise.allowed, color=RED, linestyle="--", label="most allowed")
-    axes.set(xlabel="orders late, %", ylabel="picking hours a day")
-    axes.margins(0.08)
-    axes.grid(alpha=0.25)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    return figure
-
-
-def arrival_profile(advice: Advice, start: time | None) -> Figure:
-    """Of the shifts that start as the day shown does, without the orders that wait at the start."""
-    shifts = [shift for shift in advice.earlier if hour_of(shift) == hour_of(advice.day_shown)] or advice.earlier
-    hours, has_night_orders = shifts[0].horizon / 3600, advice.promise.has_night_orders
-    orders = sum(order.arrival > 0 or not has_night_orders for shift in shifts for order in shift.orders)
-    rates = np.array(fit_arrival_profile(shifts, without_backlog=has_night_orders)) * orders / len(shifts) / hours
-    figure = new_figure(_WIDTH, 2.2)
-    axes = figure.subplots()
-    axes.stairs(rates, np.linspace(0, hours, len(rates) + 1), fill=True, color=BLUE, alpha=0.6)
-    axes.set(ylabel="orders an hour", xlim=(0, hours))
-    _show_the_clock(axes, start)
-    return figure

@@ -3,129 +3,143 @@
 import math
 import shlex
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+import pandas as pd
 from matplotlib.figure import Figure
 
-from oobp_env.advice.analysis import MOST_TRUSTED_ERROR, Advice, Tested, hours_saved
 from oobp_env.advice.answer import Answer
-from oobp_env.advice.days import by_day, day_of, hour_of
-from oobp_env.advice.figures import arrival_profile, one_day, trade_off_curve
-from oobp_env.advice.settings import FILE, FORMAT, VERSION
-from oobp_env.advice.wording import FILLING, how_software_works, in_words
+from oobp_env.advice.candidates import finishes
+from oobp_env.advice.days import by_day, by_weekday, day_of, hour_of, rate_of
+from oobp_env.advice.figures import one_day
+from oobp_env.advice.findings import MOST_TRUSTED_ERROR, WAYS, Advice, Tested, WhatIf, hours_saved
+from oobp_env.advice.measured import Measured
+from oobp_env.advice.settings import FILE, FORMAT, READING, VERSION
+from oobp_env.advice.wording import change_in_words, clock, how_software_works, in_words, name_of_weekday
 from oobp_env.agents.store import save_agent
 from oobp_env.agents.table import TableAgent
 from oobp_env.evaluation.statistics import Interval, mean_interval
 from oobp_env.generator.source import fit_arrival_profile
+from oobp_env.instances.json_format import as_json
 from oobp_env.logs.importing import EXCEPTIONS_FILE, ImportedLog
-from oobp_env.problem.model import crew_as_json
+from oobp_env.problem.model import Instance, crew_as_json
 from oobp_env.problem.settings import flag_of
-from oobp_env.problem.wording import counted
 from oobp_env.rendering.plotting import as_data_url, write_page
 from oobp_env.storage.files import write_json
 from oobp_env.storage.folders import publishing
 
-_ROWS = {
-    "picking_hours": "picking, hours",
-    "late_percent": "orders late, %",
-    "overtime_hours": "overtime, hours",
-    "mean_minutes": "minutes until picked, on average",
-    "p95_minutes": "… for 19 in 20 orders",
-    "worst_minutes": "… for the day's slowest",
-}
+_MOST_DUE_TIMES, _LEAST_SHARE_OF_A_DUE_TIME = 6, 0.05
+Table = list[list[str]]
+"""Its first row is the header."""
 
 
 class Report:
-    def __init__(self, advice: Advice, log: ImportedLog) -> None:
+    def __init__(self, advice: Advice, log: ImportedLog, guessed: list[str]) -> None:
         self._advice, self._log = advice, log
-        self.answer = Answer(advice, log)
+        self.answer = Answer(advice, log, guessed)
+        self._ways = {"today": "today" if advice.knows_today else "never waiting"}
+        self._ways |= {"rule": "the rule"} if advice.best is not advice.today else {}
+        self._ways |= {"software": "software"} if advice.software is not advice.best else {}
 
     @property
-    def _compared(self) -> dict[str, Tested]:
-        advice = self._advice
-        rule = {} if advice.best is advice.today else {"the rule": advice.best}
-        return {"today": advice.today, "full carts": advice.full_carts, **rule, "software": advice.software}
-
-    @property
-    def tables(self) -> dict[str, list[list[str]]]:
-        """The tables by title. The first row of each is its header."""
-        advice = self._advice
-        means = [advice.promise.by_day(tested.trial).mean() for tested in self._compared.values()]
-        rows = {key: name for key, name in _ROWS.items() if key != "late_percent" or advice.shows_lateness}
-        comparison = [[name, *(f"{own[key]:.1f}" for own in means)] for key, name in rows.items()]
-        crews = []
-        for as_today, chosen in sorted(
-            [(advice.today, advice.best), *advice.other_crews], key=lambda pair: pair[0].pickers
-        ):
-            crews.append(self._row(f"{chosen.pickers}, today's way", as_today))
-            if chosen.practice is not as_today.practice:
-                crews.append(self._row(f"{chosen.pickers}, best rule", chosen))
-        with_software = advice.smallest_crew_with_software
-        if with_software and with_software is not advice.smallest_crew:
-            crews.append(self._row(f"{with_software.pickers}, software", with_software))
-        others = {f"best computed {kind}": tested for kind, tested in advice.computed.items()}
-        details = [
-            [name, _as_typed(tested), hours_saved(tested, advice.today).text("z.1f"), self._late(tested)]
-            for name, tested in (self._compared | others).items()
-        ]
-        return {
-            "An average test day": [["", *self._compared], *comparison],
-            "Other crews": [["pickers", "picking, hours", "orders late, %", "overtime, hours", "meets target"], *crews],
-            "For the analyst": [["", "policy, batching, selection", "hours saved [95% interval]", "late, %"], *details],
-        }
-
-    def _late(self, tested: Tested) -> str:
-        return f"{100 * self._advice.promise.late_share(tested.trial):.1f}" if self._advice.shows_lateness else "–"
-
-    def _row(self, name: str, tested: Tested) -> list[str]:
-        picking, overtime = (
-            f"{seconds.mean() / 3600:.1f}" for seconds in (tested.trial.picking, tested.trial.overtime)
+    def tables(self) -> dict[str, Table]:
+        """By title. There are none if the model does not fit."""
+        if self._advice.misfit:
+            return {}
+        lateness = self._lateness() if self._advice.shows_lateness else []
+        late = (
+            {"Where orders are late": lateness} if any(float(cell) for row in lateness[1:] for cell in row[1:]) else {}
         )
-        return [name, picking, self._late(tested), overtime, "yes" if self._advice.keeps_the_promise(tested) else "no"]
+        return {"The choices": self._choices(), "What if": self._what_ifs(), "Pickers needed": self._crews(), **late}
+
+    def _choices(self) -> Table:
+        advice = self._advice
+        named = {self._ways["today"]: advice.today, "full carts": advice.full_carts}
+        named |= {name: {"rule": advice.best}.get(way, advice.software) for way, name in list(self._ways.items())[1:]}
+        columns = {"picking_hours": "picking hours", "late_percent": "late, %", "overtime_hours": "overtime hours"}
+        columns = {key: name for key, name in columns.items() if key != "late_percent" or advice.shows_lateness}
+        means = {name: advice.promise.by_day(tested.trial).mean() for name, tested in named.items()}
+        rows = [
+            [name, *(f"{own[key]:.1f}" for key in columns), f"{own['mean_minutes']:.0f}"] for name, own in means.items()
+        ]
+        return [["a day with", *columns.values(), "minutes an order"], *rows]
+
+    def _what_ifs(self) -> Table:
+        advice = self._advice
+        as_it_is = WhatIf("", advice.today, advice.best, advice.software)
+        tried = {
+            one.change: one for one in (as_it_is, *advice.what_ifs, advice.with_larger_carts, advice.when_busier) if one
+        }
+        rows = [
+            [change_in_words(one.change), *(self._cell(getattr(one, way)) for way in self._ways)]
+            for one in tried.values()
+        ]
+        return [["", *self._ways.values()], *rows]
+
+    def _cell(self, tested: Tested) -> str:
+        advice = self._advice
+        late = f", {advice.promise.late_share(tested.trial):.1%}\N{NO-BREAK SPACE}late" if advice.shows_lateness else ""
+        unfinished = "" if finishes(tested.trial, advice.today.trial) else ", unfinished"
+        return f"{tested.trial.picking.mean() / 3600:.1f}\N{NO-BREAK SPACE}h{late}{unfinished}"
+
+    def _crews(self) -> Table:
+        rows = [
+            [name_of_weekday(name), str(day.pickers), *(str(day.fewest[way] or "none will do") for way in self._ways)]
+            for name, day in self._advice.weekdays
+        ]
+        return [["", "you have", *self._ways.values()], *rows]
+
+    def _lateness(self) -> Table:
+        """Orders a day, by weekday and by due time."""
+        advice, frames = self._advice, []
+        for name, day in advice.weekdays:
+            columns = {label: day.trials[way].orders for way, label in self._ways.items()}
+            if advice.measured:
+                columns = {"really": [advice.measured.fates_in(shift) for shift in day.shifts], **columns}
+            for label, days in columns.items():
+                for shift, orders in zip(day.shifts, days, strict=True):
+                    start = self._log.starts.get(shift.name)
+                    due = [clock(one, start) if one < math.inf else "" for one in orders["due"]]
+                    cells = {"late": advice.promise.is_late(orders), "due": due, "day": day_of(shift)}
+                    frames.append(pd.DataFrame(cells).assign(column=label, weekday=name_of_weekday(name)))
+        orders = pd.concat(frames)
+        shares = orders["due"].value_counts(normalize=True).drop("", errors="ignore")[:_MOST_DUE_TIMES]
+        common = sorted(shares.index[shares >= _LEAST_SHARE_OF_A_DUE_TIME])
+        groups = [(str(name), own, own["day"].nunique()) for name, own in orders.groupby("weekday", sort=False)]
+        groups += [(f"due {due}", orders[orders["due"] == due], orders["day"].nunique()) for due in common]
+        if common and len(others := orders[~orders["due"].isin(common)]):
+            groups.append(("due at other times", others, orders["day"].nunique()))
+        labels = list(orders["column"].unique())
+        rows = [
+            [name, *(f"{own['late'][own['column'] == one].sum() / days:.1f}" for one in labels)]
+            for name, own, days in groups
+        ]
+        return [["late orders a day", *labels], *rows]
 
     @property
     def remarks(self) -> list[str]:
-        """How the answer was reached."""
+        """For the analyst."""
         advice = self._advice
-        earlier, later = list(by_day(advice.earlier)), list(by_day(advice.later))
-        tuned, tested = (f"{counted(len(days), 'day')} ({days[0]} to {days[-1]})" for days in (earlier, later))
-        days_used = f"The rule, the software and the crew were chosen on {tuned}, and on made-up days like them."
-        days_used += f" The figures are from {'the same day' if earlier == later else f'another {tested}'}."
+        named = {"Today": advice.today, "The rule": advice.best, "The software": advice.software}
+        typed = " ".join(f"{name} is {_as_typed(tested)}." for name, tested in named.items())
         return [
-            days_used,
-            "The best way of working keeps orders on time, lets the crew finish, and has the least picking time and "
-            "overtime. Once the shift has ended, carts go at once.",
-            "With more pickers and no waiting, carts leave emptier, so picking takes more hours.",
-            f"Full carts means that orders fill carts {FILLING[advice.full_carts.practice.batching]}, and that a cart "
-            "leaves once it is full or an order has waited 45 minutes.",
-        ]
-
-    @property
-    def technical_remarks(self) -> list[str]:
-        advice = self._advice
-        return [
-            f"Tours are walked by the router {advice.settings.routing}.",
-            "To replay the software's figure, import the log with the same flags, and give the test days to: "
+            f"{typed} Tours are walked by the router {advice.routing}.",
+            "To replay the software's figure, import the log with the same flags and times, and give the test days to: "
             f"oobp evaluate --instances DAYS {shlex.join(_replay_flags(advice))}",
-        ]
+        ][: 1 if advice.misfit else 2]
 
     def save(self, folder: Path) -> None:
         with publishing(folder, stale=[EXCEPTIONS_FILE]) as new:
             self._write(new)
 
     def _write(self, folder: Path) -> None:
-        advice, agent = self._advice, self._advice.computed["agent"].practice.policy
-        assert isinstance(agent, TableAgent)
-        save_agent(agent, folder / "agent")
+        advice = self._advice
+        if agent := dict(advice.computed).get("agent"):
+            save_agent(cast(TableAgent, agent.practice.policy), folder / "agent")
         self._log.save_exceptions(folder)
-        write_json(folder / FILE, _as_json(advice, self._log, self.answer, [*self.remarks, *self.technical_remarks]))
+        write_json(folder / FILE, _as_json(advice, self._log, self.answer, self.remarks))
         start = self._log.starts.get(advice.day_shown.name)
-        shown = {
-            "Today's way": True,
-            "With the rule": advice.best is not advice.today,
-            "With software": advice.software_helps,
-        }
-        played = {title: one for (title, is_shown), one in zip(shown.items(), advice.played, strict=True) if is_shown}
+        played = {name.capitalize(): advice.played[WAYS.index(way)] for way, name in self._ways.items()}
         write_page(
             folder / "report.html",
             "advice.html",
@@ -133,13 +147,10 @@ class Report:
             answer=self.answer,
             log=self._log,
             day=day_of(advice.day_shown) + (f", from {start:%H:%M}" if start and advice.has_several_shifts else ""),
-            is_the_worst_day=advice.shows_the_worst_day,
+            test_days=len(by_day(advice.later)),
             has_trucks=bool(advice.day_shown.departures),
             has_crew=bool(advice.day_shown.crew),
             pictures={title: _picture(figure) for title, figure in one_day(played, advice, start).items()},
-            crew_rules={chosen.pickers: in_words(chosen.practice) for _, chosen in advice.other_crews},
-            curve=_picture(trade_off_curve(advice)) if advice.shows_lateness else None,
-            profile=_picture(arrival_profile(advice, start)),
         )
 
 
@@ -160,18 +171,34 @@ def _as_json(advice: Advice, log: ImportedLog, answer: Answer, remarks: list[str
     if not practice.plain_rule or practice.batching not in ("due", advice.today.practice.batching):
         rule = f" {in_words(practice)}" if practice.plain_rule else ""
         software["sentence"] = f"Let software plan the carts. {how_software_works(practice)}{rule}"
-    error = advice.simulation_error
+    error, fit = advice.simulation_error, advice.measured and advice.measured.fit
+
+    def what_if(one: WhatIf) -> dict[str, Any]:
+        ways = {"today": one.today, "recommended": one.rule, "best_with_software": one.software}
+        return {"change": one.change} | {name: described(tested) for name, tested in ways.items()}
+
     return {
         "format": FORMAT,
         "version": VERSION,
         "verdict": advice.verdict,
-        "advice": [" ".join(answer.headline), *(" ".join(part.sentences) for part in answer.parts)],
+        "advice": [
+            " ".join(answer.headline).strip(),
+            *(" ".join(part.sentences) for part in (*answer.parts, *answer.instructions)),
+        ],
+        "claim": {
+            "kind": advice.savings[0].kind,
+            "against": "today" if advice.knows_today else "full_carts",
+            "hours_a_day": answer.hours_claimed,
+            "money_a_year": answer.money_claimed or None,
+        }
+        if answer.hours_claimed
+        else None,
         "cautions": answer.cautions,
         "remarks": [*answer.assumptions, *remarks],
         "limit_seconds": advice.promise.limit,
         "on_time": advice.promise.on_time,
         "batching": str(advice.today.practice.batching),
-        "routing": str(advice.settings.routing),
+        "routing": str(advice.routing),
         "tuning_days": list(by_day(advice.earlier)),
         "test_days": list(by_day(advice.later)),
         "days_left_out": advice.days_left_out,
@@ -192,12 +219,28 @@ def _as_json(advice: Advice, log: ImportedLog, answer: Answer, remarks: list[str
             "error": error,
             "is_trusted": abs(error) <= MOST_TRUSTED_ERROR,
         },
-        "computed": {kind: described(tested) for kind, tested in advice.computed.items()},
+        "computed": {kind: described(tested) for kind, tested in advice.computed},
         "trade_off": [described(tested) for tested in advice.front],
         "other_crews": [
             {"today": described(today), "recommended": described(best)} for today, best in advice.other_crews
         ],
         "log": log.as_json(),
+        "fitted": fit and {name: one and _interval(one) for name, one in fit.times.items()},
+        "measured": advice.measured and _measured(advice, advice.measured, log),
+        "crew_by_weekday": {name: day.fewest for name, day in advice.weekdays if name},
+        "what_if": list(map(what_if, advice.what_ifs)),
+        "also_tried": [what_if(one) for one in (advice.with_larger_carts, advice.when_busier) if one],
+        "picker": as_json(advice.day_shown.picker),
+        "reading": {name: getattr(log.options, name, None) for name in READING},
+    }
+
+
+def _measured(advice: Advice, measured: Measured, log: ImportedLog) -> dict[str, Any]:
+    shifts = [shift for day in by_day(log.days).values() if all(map(measured.covers, day)) for shift in day]
+    trial = measured.trial(shifts)
+    return {
+        day: {"picking_hours": seconds / 3600, "late_orders": int(advice.promise.is_late(orders).sum())}
+        for day, seconds, orders in zip(by_day(shifts), trial.picking.tolist(), trial.orders, strict=True)
     }
 
 
@@ -208,7 +251,7 @@ def _replay_flags(advice: Advice) -> list[str]:
         "policies": practice.label,
         "batching": practice.batching,
         "selection": practice.selection,
-        "routing": advice.settings.routing,
+        "routing": advice.routing,
         "objective": practice.objective,
         "stream_end": "cutoff",
     } | ({} if advice.day_shown.crew else {"pickers": advice.software.pickers})
@@ -237,18 +280,26 @@ def _described(advice: Advice, tested: Tested) -> dict[str, Any]:
 
 def _shifts(advice: Advice, log: ImportedLog) -> list[dict[str, Any]]:
     """What a dispatcher must know of each of a day's shifts."""
-    latest = {hour_of(shift): shift for shift in (*advice.earlier, *advice.later)}
+    shifts = [*advice.earlier, *advice.later]
+
+    def crew_of(shift: Instance) -> dict[str, Any]:
+        return {
+            "pickers": len(shift.crew or ()) or advice.today.pickers,
+            "crew": shift.crew and crew_as_json(shift.crew),
+        }
+
+    def on_each_weekday(hour: str) -> dict[str, Any]:
+        weekdays = by_weekday([shift for shift in shifts if hour_of(shift) == hour])
+        return {name: crew_of(own[-1]) | {"arrival_rate": rate_of(own)} for name, own in weekdays.items() if name}
+
     return [
         {
             "start": f"{log.starts[shift.name]:%H:%M}" if shift.name in log.starts else None,
-            "horizon": shift.horizon,
-            "arrival_rate": shift.arrival_rate,
-            "departures": shift.departures,
-            "lead": shift.lead,
-            "pickers": len(shift.crew) if shift.crew else advice.today.pickers,
-            "crew": shift.crew and crew_as_json(shift.crew),
+            **{name: getattr(shift, name) for name in ("horizon", "arrival_rate", "departures", "lead")},
+            **crew_of(shift),
+            "by_weekday": on_each_weekday(hour),
         }
-        for _, shift in sorted(latest.items())
+        for hour, shift in sorted({hour_of(shift): shift for shift in shifts}.items())
     ]
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from oobp_env.advice.days import hour_of
+from oobp_env.advice.days import hour_of, weekday_of
 from oobp_env.advice.settings import SLACK_WITHOUT_A_PROMISE
 from oobp_env.agents.episodes import EpisodeKey, Episodes
 from oobp_env.baselines.rules import Rule
@@ -20,7 +20,7 @@ from oobp_env.protocol.simulation import Simulation
 from oobp_env.scenario.scenario import Scenario
 from oobp_env.storage.users_code import UsersCode
 
-_FATE = np.dtype([("arrival", "f8"), ("due", "f8"), ("end", "f8")])
+FATE = np.dtype([("arrival", "f8"), ("due", "f8"), ("end", "f8")])
 _PLAIN_RULES = ("NW", "FA", "QO", "CT", "WAVE", "B1", "B2", "B3", "ALL")
 
 
@@ -49,6 +49,12 @@ class Trial:
     past_the_end: float  # how long after its end the last tour is back, on average, in the worst of a day's shifts
     tours: np.ndarray
     orders: Sequence[np.ndarray]  # each one's `arrival`, `due` and `end`
+    weekdays: Sequence[str] = ()
+
+    def on(self, weekday: str) -> "Trial":
+        """With only the orders of that weekday, if it has any."""
+        own = [orders for orders, name in zip(self.orders, self.weekdays, strict=False) if name == weekday]
+        return replace(self, orders=own or self.orders)
 
     def joined(self, day_of_each: Sequence[str]) -> "Trial":
         """This trial with each day's shifts merged. `day_of_each` names the day of each shift."""
@@ -58,13 +64,15 @@ class Trial:
             return np.array([values[shifts].sum() for shifts in days])
 
         orders = [np.concatenate([self.orders[shift] for shift in shifts.tolist()]) for shifts in days]
-        return Trial(merged(self.picking), merged(self.overtime), self.past_the_end, merged(self.tours), orders)
+        picking, overtime, tours = merged(self.picking), merged(self.overtime), merged(self.tours)
+        weekdays = [self.weekdays[shifts[0]] for shifts in days] if self.weekdays else []
+        return Trial(picking, overtime, self.past_the_end, tours, orders, weekdays)
 
 
 def fates_in(simulation: Simulation) -> np.ndarray:
     """Each order's `arrival`, `due` and `end` in a finished episode."""
     orders = simulation.episode.orders
-    fates = np.empty(len(orders), _FATE)
+    fates = np.empty(len(orders), FATE)
     fates["arrival"], fates["due"] = orders["arrival"], orders["due"]
     fates["end"] = simulation.episode.tours["end"][orders["tour"]]
     return fates
@@ -104,9 +112,10 @@ class Days:
             rows.append((results["picking_time"], *_overtime_in(simulation), results["tours"]))
             fates.append(fates_in(simulation))
         picking, overtime, past_the_end, tours = np.array(rows).T
-        hours = np.array([hour_of(self._scenario.instances[key.recipe]) for key in self._keys])
+        shifts = [self._scenario.instances[key.recipe] for key in self._keys]
+        hours = np.array(list(map(hour_of, shifts)))
         worst = max(float(past_the_end[hours == hour].mean()) for hour in set(hours))
-        return Trial(picking, overtime, worst, tours, fates)
+        return Trial(picking, overtime, worst, tours, fates, list(map(weekday_of, shifts)))
 
     def played(self, practice: Practice, number: int) -> Simulation:
         day = replace(self._episodes_for(practice), keys=[self._keys[number]])

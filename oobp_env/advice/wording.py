@@ -2,6 +2,8 @@
 
 from datetime import time
 
+from oobp_env.advice.days import WEEKDAYS
+from oobp_env.advice.settings import change_in
 from oobp_env.advice.trials import Practice, Promise
 from oobp_env.baselines.rules import Rule
 from oobp_env.problem.wording import counted
@@ -9,6 +11,16 @@ from oobp_env.problem.wording import counted
 FILLING: dict[object, str] = {"fcfs": "in the order in which they come", "due": "in the order in which they are due"}
 """How orders fill carts, under the batchers that people can follow."""
 
+_WEEKDAYS_IN_FULL = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_CHANGES = {
+    "pickers": "a crew of {:g}",
+    "capacity": "a load of {:g} a cart",
+    "max_orders": "{:g} orders a cart",
+    "speed": "walking {:g} m a second",
+    "line_time": "{:g} seconds a line",
+    "pick_time": "{:g} seconds a unit",
+    "setup_time": "{:g} seconds to set up",
+}
 _BATCH = {
     "fullest": "the fullest cart",
     "oldest": "the cart with the oldest order",
@@ -44,6 +56,23 @@ def clock(seconds: float, start: time | None) -> str:
     """A time of day, or without a `start` the hours and minutes on the day's own clock."""
     minutes = round(seconds / 60) + (start.hour * 60 + start.minute if start else 0)
     return f"{minutes // 60 % 24:02}:{minutes % 60:02}" if start else f"{minutes // 60}:{minutes % 60:02}"
+
+
+def name_of_weekday(weekday: str) -> str:
+    return dict(zip(WEEKDAYS, _WEEKDAYS_IN_FULL, strict=True)).get(weekday, "every day")
+
+
+def change_in_words(text: str) -> str:
+    """Of a what-if."""
+    words = []
+    for name, value in change_in(text).items() if text else ():
+        if name == "volume":
+            words.append(f"{abs(value - 1):.0%} {'more' if value >= 1 else 'fewer'} orders")
+        elif name == "due":
+            words.append(f"due {duration(abs(value))} {'later' if value >= 0 else 'sooner'}")
+        else:
+            words.append(_CHANGES[name].format(value))
+    return ", ".join(words) or "as it is"
 
 
 def percent(share: float) -> str:

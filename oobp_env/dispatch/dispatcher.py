@@ -3,6 +3,9 @@
 import bisect
 import math
 import os
+from collections.abc import Sequence
+from datetime import date, datetime
+from itertools import count, takewhile
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -31,6 +34,10 @@ from oobp_env.simulation.loop import ASK_THE_POLICY, KEEP_WAITING, NOTHING_TO_DE
 from oobp_env.storage.users_code import UsersCode
 
 _SECONDS_OF_A_SECOND_SCAN = 30
+_USED_TWICE = (
+    "order id {!r} is used twice, with other contents. To change an order, cancel it and send it under a new id"
+)
+Time: TypeAlias = float | datetime | str
 _Stamped: TypeAlias = Arrival | Return | Signing
 
 
@@ -109,16 +116,19 @@ class Dispatcher(TakesTurns):
         *,
         software: bool = True,
         shift: str | None = None,
+        day: date | str | None = None,
         **changes: Any,
     ) -> "Dispatcher":
-        """A dispatcher that does what `oobp advise` recommended, with the trucks, crew and rate that it simulated.
+        """A dispatcher that does what `oobp advise` recommended, with the times, trucks and crew that it simulated.
 
         Args:
             path: Its `advice.json`, or the folder that holds that.
             layout: What `load_layout` gives.
             software: Whether to follow the answer with software. Otherwise it is the rule for people.
             shift: When the shift starts, such as `"14:00"`, if a day has several.
-            **changes: Any of a dispatcher's arguments, such as `arrival_rate` for a busy day.
+            day: The shift's date. With it, any time may be a clock time, and the arrival rate is that weekday's.
+            **changes: Any of a dispatcher's arguments, such as `arrival_rate` for a busy day. `crew="advised"` is the
+                smallest crew that is enough on that weekday, or without a `day` on all.
 
         Returns:
             A dispatcher at the shift's start.
@@ -131,9 +141,10 @@ class Dispatcher(TakesTurns):
             raise InputError(f"layout must be what load_layout gives, not {layout!r}")
         path = Path(path, ADVICE_FILE) if Path(path).is_dir() else Path(path)
         with located(path):
-            arguments = stored.read_advice(path, software, shift, changes)
-            arguments = {"warehouse": layout.warehouse, "picker": layout.picker, **arguments}
-            return cls(**arguments, layout=layout)
+            arguments, reading = stored.read_advice(path, layout, software, shift, day, changes)
+            dispatcher = cls(**arguments, layout=layout)
+        dispatcher._history.reading = reading
+        return dispatcher
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], **own: Any) -> "Dispatcher":
@@ -150,8 +161,9 @@ class Dispatcher(TakesTurns):
             InputError: If the file is damaged or was changed, or your own code is needed and not given.
         """
         with located(path):
-            arguments, events, shift_id, now = stored.read_shift(Path(path), own)
+            arguments, events, shift_id, now, reading = stored.read_shift(Path(path), own)
             dispatcher = cls(**arguments)
+            dispatcher._history.reading = reading
             for index, (clock, event) in enumerate(events):
                 with located(f"events[{index}]"):
                     dispatcher._repeat(clock, event)
@@ -209,10 +221,7 @@ class Dispatcher(TakesTurns):
             raise InputError(f"order_arrives takes an Order, not {order!r}")
         known, day, event = self._orders.get(order.id), self._day, Arrival(order, bool(is_last))
         if known is not None and (known != order or self._places_of(known) != self._places_of(order)):
-            raise InputError(
-                f"order id {order.id!r} is used twice, with other contents. "
-                "To change an order, cancel it and send it under a new id"
-            )
+            raise InputError(_USED_TWICE.format(order.id))
         if known is not None and (not is_last or order.id in self._last_ids):
             return False
         order.check_fits(day.warehouse, day.picker)
@@ -230,6 +239,47 @@ class Dispatcher(TakesTurns):
         return is_taken
 
     @in_turn
+    def take_order(self, order_id: str, arrival: Time, lines: Sequence[Any], due: Time | None = None) -> list[str]:
+        """Tell it of an order as the log would have it. It is read as the advice read the log.
+
+        Args:
+            order_id: Its id.
+            arrival: When it came. One from before the shift counts from the shift's start.
+            lines: Each is (location, quantity, weight), or without a location pattern (aisle, position, quantity,
+                weight). The last two may be left out.
+            due: When it must be picked, if it is not simply due at its truck.
+
+        Returns:
+            The ids that it took in. An order that is split gives several, such as `A/1` and `A/2`. One that is
+            repeated, cancelled, or skipped as too heavy gives none.
+
+        Raises:
+            InputError: If the dispatcher has no layout, or as for `order_arrives`.
+        """
+        if self._layout is None:
+            raise InputError("take_order needs a dispatcher with a layout")
+        orders = self._history.reading.orders(order_id, arrival, lines, due, self._layout, self._day.picker.capacity)
+        known = [self._orders[part] for part in (str(order_id), *self._parts_of(str(order_id))) if part in self._orders]
+        if known and known != orders:
+            raise InputError(_USED_TWICE.format(str(order_id)))
+        if str(order_id) in self._cancelled:
+            return []
+        return [order.id for order in orders if self.order_arrives(order)]
+
+    def _parts_of(self, order_id: str) -> list[str]:
+        """Of an order that was split."""
+        if self._history.reading.heavy_orders != "split" or order_id in self._orders:
+            return []
+        return list(takewhile(self._orders.__contains__, (f"{order_id}/{number}" for number in count(1))))
+
+    def clock_time(self, seconds: float) -> datetime:
+        """The time on the warehouse's clock, such as for a `Wait` or a `Start`. It needs `from_advice` with a `day`."""
+        return self._history.reading.clock(check_number("seconds", seconds, 0, MAX_SECONDS))
+
+    def _seconds(self, name: str, time: Time) -> float:
+        return check_number(name, self._history.reading.seconds(name, time), 0, MAX_SECONDS)
+
+    @in_turn
     def order_cancelled(self, order_id: str) -> bool:
         """Tell it that an order is no longer wanted. Its id stays cancelled, even if the order has not come yet.
 
@@ -237,11 +287,14 @@ class Dispatcher(TakesTurns):
             order_id: The order's id.
 
         Returns:
-            Whether that was in time. If not, the order has left on a tour, and nothing changes.
+            Whether that was in time. If not, the order has left on a tour, and nothing changes. Of one that was
+            split, the parts that have not left are cancelled.
         """
         if not isinstance(order_id, str | int):
             raise InputError(f"order_cancelled takes an order's id, not {order_id!r}")
         order_id = str(order_id)
+        if parts := self._parts_of(order_id):
+            return all(list(map(self.order_cancelled, parts)))
         if order_id in self._cancelled:
             return True
         if order_id in self._orders:
@@ -258,7 +311,7 @@ class Dispatcher(TakesTurns):
         return True
 
     @in_turn
-    def picker_returns(self, picker: int, at: float, *, number: int | None = None) -> None:
+    def picker_returns(self, picker: int, at: Time, *, number: int | None = None) -> None:
         """Tell it that a picker is back at the depot. A repeat is ignored, and so is a return of a tour that is back.
 
         Args:
@@ -270,7 +323,7 @@ class Dispatcher(TakesTurns):
         Raises:
             InputError: If the picker has had no such tour, or `at` is before its start.
         """
-        event = Return(check_integer("picker", picker, 0), check_number("at", at, 0, MAX_SECONDS))
+        event = Return(check_integer("picker", picker, 0), self._seconds("at", at))
         picker, at, start = event.picker, event.at, self._open_tours.get(event.picker)
         if number is None:
             if event in self._tour_ended_by or self._is_of_an_earlier_tour(event):
@@ -302,7 +355,7 @@ class Dispatcher(TakesTurns):
         is_soon = event.at <= self._back_at[event.picker] + _SECONDS_OF_A_SECOND_SCAN
         return event.at < tour.left_at or (is_soon and event.at < (tour.left_at + tour.due_back) / 2)
 
-    def picker_signs_off(self, picker: int, at: float) -> None:
+    def picker_signs_off(self, picker: int, at: Time) -> None:
         """Give a picker no more tours until they sign on. If they are out, they still finish their tour.
 
         Args:
@@ -314,7 +367,7 @@ class Dispatcher(TakesTurns):
         """
         self._sign(picker, at, is_away=True)
 
-    def picker_signs_on(self, picker: int, at: float) -> None:
+    def picker_signs_on(self, picker: int, at: Time) -> None:
         """Give a picker tours again. Outside their hours, they work from now until their next period ends.
 
         Args:
@@ -327,7 +380,7 @@ class Dispatcher(TakesTurns):
         self._sign(picker, at, is_away=False)
 
     @in_turn
-    def decide(self, now: float) -> Start | Wait:
+    def decide(self, now: Time) -> Start | Wait:
         """Say what to do. Call it after any event, and again after each `Start`.
 
         Args:
@@ -339,7 +392,7 @@ class Dispatcher(TakesTurns):
         Raises:
             InputError: If `now` is before that of an earlier call, or the policy gives an answer that cannot be used.
         """
-        return self._decide(check_number("now", now, 0, MAX_SECONDS), None)
+        return self._decide(self._seconds("now", now), None)
 
     def _decide(self, now: float, as_before: stored.Decision | None) -> Start | Wait:
         """A decision that is made again keeps its outcome, even if the policy has changed since."""
@@ -373,9 +426,9 @@ class Dispatcher(TakesTurns):
         return Wait(min(until, next((event.at for event in self._ahead if not self._is_void(event)), math.inf)))
 
     @in_turn
-    def _sign(self, picker: int, at: float, is_away: bool) -> None:
+    def _sign(self, picker: int, at: Time, is_away: bool) -> None:
         picker = check_integer("picker", picker, 0, self._scenario.pickers - 1)
-        event = Signing(picker, check_number("at", at, 0, MAX_SECONDS), is_away)
+        event = Signing(picker, self._seconds("at", at), is_away)
         if event not in self._signings and event.at >= self._signed_at.get(picker, 0.0):
             self._signings.add(event)
             self._take(event)
@@ -455,4 +508,7 @@ class Dispatcher(TakesTurns):
         walked = route_by(self._scenario.routing, self._day.warehouse, [line for _, line in picks])
         in_sequence = tuple(picks[index] for index in walked.sequence)
         rows = tuple(Pick(order, *label_of(line, self._layout), line.quantity) for order, line in in_sequence)
+        for row, (order_id, line) in zip(rows, in_sequence, strict=True):
+            row.location = getattr(line, "location", "") or f"{row.aisle}-{row.position:g}"
+            row.tote = tour.orders.index(order_id) + 1
         return Start(tour.picker, tuple(tour.orders), in_sequence, walked, tour.due_back, rows, len(self._tours))

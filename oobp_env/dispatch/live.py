@@ -22,13 +22,23 @@ MAX_ORDERS = 200_000
 MAX_LINES = 4_000_000
 
 
-class Pick(NamedTuple):
-    """A row of a pick list, with the aisle and the position as the warehouse names them."""
-
+class _Row(NamedTuple):
     order: str
     aisle: str
     position: float
     quantity: int
+
+
+class Pick(_Row):
+    """A row of a pick list, with the aisle and the position as the warehouse names them. It unpacks into those four.
+
+    Attributes:
+        location: The line's own code, if it came with one, and otherwise its aisle and position.
+        tote: Which of the cart's totes its order goes into, counted from 1.
+    """
+
+    location: str
+    tote: int
 
 
 @dataclass(frozen=True)
@@ -52,8 +62,8 @@ class Start:
         picks: Each line with its order's id, in the sequence in which the route passes them.
         route: The tour's `distance`, `path` and `sequence`, as `route` gives them.
         due_back: When the picker should be back.
-        pick_list: The same picks to print, each with its `order`, `aisle`, `position` and `quantity`. With a layout,
-            the aisle and the position are as the warehouse names them.
+        pick_list: The same picks to print, each with its `order`, `aisle`, `position` and `quantity`, and its
+            `location` and `tote`. With a layout, the places are as the warehouse names them.
         number: Which of the shift's tours it is, counted from 0.
     """
 

@@ -10,12 +10,15 @@ import math
 import os
 import uuid
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
+from datetime import date
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from oobp_env.advice import settings as advice_settings
+from oobp_env.advice.days import WEEKDAYS, crew_resized
 from oobp_env.baselines.rules import Rule
+from oobp_env.dispatch.reading import Reading
 from oobp_env.generator.source import Day
 from oobp_env.instances.json_format import as_json, warehouse_and_picker_in
 from oobp_env.logs.layout import LABEL_KEYS, LabelledLine, Layout, parse_labels
@@ -30,7 +33,7 @@ from oobp_env.problem.errors import (
     located,
 )
 from oobp_env.problem.limits import MAX_SECONDS
-from oobp_env.problem.model import Line, Order
+from oobp_env.problem.model import Line, Order, check_crew
 from oobp_env.scenario.scenario import Scenario
 from oobp_env.scenario.unused import unused_arguments
 from oobp_env.storage.files import (
@@ -62,6 +65,7 @@ OPTIONS = (
 )
 _MAY_BE_CODE = ("policy", "batching", "routing")
 _SECONDS_TO_WAIT_FOR_A_SAVE = 30
+_SMALLEST_CREW = {"rule": "smallest_crew", "software": "smallest_crew_with_software"}
 
 
 @dataclass(frozen=True)
@@ -108,6 +112,8 @@ class History:
 
     def __init__(self, policy: PolicySource, day: Day, scenario: Scenario, layout: Layout | None) -> None:
         self._set_up = _name_to_store(policy), day, scenario, layout
+        flags = dict(layout.log_flags if layout else ())
+        self.reading = Reading(*map(flags.get, advice_settings.READING))
         self.shift_id = uuid.uuid4().hex
         self.events: list[tuple[float, Event]] = []
         self._rows: list[str] = []  # Each event is turned into JSON once, however often it is saved.
@@ -117,6 +123,7 @@ class History:
         self._rows += [_canonical(_event_as_json(*told)) for told in self.events[len(self._rows) :]]
         top = {"format": FORMAT, "version": VERSION, "shift_id": self.shift_id}
         head = {"now": now} | _set_up_as_json(*self._set_up)
+        head |= {"reading": asdict(self.reading)} if self.reading != Reading() else {}
         first_line = json.dumps(top | {"checksum": _checksum(top | head, self._rows)})[:-1] + ",\n"
         members = "".join(f' "{key}": {json.dumps(value)},\n' for key, value in head.items())
         rows, target = ",\n  ".join(self._rows), file_behind(path)
@@ -197,7 +204,7 @@ def _read_document(path: Path) -> dict[str, Any]:
     check_format(document, FORMAT, VERSION)
     required = ["format", "version", "shift_id", "now", "warehouse", "picker", "horizon", "arrival_rate", "options"]
     required += ["events", "checksum"] if document["version"] > 1 else ["events"]
-    return check_keys(document, required, ("policy", "labels"))
+    return check_keys(document, required, ("policy", "labels", "reading"))
 
 
 def _events_in(top: dict[str, Any]) -> list[tuple[float, Event]]:
@@ -217,8 +224,10 @@ def _events_in(top: dict[str, Any]) -> list[tuple[float, Event]]:
     return events[::-1]
 
 
-def read_shift(path: Path, own: Mapping[str, Any]) -> tuple[dict[str, Any], list[tuple[float, Event]], str, float]:
-    """The dispatcher's arguments, its events, the shift's id and the time."""
+def read_shift(
+    path: Path, own: Mapping[str, Any]
+) -> tuple[dict[str, Any], list[tuple[float, Event]], str, float, Reading]:
+    """The dispatcher's arguments, its events, the shift's id, the time, and how it reads orders."""
     top = _read_document(path)
     warehouse, picker = warehouse_and_picker_in(top)
     with located("labels"):
@@ -229,7 +238,9 @@ def read_shift(path: Path, own: Mapping[str, Any]) -> tuple[dict[str, Any], list
     arguments = _with_code_given({"policy": top.get("policy"), **options}, own)
     arguments |= {"warehouse": warehouse, "picker": picker, "layout": layout}
     arguments |= {name: top[name] for name in ("horizon", "arrival_rate")}
-    return arguments, _events_in(top), str(top["shift_id"]), float(top["now"])
+    events = _events_in(top)
+    with located("reading"), damaged_if_unreadable():
+        return arguments, events, str(top["shift_id"]), float(top["now"]), Reading(**top.get("reading", {}))
 
 
 def _with_code_given(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -272,13 +283,17 @@ def _parse_event(value: Any) -> Event:
 def _parse_order(value: Any) -> Order:
     members, lines = check_keys(value, ("id", "arrival", "lines"), ("due",)), []
     for line in check_list("lines", members["lines"]):
-        own = check_keys(line, ("aisle", "position", "quantity", "weight"), ("aisle_label", "position_label"))
+        own = check_keys(
+            line, ("aisle", "position", "quantity", "weight"), ("aisle_label", "position_label", "location")
+        )
         lines.append(LabelledLine(**own) if own.keys() & {"aisle_label", "position_label"} else Line(**own))
     return Order(members["id"], members["arrival"], lines, members.get("due"))
 
 
-def read_advice(path: Path, software: bool, shift: str | None, changes: Mapping[str, Any]) -> dict[str, Any]:
-    advice = read_json(path)
+def read_advice(
+    path: Path, layout: Layout, software: bool, shift: str | None, day: date | str | None, changes: Mapping[str, Any]
+) -> tuple[dict[str, Any], Reading]:
+    advice, changes, when = read_json(path), dict(changes), _as_date(day)
     check_format(advice, advice_settings.FORMAT, advice_settings.VERSION)
     with damaged_if_unreadable():
         # The first release had no answer with software, and recorded no shifts.
@@ -286,7 +301,21 @@ def read_advice(path: Path, software: bool, shift: str | None, changes: Mapping[
         stored = {name: answer[name] for name in ("policy", "selection", "pickers")}
         stored |= {name: answer.get(name, advice[name]) for name in ("batching", "routing")}
         stored |= {"objective": answer["objective"]} if "objective" in answer else {}
-        stored |= _shift_in(advice["shifts"], shift) if "shifts" in advice else {}
+        own, weekday = (
+            _shift_in(advice["shifts"], shift) if "shifts" in advice else {},
+            WEEKDAYS[when.weekday()] if when else None,
+        )
+        names = ["pickers", "horizon", "arrival_rate", "crew", *(["departures", "lead"] * bool(own.get("departures")))]
+        stored |= {name: own[name] for name in names if name in own} | own.get("by_weekday", {}).get(weekday, {})
+        fitted = {name: one["mean"] for name, one in (advice.get("fitted") or {}).items() if one}
+        stored |= {"warehouse": layout.warehouse, "picker": replace(layout.picker, **fitted)}
+        if isinstance(changes.get("crew"), str) and changes["crew"] == "advised":
+            del changes["crew"]
+            stored |= _advised_crew(advice, "software" if software else "rule", weekday, stored)
+        if when and not own.get("start"):
+            raise InputError("its log had no shifts, so it has no clock. Advise again with --shift")
+        flags = {name: dict(layout.log_flags).get(name) for name in advice_settings.READING}
+        reading = Reading(**advice.get("reading", flags), start=f"{when} {own['start']}" if when else None)
     if "crew" in changes:
         del stored["pickers"]
     elif changes.get("pickers", stored["pickers"]) != stored["pickers"] and stored.get("crew"):
@@ -294,13 +323,29 @@ def read_advice(path: Path, software: bool, shift: str | None, changes: Mapping[
     arguments = _with_code_given(stored, changes)
     if not {"horizon", "arrival_rate"} <= arguments.keys():
         raise InputError("it is from a release that did not record the shift. Pass horizon= and arrival_rate=")
-    return arguments
+    return arguments, reading
+
+
+def _as_date(day: date | str | None) -> date | None:
+    try:
+        return None if day is None else date.fromisoformat(str(day)[:10])
+    except ValueError:
+        raise InputError(f"day must be a date, or text such as 2026-03-02, not {day!r}") from None
+
+
+def _advised_crew(advice: dict[str, Any], way: str, weekday: str | None, stored: dict[str, Any]) -> dict[str, Any]:
+    """A roster is scaled. Of several shifts, each gains or loses as many as the largest."""
+    by_weekday, for_all = advice.get("crew_by_weekday", {}), advice.get(_SMALLEST_CREW[way])
+    size = by_weekday[weekday][way] if weekday in by_weekday else for_all and for_all["pickers"]
+    if not size:
+        raise InputError("the advice has no crew that is enough")
+    largest = max(one.get("by_weekday", {}).get(weekday, one)["pickers"] for one in advice["shifts"])
+    size = max(stored["pickers"] + size - largest, 1)
+    return {"pickers": size, "crew": stored["crew"] and crew_resized(check_crew("crew", stored["crew"]), size)}
 
 
 def _shift_in(shifts: list[dict[str, Any]], start: str | None) -> dict[str, Any]:
     by_start = {str(shift["start"]): shift for shift in shifts}
     if start is None and len(shifts) > 1:
         raise InputError(f"a day has {len(shifts)} shifts. Say which with shift=, one of {', '.join(by_start)}")
-    shift = shifts[0] if start is None else by_start[check_choice("shift", str(start).zfill(5), by_start)]
-    names = ["pickers", "horizon", "arrival_rate", "crew", *(["departures", "lead"] if shift["departures"] else [])]
-    return {name: shift[name] for name in names}
+    return shifts[0] if start is None else by_start[check_choice("shift", str(start).zfill(5), by_start)]

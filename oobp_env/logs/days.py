@@ -1,13 +1,16 @@
 """Gathering rows into orders, placing those in days or shifts, and making an instance of each."""
 
+import math
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 from oobp_env.logs.days_timetable import DAY, Period, Timetable, Trucks, crew_of
+from oobp_env.logs.file import as_text
 from oobp_env.logs.layout import Layout
 from oobp_env.logs.order_lines import Exceptional, LogRows
 from oobp_env.logs.questions import Flag, Inquiry
@@ -22,6 +25,7 @@ MAX_PARTS = 1000
 _PROBLEMS_SHOWN = 10
 _SHORTEST_PICK, _LONGEST_ORDER_ENTRY = timedelta(seconds=5), timedelta(hours=12)
 _SATURDAY = 5
+_EARLIEST_SCAN = timedelta(hours=2)  # before its shift
 _SHORTEST_HORIZON = 60.0
 
 
@@ -31,6 +35,22 @@ class LoggedOrder(NamedTuple):
     lines: list[Line]
     due: date | None  # a bare date until the order is placed in a period
     rows: list[int]
+
+
+class Scan(NamedTuple):
+    """A line and its scan. Times are seconds from the start of the log's first shift."""
+
+    shift: str
+    shift_start: float
+    order: str
+    arrival: float
+    aisle: int
+    position: float
+    quantity: int
+    weight: float
+    picker: str  # This and the next may be empty.
+    tour: str
+    at: float  # NaN if it is missing
 
 
 class Orders:
@@ -51,6 +71,8 @@ class Orders:
             values = sorted((aisles[row], metres[row], rows.quantities[row], rows.weights[row]) for row in members)
             due = min((own for row in members if (own := due_times[row])), key=_end_of, default=None)
             self._add(LoggedOrder(arrival, order_id, [Line(*line) for line in values], due, members))
+        self.scan_times = rows.scan_times()
+        self.table, self.line_columns = table, (aisles, metres, rows.quantities, rows.weights)
         for row, cause in table.problems.items():
             self.account_for([row], "skipped", cause)
         if not self._inquiry.questions:  # An answer may leave out the very rows that are wrong.
@@ -73,7 +95,7 @@ class Orders:
         reason = f"order {order.id!r} is heavier than the cart: load {load:g}, capacity {self._capacity:g}"
         parts, may_skip = [], options.heavy_orders == "skip"
         if options.heavy_orders == "split":
-            parts, may_skip = _cart_loads(order.lines, self._capacity), options.skip_bad_rows
+            parts, may_skip = cart_loads(order.lines, self._capacity), options.skip_bad_rows
             reason += "" if parts else f", and does not split into {MAX_PARTS} carts or fewer"
         if not parts and not may_skip:
             lines = sorted(self._rows.table.lines[row] for row in order.rows)
@@ -137,7 +159,7 @@ def _is_another_order(first: datetime, later: datetime, timetable: Timetable) ->
     return later - first > _LONGEST_ORDER_ENTRY and timetable.period_of(first) != timetable.period_of(later)
 
 
-def _cart_loads(lines: Sequence[Line], capacity: float) -> list[list[Line]]:
+def cart_loads(lines: Sequence[Line], capacity: float) -> list[list[Line]]:
     """Fill cart after cart along the aisles. Empty if a unit does not fit, or the carts would be too many."""
     carts: list[list[Line]] = [[]]
     room = capacity
@@ -151,7 +173,7 @@ def _cart_loads(lines: Sequence[Line], capacity: float) -> list[list[Line]]:
                 carts.append([])
                 room = capacity
                 continue
-            carts[-1].append(Line(line.aisle, line.position, units, line.weight))
+            carts[-1].append(replace(line, quantity=units))
             room, left = room - units * line.weight, left - units
     return carts
 
@@ -172,7 +194,7 @@ class Days:
         self._ask_about_hours()
 
     def instances(self, layout: Layout) -> list[Instance]:
-        starts, horizons = self._clocks()
+        starts, horizons = self._clocks
         orders = {period: self._timed(period, starts[period]) for period in self._orders_in}
         # With due times or a crew, orders that wait at the start are a backlog, which is no part of the rate.
         has_backlogs = bool(layout.roster) or any(order.due for own in self._orders_in.values() for order in own)
@@ -189,6 +211,27 @@ class Days:
                     instance = replace(instance, crew=crew_of(period, layout.roster, self._timetable))
             instances.append(instance)
         return instances
+
+    def scans(self, instances: Sequence[Instance]) -> list[Scan]:
+        """A row for each line of those instances, if the log has scans."""
+        gathered, starts, scans = self._gathered, self._clocks[0], dict[int, Scan]()
+        if not gathered.scan_times:
+            return []
+        since_the_first = partial(self._timetable.seconds, min(starts.values()))
+        cells = [gathered.table.cells.get(field, [""] * len(gathered.scan_times)) for field in ("picker", "tour")]
+        for (period, logged), instance in zip(self._orders_in.items(), instances, strict=True):
+            start = since_the_first(starts[period])
+            for order, timed in zip(logged, self._timed(period, starts[period]), strict=True):
+                for row in order.rows:
+                    at = gathered.scan_times[row]
+                    if at and is_undated(at):  # A time of day is the first such from the shift's start.
+                        at = datetime.combine(starts[period].date(), at.time())
+                        at += DAY * (at < starts[period] - _EARLIEST_SCAN)
+                    line: list[Any] = [column[row] for column in gathered.line_columns]
+                    line += [as_text(column[row]) for column in cells]
+                    when = since_the_first(at) if at else math.nan
+                    scans[row] = Scan._make((instance.name, start, timed.id, start + timed.arrival, *line, when))
+        return list(scans.values())
 
     def starts(self) -> dict[str, time]:
         """By its name, the time of day at which each instance's clock starts. Without shifts there are none."""
@@ -238,6 +281,7 @@ class Days:
             cause = "Orders from an earlier day wait for work to start, and no shift says when it does."
             self._inquiry.ask(cause, {"Give the working hours, as in": [("shift", "08:00-16:00")]})
 
+    @cached_property
     def _clocks(self) -> tuple[dict[Period, datetime], dict[Period, float]]:
         """When each instance's clock starts, and its horizon."""
         seconds = self._timetable.seconds

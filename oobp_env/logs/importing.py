@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from oobp_env.instances.json_format import save_instance
-from oobp_env.logs.days import Days, Orders
+from oobp_env.logs.days import Days, Orders, Scan
 from oobp_env.logs.days_timetable import Timetable, span_of
 from oobp_env.logs.layout import Layout
 from oobp_env.logs.order_lines import Exceptional, LogRows
@@ -36,6 +36,8 @@ class ImportedLog:
     notes: list[str]
     starts: Mapping[str, time]  # of each day's clock, if there are shifts
     guessed: Sequence[str] = ()  # the layout's keys that are still marked as guesses
+    scans: Sequence[Scan] = ()
+    options: LogOptions | None = None  # with which it was read
 
     @property
     def account(self) -> str:
@@ -76,7 +78,7 @@ def _earlier_days(folder: Path) -> set[str]:
     return set(document.get("orders", ()))
 
 
-def import_log(path: Path, layout: Layout, typed: Sequence[Flag]) -> ImportedLog:
+def import_log(path: Path, layout: Layout, typed: Sequence[Flag], with_scans: bool = False) -> ImportedLog:
     flags = overridden(layout.log_flags, typed)
     options, asked = LogOptions.of(flags), list[Question]()
     if options.lead and not options.departures:
@@ -86,7 +88,7 @@ def import_log(path: Path, layout: Layout, typed: Sequence[Flag]) -> ImportedLog
     elif options.spread and not options.shifts:
         raise InputError("--spread needs the hours to spread the orders over, as in --shift 08:00-16:00")
     with located(path):
-        rows, orders, placed = inquire(lambda inquiry: place_orders(path, layout, inquiry), flags, asked)
+        rows, orders, placed = inquire(lambda inquiry: place_orders(path, layout, inquiry, with_scans), flags, asked)
         if asked:
             raise InputError(listing(asked))
         days = placed.instances(layout)
@@ -96,13 +98,14 @@ def import_log(path: Path, layout: Layout, typed: Sequence[Flag]) -> ImportedLog
     counts |= {action: actions[action] for action in ("skipped", "filtered", "split")}
     counts["header_title_or_blank"] = table.rows_without_data
     name, notes = printable(path.name), table.inquiry.notes
-    return ImportedLog(name, days, table.headers, counts, exceptions, notes, placed.starts(), layout.guessed)
+    read = table.headers, counts, exceptions, notes
+    return ImportedLog(name, days, *read, placed.starts(), layout.guessed, placed.scans(days), options)
 
 
-def place_orders(path: Path, layout: Layout, inquiry: Inquiry) -> tuple[LogRows, Orders, Days]:
+def place_orders(path: Path, layout: Layout, inquiry: Inquiry, with_scans: bool) -> tuple[LogRows, Orders, Days]:
     """All the stages that may ask a question."""
     timetable = Timetable(inquiry.options.shifts, time_zone(inquiry.options.timezone), inquiry.options.workdays)
-    rows = LogRows(path, inquiry)
+    rows = LogRows(path, inquiry, with_scans=with_scans)
     orders = Orders(rows, layout, timetable)
     placed = Days(orders, timetable, inquiry)
     inquiry.settle()

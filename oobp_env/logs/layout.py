@@ -23,6 +23,10 @@ VERSION = 2
 MAX_LAYOUT_BYTES = 2_000_000
 _GEOMETRY = ("aisle_x", "aisle_length", "depot_x")
 LABEL_KEYS = ("aisle_labels", "position_scale", "position_offset")
+_FACTS_FOR_ADVICE = (
+    *("pickers", "promise", "on_time", "hourly_cost", "observed_hours"),
+    *("current", "selection", "batching", "routing"),
+)
 _KEY = re.compile(r"(\w+)\s*=")
 
 
@@ -32,6 +36,7 @@ class LabelledLine(Line):
 
     aisle_label: str = ""
     position_label: float = 0.0
+    location: str = ""  # the whole code, if it was named by one
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Line) and _values_of(self) == _values_of(other)
@@ -60,6 +65,7 @@ class Layout:
     roster: tuple[Hours, ...] = ()
     guessed: tuple[str, ...] = ()  # the keys that the file still marks as guesses
     log_flags: tuple[Flag, ...] = ()  # from `[log]`
+    advice: tuple[tuple[str, Any], ...] = ()  # from `[advice]`
 
     def line(self, aisle: str | int, position: float, quantity: int = 1, weight: float = 1.0) -> Line:
         """An order's line, from its place as the log would name it.
@@ -139,7 +145,7 @@ def parse_layout(text: str, folder: Path) -> Layout:
     tables = _parse_toml(text)
     if check_integer("version", tables.get("version", VERSION), 1) > VERSION:
         raise InputError(f"layout version {tables['version']} is newer than this release reads. Upgrade oobp-env")
-    check_keys(tables, ("warehouse", "picker"), ("version", "crew", "log"))
+    check_keys(tables, ("warehouse", "picker"), ("version", "crew", "log", "advice"))
     with located("[picker]"):
         picker = parse_picker(tables["picker"])
     with located("[warehouse]"):
@@ -148,7 +154,10 @@ def parse_layout(text: str, folder: Path) -> Layout:
         layout = parse_labels({key: keys[key] for key in keys.keys() & LABEL_KEYS}, warehouse, picker)
     with located("[log]"):
         flags = parse_log_table(tables.get("log", {}), folder)
-    return replace(layout, roster=parse_roster(tables.get("crew", [])), guessed=_guessed_keys(text), log_flags=flags)
+    with located("[advice]"):
+        advice = tuple(check_keys(tables.get("advice", {}), (), _FACTS_FOR_ADVICE).items())
+    roster = parse_roster(tables.get("crew", []))
+    return replace(layout, roster=roster, guessed=_guessed_keys(text), log_flags=flags, advice=advice)
 
 
 def parse_labels(value: Any, warehouse: Warehouse, picker: Picker) -> Layout:

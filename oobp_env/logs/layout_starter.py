@@ -4,12 +4,14 @@ import math
 import os
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
+from oobp_env.logs.days import Scan
 from oobp_env.logs.file import as_text, label_key
 from oobp_env.logs.importing import place_orders
-from oobp_env.logs.layout import parse_layout
+from oobp_env.logs.layout import Layout, parse_layout
 from oobp_env.logs.order_lines import LogRows
 from oobp_env.logs.questions import Flag, Question, as_toml, inquire, listing, toml_value
 from oobp_env.problem.errors import InputError, check_integer, located
@@ -20,6 +22,22 @@ from oobp_env.problem.wording import printable
 _SPACING = 3.0
 _ORDERS_A_CART = 8
 _MOST_BAD_ROWS = 0.05
+_GUESSED_TIMES = f"""\
+# Walking speed in metres a second, seconds for each unit picked, and seconds to begin and end a tour.
+# GUESS: these are from Gil-Borras et al. (2024).
+speed = {Picker.speed:g}
+pick_time = {Picker.pick_time:g}
+setup_time = {Picker.setup_time:g}
+# If a cart has totes, how many orders it takes. And any seconds for each order line, on top of those for each unit.
+# max_orders = 12
+# line_time = 5
+"""
+_MEANING_OF_TIME = {
+    "speed": "Walking speed in metres a second, for the distances above.",
+    "line_time": "Seconds for each order line.",
+    "pick_time": "Seconds for each unit, on top of those.",
+    "setup_time": "Seconds to begin and end a tour.",
+}
 _TEMPLATE = """\
 # The warehouse behind {log}. Values marked GUESS are not in the log: measure them.
 # Lengths are metres and times are seconds.
@@ -44,19 +62,15 @@ position_offset = {offset:g}
 [picker]
 # What a cart holds, in {unit}. GUESS: the log's mean order is {mean:.3g}, and its largest {largest:g}.
 capacity = {capacity}
-# Walking speed in metres a second, seconds for each unit picked, and seconds to begin and end a tour.
-# GUESS: these are from Gil-Borras et al. (2024).
-speed = {picker.speed:g}
-pick_time = {picker.pick_time:g}
-setup_time = {picker.setup_time:g}
-# If a cart has totes, how many orders it takes. And any seconds for each order line, on top of those for each unit.
-# max_orders = 12
-# line_time = 5
-
+{times}
 # If you like, the pickers' hours on the clock, with a table for each group. Breaks lie between the periods.
 # [[crew]]
 # count = 3
 # hours = ["08:00-12:00", "12:30-16:00"]
+
+# What oobp advise should know. Any of its flags about your warehouse is a key here, such as:
+#   pickers = 4, promise = "2h", hourly_cost = 28, current = "WAVE:every=1800"
+[advice]
 
 # How to read the log. Any flag that does so is a key here, and a flag that you type overrides it. For example:
 #   shift = "08:00-16:00", departures = ["12:00", "16:00"], lead = "1h"
@@ -64,8 +78,17 @@ setup_time = {picker.setup_time:g}
 """
 
 
-def starter_layout(path: Path, flags: Sequence[Flag], folder: Path) -> tuple[str, list[str]]:
-    """The text of a file in `folder`, and what its user must be told."""
+class FromScans(NamedTuple):
+    times: Mapping[str, float]  # those that the scans tell
+    max_orders: int
+    most_load: float
+    message: str
+
+
+def starter_layout(
+    path: Path, flags: Sequence[Flag], folder: Path, fit: Callable[[Sequence[Scan], Layout], FromScans]
+) -> tuple[str, list[str]]:
+    """The text of a file in `folder`, and what its user must be told. `fit` is asked if the log has scans."""
     asked: list[Question] = []
     with located(path):
         rows = inquire(lambda inquiry: LogRows(path, inquiry, needs_times=False), flags, asked, only_raised=True)
@@ -74,7 +97,10 @@ def starter_layout(path: Path, flags: Sequence[Flag], folder: Path) -> tuple[str
     try:
         # With some shift, so that the questions which any shift would raise come now.
         hours = [("shift", "0-24")] * ("shift" not in dict(flags))
-        inquire(lambda inquiry: place_orders(path, layout, inquiry), [*flags, *hours], asked)
+        *_, placed = inquire(lambda inquiry: place_orders(path, layout, inquiry, True), [*flags, *hours], asked)
+        if scans := placed.scans(placed.instances(layout)):
+            measured = fit(scans, layout)
+            text, messages = _with_times(text, measured, layout.picker), [*messages, measured.message]
     except InputError as error:
         messages.append(f"The log cannot be imported yet: {str(error).removeprefix(listing(asked)).strip()}")
     lines = as_toml([(key, os.path.relpath(one, folder) if isinstance(one, Path) else one) for key, one in flags])
@@ -88,6 +114,17 @@ def starter_layout(path: Path, flags: Sequence[Flag], folder: Path) -> tuple[str
     if asked:
         messages.append(f"{listing(asked)}\n\nThe file has these under [log]. Remove the # before one answer to each.")
     return text + "".join(f"{printable(line)}\n" for line in lines), messages
+
+
+def _with_times(text: str, measured: FromScans, guessed: Picker) -> str:
+    if not measured.times:
+        return text
+    lines = ["# How many orders a cart takes, going by the scans.", f"max_orders = {measured.max_orders}"]
+    for name, meaning in _MEANING_OF_TIME.items():
+        source = "Fitted to the scans." if name in measured.times else "GUESS: the scans cannot tell."
+        lines += [f"# {meaning} {source}", f"{name} = {measured.times.get(name, getattr(guessed, name)):.3g}"]
+    capacity = f"capacity = {math.ceil(max(guessed.capacity, measured.most_load))}"
+    return re.sub(r"(?m)^capacity = .*", capacity, text).replace(_GUESSED_TIMES, "\n".join(lines) + "\n")
 
 
 def _warehouse_and_picker(path: Path, log: LogRows, asked: list[Question]) -> tuple[str, list[str]]:
@@ -111,7 +148,7 @@ def _warehouse_and_picker(path: Path, log: LogRows, asked: list[Question]) -> tu
     mean, largest = loads.total() / len(loads), max(loads.values())
     text = _TEMPLATE.format(
         log=toml_value(printable(path.name)),
-        picker=Picker,
+        times=_GUESSED_TIMES,
         labels=toml_value(labels),
         spacing_note=" Taken from the labels." if aisle_x else f" GUESS: {_SPACING:g} m apart.",
         aisle_x=aisle_x or [_SPACING * index for index in range(len(labels))],

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import NamedTuple
 
 from oobp_env.logs.file import Cell, as_text, label_key, quoted
 from oobp_env.logs.places import Place, ask_about_zones, places_by_sku, read_places, zone_columns
 from oobp_env.logs.questions import Inquiry, Question
+from oobp_env.logs.scans import SCAN_FIELDS, adopt_scans, scan_columns
 from oobp_env.logs.table import NumberReader, Table, fill_continuation_rows, read_table
 from oobp_env.logs.table_checks import (
     adopt_quantity,
@@ -33,6 +34,7 @@ _OPTIONAL_FIELDS = ("quantity", "weight", "line_weight", "due", "zone")
 _IN_ORDERS = {"order_id": "orders_order_id"}  # What --column calls a second table's own fields.
 _IN_LOCATIONS = {"sku": "locations_sku", "weight": "locations_weight"}
 _FIELDS = (*SYNONYMS, *_OPTIONAL_FIELDS, "due_date", "status", *_IN_ORDERS.values(), *_IN_LOCATIONS.values())
+_FIELDS += SCAN_FIELDS
 _ROUNDED_BY_A_SPREADSHEET = re.compile(r"\d(?:[.,]\d+)?E\+\d+", re.IGNORECASE)
 _MISSING_VALUE = re.compile(r"\(?null\)?|none|nan|#?n/a|\\N|-|#(ref|value|name|div/0|num)[!?]", re.IGNORECASE)
 _WHOLE_NUMBER_AS_FLOAT = re.compile(r"(\d+)\.0")
@@ -54,8 +56,10 @@ class LogRows:
     `aisles` and `positions` are as the log names them, and `weights` are of one unit.
     """
 
-    def __init__(self, path: Path, inquiry: Inquiry, needs_times: bool = True) -> None:
+    def __init__(self, path: Path, inquiry: Inquiry, needs_times: bool = True, with_scans: bool = False) -> None:
+        self._with_scans, self._scan_columns = with_scans, dict[str, list[int]]()
         self._inquiry, self._options, self._filter = inquiry, inquiry.options, Filter(inquiry)
+        self._time_reader = TimeReader(inquiry)
         self._open_tables(path, needs_times)
         inquiry.settle()
         self.filtered = self._leave_out()
@@ -82,7 +86,7 @@ class LogRows:
         named |= {"weight": ""} if named.get("line_weight") else {}
         named |= {"due": named["due_date"]} if named.get("due_date") else {}
         times, places = [*_TIME_FIELDS], ["location"] if options.location_pattern else ["aisle", "position"]
-        elsewhere = ["due_date", "status", *_IN_ORDERS.values(), *_IN_LOCATIONS.values()]
+        elsewhere = ["due_date", "status", *SCAN_FIELDS, *_IN_ORDERS.values(), *_IN_LOCATIONS.values()]
         self._orders = self._bins = None
         if options.orders:
             self._orders = self._second_table(options.orders, ["order_id", *times], ["due", "zone"], named, _IN_ORDERS)
@@ -129,6 +133,9 @@ class LogRows:
             yield from [*self._filter.columns_in(table), *telling_columns(table), *zone_columns(table)]
             yield from likely_quantities(table) if "quantity" not in table.columns else ()
             yield from other_dates(table) if table.columns.keys() & _TIME_FIELDS else ()
+            if self._with_scans and not wanted.flag_names:
+                self._scan_columns = scan_columns(table, self._options.columns)
+                yield from (column for columns in self._scan_columns.values() for column in columns)
 
         return read_table(path, wanted, others_of, self._inquiry)
 
@@ -171,7 +178,7 @@ class LogRows:
 
     def times(self) -> tuple[list[date | None], list[date | None]]:
         """Each row's arrival and due time."""
-        reader, table, orders = TimeReader(self._inquiry), self.table, self._orders
+        reader, table, orders = self._time_reader, self.table, self._orders
         if not orders:
             arrivals = reader.arrivals(table)
             return arrivals, reader.due_times(table, arrivals)
@@ -198,6 +205,10 @@ class LogRows:
         pairs = [pair or (None, None) for pair in table.convert(table.cells["order_id"], look_up)]
         own = [arrival for arrival, _ in pairs]
         return own, reader.due_times(table, own) if "due" in table.cells else [due for _, due in pairs]
+
+    def scan_times(self) -> list[datetime | None]:
+        """Of each row, or of none if the log has no scans. Read the other times first."""
+        return self._time_reader.scans(self.table) if adopt_scans(self.table, self._scan_columns) else []
 
 
 def _first_rows(table: Table, key: str, cells: Sequence[Cell]) -> list[int | None]:

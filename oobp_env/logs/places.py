@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 from oobp_env.logs.file import Cell, as_text, label_key, quoted
@@ -45,22 +46,21 @@ def read_places(table: Table) -> list[Place]:
 
 
 def _split_codes(table: Table, pattern: str) -> list[Place]:
-    regex = location_regex(pattern)
-    groups = regex.groupindex.keys() & {"zone_of_aisle", "aisle", "position"}
-
-    def split(cell: Cell) -> Place:
-        code = as_text(cell)
-        match = regex.fullmatch(code) if len(code) <= _LONGEST_CODE else None
-        if not match:
-            raise InputError(f"location {quoted(code)} does not fit the pattern {pattern}")
-        spans = sorted(map(match.span, groups), reverse=True)
-        dropped = code[: spans[0][1]] if _LIKE_SHELF_LEVELS.fullmatch(code[spans[0][1] :]) else code
-        for start, end in spans:
-            dropped = f"{dropped[:start]}*{dropped[end:]}"
-        aisle = "-".join((match[name] or "").strip() for name in ("zone_of_aisle", "aisle") if name in groups)
-        return Place(aisle, (match["position"] or "").strip(), dropped=dropped.replace("**", "*"))
-
+    split = partial(split_code, regex=location_regex(pattern), pattern=pattern)
     return [place or Place() for place in table.convert(table.cells["location"], split)]
+
+
+def split_code(cell: Cell, regex: re.Pattern[str], pattern: str) -> Place:
+    code, groups = as_text(cell), regex.groupindex.keys() & {"zone_of_aisle", "aisle", "position"}
+    match = regex.fullmatch(code) if len(code) <= _LONGEST_CODE else None
+    if not match:
+        raise InputError(f"location {quoted(code)} does not fit the pattern {pattern}")
+    spans = sorted(map(match.span, groups), reverse=True)
+    dropped = code[: spans[0][1]] if _LIKE_SHELF_LEVELS.fullmatch(code[spans[0][1] :]) else code
+    for start, end in spans:
+        dropped = f"{dropped[:start]}*{dropped[end:]}"
+    aisle = "-".join((match[name] or "").strip() for name in ("zone_of_aisle", "aisle") if name in groups)
+    return Place(aisle, (match["position"] or "").strip(), dropped=dropped.replace("**", "*"))
 
 
 def places_by_sku(table: Table, bins: Table) -> list[Place]:

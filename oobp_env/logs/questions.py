@@ -51,7 +51,8 @@ class LogOptions:
     columns: Mapping[str, str] = setting(
         (),
         "which column is order_id, arrival, date, aisle, position, zone, location, sku, quantity, weight, line_weight, "
-        "due or due_date. HEADER may be #3 for the third, or nothing to ignore the field. May be repeated",
+        "due, due_date, picker, tour or picked_at. HEADER may be #3 for the third, or nothing to ignore the field. "
+        "May be repeated",
         _check_columns,
         name="column",
         action="append",

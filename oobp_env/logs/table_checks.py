@@ -204,7 +204,7 @@ def _has_dates(cells: Sequence[Cell]) -> bool:
     return any(stamp.dates for stamp in stamps) and not only_day_is_a_placeholder(stamps)
 
 
-def _has_clocks(cells: Sequence[Cell]) -> bool:
+def has_clocks(cells: Sequence[Cell]) -> bool:
     return any(stamp and stamp.clock not in (None, time()) for stamp in _stamps_in(cells) or ())
 
 
@@ -279,10 +279,10 @@ def _day_of(cell: Cell) -> tuple[object, ...]:
 def _check_for_a_time(table: Table) -> None:
     """Dates alone would be spread at random, although another column may have the real times."""
     chosen = [table.columns[field] for field in ("date", "arrival") if field in table.columns]
-    if any(_has_clocks(table.sample[column]) or not _has_dates(table.sample[column]) for column in chosen):
+    if any(has_clocks(table.sample[column]) or not _has_dates(table.sample[column]) for column in chosen):
         return
     for column in table.unused_columns(but=_NO_ARRIVAL):
-        if _has_clocks(table.sample[column]):
+        if has_clocks(table.sample[column]):
             flags = table.flag("date", chosen[0]) + table.flag("arrival", column)
             cause = f"{table.name(chosen[0])} has no times of day, but {table.name(column)} has."
             table.inquiry.ask(cause, {"If that is when orders arrive": flags, "If not": table.as_is(column)})
@@ -314,7 +314,7 @@ def _compare_with_other_times(table: Table, named_by_user: Collection[str]) -> N
         if (earlier > later and is_soon) or (column in known and (earlier or (later and field == "date"))):
             rivals.append(column)
     if rivals:
-        is_whole = "arrival" in table.columns and _has_clocks(table.sample[rivals[0]])
+        is_whole = "arrival" in table.columns and has_clocks(table.sample[rivals[0]])
         answers = table.which("arrival" if is_whole else field, rivals) | table.which(field, [own])
         cause = f"{table.name(own)} may be a later step than the order's arrival, going by {table.name(rivals[0])}."
         table.inquiry.ask(cause, answers)

@@ -110,6 +110,20 @@ class TimeReader:
             dues = {pair: _day_meant(stamps.get(pair[0]), order, due) for pair, due in dues.items()}
         return [dues[pair] for pair in pairs]
 
+    def scans(self, table: Table) -> list[datetime | None]:
+        """One that cannot be read is missing, and leaves its row in use."""
+        cells, before = table.cells["picked_at"], dict(table.problems)
+        stamps = {cell: stamp for cell, stamp in _stamps(table, "picked_at").items() if stamp and stamp.clock}
+        order = self._options.date_order or _date_order(table, cells, stamps)
+        self._check_clocks(table, cells, stamps)
+
+        def moment_of(cell: Cell) -> date | None:
+            stamp = stamps.get(cell)
+            return self._local(stamp.dates.get(order, UNDATED.date()), stamp) if stamp else None
+
+        moments, table.problems = table.convert(cells, moment_of), before
+        return moments
+
     def _check_clocks(self, table: Table, cells: Sequence[Cell], stamps: Stamps) -> bool:
         """Whether these are bare dates, which many exports write as midnight. If not, their zone must be clear."""
         has_dates = any(stamp.dates for stamp in stamps.values())

@@ -1,6 +1,5 @@
 """A picker's walk in time: where they are at any moment, and what they then knew to be ahead."""
 
-import math
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 from oobp_env.kernels.records import NONE
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.protocol.simulation import Simulation
-from oobp_env.routing.route import route_by
+from oobp_env.routing.route import metres_along, points_of_picks, route_by
 from oobp_env.routing.walks import Point
 
 
@@ -61,7 +60,7 @@ class Walk:
 
 
 def _along(path: list[Point], share: float) -> Point:
-    metres = np.cumsum([0.0, *(math.dist(*leg) for leg in pairwise(path))])
+    metres = metres_along(path)
     x, y = (float(np.interp(share * metres[-1], metres, coordinates)) for coordinates in zip(*path, strict=True))
     return x, y
 
@@ -76,15 +75,12 @@ def _along_the_route(simulation: Simulation, number: int) -> list[_Halt]:
     episode, tour = simulation.episode, simulation.episode.tours[number]
     warehouse, picker, start = episode.warehouse, episode.picker, float(tour["start"])
     lines = [line for index in episode.orders_in(tour) for line in simulation.lines_of(index)]
-    _, path, sequence = route_by(simulation.scenario.routing, warehouse, lines)
-    seconds, is_a_pick, point = np.zeros(len(path)), [False] * len(path), 0
-    for line in (lines[index] for index in sequence):
-        place = warehouse.aisle_x[line.aisle], line.position
-        point = path.index(place, point) if place in path[point:] else point  # A user's own path may lack it.
-        seconds[point] += picker.line_time + picker.pick_time * line.quantity
-        is_a_pick[point] = True
+    walked = route_by(simulation.scenario.routing, warehouse, lines)
+    path, points = walked.path, points_of_picks(warehouse, lines, walked)
+    seconds, is_a_pick = np.zeros(len(path)), [point in points for point in range(len(path))]
+    np.add.at(seconds, points, [picker.line_time + picker.pick_time * line.quantity for line in lines])
     seconds[0] += picker.setup_time
-    leave = np.cumsum(seconds + np.array([0.0, *(math.dist(*leg) for leg in pairwise(path))]) / picker.speed)
+    leave = np.cumsum(seconds) + metres_along(path) / picker.speed
     stretch = (episode.real_end(number) - start) / (leave[-1] or 1.0)
     times = zip((start + stretch * (leave - seconds)).tolist(), (start + stretch * leave).tolist(), strict=True)
     return [_Halt(place, *both, is_one, start) for place, both, is_one in zip(path, times, is_a_pick, strict=True)]

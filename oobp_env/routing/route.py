@@ -1,8 +1,10 @@
 """One tour by itself, outside any episode: its length and its path, by a built-in router or a user's own."""
 
+import math
 import reprlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from itertools import pairwise
 from numbers import Real
 from typing import Any
@@ -76,6 +78,21 @@ def route_by(routing: str | UsersCode, warehouse: Warehouse, lines: Iterable[Lin
     path = _without_repeats([depot, *points, depot])
     sequence = _printed_sequence(lines) if router == SEQUENCE else _sequence_along(places, path)
     return Route(distance, path, sequence)
+
+
+def points_of_picks(warehouse: Warehouse, lines: Sequence[Line], walked: Route) -> list[int]:
+    """For each line, the index in the route's path at which it is picked."""
+    points, point = [0] * len(lines), 0
+    for index in walked.sequence:
+        with suppress(ValueError):  # A user's own path may lack it.
+            point = walked.path.index((warehouse.aisle_x[lines[index].aisle], lines[index].position), point)
+        points[index] = point
+    return points
+
+
+def metres_along(path: Sequence[Point]) -> np.ndarray:
+    """To each of its points."""
+    return np.cumsum([0.0, *(math.dist(*leg) for leg in pairwise(path))])
 
 
 def _stops_at(places: Sequence[Point]) -> list[Stop]:

@@ -1,0 +1,142 @@
+"""What the study found, and which savings it may claim."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from oobp_env.advice.candidates import finishes
+from oobp_env.advice.days import by_day
+from oobp_env.advice.measured import Measured
+from oobp_env.advice.settings import AdviceSettings
+from oobp_env.advice.trials import Practice, Promise, Trial
+from oobp_env.evaluation.statistics import Interval, mean_interval
+from oobp_env.problem.model import Instance
+from oobp_env.protocol.simulation import Simulation
+from oobp_env.storage.users_code import UsersCode
+
+SMALLEST_WORTHWHILE_SAVING = 0.01
+MOST_TRUSTED_ERROR = 0.15
+WAYS = ("today", "rule", "software")
+
+
+@dataclass(frozen=True)
+class Tested:
+    """A practice on the later days."""
+
+    practice: Practice
+    pickers: int
+    trial: Trial
+    change: str = ""  # as a what-if names it
+
+
+def hours_saved(tested: Tested, rival: Tested) -> Interval:
+    """The picking hours that `tested` saves in a day."""
+    return mean_interval((rival.trial.picking - tested.trial.picking) / 3600)
+
+
+def share_saved(tested: Tested, rival: Tested) -> float:
+    return float(1 - tested.trial.picking.mean() / max(rival.trial.picking.mean(), 1e-9))
+
+
+class WhatIf(NamedTuple):
+    change: str
+    today: Tested
+    rule: Tested
+    software: Tested
+
+
+class Weekday(NamedTuple):
+    """All of the log's shifts on one weekday. Each mapping has an entry for each of `WAYS`."""
+
+    shifts: Sequence[Instance]
+    pickers: int
+    trials: Mapping[str, Trial]  # with that crew
+    fewest: Mapping[str, int | None]  # the smallest crew that keeps the promise
+
+
+class Saving(NamedTuple):
+    kind: str  # software, rule or carts
+    tested: Tested
+
+
+@dataclass(frozen=True)
+class Advice:
+    settings: AdviceSettings
+    routing: str | UsersCode
+    earlier: Sequence[Instance]
+    later: Sequence[Instance]
+    days_left_out: Sequence[str]
+    measured: Measured | None
+    promise: Promise
+    verdict: str
+    today: Tested
+    full_carts: Tested
+    best: Tested  # that people can follow. It is `today` if they should change nothing
+    software: Tested
+    hours_of_all_days: Mapping[str, float]  # of an average day, `today` and with `full_carts`
+    day_shown: Instance
+    played: Sequence[Simulation]  # that day: `today`, at its `best` and with `software`
+    misfit: str = ""  # why the model cannot be trusted. Nothing below is then worked out
+    computed: Sequence[tuple[str, Tested]] = ()
+    front: Sequence[Tested] = ()
+    weekdays: Sequence[tuple[str, Weekday]] = ()
+    other_crews: Sequence[tuple[Tested, Tested]] = ()  # as today, and with the rule
+    smallest_crew: Tested | None = None
+    smallest_crew_with_software: Tested | None = None
+    what_ifs: Sequence[WhatIf] = ()
+    with_larger_carts: WhatIf | None = None
+    when_busier: WhatIf | None = None
+    hours_with_other_guesses: Sequence[float] = ()  # that the largest saving would be
+
+    @property
+    def has_several_shifts(self) -> bool:
+        return len(by_day(self.later)) < len(self.later)
+
+    @property
+    def crew_finishes(self) -> bool:
+        return finishes(self.best.trial, self.today.trial)
+
+    def keeps_the_promise(self, tested: Tested) -> bool:
+        return self.promise.is_kept_by(tested.trial) and finishes(tested.trial, self.today.trial)
+
+    @property
+    def knows_today(self) -> bool:
+        return bool(self.measured or self.settings.current)
+
+    @property
+    def baseline(self) -> Tested:
+        """Few warehouses really never wait, so where today is only assumed, savings count from full carts."""
+        return self.today if self.knows_today else self.full_carts
+
+    @property
+    def savings(self) -> list[Saving]:
+        """The real ones, the largest first. Software must beat the rule, and so must larger carts."""
+        if self.misfit or self.verdict == "too_short":
+            return []
+        found = [Saving("rule", self.best), Saving("software", self.software)]
+        if carts := self.with_larger_carts:
+            found.append(Saving("carts", carts.rule))
+        found = [one for one in found if self._is_real(one.tested)]
+        if found and found[0].kind == "rule":
+            found[1:] = [one for one in found[1:] if share_saved(one.tested, self.best) >= SMALLEST_WORTHWHILE_SAVING]
+        return sorted(found, key=lambda one: one.tested.trial.picking.mean())
+
+    def _is_real(self, tested: Tested) -> bool:
+        """It is sure to save time, and keeps the promise or at least makes no more orders late."""
+        rival, late = self.baseline, self.promise.late_share
+        is_safe = self.keeps_the_promise(tested) or late(tested.trial) <= late(rival.trial)
+        is_safe &= finishes(tested.trial, self.today.trial) or not finishes(rival.trial, self.today.trial)
+        return (
+            is_safe and share_saved(tested, rival) >= SMALLEST_WORTHWHILE_SAVING and hours_saved(tested, rival).low > 0
+        )
+
+    @property
+    def shows_lateness(self) -> bool:
+        """Not if the limit only follows from the long waits of a crew that cannot finish, since it would flatter."""
+        return self.promise.is_stated or finishes(self.today.trial, self.today.trial)
+
+    @property
+    def simulation_error(self) -> float | None:
+        """By which share the simulation of today exceeds the hours that were observed."""
+        observed = self.settings.observed_hours
+        return self.hours_of_all_days["today"] / observed - 1 if observed else None
