@@ -48,7 +48,9 @@ def scanned_log(days=8, picker=TRUTH, routing="s_shape", policy="WAVE:every=1200
         for number, tour in enumerate(tours):
             picks = [(name, line) for name in tour.orders for line in by_id[name].lines]
             for (name, line), seconds in _scans(picks, picker, routing, random):
-                moments = (start + timedelta(seconds=round(time)) for time in (created[name], 14_400, tour.start + seconds))
+                moments = (
+                    start + timedelta(seconds=round(time)) for time in (created[name], 14_400, tour.start + seconds)
+                )
                 place = f"{'ABCDEFGH'[line.aisle]}-{line.position:02.0f}-{1 + int(line.position) % 3}"
                 rows.append((name, place, line.quantity, f"P{tour.picker + 1}", f"{day:%d}-{number}", *moments))
     columns = ["Order", "Location", "Qty", "Picker", "Tour", "Created", "Ship By", "Picked At"]
@@ -65,7 +67,9 @@ def _scans(picks, picker, routing, random):
     walked, seconds, point = route(WAREHOUSE, [line for _, line in picks], routing), picker.setup_time, 0
     for name, line in (picks[index] for index in walked.sequence):
         reached = walked.path.index((WAREHOUSE.aisle_x[line.aisle], line.position), point)
-        metres = sum(abs(x - to_x) + abs(y - to_y) for (x, y), (to_x, to_y) in pairwise(walked.path[point : reached + 1]))
+        metres = sum(
+            abs(x - to_x) + abs(y - to_y) for (x, y), (to_x, to_y) in pairwise(walked.path[point : reached + 1])
+        )
         seconds, point = seconds + metres / picker.speed + picker.line_time + picker.pick_time * line.quantity, reached
         yield (name, line), seconds + random.uniform(-2, 2)
 

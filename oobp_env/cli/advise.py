@@ -10,8 +10,15 @@ from typing import TYPE_CHECKING, Any
 from oobp_env.advice.settings import AdviceSettings
 from oobp_env.cli.console import print_table, progress, say, warn
 from oobp_env.cli.import_log import print_account
-from oobp_env.cli.options import add_refusal_of_joining
-from oobp_env.cli.options import add_flags, add_layout_flag, add_log_arguments, add_output_flags, given, log_flags
+from oobp_env.cli.options import (
+    add_flags,
+    add_layout_flag,
+    add_log_arguments,
+    add_output_flags,
+    add_refusal_of_joining,
+    given,
+    log_flags,
+)
 from oobp_env.problem.choices import BATCHINGS, ROUTINGS
 from oobp_env.problem.errors import InputError, check_choice, located, warn_of_no_effect
 from oobp_env.scenario.scenario import Scenario

@@ -50,7 +50,9 @@ def test_a_spoilt_log_gives_wider_intervals_and_says_what_it_left_out(tmp_path):
     rows, hours = scanned_log()
     (clean, _), (fit, log) = fitted(tmp_path, rows), fitted(tmp_path, spoilt(rows))
     assert_near(fit, TRUTH, 2)
-    assert all(fit.times[name].high - fit.times[name].low > clean.times[name].high - clean.times[name].low for name in TIMES)
+    assert all(
+        fit.times[name].high - fit.times[name].low > clean.times[name].high - clean.times[name].low for name in TIMES
+    )
     assert Measured(fit).trial(log.days).picking / 3600 == pytest.approx(list(hours.values()), rel=0.06)
     assert re.search(r"\d+ missing scans, \d+ pauses, \d+ joint confirmations", fit.left_out)
 
@@ -129,7 +131,11 @@ def test_a_model_that_is_far_from_the_scans_claims_no_saving(advised, fault):
 def test_without_scans_it_claims_a_range_against_full_carts(advised):
     advice, first_screen = advised("--pickers 2", scanned_log()[0].drop(columns=["Picker", "Tour", "Picked At"]))
     low, high = advice["claim"]["hours_a_day"]
-    assert (advice["fitted"], advice["measured"], advice["claim"]["against"]) == (None, None, "full_carts") and low < high
+    assert (advice["fitted"], advice["measured"], advice["claim"]["against"]) == (
+        None,
+        None,
+        "full_carts",
+    ) and low < high
     assert "against leaving with full carts" in first_screen and "guesses" in first_screen
 
 
@@ -177,7 +183,10 @@ def test_a_pilot_takes_what_the_advice_took(advised, tmp_path):
     dispatcher.save("shift.json")
     for own in (dispatcher, Dispatcher.load("shift.json")):
         first, second = own.decide("2026-03-16 08:01"), own.decide(60)
-        assert [(pick.location, pick.quantity, pick.tote) for pick in first.pick_list] == [("A-02-1", 1, 1), ("B-11-3", 59, 1)]
+        assert [(pick.location, pick.quantity, pick.tote) for pick in first.pick_list] == [
+            ("A-02-1", 1, 1),
+            ("B-11-3", 59, 1),
+        ]
         assert [(pick.location, pick.order, pick.tote) for pick in second.pick_list] == [
             ("B-11-3", "large/2", 2),
             ("C-05-2", "night", 1),
