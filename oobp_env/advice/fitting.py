@@ -33,6 +33,8 @@ _LEAST_AGREEMENT = 0.8  # of the scans, with the router's sequence
 _FASTEST_WALK = 5.0
 _DOUBT_ABOUT_THE_LEFT_OUT = 0.1  # The legs that are left out may differ from the others by so much.
 _MOST_EXCESS_ACROSS = 0.4
+_MOST_TELLING_GAPS = 25  # Where their crowd ends stays in doubt, however many there are.
+_CROWDS = ((0.03, 6.0, 3.0), (0.25, 15.0, 2.0))  # A narrow one is tried first, since waits would skew a wide one.
 _SCANS_OF_A_LEG_BY_THE_MINUTE = 6
 
 
@@ -275,11 +277,17 @@ def _setup_time(tours: pd.DataFrame) -> tuple[float, float]:
     """With its standard error. A picker who had work went out again at once, so the gaps crowd around this time."""
     tours = tours[tours["picker"] != ""].sort_values("start")
     gaps = (tours["start"] - np.maximum(tours.groupby("picker")["end"].shift(), tours["ready"])).dropna().to_numpy()
-    if len(gaps) < _FEWEST_GAPS:
-        return np.nan, np.nan
+    for share, seconds, excess in _CROWDS if len(gaps) >= _FEWEST_GAPS else ():
+        if len(crowd := _crowd_among(gaps, share, seconds, excess)):
+            return max(crowd.mean(), 0.0), crowd.std() / np.sqrt(min(len(crowd), _MOST_TELLING_GAPS))
+    return np.nan, np.nan
+
+
+def _crowd_among(gaps: np.ndarray, share: float, seconds: float, excess: float) -> np.ndarray:
+    """The gaps within that `share` or `seconds` of a centre, if they are `excess` times as dense as the next longer."""
 
     def reach(centre: float) -> float:
-        return max(0.25 * centre, 15.0)
+        return max(share * centre, seconds)
 
     def around(centre: float) -> np.ndarray:
         return gaps[abs(gaps - centre) <= reach(centre)]
@@ -289,9 +297,8 @@ def _setup_time(tours: pd.DataFrame) -> tuple[float, float]:
     for _ in range(5):
         centre = around(centre).mean()
     crowd, beyond = around(centre), ((gaps > centre + reach(centre)) & (gaps <= centre + 3 * reach(centre))).sum()
-    if len(crowd) < max(_FEWEST_GAPS, 2 * beyond) or (gaps < centre - reach(centre)).sum() > len(crowd):
-        return np.nan, np.nan
-    return max(centre, 0.0), crowd.std() / np.sqrt(len(crowd))
+    stands_out = len(crowd) >= max(_FEWEST_GAPS, excess * beyond, (gaps < centre - reach(centre)).sum())
+    return crowd if stands_out else crowd[:0]
 
 
 # Whether the scans bear the layout out

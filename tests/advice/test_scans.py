@@ -78,7 +78,8 @@ def test_aisles_in_a_wrong_order_are_noticed(tmp_path, labels):
 def test_wrong_distances_and_a_wrong_router_are_noticed(tmp_path):
     rows, _ = scanned_log()
     narrow = LAYOUT.replace("[0, 3, 6, 9, 12, 15, 18, 21]", "[0, 1, 2, 3, 4, 5, 6, 7]")
-    assert "from aisle to aisle takes 3" in fitted(tmp_path, rows, narrow)[0].doubt
+    factor = re.search(r"from aisle to aisle takes (\S+) times", fitted(tmp_path, rows, narrow)[0].doubt)[1]
+    assert float(factor) == pytest.approx(3, rel=0.1)
     assert "largest_gap" in fitted(tmp_path, rows, routing="largest_gap")[0].misfit
 
 
