@@ -30,8 +30,10 @@ class Tested:
 
 
 def hours_saved(tested: Tested, rival: Tested) -> Interval:
-    """The picking hours that `tested` saves in a day."""
-    return mean_interval((rival.trial.picking - tested.trial.picking) / 3600)
+    """In a day. The interval comes from each day's share saved, since a busy day is bound to save more."""
+    saved, hours = (rival.trial.picking - tested.trial.picking) / 3600, rival.trial.picking / 3600
+    share = mean_interval(saved / hours.clip(1e-9))
+    return Interval(*(float(saved.mean() + (end - share.mean) * hours.mean()) for end in share))
 
 
 def share_saved(tested: Tested, rival: Tested) -> float:

@@ -106,7 +106,7 @@ def test_today_is_measured_and_the_model_reproduces_it(advised):
     assert (today["policy"], today["pickers"]) == ("WAVE:every=1200,offset=0", 2)
     real = sum(hours[day] for day in advice["test_days"]) / len(advice["test_days"])
     assert today["average_day"]["picking_hours"]["mean"] == pytest.approx(real, rel=0.02)
-    assert advice["fitted"]["speed"]["low"] < 1.1 < advice["fitted"]["speed"]["high"]
+    assert list(advice["fitted"]["speed"].values()) == pytest.approx([1.1] * 3, rel=0.03)
 
     crews = advice["crew_by_weekday"]
     assert list(crews) == ["mon", "tue", "wed", "thu", "fri"] and crews["mon"]["today"] > crews["wed"]["today"]
