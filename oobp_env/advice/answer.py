@@ -70,9 +70,14 @@ class Answer:
 
     def _subject(self, saving: Saving) -> str:
         if saving.kind != "carts":
-            return "Software that plans the carts" if saving.kind == "software" else "A better rule for when to leave"
+            return (
+                "Software that groups orders by aisle"
+                if saving.kind == "software"
+                else "A better rule for when to leave"
+            )
         totes = change_in(saving.tested.change).get("max_orders")
-        return f"Carts for {totes:.0f} orders" if totes else "Carts that hold half as much again"
+        carts = f"Carts for {totes:.0f} orders" if totes else "Carts that hold half as much again"
+        return carts if self._advice.best is self._advice.today else f"{carts}, with the rule below,"
 
     def _amount(self, tested: Tested) -> str:
         return hours_or_minutes(3600 * hours_saved(tested, self._advice.baseline).mean)
@@ -99,7 +104,7 @@ class Answer:
         money = " to ".join(f"{one:,.0f}" for one in self.money_claimed)
         against = "" if self._advice.knows_today else " against leaving with full carts"
         unit = "hours" if hours[-1] >= 1 else "minutes"
-        worth = f", worth about {money} a year" if money else ""
+        worth = f", worth about {money} a year at {self._advice.settings.hourly_cost:g} an hour" if money else ""
         return f"{self._subject(saving)} would save {amount} picking {unit} a day{share}{against}{worth}."
 
     def _how_sure(self, tested: Tested) -> str:
@@ -140,8 +145,9 @@ class Answer:
     def parts(self) -> list[Part]:
         """The rest of the first screen."""
         if self._advice.misfit:
-            check = "Check the layout's aisles, carts and crew against the warehouse, and run this again."
-            return [Part("What to do next", [check])]
+            is_known = self._advice.measured and self._advice.measured.fit.misfit
+            check = "Correct that" if is_known else "Check the aisles, carts and crew"
+            return [Part("What to do next", [f"{check} in the layout file, and run this again."])]
         return [Part("What it risks", self._risks()), Part("What to do next", self._next_steps())]
 
     def _risks(self) -> list[str]:
@@ -151,12 +157,14 @@ class Answer:
         if advice.shows_lateness:
             real = advice.measured.trial(advice.later) if advice.measured else advice.baseline.trial
             now = f", against {promise.late_share(real):.1%} {against}" if rival else ""
-            sentences.append(f"{promise.late_share(chosen.trial):.1%} of orders are late{now}.")
+            sentences.append(f"{promise.late_share(chosen.trial):.1%} of orders would be late{now}.")
             late, name = max((promise.late_share(day.trials[self._way]), name) for name, day in advice.weekdays)
             if name and late > promise.allowed and not chosen.change:
                 sentences.append(f"On {name_of_weekday(name)}s it is {late:.1%}.")
         minutes, before = (round(promise.by_day(one.trial)["mean_minutes"].mean()) for one in (chosen, rival or chosen))
-        sentences.append(f"An order takes {minutes} minutes on average{f', against {before}' if rival else ''}.")
+        sentences.append(
+            f"An order is picked {minutes} minutes after it comes{f', against {before}' if rival else ''}."
+        )
         if (more := (chosen.trial.overtime - advice.baseline.trial.overtime).mean()) >= 300:
             sentences.append(f"Overtime grows by {hours_or_minutes(more)} a day.")
         busier = getattr(advice.when_busier, self._way)
@@ -169,7 +177,7 @@ class Answer:
         if advice.verdict == "too_short":
             return ["Export more days, and run this again."]
         if kind == "software":
-            step = "Have the software plan the carts for one week, and compare the hours."
+            step = "Let this tool's planner fill the carts for a week, with today's crew, and compare the hours."
         elif kind == "carts":
             step = "Try one such cart for a week" + (
                 ", with the rule below." if advice.best is not advice.today else "."
@@ -185,18 +193,21 @@ class Answer:
         if not all(needs.values()):
             return "More pickers alone would not keep orders on time."
         most, least = max(needs.values()), min(needs.values())
+        you_need = "You need" if self._chosen is self._advice.today else "After that, you need"
         peaks = [f"{name_of_weekday(name)}s" for name, need in needs.items() if need == most]
         if most == least:
-            return f"You need {counted(most, 'picker')}."
+            return f"{you_need} {counted(most, 'picker')}."
         if len(peaks) > 2:
-            return f"You need {least} to {most} pickers, depending on the weekday."
-        return f"You need {most} pickers on {' and '.join(peaks)}, and fewer on other days."
+            return f"{you_need} {least} to {most} pickers, depending on the weekday."
+        return f"{you_need} {most} pickers on {' and '.join(peaks)}, and fewer on other days."
 
     @property
     def instructions(self) -> list[Part]:
         """Below the first screen."""
         advice = self._advice
-        parts = [Part("The rule", [in_words(advice.best.practice)])] * (advice.best is not advice.today)
+        parts = [Part("The rule, which needs no new software", [in_words(advice.best.practice)])] * (
+            advice.best is not advice.today
+        )
         if advice.software is not advice.best:
             parts.append(Part("The software", [how_software_works(advice.software.practice)]))
         return parts
@@ -226,9 +237,11 @@ class Answer:
             self._the_days(),
             f"{how} that today a free picker leaves {when_they_leave(today)}{filling}.",
             f"A picker walks {picker.speed:.2g} m a second. They take {picker.line_time:.3g} seconds for each order "
-            f"line, {picker.pick_time:.3g} more for each unit, and {picker.setup_time:.3g} to begin and end a trip."
+            f"line, {picker.pick_time:.3g} more for each unit, and {picker.setup_time:.3g} to set up a trip."
             + (f" That is fitted to the scans. {fit.left_out}" if fit and not fit.misfit else ""),
         ]
+        if fit and fit.misfit:  # Neither today's practice nor the times could be found.
+            del sentences[1]
         if self._guessed:
             meanings = dict.fromkeys(_MEANING_OF_KEY.get(key, key) for key in self._guessed)
             sentences.append(f"These are still guesses: {', '.join(meanings)}.")
@@ -253,8 +266,8 @@ class Answer:
         days, orders = len(by_day(shifts)), sum(len(shift.orders) for shift in shifts)
         text = f"The log has {counted(days, 'working day')} of about {math.ceil(orders / days):,} orders each."
         tested = len(by_day(advice.later))
-        text += f" We chose on the first {days - tested}, and tested on the last {tested}." * (days > 1)
+        text += f" We tuned on the first {days - tested}, and tested on the last {tested}." * (days > 1)
         if day.departures and self._start and not advice.has_several_shifts:
             text += f" Trucks leave at {' and '.join(clock(departure, self._start) for departure in day.departures)}."
         totes = f"{counted(day.picker.max_orders, 'order')} and " if day.picker.max_orders else ""
-        return f"{text} A cart takes {totes}a load of {day.picker.capacity:g}. Pickers never block each other."
+        return f"{text} A cart takes {totes}a load of {day.picker.capacity:g}. We ignore crowded aisles."

@@ -243,7 +243,7 @@ def _fitted(scans: pd.DataFrame, layout: Layout, routing: str | UsersCode, line_
         "missing scan": line_count - scans["at"].count(),
         "pause": (pauses > 0).sum(),
         "joint confirmation": (~legs["is_sure"]).sum() // 2,
-        "other odd walk": (legs["is_sure"] & ~line.is_kept & (pauses == 0)).sum(),
+        "other unusual gap": (legs["is_sure"] & ~line.is_kept & (pauses == 0)).sum(),
     }
     listed = ", ".join(counted(int(count), name) for name, count in counts.items() if count)
     left_out = f"Of {line_count:,} lines, the fit leaves out {listed or 'nothing'}."

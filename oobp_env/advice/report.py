@@ -35,7 +35,7 @@ Table = list[list[str]]
 
 class Report:
     def __init__(self, advice: Advice, log: ImportedLog, guessed: list[str]) -> None:
-        self._advice, self._log = advice, log
+        self._advice, self._log, self.is_a_misfit = advice, log, bool(advice.misfit)
         self.answer = Answer(advice, log, guessed)
         self._ways = {"today": "today" if advice.knows_today else "never waiting"}
         self._ways |= {"rule": "the rule"} if advice.best is not advice.today else {}
@@ -62,7 +62,7 @@ class Report:
         rows = [
             [name, *(f"{own[key]:.1f}" for key in columns), f"{own['mean_minutes']:.0f}"] for name, own in means.items()
         ]
-        return [["a day with", *columns.values(), "minutes an order"], *rows]
+        return [["a day with", *columns.values(), "minutes until picked"], *rows]
 
     def _what_ifs(self) -> Table:
         advice = self._advice
@@ -87,7 +87,7 @@ class Report:
             [name_of_weekday(name), str(day.pickers), *(str(day.fewest[way] or "none will do") for way in self._ways)]
             for name, day in self._advice.weekdays
         ]
-        return [["", "you have", *self._ways.values()], *rows]
+        return [["", "crew now", "needed now", *(f"with {way}" for way in list(self._ways.values())[1:])], *rows]
 
     def _lateness(self) -> Table:
         """Orders a day, by weekday and by due time."""
@@ -147,7 +147,7 @@ class Report:
             answer=self.answer,
             log=self._log,
             day=day_of(advice.day_shown) + (f", from {start:%H:%M}" if start and advice.has_several_shifts else ""),
-            test_days=len(by_day(advice.later)),
+            test_days=list(by_day(advice.later)),
             has_trucks=bool(advice.day_shown.departures),
             has_crew=bool(advice.day_shown.crew),
             pictures={title: _picture(figure) for title, figure in one_day(played, advice, start).items()},

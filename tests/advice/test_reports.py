@@ -38,7 +38,7 @@ def test_the_assumptions_give_every_time_of_the_layout(advised, tmp_path):
     layout = (LOGS / "layout.toml").read_text()
     (tmp_path / "own.toml").write_text(re.sub(r"setup_time = .*", "setup_time = 200\nline_time = 14", layout))
     _, page = advised("--pickers 2 --shift 08:00-10:00", "near_the_limit.csv", tmp_path / "own.toml")
-    assert re.search(r"14 seconds for each order line, \d+ more for each unit, and 200 to begin", page)
+    assert re.search(r"14 seconds for each order line, \d+ more for each unit, and 200 to set up", page)
 
 
 def test_night_orders_are_judged_apart_and_no_worse_rule_is_the_nearest(advised):
