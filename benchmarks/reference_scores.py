@@ -1,53 +1,104 @@
-"""Make the benchmark's reference scores again: reference_scores.py [TASK ...]
+"""Make those of the benchmark's reference scores that a task's file lacks: reference_scores.py [TASK ...]
 
-Rules are tuned on validation episodes. The best of the paper's eight is chosen on the test episodes themselves.
+Delete the file in oobp_env/suite/data to make them all again. That takes hours, and each method is saved as it ends.
+Rules are tuned on validation episodes. The best of the paper's eight is chosen on the test episodes themselves. The
+agents in benchmarks/trained are from `train.py --task TASK` and `train.py --task TASK --algo composer`.
 """
 
 import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any
+from itertools import product
 
-import pandas as pd
-
-from oobp_env import evaluate, make_policy
 from oobp_env.agents.episodes import Validation
-from oobp_env.agents.tuning import TUNABLE_RULES, tune_rule
-from oobp_env.baselines.rules import PAPER_RULES
+from oobp_env.agents.tuning import TUNABLE_RULES, first_share, tune_rule
+from oobp_env.baselines.rules import PAPER_RULES, Rule
+from oobp_env.evaluation.evaluation import Evaluation
+from oobp_env.evaluation.settings import EvaluationSettings, WorkerSettings
+from oobp_env.problem.running import usable_cores
 from oobp_env.scenario.scenario import Scenario
-from oobp_env.suite.benchmarking import FOLDER, Scores, save_reference_scores
+from oobp_env.suite.benchmarking import FOLDER, Scores, reference_scores, save_reference_scores
 from oobp_env.suite.settings import BEST_OF_EIGHT, BEST_TUNED, EPISODES, SEED
 
-VALIDATION_EPISODES = {"default": 2000, "turnover": 2000, "overload": 200, "trucks": 6, "full-day": 3}
-AS_SHIPPED = ("MM", "PPO", "COMPOSER", "PLAN", "HINDSIGHT-PLAN")
+# How many validation episodes all rules are tuned on, and then the best few again.
+VALIDATION_EPISODES = {
+    "default": (300, 4000),
+    "turnover": (300, 4000),
+    "overload": (20, 200),
+    "trucks": (2, 30),
+    "full-day": (1, 16),
+    "express": (10, 100),
+    "robot": (4, 40),
+}
+FINALISTS = 3
+NEVER_LEAVE_WITH_TRUCKS = ("ZH", "ZH-fill")  # They wait nearly all day, and searching their queue takes hours.
+Options = dict[str, str]
 
 
-def best_tuned(task: str) -> tuple[str, dict[str, str]]:
-    """With its selection. With trucks, POOL is so far ahead of the other rules that only it is tuned."""
+def best_tuned(task: str) -> tuple[str, Options]:
+    """Among all rules, under each selection, and with due times under the batcher `due` too."""
     usual = Scenario.from_options({"task": task})
-    names, selections = (["POOL"], [usual.selection]) if usual.parts else (TUNABLE_RULES, ["fullest", "oldest"])
-    found = []
-    for selection in selections:
-        scenario = Scenario.from_options({"task": task, "selection": selection})
-        score = Validation([scenario], 0, VALIDATION_EPISODES[task]).mean_objective
-        found += [(*tune_rule(name, score), selection) for name in names]
-    rule, _, selection = min(found, key=lambda one: one[1])
-    return str(rule), {} if selection == usual.selection else {"selection": selection}
+    selections = ("earliest_due", "fullest") if usual.departures else ("fullest", "oldest")
+    batchings = (usual.batching, "due") if usual.departures else (usual.batching,)
+    candidates: list[tuple[str, Options]] = [("BAND", {}), *(("POOL", {"batching": one}) for one in batchings)]
+    for name, selection, batching in product(("NW", *TUNABLE_RULES), selections, batchings):
+        if name != "POOL" and not (usual.departures and name in NEVER_LEAVE_WITH_TRUCKS):
+            candidates.append((name, {"selection": selection, "batching": batching}))
+
+    def tuned(count: int, candidate: tuple[str, Options]) -> tuple[Rule, float, Options]:
+        scenario = Scenario.from_options({"task": task, **candidate[1]})
+        found = tune_rule(candidate[0], Validation([scenario], 0, count).mean_objective, first_share(scenario))
+        print(f"{task}, {count} validation episodes:", *found, candidate[1], flush=True)
+        return *found, candidate[1]
+
+    for count in VALIDATION_EPISODES[task]:
+        with ThreadPoolExecutor(usable_cores()) as threads:
+            ranked = sorted(threads.map(partial(tuned, count), candidates), key=lambda one: one[1])
+        candidates = [
+            (rule.name, options) for rule, score, options in ranked[:FINALISTS] if score < 1.03 * ranked[0][1]
+        ]
+    return str(ranked[0][0]), ranked[0][2]
 
 
-def scores_of(task: str, method: str, policy: str, options: dict[str, Any]) -> Scores:
-    results: pd.DataFrame = evaluate(policy, task=task, episodes=EPISODES[task], seed=SEED, **options)
-    print(f"{task}, {policy}: {results['objective'].mean():,.1f}", flush=True)
-    return Scores.from_results(method, results, options, make_policy(policy, task=task).is_clairvoyant)
+def played(task: str, method: str, policies: list[str], options: Options | None = None) -> Scores:
+    """The best of the `policies`."""
+    evaluation = Evaluation(EvaluationSettings(policies, EPISODES[task], seed=SEED), {"task": task, **(options or {})})
+    evaluation.play(WorkerSettings())
+    return Scores.of(method, [evaluation.results.groupby("policy")["objective"].mean().idxmin()], evaluation, task)
 
 
-def make(task: str) -> list[Scores]:
-    play = partial(scores_of, task)
-    # With trucks ZH waits nearly all day, and is by far the worst. On full-day, searching its queue takes too long.
-    eight = [play(BEST_OF_EIGHT, rule, {}) for rule in PAPER_RULES if (task, rule) != ("full-day", "ZH")]
-    best = min(eight, key=lambda scores: scores.objectives.mean())
-    return [best, play(BEST_TUNED, *best_tuned(task)), *(play(name, name, {}) for name in AS_SHIPPED)]
+def methods_of(task: str) -> dict[str, Callable[[], Scores]]:
+    usual = Scenario.from_options({"task": task})
+    eight = [rule for rule in PAPER_RULES if not (usual.departures and rule in NEVER_LEAVE_WITH_TRUCKS)]
+    policies = {
+        "MM": "MM",
+        "PPO": "PPO",
+        "trained PPO": f"benchmarks/trained/{task}-ppo",
+        "COMPOSER": "COMPOSER",
+        "trained COMPOSER": f"benchmarks/trained/{task}-composer",
+        **{name: name for name in ("PLAN:effort=0.05", "PLAN:effort=0.25", "PLAN", "PLAN:effort=4")},
+        **({"HINDSIGHT-PLAN": "HINDSIGHT-PLAN"} if usual.joining == "none" else {}),
+    }
+
+    def tuned() -> Scores:
+        rule, options = best_tuned(task)
+        return played(task, BEST_TUNED, [rule], options)
+
+    others = {method: partial(played, task, method, [policy]) for method, policy in policies.items()}
+    return {BEST_OF_EIGHT: partial(played, task, BEST_OF_EIGHT, eight), BEST_TUNED: tuned, **others}
+
+
+def complete(task: str, is_wanted: Callable[[str], bool] = bool) -> None:
+    methods = methods_of(task)
+    made = {one.method: one for one in reference_scores(task)} if (FOLDER / f"{task}.json").exists() else {}
+    for method in filter(is_wanted, methods):
+        if method not in made:
+            made[method] = scores = methods[method]()
+            print(f"{task}, {method}: {scores.objectives.mean():,.1f} at a cost of {scores.cost:,.2f}", flush=True)
+            save_reference_scores(task, [made[one] for one in methods if one in made], FOLDER)
 
 
 if __name__ == "__main__":
     for task in sys.argv[1:] or EPISODES:
-        save_reference_scores(task, make(task), FOLDER)
+        complete(task)

@@ -23,17 +23,20 @@ from oobp_env.problem.running import Show, show_nothing
 from oobp_env.scenario.scenario import Scenario
 from oobp_env.storage.files import library_versions, write_csv, write_json, write_text
 from oobp_env.storage.folders import check_same_kind, output_folder, publishing
+from oobp_env.suite.cost import cost_of
+from oobp_env.suite.figure import draw_gains
 from oobp_env.suite.settings import (
+    BEST_OF_EIGHT,
+    BEST_TUNED,
     EPISODES,
     MEASURES,
     RIVALS,
-    RIVALS_ONLY_IN_THE_CSV,
     SEED,
     STRATEGIES,
     VERSION,
     BenchmarkSettings,
 )
-from oobp_env.suite.tables import as_latex, as_markdown, draw_table
+from oobp_env.suite.tables import as_latex, as_markdown
 
 FORMAT, FORMAT_VERSION = "oobp-benchmark", 1
 _TASK_IN_A_NAME = "{task}"
@@ -50,17 +53,25 @@ class Scores:
     options: Mapping[str, str]  # the strategies in which it differs from the task
     objectives: np.ndarray  # (seeds, episodes)
     means: Mapping[str, float]  # of those `MEASURES` that the task has
+    cost: float  # the mean of the seeds'
     is_clairvoyant: bool = False
     is_reference: bool = False
 
     @classmethod
-    def from_results(
-        cls, method: str, results: pd.DataFrame, options: Mapping[str, str], is_clairvoyant: bool
-    ) -> "Scores":
-        """`results` has the rows of the method's seeds, as `evaluate` gives them."""
-        by_seed = {str(policy): rows["objective"] for policy, rows in results.groupby("policy", sort=False)}
-        means = {name: float(results[name].mean()) for name in MEASURES if name in results}
-        return cls(method, list(by_seed), options, np.array(list(by_seed.values())), means, is_clairvoyant)
+    def of(cls, method: str, labels: Sequence[str], played: Evaluation, task: str) -> "Scores":
+        """`labels` are those of the method's seeds. This times them too."""
+        scenario, usual = played.scenario, Scenario.from_options({"task": task})
+        own = {name: str(getattr(scenario, name)) for name in STRATEGIES}
+        rows = played.results[played.results["policy"].isin(labels)]
+        return cls(
+            method,
+            list(labels),
+            {name: value for name, value in own.items() if value != getattr(usual, name)},
+            np.array([rows["objective"][rows["policy"] == label] for label in labels]),
+            {name: float(rows[name].mean()) for name in MEASURES if name in rows},
+            float(np.mean([cost_of(played.policies[label], label, scenario) for label in labels])),
+            any(played.policies[label].is_clairvoyant for label in labels),
+        )
 
 
 def reference_scores(task: str) -> list[Scores]:
@@ -89,8 +100,8 @@ def _table_of(scores_by_task: Mapping[str, Sequence[Scores]]) -> pd.DataFrame:
 
 
 def _row(task: str, scores: Scores, references: Mapping[str, Any]) -> dict[str, Any]:
-    is_a_rival = scores.is_reference and scores.method in RIVALS.values()
-    details = [*(scores.policies if is_a_rival else []), *(f"{name}={one}" for name, one in scores.options.items())]
+    is_a_rule = scores.is_reference and scores.method in (BEST_OF_EIGHT, BEST_TUNED)
+    details = [*(scores.policies if is_a_rule else []), *(f"{name}={one}" for name, one in scores.options.items())]
     row = {
         "benchmark_version": VERSION,
         "task": task,
@@ -101,8 +112,9 @@ def _row(task: str, scores: Scores, references: Mapping[str, Any]) -> dict[str, 
         "seeds": len(scores.objectives),
         "episodes": EPISODES[task],
         "objective": scores.objectives.mean(),
+        "cost": scores.cost,
     }
-    for column, rival in (RIVALS | RIVALS_ONLY_IN_THE_CSV).items():
+    for column, rival in RIVALS.items():
         gain = gain_over_seeds(scores.objectives, references[rival])
         row |= dict(zip((column, f"{column}_low", f"{column}_high"), gain, strict=True))
     return row | {name: scores.means.get(name) for name in MEASURES}
@@ -187,14 +199,16 @@ class Benchmark:
             check_same_kind(folder, FORMAT)
             for task, evaluation in self._evaluations.items():
                 journals[task] = Journal(folder / f"{task}.partial.csv", evaluation.columns)
+        scores = {task: reference_scores(task) for task in self._tasks}
         with pointing_to(journals.values()):
             for number, (task, evaluation) in enumerate(self._evaluations.items()):
                 try:
                     evaluation.play(workers, partial(self._show_task, show, number), [journals[task]] if folder else [])
+                    scores[task] += [Scores.of(*method, evaluation, task) for method in self._labels.items()]
                 except BaseException as error:
                     error.add_note(f"This was in the task {task}.")
                     raise
-            self.table = _table_of({task: [*reference_scores(task), *self._scores(task)] for task in self._tasks})
+            self.table = _table_of(scores)
             if folder:
                 with publishing(folder, stale=["results.csv", *(one.path.name for one in journals.values())]) as new:
                     self._write(new)
@@ -202,24 +216,11 @@ class Benchmark:
     def _show_task(self, show: Show, number: int, done: int, total: int) -> None:
         show(number * total + done, len(self._tasks) * total)
 
-    def _scores(self, task: str) -> list[Scores]:
-        if task not in self._evaluations:
-            return []
-        evaluation, usual = self._evaluations[task], Scenario.from_options({"task": task})
-        own = {name: str(getattr(evaluation.scenario, name)) for name in STRATEGIES}
-        options = {name: value for name, value in own.items() if value != getattr(usual, name)}
-        scores = []
-        for method, labels in self._labels.items():
-            rows = evaluation.results[evaluation.results["policy"].isin(labels)]
-            is_clairvoyant = any(evaluation.policies[label].is_clairvoyant for label in labels)
-            scores.append(Scores.from_results(method, rows, options, is_clairvoyant))
-        return scores
-
     def _write(self, folder: Path) -> None:
         write_csv(folder / "table.csv", self.table)
         write_text(folder / "table.md", as_markdown(self.table))
         write_text(folder / "table.tex", as_latex(self.table))
-        draw_table(self.table, folder / "gains.png")
+        draw_gains(self.table, folder / "gains.png")
         played = self._evaluations
         if played:
             results = pd.concat({task: one.results for task, one in played.items()}, names=["task"])

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import gymnasium as gym
+import numpy as np
 from numba.core.dispatcher import Dispatcher as Kernel
 
 import oobp_env
@@ -17,6 +18,7 @@ from oobp_env.problem.results import PAPER_OBJECTIVES
 from oobp_env.protocol.simulation import Simulation
 from oobp_env.scenario.scenario import Scenario
 from oobp_env.simulation.episode import Decision
+from oobp_env.suite.cost import shell_sort
 
 MENU_COMPOSER = str(Path(__file__).parents[1] / "guard" / "v2" / "stored" / "agents" / "composer")
 SMALL = {"orders": 30, "capacity": 30}
@@ -191,4 +193,5 @@ if __name__ == "__main__":
     run_solver_and_routes()
     run_a_live_shift()
     run_joining()
+    shell_sort(np.array([3.0, 1.0, 2.0]))
     print(*entries_not_run())
