@@ -1,4 +1,15 @@
-"""VTW_MM, after Bukchin, Khmelnitsky and Yakuel (2012): estimate a Markov decision process, and solve it exactly."""
+"""VTW_MM, after Bukchin, Khmelnitsky and Yakuel (2012): estimate a Markov decision process, and solve it exactly.
+
+The state is the pending load, the oldest order's age, when another picker is free, and for a mix the workload. A step
+costs the change in the reward's forecast. The state lacks the running maximum, so max turnover is priced tour by tour,
+against that of a base rule: the best of a few fill-or-age rules. Four rounds of episodes play the table so far, with
+some random actions, and policy iteration without discount follows each. A state with too few samples plays the base
+rule. `vnd` with S-shape stands in for slower batchers.
+
+With due times or a crew, the crew's slack takes the place of the next free picker, and the base rule also starts by it.
+The agent is then the best of that rule and the four tables, on validation episodes. Often it is the rule, since the
+bins hide too much of a large pool.
+"""
 
 import math
 from collections.abc import Sequence

@@ -3,6 +3,13 @@
 The forecast counts the work that is done, pending and still expected, so a cost is charged when it becomes likely, and
 putting it off gains nothing. The same forecast for an ideal crew is subtracted. That crew never waits, and picks each
 order at its price. So it depends only on the orders so far, removes most of the noise, and favours no action.
+
+The crew is taken to share all work evenly. An order in no batch counts at its price, and an open cart as it looks set
+to end up. Completion time is the stream's end plus the time to work off what is left. Max turnover is the worst so far,
+the oldest pending order's, or that of the order which will meet the longest queue. Deadlines are in `forecast.py`.
+
+Picking time has an allowance, which is credited as the day goes on, and whose total no action changes. Without it
+nearly every reward would be a cost, and a learner that discounts by the step would stall in short waits.
 """
 
 import math
