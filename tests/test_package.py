@@ -143,3 +143,17 @@ def test_only_the_kernels_and_the_loop_use_raw_views_of_memory():
     raw_view = re.compile(r"\b(episode_view|table_view|per_result_view|changing_words)\b")
     users = {path.parent.name for path in files if raw_view.search(path.read_text(encoding="utf-8"))}
     assert users == {"kernels", "simulation"}
+
+
+def test_every_link_in_the_manual_leads_somewhere():
+    def anchors(page):
+        titles = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+        return {"", *(re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles)}
+
+    broken = []
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append((page.name, path, anchor))
+    assert broken == []
