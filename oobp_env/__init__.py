@@ -34,7 +34,7 @@ if TYPE_CHECKING:  # Type checkers read these. Programs get the same names from 
     from oobp_env.routing.route import route as route
     from oobp_env.suite.benchmarking import benchmark as benchmark
 
-__version__ = "2.0.0"
+__version__ = "3.0.0"
 
 _importing.install_finder()
 

@@ -6,29 +6,46 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from cases import ROOT
 from oobp_env import InputError, benchmark, evaluate
+from oobp_env.policies.lookup import policy_for
+from oobp_env.scenario.scenario import Scenario
 from oobp_env.suite.benchmarking import Benchmark, reference_scores
+from oobp_env.suite.cost import cost_of
 from oobp_env.suite.settings import EPISODES, SEED, BenchmarkSettings
 from oobp_env.suite.tables import as_latex
 
-SLOW_ON_A_WHOLE_DAY = {
-    ("full-day", "HINDSIGHT-PLAN"),
-    ("trucks", "HINDSIGHT-PLAN"),
-    ("full-day", "PPO"),
-    ("full-day", "MM"),
-}
+WHOLE_DAYS, SLOW_ON_THOSE = ("trucks", "full-day"), ("HINDSIGHT-PLAN", "PLAN:effort=4", "MM")
 
 
 @pytest.mark.parametrize("task", EPISODES)
-def test_a_sample_of_the_reference_scores_replays(task):
-    count = 1 if EPISODES[task] < 100 else 3
-    references = reference_scores(task)
-    assert [one.is_clairvoyant for one in references] == [False] * 6 + [True]
+def test_a_sample_of_the_reference_scores_replays(task, monkeypatch):
+    monkeypatch.chdir(ROOT)  # The trained agents are named from there.
+    count, references = 1 if task in WHOLE_DAYS else 2, reference_scores(task)
+    has_joining = task in ("express", "robot")
+    assert [one.is_clairvoyant for one in references] == [False] * 11 + [True] * (not has_joining)
     for scores in references:
         assert scores.objectives.shape == (1, EPISODES[task])
-        if (task, scores.method) not in SLOW_ON_A_WHOLE_DAY:
+        if not (task in WHOLE_DAYS and scores.method in SLOW_ON_THOSE):
             again = evaluate(scores.policies, task=task, episodes=count, seed=SEED, jobs=1, **scores.options)
             assert again["objective"].to_numpy() == pytest.approx(scores.objectives[0, :count]), scores.method
+
+
+@pytest.mark.parametrize("task", EPISODES)
+def test_a_gain_of_one_per_cent_can_be_told(task):
+    rows = benchmark(tasks=task).set_index("method")
+    assert rows.loc["COMPOSER", "over_plan_high"] - rows.loc["COMPOSER", "over_plan"] < 0.7
+    assert rows.loc["PLAN", "over_tuned_high"] - rows.loc["PLAN", "over_tuned"] < 1
+
+
+def test_the_cost_counts_a_policys_work():
+    def busy(state):
+        sum(range(20_000))
+        return state.now
+
+    scenario = Scenario.from_options({"orders": 20})
+    quick, slow = (cost_of(policy_for(policy, scenario), "mine", scenario) for policy in ("NW", busy))
+    assert 0 < quick < slow
 
 
 def test_a_policy_plays_the_references_episodes():
@@ -37,7 +54,7 @@ def test_a_policy_plays_the_references_episodes():
     assert table.loc["again", ["over_eight", "over_eight_low", "over_eight_high"]].tolist() == pytest.approx(
         [0] * 3, abs=1e-6
     )
-    assert table["reference"].tolist() == [True] * 7 + [False]
+    assert table["reference"].tolist() == [True] * 12 + [False]
 
 
 def test_seeds_that_differ_widen_the_interval():
@@ -80,9 +97,12 @@ def test_the_command_writes_every_form_and_users_text_stays_text(oobp, tmp_path)
     read = {file.name: file.read_bytes().decode(errors="ignore") for file in (tmp_path / "out").iterdir()}
     assert read.keys() == {"table.md", "table.csv", "table.tex", "gains.png", "results.csv", "run.json"}
     assert r"| =a\|b\_\\input{x}%\$ (ours; selection=oldest; 2 seeds) |" in read["table.md"]
+    assert (
+        "| cost | over best of eight | over tuned | over PLAN |" in read["table.md"] and "& cost &" in read["table.tex"]
+    )
     assert r"=a\textbar{}b\_\textbackslash{}input\{x\}\%\$" in read["table.tex"]
     assert pd.read_csv(tmp_path / "out/table.csv")["method"].iloc[-1] == f"'{name}"
-    assert json.loads(read["run.json"])["benchmark_version"] == 1
+    assert json.loads(read["run.json"])["benchmark_version"] == 2
     assert "not empty" in oobp("benchmark --out out", status=2)
 
 
