@@ -3,6 +3,7 @@
 The later days can veto a rule, but never choose one. Only the crew for each weekday is sized on all days.
 """
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -137,7 +138,7 @@ class _Study:
             raise InputError("today's practice cannot be clairvoyant")
         self.runs_own_code = bool(scenario.own_code) or isinstance(self._today.policy, UserPolicy)
         self._thrift = 1 if scenario.batching in NEXT_FIT_BATCHINGS and not scenario.own_code else _COST_OF_SEARCHING
-        self._test_days, self._tested = cache(self._test_days_with), cache(self._test)
+        self._test_days, self._tests = cache(self._test_days_with), dict[tuple[Practice, str], Tested]()
         for change in settings.what_if:  # So that one which cannot be played is refused at once.
             with located(f"--what-if {change}"):
                 self._test_days(change)
@@ -232,21 +233,19 @@ class _Study:
         for name, shifts in weekdays.items():
             trials = {way: found[name, one][0] for way, one in practices.items()}
             fewest = {way: found[name, one][1] for way, one in practices.items()}
-            if fewest["rule"] and not (fewest["software"] and fewest["software"] <= fewest["rule"]):
-                fewest["software"] = fewest["rule"]  # Software can always follow the plain rule.
             by_name[name] = Weekday(shifts, crew_size(replace(self._scenario, instances=shifts)), trials, fewest)
 
-        def enough(way: str) -> Tested | None:
-            sizes = [day.fewest[way] or 0 for day in by_name.values()]
-            own = all(found[name, practices[way]][1] == day.fewest[way] for name, day in by_name.items())
-            return self._tested(practices[way if own else "rule"], f"pickers={max(sizes)}") if all(sizes) else None
+        def enough(*ways: str) -> Tested | None:
+            needs = {way: max(day.fewest[way] or math.inf for day in by_name.values()) for way in ways}
+            way = min(needs, key=needs.__getitem__)
+            return self._tested(practices[way], f"pickers={needs[way]}") if needs[way] < math.inf else None
 
         sizes = [size for size in (advice.today.pickers - 1, advice.today.pickers + 1) if 1 <= size <= MAX_CREW]
         return replace(
             advice,
             weekdays=list(by_name.items()),
             smallest_crew=enough("rule"),
-            smallest_crew_with_software=enough("software"),
+            smallest_crew_with_software=enough("software", "rule"),  # Software can follow the plain rule too.
             other_crews=[
                 (
                     self._tested(practices["today"], f"pickers={size}"),
@@ -272,7 +271,9 @@ class _Study:
                 return False
             return advice.promise.is_kept_by(trial(size)) and finishes(trial(size), advice.today.trial)
 
-        return trial(present), smallest_crew(will_do, present)
+        is_steady = list(with_crew_of(scenario, present).instances) == list(shifts)
+        as_logged = trial(present) if is_steady else self._as_logged(shifts, Purpose.TEST).trial(practice)
+        return as_logged, smallest_crew(will_do, present)
 
     def _with_changes(self, advice: Advice, guessed: Sequence[str]) -> Advice:
         """Those that were asked for, two that often matter, and other values for the guesses."""
@@ -341,9 +342,13 @@ class _Study:
         scenario = changed(scenario, change_in(change), seed) if change else scenario
         return Days(scenario, len(self._later), Purpose.TEST, seed), crew_size(scenario)
 
-    def _test(self, practice: Practice, change: str) -> Tested:
-        days, pickers = self._test_days(change)
-        return Tested(practice, pickers, days.trial(practice).joined(list(map(day_of, self._later))), change)
+    def _tested(self, practice: Practice, change: str) -> Tested:
+        """Always the same object, even where two threads ask at once."""
+        if (practice, change) not in self._tests:
+            days, pickers = self._test_days(change)
+            trial = days.trial(practice).joined(list(map(day_of, self._later)))
+            self._tests.setdefault((practice, change), Tested(practice, pickers, trial, change))
+        return self._tests[practice, change]
 
     def _verdict(self, promise: Promise, today: Tested, best: Tested, was_feasible: bool) -> str:
         is_worthwhile = share_saved(best, today) >= SMALLEST_WORTHWHILE_SAVING

@@ -99,10 +99,13 @@ def crew_size(scenario: Scenario) -> int:
 
 
 def with_crew_of(scenario: Scenario, size: int) -> Scenario:
-    """Every shift gains or loses as many pickers as the largest does, but keeps one."""
-    change = size - crew_size(scenario)
+    """On every day. A day's other shifts gain or lose as many pickers as the largest does, but keep one."""
+    change, largest = size - crew_size(scenario), Counter[str]()
+    for day in scenario.instances:
+        largest |= Counter({hour_of(day): len(day.crew or ())})
     days = [
-        replace(day, crew=day.crew and crew_resized(day.crew, len(day.crew) + change)) for day in scenario.instances
+        replace(day, crew=day.crew and crew_resized(day.crew, largest[hour_of(day)] + change))
+        for day in scenario.instances
     ]
     return replace(scenario, instances=days, pickers=size)
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from oobp_env.advice.tours import numbered, with_their_pickers
 from oobp_env.evaluation.statistics import Interval
 from oobp_env.logs.days import Scan
 from oobp_env.logs.layout import Layout, label_of
@@ -24,10 +25,11 @@ from oobp_env.routing.route import metres_along, points_of_picks, route_by
 from oobp_env.storage.users_code import UsersCode
 
 TIMES = ("speed", "line_time", "pick_time", "setup_time")
+TOO_COARSE = "The scans are not used. Nearly each line needs its own, and without a tour column they need seconds."
 _PARTS = ["metres", "lines", "units"]
 _FEWEST_LEGS, _FEWEST_GAPS, _FEWEST_MOVES = 30, 10, 8
 _TOURS_TO_CHOOSE_A_ROUTER = 300
-_LONGEST_GAP_IN_A_TOUR = 4 * 3600  # After more, its number has been used again.
+_MOST_ROUNDS = 3  # of finding the tours, each with the times from the last
 _DEVIATIONS_OF_AN_OUTLIER, _SHORTEST_PAUSE = 4.0, 60.0
 _LEAST_AGREEMENT = 0.8  # of the scans, with the router's sequence
 _FASTEST_WALK = 5.0
@@ -35,7 +37,12 @@ _DOUBT_ABOUT_THE_LEFT_OUT = 0.1  # The legs that are left out may differ from th
 _MOST_EXCESS_ACROSS = 0.4
 _MOST_TELLING_GAPS = 25  # Where their crowd ends stays in doubt, however many there are.
 _CROWDS = ((0.03, 6.0, 3.0), (0.25, 15.0, 2.0))  # A narrow one is tried first, since waits would skew a wide one.
-_SCANS_OF_A_LEG_BY_THE_MINUTE = 6
+_CROWDS_BY_THE_MINUTE = ((0.25, 60.0, 2.0),)
+_SCANS_OF_A_LEG_BY_THE_MINUTE = 4
+_LEAST_SPREAD, _LEAST_SPREAD_BY_THE_MINUTE = 0.1, 2.0  # in roots of a second
+_MOST_JOINT_ORDERS = 0.5  # With more, an order's time is stamped on all its lines, and those are no scans.
+_MOST_EARLY_SCANS, _MOST_OVERLAPPING_TOURS = 0.02, 0.1
+EARLIEST_START = 900  # seconds before a shift
 
 
 @dataclass(frozen=True)
@@ -44,7 +51,7 @@ class Fit:
     picker: Picker  # with the times that the scans tell
     times: dict[str, Interval | None]
     scans: pd.DataFrame  # each with the `number` of its tour, if it is on one
-    tours: pd.DataFrame  # by that number: `picker`, `start`, `end`, `pauses`, `orders` and `load`
+    tours: pd.DataFrame  # by that number, with its `picker`, its times, `pauses`, `orders` and `load`
     left_out: str  # in words
     misfit: str  # why the scans contradict the layout or the router, if they do
     doubt: str  # a lesser disagreement
@@ -59,25 +66,37 @@ class _Line(NamedTuple):
 
 
 def fit_scans(rows: Sequence[Scan], layout: Layout, routing: str | UsersCode | None = None) -> Fit | None:
-    """None if there are too few scans. Without a `routing`, it takes the router that fits best."""
-    scans, warehouse = _numbered(pd.DataFrame(rows)), layout.warehouse
-    if scans["at"].count() - scans["number"].nunique() < _FEWEST_LEGS:
+    """None if the scans are `TOO_COARSE`. Without a `routing`, it takes the router that fits best."""
+    scans, warehouse = with_their_pickers(pd.DataFrame(rows)), layout.warehouse
+    distinct = scans.dropna(subset="at").groupby("key")[["aisle", "at"]].nunique()
+    if len(scans) < _FEWEST_LEGS or (distinct["at"][distinct["aisle"] > 1] == 1).mean() > _MOST_JOINT_ORDERS:
         return None
-    routing = routing or _best_router(scans, layout)
-    fit = _fitted(scans, layout, routing, len(rows))
-    for _ in range(2 * (scans["tour"] == "").all()):  # The second time, the setup time is known.
-        fit = fit and _fitted(scans.assign(number=_without_false_ends(fit, warehouse)), layout, routing, len(rows))
-    return fit
+    if _is_by_the_minute(scans) and (scans["tour"] == "").all():  # The gaps between tours are lost in the rounding.
+        return None
+    scans = numbered(scans, warehouse, layout.picker, False, None, pd.Index([]))
+    if not (first := _fitted(scans, layout, routing, len(rows))):
+        return None
+    goes_back = first.scans.dropna(subset="at").groupby("number")["at"].diff() < -_SHORTEST_PAUSE
+    fit, tangled = first, scans.index[scans["number"].isin(first.scans["number"].loc[goes_back.index[goes_back]])]
+    for _ in range(_MOST_ROUNDS):
+        setup = fit.picker.setup_time if fit.times["setup_time"] else None
+        again = numbered(scans, warehouse, fit.picker, not fit.misfit, setup, tangled)
+        if again["number"].equals(scans["number"]):
+            break
+        scans, fit = again, _fitted(again, layout, routing, len(rows)) or fit
+    # Scraps of tours fit any layout, but have no steady setup time between them.
+    return first if first.misfit and not fit.times["setup_time"] else fit
 
 
 def for_a_layout(rows: Sequence[Scan], layout: Layout) -> FromScans:
     fit = fit_scans(rows, layout)
     if fit is None or fit.misfit:
-        cause = fit.misfit if fit else "The log has too few scans."
+        cause = fit.misfit if fit else TOO_COARSE
         return FromScans({}, 0, 0.0, f"{cause} So the times are still guesses.")
     times = {name: interval.mean for name, interval in fit.times.items() if interval}
     most_orders, most_load = fit.tours[["orders", "load"]].quantile(0.95, interpolation="higher")
-    return FromScans(times, int(most_orders), 1.2 * most_load, f"The times are fitted to the scans. {fit.left_out}")
+    note = f"The times are fitted to the scans. {fit.left_out} {fit.doubt}".strip()
+    return FromScans(times, int(most_orders), 1.2 * most_load, note)
 
 
 def guesses_in(layout: Layout, fit: Fit | None) -> list[str]:
@@ -89,38 +108,7 @@ def guesses_in(layout: Layout, fit: Fit | None) -> list[str]:
     return [key for key in guessed if not (fit and fit.times.get(key))]
 
 
-# Tours
-
-
-def _numbered(scans: pd.DataFrame) -> pd.DataFrame:
-    """With the `number` of each line's tour. A line without a scan goes with the others of its order."""
-    scans["key"] = scans.groupby(["shift", "order"]).ngroup()
-    for column in ("picker", "tour"):
-        own = scans[column].where(scans[column] != "")
-        scans[column] = own.fillna(own.groupby(scans["key"]).transform("first")).fillna("")
-    part = scans.groupby(["picker", "tour", "key"])["at"]
-    scans = scans.assign(first=part.transform("min"), last=part.transform("max"))
-    is_on_a_tour = scans["first"].notna() & (
-        (scans["tour"] != "") if (scans["tour"] != "").any() else scans["picker"] != ""
-    )
-    scans = scans[is_on_a_tour].sort_values(["picker", "tour", "first"], kind="stable")
-    so_far = scans.groupby(["picker", "tour"])["last"].cummax().groupby([scans["picker"], scans["tour"]]).shift()
-    allowed = np.where(scans["tour"] == "", 0.0, _LONGEST_GAP_IN_A_TOUR)
-    return scans.assign(number=(~(scans["first"] <= so_far + allowed)).cumsum())
-
-
-def _without_false_ends(fit: Fit, warehouse: Warehouse) -> pd.Series:
-    """An order that is picked first or last overlaps no other. But there is no time for the depot between them."""
-    scans, picker = fit.scans, fit.picker
-    in_time = scans.dropna(subset="at").sort_values("at", kind="stable")
-    x = np.array(warehouse.aisle_x)[in_time["aisle"]]
-    in_time["to_the_depot"] = (abs(x - warehouse.depot_x) + in_time["position"]) / picker.speed
-    firsts, lasts = in_time.groupby("number").first(), in_time.groupby("number").last().shift()
-    at_the_shelf = picker.line_time + picker.pick_time * firsts["quantity"]
-    setup = picker.setup_time if fit.times["setup_time"] else 0.0
-    least = 0.85 * (lasts["to_the_depot"] + firsts["to_the_depot"] + at_the_shelf) + 0.6 * setup
-    goes_on = (firsts["picker"] == lasts["picker"]) & (firsts["at"] - lasts["at"] < least)
-    return scans["number"].map((~goes_on).cumsum())
+# The legs
 
 
 def _along_the_routes(scans: pd.DataFrame, warehouse: Warehouse, routing: str | UsersCode) -> pd.DataFrame:
@@ -146,22 +134,38 @@ def _along_the_routes(scans: pd.DataFrame, warehouse: Warehouse, routing: str | 
     return scans.assign(lines=by_tour.cumcount() + 1, units=by_tour["quantity"].cumsum())
 
 
+def _is_by_the_minute(scans: pd.DataFrame) -> bool:
+    return bool((scans["at"].dropna().drop_duplicates().diff().dropna() % 60 == 0).mean() > 0.9)
+
+
 def _legs_of(scans: pd.DataFrame) -> pd.DataFrame:
     """Of lines that were confirmed together, the last ends a leg."""
-    ends = scans.dropna(subset="at")
-    ends = ends.assign(is_shared=ends.duplicated(["number", "at"], keep=False)).drop_duplicates(
-        ["number", "at"], keep="last"
-    )
-    is_by_the_minute = bool((ends["at"].diff().dropna() % 60 == 0).mean() > 0.9)
-    if is_by_the_minute:  # Rounding would be most of a short leg.
-        ends = ends[ends.groupby("number").cumcount() % _SCANS_OF_A_LEG_BY_THE_MINUTE == 0]
-    before = ends.groupby("number")[[*_PARTS, "at", "aisle", "is_shared"]].shift()
+    ends, step = scans.dropna(subset="at").assign(is_shared=False), 1
+    if _is_by_the_minute(scans):  # Rounding would be most of a short leg.
+        step = int(np.clip(ends.groupby("number").size().median() // 2, 1, _SCANS_OF_A_LEG_BY_THE_MINUTE))
+    else:
+        ends["is_shared"] = ends.duplicated(["number", "at"], keep=False)
+        ends = ends.drop_duplicates(["number", "at"], keep="last")
+    before = ends.groupby("number")[[*_PARTS, "at", "aisle", "is_shared"]].shift(step)
     legs = ends[[*_PARTS, "at"]] - before[[*_PARTS, "at"]]
     legs[["number", "aisle"]], legs["aisle_before"] = ends[["number", "aisle"]], before["aisle"]
     # A shared scan may be the first line's or the last one's, so its legs are used only if there are few others.
     is_shared = ends["is_shared"] | before["is_shared"].eq(True)
     legs["is_sure"] = ~is_shared if is_shared.mean() < 0.5 else True
+    legs["least_spread"] = _LEAST_SPREAD_BY_THE_MINUTE if _is_by_the_minute(scans) else _LEAST_SPREAD
     return legs.rename(columns={"at": "seconds"}).dropna(subset="seconds")
+
+
+def _pauses_in(scans: pd.DataFrame, rates: np.ndarray) -> pd.Series:
+    """The seconds of each, with the number of its tour."""
+    in_time = scans.dropna(subset="at").sort_values(["number", "at", "lines"])
+    moments = in_time.groupby(["number", "at"], as_index=False)[_PARTS].last().set_index("number")
+    steps = moments.groupby("number").diff().abs()
+    # A joint confirmation may be stamped at its first line, so its other lines fall into the next step.
+    ahead = in_time.groupby(["number", "at"])[_PARTS].first().to_numpy() - moments[_PARTS].to_numpy()
+    expected = steps[_PARTS] @ rates + np.roll(abs(ahead) @ rates, 1)
+    excess = steps["at"] - expected
+    return excess[excess > np.maximum(_SHORTEST_PAUSE * (1 + _is_by_the_minute(scans)), expected / 2)]
 
 
 # The times
@@ -172,15 +176,15 @@ def _regression(legs: pd.DataFrame, parts: np.ndarray, known: np.ndarray) -> _Li
     is_free, is_usable = np.isnan(known), (legs["is_sure"] & (legs["seconds"] > 0)).to_numpy()
     free, seconds = parts[:, is_free], legs["seconds"].to_numpy()
     rest, rates = seconds - parts[:, ~is_free] @ known[~is_free], known.copy()
-    weights, is_kept = is_usable.astype(float), is_usable
+    weights, is_kept, least = is_usable.astype(float), is_usable, legs["least_spread"].max()
     for turn in range(16):  # First towards the least absolute errors, which no outlier can pull far.
         inverse = np.linalg.pinv(free.T @ (weights[:, None] * free))
         rates[is_free] = inverse @ (free.T @ (weights * rest))
         expected = np.maximum(parts @ rates, 1.0)
         misses = (seconds - expected) / np.sqrt(expected)  # The spread grows with the leg.
-        spread = max(1.48 * np.median(abs(misses[is_usable])), 0.1)
+        spread = max(1.48 * np.median(abs(misses[is_usable])), least)
         is_kept = is_usable & (abs(misses) <= _DEVIATIONS_OF_AN_OUTLIER * spread)
-        weights = is_usable / expected / np.maximum(abs(misses), 0.1) if turn < 12 else is_kept / expected
+        weights = is_usable / expected / np.maximum(abs(misses), least) if turn < 12 else is_kept / expected
     # One tour's legs share its picker's pace, so they count as one draw.
     pulls = pd.DataFrame((weights * (seconds - expected))[:, None] * free).groupby(legs["number"].to_numpy()).sum()
     errors = np.full(len(known), np.nan)
@@ -200,7 +204,8 @@ def _line_through(legs: pd.DataFrame, given: Picker) -> _Line:
             known = np.where(np.arange(3) == line.rates.argmin(), 0.0, free)
             return _regression(legs, parts, known)._replace(errors=line.errors)
     lines = [_regression(legs, parts, np.array(known)) for known in choices]
-    return next((line for line in lines if line.rates.min() >= 0), lines[-1])
+    without_line_time = lines[-1]._replace(errors=lines[-1].errors[[0, 2, 2]])  # Neither value can be kept.
+    return next((line for line in lines[:-1] if line.rates.min() >= 0), without_line_time)
 
 
 def _best_router(scans: pd.DataFrame, layout: Layout) -> str:
@@ -218,7 +223,8 @@ def _best_router(scans: pd.DataFrame, layout: Layout) -> str:
     return min((routing for routing in ROUTINGS if has_exact or routing != "exact"), key=miss)
 
 
-def _fitted(scans: pd.DataFrame, layout: Layout, routing: str | UsersCode, line_count: int) -> Fit | None:
+def _fitted(scans: pd.DataFrame, layout: Layout, routing: str | UsersCode | None, line_count: int) -> Fit | None:
+    routing = routing or _best_router(scans, layout)
     scans = _along_the_routes(scans, layout.warehouse, routing)
     legs = _legs_of(scans)
     if (legs["is_sure"] & (legs["seconds"] > 0)).sum() < _FEWEST_LEGS:
@@ -228,27 +234,27 @@ def _fitted(scans: pd.DataFrame, layout: Layout, routing: str | UsersCode, line_
     rates = (
         np.array([1 / layout.picker.speed, layout.picker.line_time, layout.picker.pick_time]) if misfit else line.rates
     )
-    excess = legs["seconds"] - legs[_PARTS] @ rates
-    pauses = excess.where(~line.is_kept & (excess > _SHORTEST_PAUSE) & (not misfit), 0.0)
-    tours = _tours_of(scans, rates).assign(pauses=pauses.groupby(legs["number"]).sum()).fillna({"pauses": 0.0})
+    pauses = _pauses_in(scans, rates) * (not misfit)
+    tours = _tours_of(scans, rates).assign(pauses=pauses.groupby("number").sum()).fillna({"pauses": 0.0})
+    setup = _setup_time(tours, _CROWDS_BY_THE_MINUTE if _is_by_the_minute(scans) else _CROWDS)
     doubted = _DOUBT_ABOUT_THE_LEFT_OUT * (1 - line.is_kept.mean() * scans["at"].count() / line_count)
-    told = zip(TIMES, [*zip(line.rates, line.errors, strict=True), _setup_time(tours)], strict=True)
+    told = zip(TIMES, [*zip(line.rates, line.errors, strict=True), setup], strict=True)
     times = {name: None if misfit else _interval(name, *own, doubted) for name, own in told}
     means: dict[str, Any] = {name: interval.mean for name, interval in times.items() if interval}
     picker = replace(layout.picker, **means)
-    if not (misfit or times["line_time"]):
-        picker = replace(picker, line_time=rates[1])
     tours["start"] -= picker.setup_time
     counts = {
         "missing scan": line_count - scans["at"].count(),
         "pause": (pauses > 0).sum(),
         "joint confirmation": (~legs["is_sure"]).sum() // 2,
-        "other unusual gap": (legs["is_sure"] & ~line.is_kept & (pauses == 0)).sum(),
+        "other unusual gap": max((legs["is_sure"] & ~line.is_kept).sum() - (pauses > 0).sum(), 0),
     }
     listed = ", ".join(counted(int(count), name) for name, count in counts.items() if count)
     left_out = f"Of {line_count:,} lines, the fit leaves out {listed or 'nothing'}."
     if pauses.sum() >= 360:
         left_out += f" The pauses took {pauses.sum() / 3600:.1f} hours in all, which do not count as picking."
+    if not (misfit or times["setup_time"]):
+        left_out += " The measured hours include the layout's setup time, which the scans cannot tell."
     return Fit(routing, picker, times, scans, tours, left_out, misfit, "" if misfit else _doubt(legs, line, layout))
 
 
@@ -270,14 +276,16 @@ def _tours_of(scans: pd.DataFrame, rates: np.ndarray) -> pd.DataFrame:
     tours = by_tour.agg(
         picker=("picker", "first"), orders=("key", "nunique"), load=("load", "sum"), ready=("arrival", "max")
     )
-    return tours.assign(start=start, end=end)
+    tours = tours.assign(start=start, end=end, first_scan=first["at"], last_scan=last["at"]).sort_values("first_scan")
+    overlaps = tours["first_scan"] < tours.groupby("picker")["last_scan"].shift()
+    return tours.assign(picker="") if overlaps.mean() > _MOST_OVERLAPPING_TOURS else tours  # They share a login.
 
 
-def _setup_time(tours: pd.DataFrame) -> tuple[float, float]:
+def _setup_time(tours: pd.DataFrame, crowds: Sequence[tuple[float, float, float]]) -> tuple[float, float]:
     """With its standard error. A picker who had work went out again at once, so the gaps crowd around this time."""
     tours = tours[tours["picker"] != ""].sort_values("start")
     gaps = (tours["start"] - np.maximum(tours.groupby("picker")["end"].shift(), tours["ready"])).dropna().to_numpy()
-    for share, seconds, excess in _CROWDS if len(gaps) >= _FEWEST_GAPS else ():
+    for share, seconds, excess in crowds if len(gaps) >= _FEWEST_GAPS else ():
         if len(crowd := _crowd_among(gaps, share, seconds, excess)):
             return max(crowd.mean(), 0.0), crowd.std() / np.sqrt(min(len(crowd), _MOST_TELLING_GAPS))
     return np.nan, np.nan
@@ -305,6 +313,11 @@ def _crowd_among(gaps: np.ndarray, share: float, seconds: float, excess: float) 
 
 
 def _misfit(scans: pd.DataFrame, legs: pd.DataFrame, line: _Line, layout: Layout, routing: str | UsersCode) -> str:
+    if (early := (scans["at"] < scans["arrival"] - EARLIEST_START).mean()) > _MOST_EARLY_SCANS:
+        return (
+            f"{early:.0%} of the scans lie before their order came, or before its shift. "
+            "Check the shift's hours, and that orders and scans go by one clock."
+        )
     is_backward = legs["seconds"] < 0
     if (agreement := 1 - is_backward.mean()) < _LEAST_AGREEMENT:
         return (

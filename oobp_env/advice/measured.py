@@ -7,16 +7,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from oobp_env.advice.days import crew_resized, day_of
-from oobp_env.advice.fitting import Fit, fit_scans
+from oobp_env.advice.days import by_day, crew_resized, day_of
+from oobp_env.advice.fitting import EARLIEST_START, TOO_COARSE, Fit, fit_scans
 from oobp_env.advice.trials import FATE, Promise, Trial
 from oobp_env.logs.importing import ImportedLog
 from oobp_env.logs.layout import Layout
 from oobp_env.problem.model import CrewMember, Instance, due_time
 from oobp_env.storage.users_code import UsersCode
 
-_EARLIEST_START = 900  # seconds before a shift
-_LEAST_SHARE_SCANNED = 0.8  # of a shift's orders
+_LEAST_SHARE_SCANNED = 0.9  # of a shift's orders
 _LEAST_SHARE_OF_A_PICKER = 0.25  # of the usual one's hours. Someone with less only helped out.
 MOST_ERROR_IN_HOURS, MOST_ERROR_IN_LATENESS = 0.1, 0.02
 
@@ -26,7 +25,7 @@ class Measured:
 
     def __init__(self, fit: Fit) -> None:
         self.fit, self._starts = fit, fit.scans.groupby("shift")["shift_start"].first().sort_values()
-        place = np.maximum(self._starts.searchsorted(fit.tours["start"] + _EARLIEST_START, "right") - 1, 0)
+        place = np.maximum(self._starts.searchsorted(fit.tours["start"] + EARLIEST_START, "right") - 1, 0)
         seconds = fit.tours["end"] - fit.tours["start"] - fit.tours["pauses"]
         self._tours = fit.tours.assign(shift=self._starts.index[place], seconds=seconds)
         ends = fit.scans["number"].map(fit.tours["end"]) - fit.scans["shift_start"]
@@ -61,19 +60,21 @@ class Measured:
         people = int((hours >= _LEAST_SHARE_OF_A_PICKER * hours.median()).sum())
         if shift.crew:
             return replace(shift, crew=crew_resized(shift.crew, people)) if people else shift
-        starts, ends = np.sort(tours["start"]), np.sort(tours["end"])
+        edges = ("start", "end") if self.fit.times["setup_time"] else ("first_scan", "last_scan")  # Not by a guess.
+        starts, ends = (np.sort(tours[edge]) for edge in edges)
         at_once = int(np.max(np.arange(1, len(starts) + 1) - ends.searchsorted(starts, "right"), initial=1))
         return replace(shift, crew=[CrewMember([(0, shift.horizon)])] * min(at_once, people or at_once))
 
 
 def measure(log: ImportedLog, layout: Layout, routing: str | UsersCode | None) -> Measured | None:
-    """None, with a note in the log, unless most of its shifts have their scans."""
+    """None, with a note in the log, unless most of its days have their scans."""
     fit = fit_scans(log.scans, layout, routing) if log.scans else None
     measured = fit and Measured(fit)
-    if measured and 2 * sum(map(measured.covers, log.days)) >= len(log.days):
+    days = by_day(log.days).values()
+    if measured and 2 * sum(all(map(measured.covers, day)) for day in days) >= len(days):
         return measured
     if log.scans:
-        log.notes.append("Too few of the log's lines have a scan to measure anything by.")
+        log.notes.append(TOO_COARSE)
     return None
 
 

@@ -1,5 +1,6 @@
 """The settings of `oobp advise`, and the name of what it writes."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
@@ -16,7 +17,7 @@ from oobp_env.storage.users_code import UsersCode, parameters_in
 FILE, FORMAT, VERSION = "advice.json", "oobp-advice", 1
 ON_TIME_FOR_DUE_TIMES, ON_TIME_FOR_A_PROMISE = 0.99, 0.95
 SLACK_WITHOUT_A_PROMISE = 0.1
-READING = ("location_pattern", "heavy_orders", "timezone")
+READING = ("location_pattern", "heavy_orders", "timezone", "log_timezone")
 """How the log was read, as far as a dispatcher must know."""
 USUAL_TODAY = "NW"
 _MOST_VOLUME, _MOST_CHANGES = 10, 20
@@ -54,6 +55,8 @@ def change_in(text: str) -> dict[str, float]:
     """From a what-if such as `volume=1.3,due=+1h`."""
     change = {}
     for spelling, value in parameters_in(text.strip() or "nothing").items():
+        if spelling != "due" and re.search(rf"{re.escape(spelling)} *= *\+", text):
+            raise InputError(f"{spelling} takes its new value, and not how much more it is")
         name = check_choice("change", spelling, ("volume", "pickers", "due", *(one.name for one in fields(Picker))))
         if name == "due":
             change[name] = seconds_in(name, str(value).lstrip("+-")) * (-1 if str(value).startswith("-") else 1)

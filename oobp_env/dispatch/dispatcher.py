@@ -247,7 +247,7 @@ class Dispatcher(TakesTurns):
             arrival: When it came. One from before the shift counts from the shift's start.
             lines: Each is (location, quantity, weight), or without a location pattern (aisle, position, quantity,
                 weight). The last two may be left out.
-            due: When it must be picked, if it is not simply due at its truck.
+            due: When it must be picked, if it is not simply due at its truck. A bare date means that day's last truck.
 
         Returns:
             The ids that it took in. An order that is split gives several, such as `A/1` and `A/2`. One that is
@@ -258,7 +258,7 @@ class Dispatcher(TakesTurns):
         """
         if self._layout is None:
             raise InputError("take_order needs a dispatcher with a layout")
-        orders = self._history.reading.orders(order_id, arrival, lines, due, self._layout, self._day.picker.capacity)
+        orders = self._history.reading.orders(order_id, arrival, lines, due, self._layout, self._day)
         known = [self._orders[part] for part in (str(order_id), *self._parts_of(str(order_id))) if part in self._orders]
         if known and known != orders:
             raise InputError(_USED_TWICE.format(str(order_id)))

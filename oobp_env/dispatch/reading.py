@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Any, cast
 
+from oobp_env.generator.source import Day
 from oobp_env.logs.days import cart_loads
 from oobp_env.logs.layout import LabelledLine, Layout
 from oobp_env.logs.places import split_code
@@ -16,15 +17,17 @@ from oobp_env.problem.model import Line, Order
 
 @dataclass(frozen=True)
 class Reading:
-    """The first three are the flags of those names. `start` is when the shift starts, as ISO text."""
+    """The first four are the flags of those names. `start` is when the shift starts, as ISO text."""
 
     location_pattern: str | None = None
     heavy_orders: str | None = None
     timezone: str | None = None
+    log_timezone: str | None = None
     start: str | None = None
 
     def __post_init__(self) -> None:
         time_zone(self.timezone)
+        time_zone(self.log_timezone)
         if self.location_pattern:
             location_regex(self.location_pattern)
         if self.heavy_orders:
@@ -56,11 +59,29 @@ class Reading:
             raise InputError(f"{moment} has an offset, and the warehouse's zone is not known. Advise with --timezone")
         return (moment if moment.tzinfo else moment.replace(tzinfo=time_zone(self.timezone) or UTC)).astimezone(UTC)
 
-    def orders(self, order_id: str, arrival: Any, rows: Any, due: Any, layout: Layout, capacity: float) -> list[Order]:
+    def _as_logged(self, name: str, time: Any) -> Any:
+        """In seconds. The log's own zone may be another than the warehouse's."""
+        if isinstance(time, datetime | str) and self.log_timezone and not (time := _as_datetime(name, time)).tzinfo:
+            time = time.replace(tzinfo=time_zone(self.log_timezone))
+        return self.seconds(name, time)
+
+    def _due(self, due: Any, shift: Day) -> Any:
+        """A bare date, which many exports write as midnight, means that day's last truck, or else the shift's end."""
+        if (isinstance(due, float | datetime) and due != due) or (isinstance(due, str) and not due):  # A blank cell.
+            return None
+        moment = _as_datetime("due", str(due)) if isinstance(due, date | str) else None
+        if moment and moment.time() == datetime.min.time() and not moment.tzinfo:
+            start, end = self.clock(0.0), max(shift.departures, default=shift.horizon)
+            if self.seconds("due", moment) not in (*shift.departures, end):
+                return self.seconds("due", self.clock(end) + (moment.date() - start.date()))
+        return self._as_logged("due", moment or due)
+
+    def orders(self, order_id: str, arrival: Any, rows: Any, due: Any, layout: Layout, shift: Day) -> list[Order]:
         """One, or one for each cart that it needs, or none if such orders are skipped."""
         with located(f"order {str(order_id)[:40]!r}"):
             lines = sorted((self._line(row, layout) for row in check_sequence("lines", rows)), key=_place_of)
-            whole = Order(order_id, _not_before_0(self.seconds("arrival", arrival)), lines, self.seconds("due", due))
+            whole = Order(order_id, _not_before_0(self._as_logged("arrival", arrival)), lines, self._due(due, shift))
+            capacity = shift.picker.capacity
             if whole.load <= capacity + TOLERANCE or not self.heavy_orders:
                 return [whole]
             parts = cart_loads(lines, capacity) if self.heavy_orders == "split" else []
@@ -96,7 +117,7 @@ def _not_before_0(seconds: Any) -> Any:
 
 def _as_datetime(name: str, time: datetime | str) -> datetime:
     try:
-        return time if isinstance(time, datetime) else datetime.fromisoformat(time)
+        return datetime.fromisoformat(str(time))
     except (ValueError, TypeError):
         raise InputError(
             f"{name} must be a number, a datetime or text such as 2026-03-02 08:15, not {time!r}"

@@ -336,7 +336,8 @@ def _as_date(day: date | str | None) -> date | None:
 def _advised_crew(advice: dict[str, Any], way: str, weekday: str | None, stored: dict[str, Any]) -> dict[str, Any]:
     """A roster is scaled. Of several shifts, each gains or loses as many as the largest."""
     by_weekday, for_all = advice.get("crew_by_weekday", {}), advice.get(_SMALLEST_CREW[way])
-    size = by_weekday[weekday][way] if weekday in by_weekday else for_all and for_all["pickers"]
+    sizes = [day[way] for name, day in by_weekday.items() if name == weekday or weekday not in by_weekday]
+    size = all(sizes) and max(sizes) if sizes else for_all and for_all["pickers"]
     if not size:
         raise InputError("the advice has no crew that is enough")
     largest = max(one.get("by_weekday", {}).get(weekday, one)["pickers"] for one in advice["shifts"])

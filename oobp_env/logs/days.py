@@ -26,6 +26,7 @@ _PROBLEMS_SHOWN = 10
 _SHORTEST_PICK, _LONGEST_ORDER_ENTRY = timedelta(seconds=5), timedelta(hours=12)
 _SATURDAY = 5
 _EARLIEST_SCAN = timedelta(hours=2)  # before its shift
+_LATEST_SCAN = timedelta(days=365)  # from its order. One that is further off stands for none, as 1900-01-01 does.
 _SHORTEST_HORIZON = 60.0
 
 
@@ -222,15 +223,19 @@ class Days:
         for (period, logged), instance in zip(self._orders_in.items(), instances, strict=True):
             start = since_the_first(starts[period])
             for order, timed in zip(logged, self._timed(period, starts[period]), strict=True):
+                places = {(line.aisle, line.position) for line in order.lines}
+                arrival = start + timed.arrival * (not self._options.spread)
                 for row in order.rows:
+                    line: list[Any] = [column[row] for column in gathered.line_columns]
+                    if tuple(line[:2]) not in places:  # It is in another part of a split order.
+                        continue
                     at = gathered.scan_times[row]
                     if at and is_undated(at):  # A time of day is the first such from the shift's start.
                         at = datetime.combine(starts[period].date(), at.time())
                         at += DAY * (at < starts[period] - _EARLIEST_SCAN)
-                    line: list[Any] = [column[row] for column in gathered.line_columns]
                     line += [as_text(column[row]) for column in cells]
-                    when = since_the_first(at) if at else math.nan
-                    scans[row] = Scan._make((instance.name, start, timed.id, start + timed.arrival, *line, when))
+                    when = since_the_first(at) if at and abs(at - order.arrival) < _LATEST_SCAN else math.nan
+                    scans[row] = Scan._make((instance.name, start, timed.id, arrival, *line, when))
         return list(scans.values())
 
     def starts(self) -> dict[str, time]:

@@ -35,7 +35,6 @@ class ImportedLog:
     exceptions: list[Exceptional]
     notes: list[str]
     starts: Mapping[str, time]  # of each day's clock, if there are shifts
-    guessed: Sequence[str] = ()  # the layout's keys that are still marked as guesses
     scans: Sequence[Scan] = ()
     options: LogOptions | None = None  # with which it was read
 
@@ -99,7 +98,7 @@ def import_log(path: Path, layout: Layout, typed: Sequence[Flag], with_scans: bo
     counts["header_title_or_blank"] = table.rows_without_data
     name, notes = printable(path.name), table.inquiry.notes
     read = table.headers, counts, exceptions, notes
-    return ImportedLog(name, days, *read, placed.starts(), layout.guessed, placed.scans(days), options)
+    return ImportedLog(name, days, *read, placed.starts(), placed.scans(days), options)
 
 
 def place_orders(path: Path, layout: Layout, inquiry: Inquiry, with_scans: bool) -> tuple[LogRows, Orders, Days]:

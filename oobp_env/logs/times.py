@@ -38,12 +38,7 @@ class TimeReader:
 
     def arrivals(self, table: Table) -> list[date | None]:
         fields = [name for name in ("arrival", "date") if name in table.cells]
-        cells: Sequence[Cell] = table.cells[fields[0]]
-        read, column, spreads = _stamps(table, fields[0]), table.columns[fields[0]], self._options.spread
-        if len(fields) == 2 and any(stamp and not stamp.dates for stamp in read.values()):
-            clocks, days = read, _stamps(table, "date")
-            cells = list(zip(cells, table.cells["date"], strict=True))
-            read = table.read_distinct(cells, lambda pair: _joined(clocks[pair[0]], days[pair[1]]))
+        (cells, read), column, spreads = _with_dates(table, fields), table.columns[fields[0]], self._options.spread
         stamps = {cell: stamp for cell, stamp in read.items() if stamp}
         order = self._options.date_order or _date_order(table, cells, stamps)
         has_dates, is_bare = any(stamp.dates for stamp in stamps.values()), self._check_clocks(table, cells, stamps)
@@ -112,8 +107,9 @@ class TimeReader:
 
     def scans(self, table: Table) -> list[datetime | None]:
         """One that cannot be read is missing, and leaves its row in use."""
-        cells, before = table.cells["picked_at"], dict(table.problems)
-        stamps = {cell: stamp for cell, stamp in _stamps(table, "picked_at").items() if stamp and stamp.clock}
+        before = dict(table.problems)
+        cells, read = _with_dates(table, [name for name in ("picked_at", "pick_date") if name in table.cells])
+        stamps = {cell: stamp for cell, stamp in read.items() if stamp and stamp.clock}
         order = self._options.date_order or _date_order(table, cells, stamps)
         self._check_clocks(table, cells, stamps)
 
@@ -236,6 +232,15 @@ def _are_days(table: Table, stamps: Stamps, dues: Mapping[Cell, date | None]) ->
         answers = {"If only the dates count": table.flag("due_date", column), "If it is real": table.as_is(column)}
         table.inquiry.ask(f"Every time in {table.name(column)} is {clock}, which looks like a bare date.", answers)
     return signs > 1
+
+
+def _with_dates(table: Table, fields: Sequence[str]) -> tuple[Sequence[Cell], dict[Cell, Stamp | None]]:
+    """The first field's cells and their stamps. A second field has the dates that those lack."""
+    clocks = _stamps(table, fields[0])
+    if len(fields) == 1 or all(stamp.dates for stamp in clocks.values() if stamp):
+        return table.cells[fields[0]], clocks
+    days, pairs = _stamps(table, fields[1]), list(zip(*(table.cells[field] for field in fields), strict=True))
+    return pairs, table.read_distinct(pairs, lambda pair: _joined(clocks[pair[0]], days[pair[1]]))
 
 
 def _joined(clock: Stamp | None, day: Stamp | None) -> Stamp | None:

@@ -3,18 +3,23 @@
 import json
 import re
 from dataclasses import replace
-from datetime import datetime
+from datetime import date, datetime
 
 import pandas as pd
 import pytest
 
 from cases import ROOT, python
 from oobp_env import Dispatcher, InputError, Start, load_layout
+from oobp_env.advice.days import with_crew_of
 from oobp_env.advice.fitting import TIMES, fit_scans
 from oobp_env.advice.measured import Measured
+from oobp_env.dispatch.reading import Reading
+from oobp_env.generator.source import Day
 from oobp_env.logs.importing import import_log
 from oobp_env.logs.layout import parse_layout
-from scanned import LAYOUT, TRUTH, scanned_log, spoilt
+from oobp_env.problem.model import CrewMember
+from oobp_env.scenario.scenario import Scenario
+from scanned import LAYOUT, TRUTH, WAREHOUSE, scanned_log, spoilt
 
 
 def fitted(folder, rows, layout=LAYOUT, routing=None):
@@ -60,6 +65,72 @@ def test_a_spoilt_log_gives_wider_intervals_and_says_what_it_left_out(tmp_path):
 def test_without_a_tour_column_the_same_tours_are_found(tmp_path):
     rows, _ = scanned_log()
     assert len(fitted(tmp_path, rows.drop(columns="Tour"))[0].tours) == rows["Tour"].nunique()
+
+
+def test_tours_of_one_line_orders_are_found_without_a_tour_column(tmp_path):
+    rows, _ = scanned_log()
+    fit, _ = fitted(tmp_path, rows.assign(Order=rows.index).drop(columns="Tour"))
+    assert len(fit.tours) == pytest.approx(rows["Tour"].nunique(), abs=3)
+    assert_near(fit, TRUTH)
+
+
+def number_of(rows):
+    return rows["Tour"].str[3:].astype(int)
+
+
+def stamped(rows, times):
+    return rows.assign(**{"Picked At": times})
+
+
+AS_PEOPLE_EXPORT = {
+    "a cart for each picker": lambda rows: rows.assign(Tour=rows["Picker"]),
+    "twelve carts": lambda rows: rows.assign(Tour=number_of(rows) % 12),
+    "blank tours": lambda rows: rows.assign(Tour=rows["Tour"].mask(number_of(rows) % 8 == 3)),
+    "minutes": lambda rows: stamped(rows, rows["Picked At"].dt.floor("min")),
+    "placeholders": lambda rows: stamped(rows, rows["Picked At"].mask(rows.index % 97 == 0, datetime(1900, 1, 1))),
+    "lines made up for later": lambda rows: stamped(
+        rows, rows["Picked At"] + pd.to_timedelta(2 * (rows.index % 400 == 7), "h")
+    ).drop(columns="Tour"),
+}
+
+
+@pytest.mark.parametrize("export", AS_PEOPLE_EXPORT)
+def test_untidy_scans_give_the_same_figures(tmp_path, export):
+    rows, hours = scanned_log()
+    fit, log = fitted(tmp_path, AS_PEOPLE_EXPORT[export](rows))
+    assert_near(fit, TRUTH)
+    assert Measured(fit).trial(log.days).picking / 3600 == pytest.approx(list(hours.values()), rel=0.05)
+
+
+@pytest.mark.parametrize("picker", ["RF", None])
+def test_without_each_pickers_name_the_crew_is_those_who_were_out_at_once(tmp_path, picker):
+    fit, log = fitted(tmp_path, scanned_log()[0].assign(Picker=picker))
+    assert [len(Measured(fit).with_its_crew(day).crew) for day in log.days] == [2] * 8
+    assert "include the layout's setup time" in fit.left_out
+
+
+def test_a_pick_date_beside_the_time_is_read(tmp_path):
+    rows, _ = scanned_log(2)
+    is_put_off = rows["Tour"] == "02-5"
+    times = rows.pop("Picked At") + pd.to_timedelta(1 * is_put_off, "D")
+    fit, log = fitted(tmp_path, rows.assign(**{"Pick Date": times.dt.date, "Pick Time": times.dt.time}))
+    fates = Measured(fit).fates_in(log.days[0])
+    assert (fates["end"] > fates["due"]).sum() == rows["Order"][is_put_off].nunique() > 0
+
+
+def test_scans_that_cannot_measure_are_not_used(tmp_path):
+    rows, _ = scanned_log(3)
+    times = rows["Picked At"]
+    assert fitted(tmp_path, stamped(rows, times.groupby(rows["Order"]).transform("max")))[0] is None
+    assert fitted(tmp_path, stamped(rows, times.dt.floor("min")).drop(columns="Tour"))[0] is None
+    assert "one clock" in fitted(tmp_path, stamped(rows, times - pd.Timedelta("1h")))[0].misfit
+
+
+def test_another_crew_is_that_large_on_every_day(tmp_path):
+    days = fitted(tmp_path, scanned_log(3)[0])[1].days
+    days = [replace(day, crew=[CrewMember([(0, 14_400)])] * size) for day, size in zip(days, (4, 2, 2), strict=True)]
+    changed = with_crew_of(Scenario.from_options({"instances": days}), 3)
+    assert [len(day.crew) for day in changed.instances] == [3, 3, 3]
 
 
 def test_a_time_that_the_scans_cannot_tell_keeps_the_layouts_value(tmp_path):
@@ -144,6 +215,7 @@ def test_without_scans_it_claims_a_range_against_full_carts(advised):
     ("flags", "facts", "cause"),
     [
         ("--what-if speeed=2", "", "Did you mean 'speed'"),
+        ("--what-if pickers=+1", "", "pickers takes its new value"),
         ("--what-if volume=0", "", "volume must be positive"),
         ("--what-if capacity=2", "", "--what-if capacity=2: "),
         ("", 'current = "mine.py:rule"', "must be a built-in policy"),
@@ -197,6 +269,15 @@ def test_a_pilot_takes_what_the_advice_took(advised, tmp_path):
         assert own.order_cancelled("more") and not own.coming
     with pytest.raises(InputError, match="needs the shift's date"):
         Dispatcher.from_advice("advice", layout).decide(datetime(2026, 3, 16, 9))
+
+
+def test_a_pilot_reads_due_times_as_the_log_does(tmp_path):
+    reading = Reading("{aisle}-{position}-*", None, "Europe/Madrid", "UTC", "2026-03-16 08:00")
+    layout, day = parse_layout(LAYOUT, tmp_path), Day(WAREHOUSE, TRUTH, 14_400, 0.01, [3600, 7200])
+    dues = {"2026-03-16": 7200, date(2026, 3, 17): 93_600, "2026-03-16 08:00": 3600, pd.NaT: None, "": None}
+    for due, seconds in dues.items():
+        (order,) = reading.orders("A", "2026-03-16 07:05", ["C-12-1"], due, layout, day)
+        assert (order.arrival, order.due) == (300, seconds)
 
 
 def test_the_example_replays_a_day(oobp, tmp_path):
