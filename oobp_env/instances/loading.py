@@ -49,16 +49,12 @@ def load_instances(
     origins: dict[str, object] = {}
     for source in [paths] if isinstance(paths, str | os.PathLike | Instance) else paths:
         for origin, instance in _instances_in(source, horizon):
-            name = instance.name
-            if name in origins and not _is_same_file(origin, origins[name]):
-                raise InputError(f"{origin}: the name {name!r} is already taken by {origins[name]}")
-            instances[name] = instance
-            origins[name] = origin
+            name, earlier = instance.name, origins.get(instance.name)
+            is_same_file = isinstance(origin, Path) and isinstance(earlier, Path) and origin.samefile(earlier)
+            if earlier and not is_same_file:
+                raise InputError(f"{origin}: the name {name!r} is already taken by {earlier}")
+            instances[name], origins[name] = instance, origin
     return list(instances.values())
-
-
-def _is_same_file(one: object, other: object) -> bool:
-    return isinstance(one, Path) and isinstance(other, Path) and one.samefile(other)
 
 
 def _instances_in(source: InstanceSource, horizon: float) -> Iterator[tuple[object, Instance]]:

@@ -222,12 +222,7 @@ def _move_unless_taken(scratch: Path, path: Path) -> None:
 
 def write_text(path: Path, text: str, overwrite: bool = True) -> None:
     with replacing(path, overwrite) as scratch:
-        scratch.write_bytes(encoded(text))
-
-
-def encoded(text: str) -> bytes:
-    """As UTF-8. A file name that is not UTF-8 may have put bytes into it that are then spelt out."""
-    return text.encode(errors="backslashreplace")
+        scratch.write_bytes(text.encode(errors="backslashreplace"))  # A file name in it may not be UTF-8.
 
 
 def write_json(path: Path, document: Any, overwrite: bool = True) -> None:

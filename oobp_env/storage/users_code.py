@@ -42,11 +42,9 @@ class UsersCode:
 
     def check_takes(self, *arguments: str) -> None:
         """Raise `InputError` unless it can be called with these."""
+        positional = () if inspect.isclass(self.target) else arguments
         try:
-            if inspect.isclass(self.target):
-                inspect.signature(self.target).bind(**self.parameters)
-            else:
-                inspect.signature(self.target).bind(*arguments, **self.parameters)
+            inspect.signature(self.target).bind(*positional, **self.parameters)
         except TypeError as error:
             wanted = " and ".join(f"the {argument}" for argument in arguments)
             raise InputError(f"it must take {wanted}, and its parameters by name (a call gives: {error})") from None
