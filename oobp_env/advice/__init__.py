@@ -1,1 +1,1 @@
-"""From a warehouse's own days to advice on waiting."""
+"""From a warehouse's own days to advice on waiting, and to a layout file to start from."""

@@ -30,38 +30,24 @@ from oobp_env.advice.candidates import (
     software_practices,
 )
 from oobp_env.advice.days import (
+    BUSIER,
     FEWEST_TEST_DAYS,
     by_day,
     by_weekday,
+    changed,
     crew_size,
-    day_of,
+    larger_carts,
+    other_guesses,
     seconds_on_duty,
     smallest_crew,
     split_days,
     with_crew_of,
     working_days,
 )
-from oobp_env.advice.findings import (
-    MOST_TRUSTED_ERROR,
-    SMALLEST_WORTHWHILE_SAVING,
-    WAYS,
-    Advice,
-    Tested,
-    Weekday,
-    WhatIf,
-    hours_saved,
-    share_saved,
-)
+from oobp_env.advice.findings import MOST_TRUSTED_ERROR, Advice, Tested, Weekday, hours_saved, is_worthwhile
 from oobp_env.advice.measured import Measured, disagreement, distance
-from oobp_env.advice.settings import (
-    ON_TIME_FOR_A_PROMISE,
-    ON_TIME_FOR_DUE_TIMES,
-    USUAL_TODAY,
-    AdviceSettings,
-    change_in,
-)
+from oobp_env.advice.settings import ON_TIME_FOR_A_PROMISE, ON_TIME_FOR_DUE_TIMES, USUAL_TODAY, AdviceSettings
 from oobp_env.advice.trials import Days, Practice, Promise, Trial
-from oobp_env.advice.what_if import BUSIER, changed, larger_carts, other_guesses
 from oobp_env.generator.seeds import Purpose
 from oobp_env.policies.lookup import policy_for
 from oobp_env.problem.choices import NEXT_FIT_BATCHINGS
@@ -94,24 +80,19 @@ def advise(
 
     `guessed` names those of the picker's times that are only guesses.
     """
-    study = _Study(days, settings, has_shifts, show, measured)
+    study = _Study(days, settings, has_shifts, measured)
     threads = ThreadPoolExecutor(1 if study.runs_own_code else usable_cores())
     try:
-        return study.run(threads, guessed)
+        return study.run(threads, show, guessed)
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
 
 
 class _Study:
     def __init__(
-        self,
-        days: Sequence[Instance],
-        settings: AdviceSettings,
-        has_shifts: bool,
-        show: Show,
-        measured: Measured | None,
+        self, days: Sequence[Instance], settings: AdviceSettings, has_shifts: bool, measured: Measured | None
     ) -> None:
-        self._settings, self._show, self._percent, self._measured = settings, show, 0.0, measured
+        self._settings, self._measured = settings, measured
         has_due_times = any(day.has_due_times for day in days)
         given = {name: getattr(settings, name) for name in ("batching", "routing", "selection", "pickers")}
         strategies = (BY_DUE_TIME if has_due_times else {}) | {name: one for name, one in given.items() if one}
@@ -143,8 +124,8 @@ class _Study:
             with located(f"--what-if {change}"):
                 self._test_days(change)
 
-    def run(self, threads: ThreadPoolExecutor, guessed: Sequence[str]) -> Advice:
-        self._threads = threads
+    def run(self, threads: ThreadPoolExecutor, show: Show, guessed: Sequence[str]) -> Advice:
+        self._threads, self._show, self._percent = threads, show, 0.0
         if self._measured and not (self._settings.current or self._measured.fit.misfit):
             self._today = self._most_like_the_scans(self._measured)
             self._scenario = replace(self._scenario, selection=self._today.selection, batching=self._today.batching)
@@ -152,12 +133,10 @@ class _Study:
         if not advice.misfit:
             advice = self._with_changes(self._with_crews(self._with_better_ways(advice)), guessed)
         shown = self._later.index(advice.day_shown)
-        ways = dict.fromkeys(one.practice for one in (advice.today, advice.best, advice.software))
-        played = dict(
-            zip(ways, self._each(lambda way: self._test_days("")[0].played(way, shown), ways, 0), strict=True)
-        )
-        self._show(100, 100)
-        return replace(advice, played=[played[one.practice] for one in (advice.today, advice.best, advice.software)])
+        practices = dict.fromkeys(one.practice for one in advice.ways.values())
+        played = self._each(lambda practice: self._test_days("")[0].played(practice, shown), practices, 0)
+        show(100, 100)
+        return replace(advice, played=dict(zip(practices, played, strict=True)))
 
     def _most_like_the_scans(self, measured: Measured) -> Practice:
         count = max(round(_SCREENING_ORDERS / self._thrift / self._scenario.mean_orders), FEWEST_TEST_DAYS)
@@ -183,7 +162,6 @@ class _Study:
             likely = [hours["today"]] if self._settings.current else list(hours.values())
             if abs(np.clip(observed, min(likely), max(likely)) / observed - 1) > MOST_TRUSTED_ERROR:
                 misfit = f"You book {observed:g} picking hours a day, and our model gives {hours['today']:.1f}."
-        shown = int(np.argmax([len(day.orders) for day in self._later]))
         return Advice(
             self._settings,
             self._scenario.routing,
@@ -198,8 +176,7 @@ class _Study:
             best=today,
             software=today,
             hours_of_all_days=hours,
-            day_shown=self._later[shown],
-            played=(),
+            day_shown=max(self._later, key=lambda day: len(day.orders)),
             misfit=misfit,
         )
 
@@ -210,7 +187,7 @@ class _Study:
         candidates = [best.practice, *software_practices(self._scenario, tuning.promise, rules)]
         software = best_of(self._each(self._tuning(self._scenario, _SOFTWARE_ORDERS).score, candidates, 20))
         chosen = [best.practice, software.practice, best_of(others).practice, self._best_agent(tuning)]
-        as_best, with_software, *computed = self._each(lambda practice: self._tested(practice, ""), chosen, 5)
+        as_best, with_software, rule, agent = self._each(lambda practice: self._tested(practice, ""), chosen, 5)
         verdict = self._verdict(advice.promise, advice.today, as_best, best.keeps_the_promise)
         if verdict == "keep" or _is_no_help(advice.promise, as_best, advice.today, verdict):
             as_best = advice.today
@@ -219,14 +196,14 @@ class _Study:
             verdict=verdict,
             best=as_best,
             software=with_software,
-            computed=list(zip(("rule", "agent"), computed, strict=True)),
+            computed={"rule": rule, "agent": agent},
             front=[self._tested(score.practice, "") for score in front_of(plain)],
         )
 
     def _with_crews(self, advice: Advice) -> Advice:
         """A crew is enough only if it is on every weekday."""
         weekdays = by_weekday(self._shifts)
-        practices = dict(zip(WAYS, (one.practice for one in (advice.today, advice.best, advice.software)), strict=True))
+        practices = {way: one.practice for way, one in advice.ways.items()}
         pairs = list(product(weekdays, dict.fromkeys(practices.values())))
         sized = self._each(lambda pair: self._sized(weekdays[pair[0]], pair[1], advice), pairs, 25)
         found, by_name = dict(zip(pairs, sized, strict=True)), {}
@@ -240,19 +217,15 @@ class _Study:
             way = min(needs, key=needs.__getitem__)
             return self._tested(practices[way], f"pickers={needs[way]}") if needs[way] < math.inf else None
 
-        sizes = [size for size in (advice.today.pickers - 1, advice.today.pickers + 1) if 1 <= size <= MAX_CREW]
+        today, rule = practices["today"], practices["rule"]
+        sizes = advice.today.pickers - 1, advice.today.pickers + 1
+        crews = [f"pickers={size}" for size in sizes if 1 <= size <= MAX_CREW]
         return replace(
             advice,
-            weekdays=list(by_name.items()),
+            weekdays=by_name,
             smallest_crew=enough("rule"),
             smallest_crew_with_software=enough("software", "rule"),  # Software can follow the plain rule too.
-            other_crews=[
-                (
-                    self._tested(practices["today"], f"pickers={size}"),
-                    self._tested(practices["rule"], f"pickers={size}"),
-                )
-                for size in sizes
-            ],
+            other_crews=[(self._tested(today, crew), self._tested(rule, crew)) for crew in crews],
         )
 
     def _sized(self, shifts: Sequence[Instance], practice: Practice, advice: Advice) -> tuple[Trial, int | None]:
@@ -277,13 +250,10 @@ class _Study:
 
     def _with_changes(self, advice: Advice, guessed: Sequence[str]) -> Advice:
         """Those that were asked for, two that often matter, and other values for the guesses."""
-        picker, practices = (
-            advice.day_shown.picker,
-            [one.practice for one in (advice.today, advice.best, advice.software)],
-        )
+        picker, practices = advice.day_shown.picker, {way: one.practice for way, one in advice.ways.items()}
         changes = [*self._settings.what_if, larger_carts(picker), BUSIER]
-        self._each(lambda pair: self._tested(*pair), product(dict.fromkeys(practices), dict.fromkeys(changes)), 15)
-        *asked, carts, busier = (WhatIf(one, *(self._tested(way, one) for way in practices)) for one in changes)
+        self._each(lambda pair: self._tested(*pair), dict.fromkeys(product(practices.values(), changes)), 15)
+        *asked, carts, busier = ({way: self._tested(own, one) for way, own in practices.items()} for one in changes)
         advice = replace(advice, what_ifs=asked, with_larger_carts=carts, when_busier=busier)
         if not (advice.savings and guessed):
             return advice
@@ -300,12 +270,9 @@ class _Study:
         items, outcomes = list(items), []
         for outcome in self._threads.map(work, items):
             outcomes.append(outcome)
-            self._advance(percent / len(items))
+            self._percent += percent / len(items)
+            self._show(min(round(self._percent), 99), 100)
         return outcomes
-
-    def _advance(self, percent: float) -> None:
-        self._percent += percent
-        self._show(min(round(self._percent), 99), 100)
 
     def _tuning(self, scenario: Scenario, orders: float, with_resampled: bool = True) -> Tuning:
         today = replace(self._today, batching=scenario.batching)
@@ -328,9 +295,8 @@ class _Study:
     def _best_agent(self, tuning: Tuning) -> Practice:
         days, seed = resampled(self._scenario, self._promise), self._settings.seed
         aims = agent_aims(self._scenario, self._promise)
-        return best_of(
-            self._each(lambda aim: tuning.score(agent_practice(days, aim[0], aim[1], seed)), aims, 10)
-        ).practice
+        scores = self._each(lambda aim: tuning.score(agent_practice(days, aim[0], aim[1], seed)), aims, 10)
+        return best_of(scores).practice
 
     def _as_logged(self, shifts: Sequence[Instance], purpose: Purpose, pickers: int | None = None) -> Days:
         scenario = replace(self._scenario, instances=shifts)
@@ -339,28 +305,27 @@ class _Study:
     def _test_days_with(self, change: str) -> tuple[Days, int]:
         """And the size of their crew."""
         scenario, seed = replace(self._scenario, instances=self._later), self._settings.seed
-        scenario = changed(scenario, change_in(change), seed) if change else scenario
+        scenario = changed(scenario, change, seed) if change else scenario
         return Days(scenario, len(self._later), Purpose.TEST, seed), crew_size(scenario)
 
     def _tested(self, practice: Practice, change: str) -> Tested:
         """Always the same object, even where two threads ask at once."""
         if (practice, change) not in self._tests:
             days, pickers = self._test_days(change)
-            trial = days.trial(practice).joined(list(map(day_of, self._later)))
+            trial = days.trial(practice).joined(self._later)
             self._tests.setdefault((practice, change), Tested(practice, pickers, trial, change))
         return self._tests[practice, change]
 
     def _verdict(self, promise: Promise, today: Tested, best: Tested, was_feasible: bool) -> str:
-        is_worthwhile = share_saved(best, today) >= SMALLEST_WORTHWHILE_SAVING
         if len(by_day(self._later)) < FEWEST_TEST_DAYS:
             return "too_short"
         if not (was_feasible and finishes(best.trial, today.trial)):
             return "promise_out_of_reach"
-        if is_worthwhile and hours_saved(best, today).low > 0:
+        if is_worthwhile(best, today) and hours_saved(best, today).low > 0:
             return "change"
         if promise.late_share(today.trial) > max(promise.allowed, promise.late_share(best.trial)):
             return "change_for_the_promise"
-        return "unclear" if is_worthwhile else "keep"
+        return "unclear" if is_worthwhile(best, today) else "keep"
 
 
 def _is_no_help(promise: Promise, best: Tested, today: Tested, verdict: str) -> bool:
@@ -369,4 +334,4 @@ def _is_no_help(promise: Promise, best: Tested, today: Tested, verdict: str) -> 
     if verdict != "promise_out_of_reach" or lets_the_crew_finish:
         return False
     late, late_today = promise.late_share(best.trial), promise.late_share(today.trial)
-    return late > late_today or (late == late_today and share_saved(best, today) < SMALLEST_WORTHWHILE_SAVING)
+    return late > late_today or (late == late_today and not is_worthwhile(best, today))

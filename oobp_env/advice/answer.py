@@ -1,27 +1,43 @@
-"""The sentences of the report: first what a manager decides from, and then what was assumed."""
+"""The sentences of the report: first what a manager decides from, and then what was assumed.
+
+They say things as a supervisor would, with no policy codes and no words of statistics.
+"""
 
 import math
 from datetime import time
 from typing import NamedTuple
 
-from oobp_env.advice.days import FEWEST_TEST_DAYS, by_day, by_weekday
+from oobp_env.advice.days import FEWEST_TEST_DAYS, WEEKDAYS, by_day, by_weekday
 from oobp_env.advice.findings import MOST_TRUSTED_ERROR, Advice, Saving, Tested, hours_saved, share_saved
 from oobp_env.advice.settings import SLACK_WITHOUT_A_PROMISE, change_in
-from oobp_env.advice.wording import (
-    FILLING,
-    about,
-    clock,
-    hours_or_minutes,
-    how_software_works,
-    in_words,
-    meaning_of_late,
-    name_of_weekday,
-    percent,
-    when_they_leave,
-)
+from oobp_env.advice.trials import Practice, Promise
+from oobp_env.baselines.rules import Rule
 from oobp_env.logs.importing import ImportedLog
 from oobp_env.problem.wording import counted, first_few
 
+_FILLING: dict[object, str] = {"fcfs": "in the order in which they come", "due": "in the order in which they are due"}
+"""How orders fill carts, under the batchers that people can follow."""
+
+_WEEKDAYS_IN_FULL = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_CHANGES = {
+    "pickers": "a crew of {:g}",
+    "capacity": "a load of {:g} a cart",
+    "max_orders": "{:g} orders a cart",
+    "speed": "walking {:g} m a second",
+    "line_time": "{:g} seconds a line",
+    "pick_time": "{:g} seconds a unit",
+    "setup_time": "{:g} seconds to set up",
+}
+_BATCH = {
+    "fullest": "the fullest cart",
+    "oldest": "the cart with the oldest order",
+    "earliest_due": "the cart with the most urgent order",
+}
+_SOFTWARE = {
+    "PLAN": "It lets orders gather as long as is safe, and groups them by aisle, so that pickers walk less.",
+    "POOL": "It lets orders gather, sends the carts with the least walking first, and urgent ones when time is short.",
+    "COMPOSER": "It groups orders by aisle, and has learned from simulated days which should go first, and when.",
+}
 _WEEKS_OF_A_YEAR, _DAYS_OF_AN_UNDATED_WEEK = 50, 5
 _MEANING_OF_KEY = {
     "aisle_x": "the aisles' spacing",
@@ -38,6 +54,111 @@ _MEANING_OF_KEY = {
 }
 
 
+def duration(seconds: float) -> str:
+    """Exact, for a time that someone has set or is to follow."""
+    if seconds < 120 and seconds != 60:
+        return f"{seconds:g} seconds"
+    if seconds >= 7200 and seconds % 1800 == 0:
+        return f"{seconds / 3600:g} hours"
+    minutes, rest = divmod(seconds, 60)
+    return counted(round(minutes), "minute") + (f" {rest:g} second{'s' * (rest != 1)}" if rest else "")
+
+
+def _about(seconds: float) -> str:
+    """Rounded, for a time that was simulated."""
+    return duration(round(seconds) if seconds < 120 else 60 * round(seconds / 60))
+
+
+def _hours_or_minutes(seconds: float) -> str:
+    return f"{seconds / 3600:.1f} hours" if seconds >= 3600 else counted(round(seconds / 60), "minute")
+
+
+def clock(seconds: float, start: time | None) -> str:
+    """A time of day, or without a `start` the hours and minutes on the day's own clock."""
+    minutes = round(seconds / 60) + (start.hour * 60 + start.minute if start else 0)
+    return f"{minutes // 60 % 24:02}:{minutes % 60:02}" if start else f"{minutes // 60}:{minutes % 60:02}"
+
+
+def name_of_weekday(weekday: str) -> str:
+    return dict(zip(WEEKDAYS, _WEEKDAYS_IN_FULL, strict=True)).get(weekday, "every day")
+
+
+def change_in_words(text: str) -> str:
+    """Of a what-if."""
+    words = []
+    for name, value in change_in(text).items() if text else ():
+        if name == "volume":
+            words.append(f"{abs(value - 1):.0%} {'more' if value >= 1 else 'fewer'} orders")
+        elif name == "due":
+            words.append(f"due {duration(abs(value))} {'later' if value >= 0 else 'sooner'}")
+        else:
+            words.append(_CHANGES[name].format(value))
+    return ", ".join(words) or "as it is"
+
+
+def _percent(share: float) -> str:
+    """Such as 1% or 0.5%."""
+    return f"{100 * share:.4g}%"
+
+
+def _meaning_of_late(promise: Promise, has_trucks: bool) -> str:
+    causes = []
+    if promise.has_due_times:
+        causes.append("is picked too late for its truck" if has_trucks else "is picked after its due time")
+    if promise.limit:
+        limit = duration(promise.limit) if promise.is_stated else _about(promise.limit)
+        who = "comes during the shift and " if promise.has_night_orders else ""
+        causes.append(f"{who}takes longer than {limit} to be picked")
+    target = f"The target is at most {_percent(1 - promise.on_time)} late."
+    return f"An order is late if it {', or if it '.join(causes)}. {target}"
+
+
+def _when_they_leave(practice: Practice) -> str:
+    rule = practice.plain_rule
+    if not rule:
+        return "by the practice that you named"
+    values = rule.parameters
+    carts = "one cart" if values.get("batches", 1) == 1 else f"{values['batches']:.0f} carts"
+    overflow = f"the waiting orders no longer fit {carts}"
+    match rule.name:
+        case "NW":
+            return "as soon as any order is waiting"
+        case "FA":
+            full = "a cart is full" if values["fill"] == 1 else f"a cart is {values['fill']:.0%} full"
+            return f"once {full}, or {overflow}, or the oldest order has waited {duration(values['age'])}"
+        case "QO":
+            return f"once {values['orders']:.0f} orders are waiting"
+        case "CT":
+            return f"once they and an order have both waited {duration(values['seconds'])} since anyone last left"
+        case "WAVE":
+            return f"in waves, {_times_of_waves(rule)}"
+        case "ALL":
+            return "only once orders have stopped coming"
+    return f"once {overflow}"
+
+
+def _times_of_waves(rule: Rule) -> str:
+    every, offset = rule.parameters["every"], rule.parameters["offset"]
+    return f"every {duration(every)} from {f'{duration(offset)} into' if offset else 'the start of'} the shift"
+
+
+def in_words(practice: Practice) -> str:
+    """As instructions. For a policy that is not plain, they give its name."""
+    rule, first = practice.plain_rule, _BATCH[practice.selection]
+    if not rule:
+        return f"Follow the policy {practice.label}, taking {first}."
+    when = f"Send a free picker out {_when_they_leave(practice)}."
+    if rule.name == "WAVE":
+        when = f"Release a wave {_times_of_waves(rule)}. Pickers keep going until its orders are done, and then wait."
+    send = f"Put orders on carts {_FILLING[practice.batching]}, and send" if practice.batching in _FILLING else "Send"
+    return f"{when} {send} {first} first."
+
+
+def how_software_works(practice: Practice) -> str:
+    name = practice.label.partition(":")[0]
+    return _SOFTWARE.get(name, "It puts orders from the same aisles on the same cart.")
+
+
 class Part(NamedTuple):
     heading: str
     sentences: list[str]
@@ -50,7 +171,6 @@ class Answer:
         self._savings = advice.savings if advice.crew_finishes else []
         self._chosen = self._savings[0].tested if self._savings else advice.best
         self._way = "software" if self._chosen is advice.software is not advice.best else "rule"
-        self._baseline = "today" if advice.knows_today else "full carts"
 
     @property
     def headline(self) -> list[str]:
@@ -60,7 +180,7 @@ class Answer:
             return ["Our model does not match your warehouse, so we claim no saving.", advice.misfit]
         if not advice.crew_finishes:
             crew, overtime = advice.today.pickers, min(one.trial.overtime.mean() for one in (advice.best, advice.today))
-            overworked = f"{counted(crew, 'picker')} would work {hours_or_minutes(overtime)} of overtime a day"
+            overworked = f"{counted(crew, 'picker')} would work {_hours_or_minutes(overtime)} of overtime a day"
             return [f"The crew cannot finish its work: {overworked}.", ""]
         if not self._savings:
             return [self._without_a_saving(), ""]
@@ -69,18 +189,16 @@ class Answer:
         return [self._claim(largest), " ".join([self._how_sure(largest.tested), *next_best])]
 
     def _subject(self, saving: Saving) -> str:
-        if saving.kind != "carts":
-            return (
-                "Software that groups orders by aisle"
-                if saving.kind == "software"
-                else "A better rule for when to leave"
-            )
+        if saving.kind == "software":
+            return "Software that groups orders by aisle"
+        if saving.kind == "rule":
+            return "A better rule for when to leave"
         totes = change_in(saving.tested.change).get("max_orders")
         carts = f"Carts for {totes:.0f} orders" if totes else "Carts that hold half as much again"
         return carts if self._advice.best is self._advice.today else f"{carts}, with the rule below,"
 
     def _amount(self, tested: Tested) -> str:
-        return hours_or_minutes(3600 * hours_saved(tested, self._advice.baseline).mean)
+        return _hours_or_minutes(3600 * hours_saved(tested, self._advice.baseline).mean)
 
     @property
     def hours_claimed(self) -> list[float]:
@@ -110,7 +228,7 @@ class Answer:
     def _how_sure(self, tested: Tested) -> str:
         if self._advice.hours_with_other_guesses:
             return "The range is wide because the picking times are guesses."
-        _, low, high = (hours_or_minutes(3600 * hours) for hours in hours_saved(tested, self._advice.baseline))
+        _, low, high = (_hours_or_minutes(3600 * hours) for hours in hours_saved(tested, self._advice.baseline))
         return f"That may be as little as {low}, or as much as {high}."
 
     def _without_a_saving(self) -> str:
@@ -119,15 +237,14 @@ class Answer:
             case "too_short":
                 return f"The log is too short to tell: advice needs at least {FEWEST_TEST_DAYS + 2} working days."
             case "promise_out_of_reach":
-                crew, share = counted(advice.today.pickers, "picker"), percent(advice.promise.on_time)
+                crew, share = counted(advice.today.pickers, "picker"), _percent(advice.promise.on_time)
                 return f"With {crew}, no simple rule reliably keeps {share} of orders on time."
             case "change_for_the_promise" if advice.knows_today:
                 return "Today's practice makes too many orders late. Another rule makes fewer."
             case "unclear" if advice.knows_today:
                 return f"The log is too short to tell: its {len(by_day(advice.later))} test days differ too much."
-        return (
-            f"Nothing that we tried is sure to save time against {self._baseline.replace('full', 'leaving with full')}."
-        )
+        rival = "today" if advice.knows_today else "leaving with full carts"
+        return f"Nothing that we tried is sure to save time against {rival}."
 
     @property
     def three_figures(self) -> dict[str, float]:
@@ -158,16 +275,15 @@ class Answer:
             real = advice.measured.trial(advice.later) if advice.measured else advice.baseline.trial
             now = f", against {promise.late_share(real):.1%} {against}" if rival else ""
             sentences.append(f"{promise.late_share(chosen.trial):.1%} of orders would be late{now}.")
-            late, name = max((promise.late_share(day.trials[self._way]), name) for name, day in advice.weekdays)
+            late, name = max((promise.late_share(day.trials[self._way]), name) for name, day in advice.weekdays.items())
             if name and late > promise.allowed and not chosen.change:
                 sentences.append(f"On {name_of_weekday(name)}s it is {late:.1%}.")
         minutes, before = (round(promise.by_day(one.trial)["mean_minutes"].mean()) for one in (chosen, rival or chosen))
-        sentences.append(
-            f"An order is picked {minutes} minutes after it comes{f', against {before}' if rival else ''}."
-        )
+        now = f", against {before}" if rival else ""
+        sentences.append(f"An order is picked {minutes} minutes after it comes{now}.")
         if (more := (chosen.trial.overtime - advice.baseline.trial.overtime).mean()) >= 300:
-            sentences.append(f"Overtime grows by {hours_or_minutes(more)} a day.")
-        busier = getattr(advice.when_busier, self._way)
+            sentences.append(f"Overtime grows by {_hours_or_minutes(more)} a day.")
+        busier = advice.when_busier[self._way]
         if advice.keeps_the_promise(chosen) and not (chosen.change or promise.is_kept_by(busier.trial)):
             sentences.append(f"With 30% more orders, {promise.late_share(busier.trial):.0%} would be late.")
         return sentences
@@ -179,9 +295,7 @@ class Answer:
         if kind == "software":
             step = "Let this tool's planner fill the carts for a week, with today's crew, and compare the hours."
         elif kind == "carts":
-            step = "Try one such cart for a week" + (
-                ", with the rule below." if advice.best is not advice.today else "."
-            )
+            step = f"Try one such cart for a week{'' if advice.best is advice.today else ', with the rule below'}."
         elif advice.best is advice.today:
             step = "Keep today's practice." if advice.crew_finishes else ""
         else:
@@ -189,7 +303,7 @@ class Answer:
         return [sentence for sentence in (step, self._crew()) if sentence]
 
     def _crew(self) -> str:
-        needs = {name: day.fewest[self._way] or 0 for name, day in self._advice.weekdays}
+        needs = {name: day.fewest[self._way] or 0 for name, day in self._advice.weekdays.items()}
         if not all(needs.values()):
             return "More pickers alone would not keep orders on time."
         most, least = max(needs.values()), min(needs.values())
@@ -204,10 +318,9 @@ class Answer:
     @property
     def instructions(self) -> list[Part]:
         """Below the first screen."""
-        advice = self._advice
-        parts = [Part("The rule, which needs no new software", [in_words(advice.best.practice)])] * (
-            advice.best is not advice.today
-        )
+        advice, parts = self._advice, []
+        if advice.best is not advice.today:
+            parts.append(Part("The rule, which needs no new software", [in_words(advice.best.practice)]))
         if advice.software is not advice.best:
             parts.append(Part("The software", [how_software_works(advice.software.practice)]))
         return parts
@@ -232,10 +345,10 @@ class Answer:
         advice, log, today = self._advice, self._log, self._advice.today.practice
         picker, fit, error = advice.day_shown.picker, advice.measured and advice.measured.fit, advice.simulation_error
         how = "We were told" if advice.settings.current else "The scans suggest" if fit else "We assumed"
-        filling = f", and that orders fill carts {FILLING[today.batching]}" if today.batching in FILLING else ""
+        filling = f", and that orders fill carts {_FILLING[today.batching]}" if today.batching in _FILLING else ""
         sentences = [
             self._the_days(),
-            f"{how} that today a free picker leaves {when_they_leave(today)}{filling}.",
+            f"{how} that today a free picker leaves {_when_they_leave(today)}{filling}.",
             f"A picker walks {picker.speed:.2g} m a second. They take {picker.line_time:.3g} seconds for each order "
             f"line, {picker.pick_time:.3g} more for each unit, and {picker.setup_time:.3g} to set up a trip."
             + (f" That is fitted to the scans. {fit.left_out}" if fit and not fit.misfit else ""),
@@ -248,11 +361,11 @@ class Answer:
         if error is not None and abs(error) <= MOST_TRUSTED_ERROR:
             sentences.append(f"{self._against_the_books()} That is close enough to go by.")
         if advice.shows_lateness:
-            sentences.append(meaning_of_late(advice.promise, bool(advice.day_shown.departures)))
+            sentences.append(_meaning_of_late(advice.promise, bool(advice.day_shown.departures)))
         if advice.shows_lateness and not advice.promise.is_stated:
             sentences[-1] += f" No promise was given, so we allowed {SLACK_WITHOUT_A_PROMISE:.0%} longer than today."
         if done := advice.promise.night_orders_done(self._chosen.trial):
-            sentences.append(f"Orders from the night are judged apart: they are done {about(done)} into the shift.")
+            sentences.append(f"Orders from the night are judged apart: they are done {_about(done)} into the shift.")
         if advice.days_left_out:
             sentences.append(f"Left out, as nearly empty or without scans: {first_few(advice.days_left_out)}.")
         for action, cause in (("skipped", "that could not be used"), ("filtered", "that you filtered out")):

@@ -18,9 +18,7 @@ from oobp_env.problem.results import CREW, DUE_TIMES, Objective
 from oobp_env.scenario.scenario import Scenario
 from oobp_env.storage.users_code import UsersCode
 
-_ROUND_MINUTES = np.array(
-    [1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 35, 40, 45, 50, 60, 75, 90, 120, 150, 180, 240, 360]
-)
+_ROUND_MINUTES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 35, 40, 45, 50, 60, 75, 90, 120, 150, 180, 240, 360)
 _LONGEST_WAITS_KEPT = 14  # Of the shorter waits, only every second one is tried.
 _LONGEST_WAIT_FOR_A_TRUCK = 2 * 3600
 _AGENT_STEPS = 1_000_000
@@ -51,8 +49,8 @@ def _selections(promise: Promise) -> Sequence[str]:
 
 def _waits(promise: Promise) -> list[int]:
     """None is longer than the promise allows."""
-    within_limit = max(np.searchsorted(_ROUND_MINUTES, (promise.limit or _LONGEST_WAIT_FOR_A_TRUCK) / 60, "right"), 1)
-    waits = (60 * _ROUND_MINUTES[:within_limit]).tolist()
+    longest = (promise.limit or _LONGEST_WAIT_FOR_A_TRUCK) / 60
+    waits = [60 * minutes for minutes in _ROUND_MINUTES if minutes <= max(longest, _ROUND_MINUTES[0])]
     return waits[:-_LONGEST_WAITS_KEPT:2] + waits[-_LONGEST_WAITS_KEPT:]
 
 
@@ -103,13 +101,11 @@ def software_practices(scenario: Scenario, promise: Promise, best_rules: Sequenc
     batching = scenario.batching if scenario.batching in ("ils", "gvns") else "vnd"
     selection = "earliest_due" if promise.has_due_times else "oldest"
     of_the_crew = {"overtime": 1.0} if CREW in scenario.parts else {}
-    pools, objectives = [], []
+    pools, objectives = [], list[Objective]()
     if promise.has_due_times:
         pools += [f"POOL:pool={pool},margin={margin}" for pool, margin in product((20, 60), (900, 1800))]
-        objectives += [
-            Objective.parse({"picking_time": 1, "late_orders": late} | of_the_crew)
-            for late in _SECONDS_FOR_A_LATE_ORDER
-        ]
+        weights = [{"picking_time": 1, "late_orders": late} | of_the_crew for late in _SECONDS_FOR_A_LATE_ORDER]
+        objectives += map(Objective.parse, weights)
     if promise.limit:
         ages = {round(share * promise.limit) for share in (0.2, 0.35, 0.5, 0.65, 0.8)}
         pools += [f"POOL:pool={pool},age={age}" for pool, age in product((2, 4, 20), sorted(ages))]
@@ -146,8 +142,7 @@ def finishes(trial: Trial, today: Trial) -> bool:
 @dataclass(frozen=True)
 class Score:
     practice: Practice
-    picking: float
-    cost: float  # that, with overtime counted twice
+    cost: float  # the picking time, with overtime counted twice
     late_share: float
     turnover: float
     finishes: bool
@@ -164,22 +159,15 @@ class Tuning:
     def __init__(
         self, scenario: Scenario, orders: float, seed: int, promise: Promise, today: Practice, with_resampled: bool
     ) -> None:
-        self._count, self._seed = max(round(orders / scenario.mean_orders), _FEWEST_DAYS), seed
-        self._forms = self._forms_of(scenario, promise)[: 1 + with_resampled]
+        count = max(round(orders / scenario.mean_orders), _FEWEST_DAYS)
+        self._forms = [Days(scenario, min(count, len(scenario.instances)), Purpose.VALIDATION, seed)]
+        if with_resampled:
+            self._forms.append(Days(resampled(scenario, promise), count, Purpose.VALIDATION, seed))
         weekdays = by_weekday(scenario.instances)
         self._peak = max(weekdays, key=lambda name: np.mean([len(shift.orders) for shift in weekdays[name]]))
         trials = [days.trial(today) for days in self._forms]
         self._yardsticks = [(promise.given(trial), trial) for trial in trials]
-
-    def _forms_of(self, scenario: Scenario, promise: Promise) -> list[Days]:
-        return [
-            Days(scenario, min(self._count, len(scenario.instances)), Purpose.VALIDATION, self._seed),
-            Days(resampled(scenario, promise), self._count, Purpose.VALIDATION, self._seed),
-        ]
-
-    @property
-    def promise(self) -> Promise:
-        return self._yardsticks[0][0]
+        self.promise = self._yardsticks[0][0]
 
     def score(self, practice: Practice) -> Score:
         trials = [days.trial(practice) for days in self._forms]
@@ -188,7 +176,6 @@ class Tuning:
         keeps = is_done and all(_keeps(*one, self._peak) for one in judged)
         return Score(
             practice,
-            picking=float(trials[-1].picking.mean()),
             cost=float(trials[-1].picking.mean() + trials[-1].overtime.mean()),
             late_share=max(promise.late_share(trial) for promise, _, trial in judged),
             turnover=self.promise.turnover(trials[-1]),

@@ -1,4 +1,4 @@
-"""Which of a log's days the advice rests on, and the same days with another crew.
+"""Which of a log's days the advice rests on, and the same days with another crew or another change.
 
 A day may have several shifts, each an instance.
 """
@@ -9,15 +9,24 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
 from statistics import median
+from typing import Any
 
-from oobp_env.problem.limits import MAX_CREW
-from oobp_env.problem.model import CrewMember, Instance
+import numpy as np
+
+from oobp_env.advice.settings import change_in
+from oobp_env.problem.errors import InputError, check_integer
+from oobp_env.problem.limits import MAX_CREW, MAX_ORDERS
+from oobp_env.problem.model import CrewMember, Instance, Picker, due_time
 from oobp_env.scenario.scenario import Scenario
 
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 FEWEST_TEST_DAYS = 3
 _SMALLEST_USUAL_SHARE = 0.1
 _MOST_TIMES_THE_CREW = 8
+BUSIER = "volume=1.3"
+_LARGER_CARTS = 1.5
+_DOUBT = {"speed": 1.3, "setup_time": 0.5, "pick_time": 1.6, "line_time": 1.6}  # by which a guess may be off
+_SECONDS_OF_JITTER = 60.0  # so that a new order does not come in the same instant as its model
 
 
 def day_of(shift: Instance) -> str:
@@ -138,3 +147,52 @@ def smallest_crew(will_do: Callable[[int], bool], present: int) -> int | None:
             return None
         too_few, enough = enough, min(2 * enough - present + 1, most)
     return bisect_left(range(enough), True, lo=too_few + 1, key=will_do)
+
+
+# More orders, another cart or picker, or later due times
+
+
+def larger_carts(picker: Picker) -> str:
+    totes = f",max_orders={round(_LARGER_CARTS * picker.max_orders)}" if picker.max_orders else ""
+    return f"capacity={_LARGER_CARTS * picker.capacity:g}{totes}"
+
+
+def other_guesses(picker: Picker, guessed: Sequence[str]) -> list[str]:
+    """Two changes to the times that are guessed: one in which walking and setup count most, and one least."""
+    doubts = [(name, getattr(picker, name), factor) for name, factor in _DOUBT.items() if name in guessed]
+    return [",".join(f"{name}={value * factor**sign:g}" for name, value, factor in doubts) for sign in (1, -1)]
+
+
+def changed(scenario: Scenario, what_if: str, seed: int) -> Scenario:
+    change: dict[str, Any] = change_in(what_if)
+    random, days = np.random.default_rng(seed), list(scenario.instances)
+    if of_the_picker := {name: value for name, value in change.items() if name not in ("volume", "pickers", "due")}:
+        days = [replace(day, picker=replace(day.picker, **of_the_picker)) for day in days]
+    if "due" in change:
+        if not any(day.has_due_times for day in days):
+            raise InputError("the log has no due times to move")
+        days = [_due_later(day, change["due"]) for day in days]
+    if "volume" in change:
+        days = [_with_volume(day, change["volume"], random) for day in days]
+    scenario = replace(scenario, instances=days)
+    return with_crew_of(scenario, int(change["pickers"])) if "pickers" in change else scenario
+
+
+def _due_later(day: Instance, seconds: float) -> Instance:
+    """The trucks move too, and each order keeps its truck."""
+    dues = [(order, due_time(order, day.departures, day.lead)) for order in day.orders]
+    orders = [replace(order, due=None if due is None else due + seconds) for order, due in dues]
+    departures = [departure + seconds for departure in day.departures if departure + seconds >= 0]
+    return replace(day, orders=orders, departures=departures, lead=max(day.lead + seconds, 0.0) * bool(departures))
+
+
+def _with_volume(day: Instance, factor: float, random: np.random.Generator) -> Instance:
+    """A new order comes and is due about when one of the day's does, with another's lines. The backlog grows too."""
+    count = check_integer("the orders of a day", max(round(factor * len(day.orders)), 1), 1, MAX_ORDERS)
+    orders = [day.orders[index] for index in sorted(random.permutation(len(day.orders))[:count])]
+    for number, (timed, filled) in enumerate(random.integers(len(day.orders), size=(count - len(orders), 2))):
+        model = day.orders[timed]
+        arrival = model.arrival - random.uniform(0, min(_SECONDS_OF_JITTER, model.arrival / 2))
+        lines, due = day.orders[filled].lines, due_time(model, day.departures, day.lead)
+        orders.append(replace(model, id=f"{model.id} +{number}", arrival=arrival, lines=lines, due=due))
+    return replace(day, orders=orders, arrival_rate=factor * day.arrival_rate)

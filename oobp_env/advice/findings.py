@@ -1,7 +1,7 @@
 """What the study found, and which savings it may claim."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from oobp_env.advice.candidates import finishes
@@ -14,9 +14,8 @@ from oobp_env.problem.model import Instance
 from oobp_env.protocol.simulation import Simulation
 from oobp_env.storage.users_code import UsersCode
 
-SMALLEST_WORTHWHILE_SAVING = 0.01
+_SMALLEST_WORTHWHILE_SAVING = 0.01
 MOST_TRUSTED_ERROR = 0.15
-WAYS = ("today", "rule", "software")
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,10 @@ class Tested:
     pickers: int
     trial: Trial
     change: str = ""  # as a what-if names it
+
+
+Ways = Mapping[str, Tested]
+"""On the same days: `today`, the `rule` and the `software`."""
 
 
 def hours_saved(tested: Tested, rival: Tested) -> Interval:
@@ -40,15 +43,12 @@ def share_saved(tested: Tested, rival: Tested) -> float:
     return float(1 - tested.trial.picking.mean() / max(rival.trial.picking.mean(), 1e-9))
 
 
-class WhatIf(NamedTuple):
-    change: str
-    today: Tested
-    rule: Tested
-    software: Tested
+def is_worthwhile(tested: Tested, rival: Tested) -> bool:
+    return share_saved(tested, rival) >= _SMALLEST_WORTHWHILE_SAVING
 
 
 class Weekday(NamedTuple):
-    """All of the log's shifts on one weekday. Each mapping has an entry for each of `WAYS`."""
+    """All of the log's shifts on one weekday. Each mapping has an entry for each of the `Ways`."""
 
     shifts: Sequence[Instance]
     pickers: int
@@ -77,18 +77,22 @@ class Advice:
     software: Tested
     hours_of_all_days: Mapping[str, float]  # of an average day, `today` and with `full_carts`
     day_shown: Instance
-    played: Sequence[Simulation]  # that day: `today`, at its `best` and with `software`
-    misfit: str = ""  # why the model cannot be trusted. Nothing below is then worked out
-    computed: Sequence[tuple[str, Tested]] = ()
+    misfit: str = ""  # why the model cannot be trusted. Nothing below but `played` is then worked out
+    played: Mapping[Practice, Simulation] = field(default_factory=dict)  # the day shown
+    computed: Mapping[str, Tested] = field(default_factory=dict)
     front: Sequence[Tested] = ()
-    weekdays: Sequence[tuple[str, Weekday]] = ()
+    weekdays: Mapping[str, Weekday] = field(default_factory=dict)
     other_crews: Sequence[tuple[Tested, Tested]] = ()  # as today, and with the rule
     smallest_crew: Tested | None = None
     smallest_crew_with_software: Tested | None = None
-    what_ifs: Sequence[WhatIf] = ()
-    with_larger_carts: WhatIf | None = None
-    when_busier: WhatIf | None = None
+    what_ifs: Sequence[Ways] = ()
+    with_larger_carts: Ways = field(default_factory=dict)
+    when_busier: Ways = field(default_factory=dict)
     hours_with_other_guesses: Sequence[float] = ()  # that the largest saving would be
+
+    @property
+    def ways(self) -> Ways:
+        return {"today": self.today, "rule": self.best, "software": self.software}
 
     @property
     def has_several_shifts(self) -> bool:
@@ -116,11 +120,10 @@ class Advice:
         if self.misfit or self.verdict == "too_short":
             return []
         found = [Saving("rule", self.best), Saving("software", self.software)]
-        if carts := self.with_larger_carts:
-            found.append(Saving("carts", carts.rule))
+        found.append(Saving("carts", self.with_larger_carts["rule"]))
         found = [one for one in found if self._is_real(one.tested)]
         if found and found[0].kind == "rule":
-            found[1:] = [one for one in found[1:] if share_saved(one.tested, self.best) >= SMALLEST_WORTHWHILE_SAVING]
+            found[1:] = [one for one in found[1:] if is_worthwhile(one.tested, self.best)]
         return sorted(found, key=lambda one: one.tested.trial.picking.mean())
 
     def _is_real(self, tested: Tested) -> bool:
@@ -128,9 +131,7 @@ class Advice:
         rival, late = self.baseline, self.promise.late_share
         is_safe = self.keeps_the_promise(tested) or late(tested.trial) <= late(rival.trial)
         is_safe &= finishes(tested.trial, self.today.trial) or not finishes(rival.trial, self.today.trial)
-        return (
-            is_safe and share_saved(tested, rival) >= SMALLEST_WORTHWHILE_SAVING and hours_saved(tested, rival).low > 0
-        )
+        return is_safe and is_worthwhile(tested, rival) and hours_saved(tested, rival).low > 0
 
     @property
     def shows_lateness(self) -> bool:

@@ -16,7 +16,6 @@ from oobp_env.advice.tours import numbered, with_their_pickers
 from oobp_env.evaluation.statistics import Interval
 from oobp_env.logs.days import Scan
 from oobp_env.logs.layout import Layout, label_of
-from oobp_env.logs.layout_starter import FromScans
 from oobp_env.problem.choices import ROUTINGS
 from oobp_env.problem.limits import MAX_BLOCKS_FOR_EXACT_ROUTES
 from oobp_env.problem.model import Line, Picker, Warehouse
@@ -88,24 +87,11 @@ def fit_scans(rows: Sequence[Scan], layout: Layout, routing: str | UsersCode | N
     return first if first.misfit and not fit.times["setup_time"] else fit
 
 
-def for_a_layout(rows: Sequence[Scan], layout: Layout) -> FromScans:
-    fit = fit_scans(rows, layout)
-    if fit is None or fit.misfit:
-        cause = fit.misfit if fit else TOO_COARSE
-        return FromScans({}, 0, 0.0, f"{cause} So the times are still guesses.")
-    times = {name: interval.mean for name, interval in fit.times.items() if interval}
-    most_orders, most_load = fit.tours[["orders", "load"]].quantile(0.95, interpolation="higher")
-    note = f"The times are fitted to the scans. {fit.left_out} {fit.doubt}".strip()
-    return FromScans(times, int(most_orders), 1.2 * most_load, note)
-
-
 def guesses_in(layout: Layout, fit: Fit | None) -> list[str]:
     """The keys that are marked so and not fitted. Times that are all the paper's were never measured either."""
     papers = replace(Picker(layout.picker.capacity), max_orders=layout.picker.max_orders)
-    guessed = dict.fromkeys(
-        [*layout.guessed, *(("speed", "pick_time", "setup_time") if layout.picker == papers else ())]
-    )
-    return [key for key in guessed if not (fit and fit.times.get(key))]
+    unmeasured = ("speed", "pick_time", "setup_time") if layout.picker == papers else ()
+    return [key for key in dict.fromkeys([*layout.guessed, *unmeasured]) if not (fit and fit.times.get(key))]
 
 
 # The legs
@@ -122,14 +108,10 @@ def _along_the_routes(scans: pd.DataFrame, warehouse: Warehouse, routing: str | 
         along = metres_along(walked.path)
         own = along[points_of_picks(warehouse, lines, walked)]
         is_reversed = np.nansum((own - own.mean()) * (times[rows] - np.nanmean(times[rows]))) < 0
-        metres[rows], lengths[rows], are_reversed[rows] = (
-            along[-1] - own if is_reversed else own,
-            along[-1],
-            is_reversed,
-        )
-    scans = scans.assign(metres=metres, length=lengths, is_reversed=are_reversed).sort_values(
-        ["number", "metres", "at"]
-    )
+        metres[rows] = along[-1] - own if is_reversed else own
+        lengths[rows], are_reversed[rows] = along[-1], is_reversed
+    scans = scans.assign(metres=metres, length=lengths, is_reversed=are_reversed)
+    scans = scans.sort_values(["number", "metres", "at"])
     by_tour = scans.groupby("number")
     return scans.assign(lines=by_tour.cumcount() + 1, units=by_tour["quantity"].cumsum())
 
@@ -231,9 +213,8 @@ def _fitted(scans: pd.DataFrame, layout: Layout, routing: str | UsersCode | None
         return None
     line = _line_through(legs, layout.picker)
     misfit = _misfit(scans, legs, line, layout, routing)
-    rates = (
-        np.array([1 / layout.picker.speed, layout.picker.line_time, layout.picker.pick_time]) if misfit else line.rates
-    )
+    given = layout.picker
+    rates = np.array([1 / given.speed, given.line_time, given.pick_time]) if misfit else line.rates
     pauses = _pauses_in(scans, rates) * (not misfit)
     tours = _tours_of(scans, rates).assign(pauses=pauses.groupby("number").sum()).fillna({"pauses": 0.0})
     setup = _setup_time(tours, _CROWDS_BY_THE_MINUTE if _is_by_the_minute(scans) else _CROWDS)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from oobp_env.advice.days import by_day, crew_resized, day_of
+from oobp_env.advice.days import by_day, crew_resized
 from oobp_env.advice.fitting import EARLIEST_START, TOO_COARSE, Fit, fit_scans
 from oobp_env.advice.trials import FATE, Promise, Trial
 from oobp_env.logs.importing import ImportedLog
@@ -40,7 +40,7 @@ class Measured:
         tours = [self._tours_in(shift) for shift in shifts]
         picking, counts = np.array([own["seconds"].sum() for own in tours]), np.array(list(map(len, tours)))
         fates = [self.fates_in(shift) for shift in shifts]
-        return Trial(picking, np.zeros(len(shifts)), 0.0, counts, fates).joined(list(map(day_of, shifts)))
+        return Trial(picking, np.zeros(len(shifts)), 0.0, counts, fates).joined(shifts)
 
     def _tours_in(self, shift: Instance) -> pd.DataFrame:
         return self._tours[self._tours["shift"] == shift.name]

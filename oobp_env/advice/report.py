@@ -1,21 +1,22 @@
-"""The advice as tables, as a page, and as `advice.json`, which docs/advice.md defines."""
+"""The advice as tables, as a page with pictures, and as `advice.json`, which docs/advice.md defines."""
 
 import math
 import shlex
+from collections.abc import Mapping
+from datetime import time
 from pathlib import Path
 from typing import Any, cast
 
 import pandas as pd
-from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from oobp_env.advice.answer import Answer
+from oobp_env.advice.answer import Answer, change_in_words, clock, how_software_works, in_words, name_of_weekday
 from oobp_env.advice.candidates import finishes
 from oobp_env.advice.days import by_day, by_weekday, day_of, hour_of, rate_of
-from oobp_env.advice.figures import one_day
-from oobp_env.advice.findings import MOST_TRUSTED_ERROR, WAYS, Advice, Tested, WhatIf, hours_saved
+from oobp_env.advice.findings import MOST_TRUSTED_ERROR, Advice, Tested, Ways, hours_saved
 from oobp_env.advice.measured import Measured
 from oobp_env.advice.settings import FILE, FORMAT, READING, VERSION
-from oobp_env.advice.wording import change_in_words, clock, how_software_works, in_words, name_of_weekday
+from oobp_env.advice.trials import fates_in
 from oobp_env.agents.store import save_agent
 from oobp_env.agents.table import TableAgent
 from oobp_env.evaluation.statistics import Interval, mean_interval
@@ -24,11 +25,16 @@ from oobp_env.instances.json_format import as_json
 from oobp_env.logs.importing import EXCEPTIONS_FILE, ImportedLog
 from oobp_env.problem.model import Instance, crew_as_json
 from oobp_env.problem.settings import flag_of
-from oobp_env.rendering.plotting import as_data_url, write_page
+from oobp_env.problem.wording import counted
+from oobp_env.protocol.simulation import Simulation
+from oobp_env.protocol.state import State
+from oobp_env.rendering.plotting import as_data_url, new_figure, write_page
+from oobp_env.rendering.timeline import draw_episode
 from oobp_env.storage.files import write_json
 from oobp_env.storage.folders import publishing
 
 _MOST_DUE_TIMES, _LEAST_SHARE_OF_A_DUE_TIME = 6, 0.05
+_PICTURE_WIDTH = 4.8  # So narrow that the words can be read on a phone.
 Table = list[list[str]]
 """Its first row is the header."""
 
@@ -47,33 +53,27 @@ class Report:
         if self._advice.misfit:
             return {}
         lateness = self._lateness() if self._advice.shows_lateness else []
-        late = (
-            {"Where orders are late": lateness} if any(float(cell) for row in lateness[1:] for cell in row[1:]) else {}
-        )
+        is_any_late = any(float(cell) for row in lateness[1:] for cell in row[1:])
+        late = {"Where orders are late": lateness} if is_any_late else {}
         return {"The choices": self._choices(), "What if": self._what_ifs(), "Pickers needed": self._crews(), **late}
 
     def _choices(self) -> Table:
         advice = self._advice
         named = {self._ways["today"]: advice.today, "full carts": advice.full_carts}
-        named |= {name: {"rule": advice.best}.get(way, advice.software) for way, name in list(self._ways.items())[1:]}
+        named |= {name: advice.ways[way] for way, name in self._ways.items()}
         columns = {"picking_hours": "picking hours", "late_percent": "late, %", "overtime_hours": "overtime hours"}
         columns = {key: name for key, name in columns.items() if key != "late_percent" or advice.shows_lateness}
-        means = {name: advice.promise.by_day(tested.trial).mean() for name, tested in named.items()}
-        rows = [
-            [name, *(f"{own[key]:.1f}" for key in columns), f"{own['mean_minutes']:.0f}"] for name, own in means.items()
-        ]
-        return [["a day with", *columns.values(), "minutes until picked"], *rows]
+        rows = [["a day with", *columns.values(), "minutes until picked"]]
+        for name, tested in named.items():
+            means = advice.promise.by_day(tested.trial).mean()
+            rows.append([name, *(f"{means[key]:.1f}" for key in columns), f"{means['mean_minutes']:.0f}"])
+        return rows
 
     def _what_ifs(self) -> Table:
         advice = self._advice
-        as_it_is = WhatIf("", advice.today, advice.best, advice.software)
-        tried = {
-            one.change: one for one in (as_it_is, *advice.what_ifs, advice.with_larger_carts, advice.when_busier) if one
-        }
-        rows = [
-            [change_in_words(one.change), *(self._cell(getattr(one, way)) for way in self._ways)]
-            for one in tried.values()
-        ]
+        tried = advice.ways, *advice.what_ifs, advice.with_larger_carts, advice.when_busier
+        cells = {one["today"].change: [self._cell(one[way]) for way in self._ways] for one in tried}
+        rows = [[change_in_words(change), *own] for change, own in cells.items()]
         return [["", *self._ways.values()], *rows]
 
     def _cell(self, tested: Tested) -> str:
@@ -85,14 +85,14 @@ class Report:
     def _crews(self) -> Table:
         rows = [
             [name_of_weekday(name), str(day.pickers), *(str(day.fewest[way] or "none will do") for way in self._ways)]
-            for name, day in self._advice.weekdays
+            for name, day in self._advice.weekdays.items()
         ]
         return [["", "crew now", "needed now", *(f"with {way}" for way in list(self._ways.values())[1:])], *rows]
 
     def _lateness(self) -> Table:
         """Orders a day, by weekday and by due time."""
         advice, frames = self._advice, []
-        for name, day in advice.weekdays:
+        for name, day in advice.weekdays.items():
             columns = {label: day.trials[way].orders for way, label in self._ways.items()}
             if advice.measured:
                 columns = {"really": [advice.measured.fates_in(shift) for shift in day.shifts], **columns}
@@ -120,8 +120,8 @@ class Report:
     def remarks(self) -> list[str]:
         """For the analyst."""
         advice = self._advice
-        named = {"Today": advice.today, "The rule": advice.best, "The software": advice.software}
-        typed = " ".join(f"{name} is {_as_typed(tested)}." for name, tested in named.items())
+        named = zip(("Today", "The rule", "The software"), (one.practice for one in advice.ways.values()), strict=True)
+        typed = " ".join(f"{name} is {one.label}, {one.batching}, {one.selection}." for name, one in named)
         return [
             f"{typed} Tours are walked by the router {advice.routing}.",
             "To replay the software's figure, import the log with the same flags and times, and give the test days to: "
@@ -134,12 +134,12 @@ class Report:
 
     def _write(self, folder: Path) -> None:
         advice = self._advice
-        if agent := dict(advice.computed).get("agent"):
+        if agent := advice.computed.get("agent"):
             save_agent(cast(TableAgent, agent.practice.policy), folder / "agent")
         self._log.save_exceptions(folder)
         write_json(folder / FILE, _as_json(advice, self._log, self.answer, self.remarks))
         start = self._log.starts.get(advice.day_shown.name)
-        played = {name.capitalize(): advice.played[WAYS.index(way)] for way, name in self._ways.items()}
+        played = {name.capitalize(): advice.played[advice.ways[way].practice] for way, name in self._ways.items()}
         write_page(
             folder / "report.html",
             "advice.html",
@@ -150,16 +150,8 @@ class Report:
             test_days=list(by_day(advice.later)),
             has_trucks=bool(advice.day_shown.departures),
             has_crew=bool(advice.day_shown.crew),
-            pictures={title: _picture(figure) for title, figure in one_day(played, advice, start).items()},
+            pictures=_pictures(played, advice, start),
         )
-
-
-def _as_typed(tested: Tested) -> str:
-    return f"{tested.practice.label}, {tested.practice.batching}, {tested.practice.selection}"
-
-
-def _picture(figure: Figure) -> str:
-    return as_data_url(figure, dots_per_inch=200)  # For phones and printers.
 
 
 def _as_json(advice: Advice, log: ImportedLog, answer: Answer, remarks: list[str]) -> dict[str, Any]:
@@ -172,19 +164,17 @@ def _as_json(advice: Advice, log: ImportedLog, answer: Answer, remarks: list[str
         rule = f" {in_words(practice)}" if practice.plain_rule else ""
         software["sentence"] = f"Let software plan the carts. {how_software_works(practice)}{rule}"
     error, fit = advice.simulation_error, advice.measured and advice.measured.fit
+    paragraphs = [" ".join(part.sentences) for part in (*answer.parts, *answer.instructions)]
 
-    def what_if(one: WhatIf) -> dict[str, Any]:
-        ways = {"today": one.today, "recommended": one.rule, "best_with_software": one.software}
-        return {"change": one.change} | {name: described(tested) for name, tested in ways.items()}
+    def what_if(ways: Ways) -> dict[str, Any]:
+        named = {"today": ways["today"], "recommended": ways["rule"], "best_with_software": ways["software"]}
+        return {"change": ways["today"].change} | {name: described(tested) for name, tested in named.items()}
 
     return {
         "format": FORMAT,
         "version": VERSION,
         "verdict": advice.verdict,
-        "advice": [
-            " ".join(answer.headline).strip(),
-            *(" ".join(part.sentences) for part in (*answer.parts, *answer.instructions)),
-        ],
+        "advice": [" ".join(answer.headline).strip(), *paragraphs],
         "claim": {
             "kind": advice.savings[0].kind,
             "against": "today" if advice.knows_today else "full_carts",
@@ -219,15 +209,13 @@ def _as_json(advice: Advice, log: ImportedLog, answer: Answer, remarks: list[str
             "error": error,
             "is_trusted": abs(error) <= MOST_TRUSTED_ERROR,
         },
-        "computed": {kind: described(tested) for kind, tested in advice.computed},
+        "computed": {kind: described(tested) for kind, tested in advice.computed.items()},
         "trade_off": [described(tested) for tested in advice.front],
-        "other_crews": [
-            {"today": described(today), "recommended": described(best)} for today, best in advice.other_crews
-        ],
+        "other_crews": [{"today": described(now), "recommended": described(best)} for now, best in advice.other_crews],
         "log": log.as_json(),
         "fitted": fit and {name: one and _interval(one) for name, one in fit.times.items()},
         "measured": advice.measured and _measured(advice, advice.measured, log),
-        "crew_by_weekday": {name: day.fewest for name, day in advice.weekdays if name},
+        "crew_by_weekday": {name: day.fewest for name, day in advice.weekdays.items() if name},
         "what_if": list(map(what_if, advice.what_ifs)),
         "also_tried": [what_if(one) for one in (advice.with_larger_carts, advice.when_busier) if one],
         "picker": as_json(advice.day_shown.picker),
@@ -283,10 +271,8 @@ def _shifts(advice: Advice, log: ImportedLog) -> list[dict[str, Any]]:
     shifts = [*advice.earlier, *advice.later]
 
     def crew_of(shift: Instance) -> dict[str, Any]:
-        return {
-            "pickers": len(shift.crew or ()) or advice.today.pickers,
-            "crew": shift.crew and crew_as_json(shift.crew),
-        }
+        crew = shift.crew
+        return {"pickers": len(crew or ()) or advice.today.pickers, "crew": crew and crew_as_json(crew)}
 
     def on_each_weekday(hour: str) -> dict[str, Any]:
         weekdays = by_weekday([shift for shift in shifts if hour_of(shift) == hour])
@@ -305,3 +291,30 @@ def _shifts(advice: Advice, log: ImportedLog) -> list[dict[str, Any]]:
 
 def _interval(interval: Interval, least: float = -math.inf) -> dict[str, float | None]:
     return {name: None if math.isnan(value) else max(value, least) for name, value in interval._asdict().items()}
+
+
+def _pictures(played: Mapping[str, Simulation], advice: Advice, start: time | None) -> dict[str, str]:
+    """One day in each way of working, all on the same scales, under its title with the day's totals."""
+    figures = {}
+    for title, simulation in played.items():
+        pickers, results = State(simulation).pickers, simulation.results()
+        is_late = advice.promise.is_late(fates_in(simulation)) & advice.shows_lateness
+        height = min(0.6 + 0.22 * pickers, 4)
+        figure = new_figure(_PICTURE_WIDTH, height + 1.4)
+        tours, queue = figure.subplots(2, sharex=True, height_ratios=(height, 1))
+        draw_episode(tours, queue, simulation, is_late)
+        shown = range(0, pickers, -(-pickers // 12))
+        tours.set(ylabel="picker", ylim=(pickers - 0.4, -0.6), yticks=shown, yticklabels=[one + 1 for one in shown])
+        queue.set(ylabel="orders\nwaiting")
+        queue.yaxis.set_major_locator(MaxNLocator(3, integer=True))
+        totals = f"{results['picking_time'] / 3600:.1f} hours in {counted(results['tours'], 'trip')}"
+        if advice.shows_lateness:
+            totals += f", {is_late.sum()}\N{NO-BREAK SPACE}late"
+        figures[f"{title}: {totals}"] = figure
+    queues = [figure.axes[1] for figure in figures.values()]
+    right, top = max(axes.get_xlim()[1] for axes in queues), max(axes.get_ylim()[1] for axes in queues)
+    for axes in queues:
+        axes.set(xlim=(0, right), ylim=(0, top), xlabel="" if start else "hours from the first order")
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10)))
+        axes.xaxis.set_major_formatter(lambda hours, _: clock(3600 * hours, start))
+    return {title: as_data_url(figure, dots_per_inch=200) for title, figure in figures.items()}  # For printers too.

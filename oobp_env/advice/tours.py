@@ -48,10 +48,8 @@ def _least_between_tours(
 ) -> pd.Series:
     """Seconds from scan to scan. Onwards through the aisles, it must be more than a tour's own way round the back."""
     x_before, x = (one["aisle"].map(dict(enumerate(warehouse.aisle_x))) for one in (before, own))
-    positions, at_the_shelf = (
-        before["position"] + own["position"],
-        picker.line_time + picker.pick_time * own["quantity"],
-    )
+    positions = before["position"] + own["position"]
+    at_the_shelf = picker.line_time + picker.pick_time * own["quantity"]
     by_the_depot = (abs(x_before - warehouse.depot_x) + abs(x - warehouse.depot_x) + positions) / picker.speed
     by_the_back = (abs(x - x_before) + 2 * warehouse.aisle_length - positions) / picker.speed
     goes_onwards = (x - x_before) * np.sign(x - x_before).mean() >= 0

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from oobp_env.advice.days import hour_of, weekday_of
+from oobp_env.advice.days import by_day, day_of, hour_of, weekday_of
 from oobp_env.advice.settings import SLACK_WITHOUT_A_PROMISE
 from oobp_env.agents.episodes import EpisodeKey, Episodes
 from oobp_env.baselines.rules import Rule
@@ -56,17 +56,13 @@ class Trial:
         own = [orders for orders, name in zip(self.orders, self.weekdays, strict=False) if name == weekday]
         return replace(self, orders=own or self.orders)
 
-    def joined(self, day_of_each: Sequence[str]) -> "Trial":
-        """This trial with each day's shifts merged. `day_of_each` names the day of each shift."""
-        days = [np.flatnonzero(np.array(day_of_each) == day) for day in dict.fromkeys(day_of_each)]
-
-        def merged(values: np.ndarray) -> np.ndarray:
-            return np.array([values[shifts].sum() for shifts in days])
-
-        orders = [np.concatenate([self.orders[shift] for shift in shifts.tolist()]) for shifts in days]
-        picking, overtime, tours = merged(self.picking), merged(self.overtime), merged(self.tours)
-        weekdays = [self.weekdays[shifts[0]] for shifts in days] if self.weekdays else []
-        return Trial(picking, overtime, self.past_the_end, tours, orders, weekdays)
+    def joined(self, shifts: Sequence[Instance]) -> "Trial":
+        """This trial of those shifts, with each day's merged."""
+        days = [[index for index, shift in enumerate(shifts) if day_of(shift) == day] for day in by_day(shifts)]
+        totals = self.picking, self.overtime, self.tours
+        picking, overtime, tours = (np.array([values[day].sum() for day in days]) for values in totals)
+        orders = [np.concatenate([self.orders[index] for index in day]) for day in days]
+        return Trial(picking, overtime, self.past_the_end, tours, orders, [weekday_of(shifts[day[0]]) for day in days])
 
 
 def fates_in(simulation: Simulation) -> np.ndarray:
@@ -83,8 +79,7 @@ def _overtime_in(simulation: Simulation) -> tuple[float, float]:
     episode, results = simulation.episode, simulation.results()
     if episode.crew_ends_at < np.inf:
         return results["overtime"], max(results["completion_time"] - episode.crew_ends_at, 0.0)
-    tours = simulation.episode.tours
-    overtime = np.maximum(tours["end"] - np.maximum(tours["start"], episode.horizon), 0.0).sum()
+    overtime = np.maximum(episode.tours["end"] - np.maximum(episode.tours["start"], episode.horizon), 0.0).sum()
     return overtime, max(results["completion_time"] - episode.horizon, 0.0)
 
 
@@ -180,17 +175,16 @@ class Promise:
         usual_count = self._count_of_judged(np.concatenate(trial.orders)) / len(trial.orders)
         turnovers = [self._turnovers(orders) / 60 for orders in trial.orders]
         late = np.array([self.is_late(orders).sum() for orders in trial.orders])
-        return pd.DataFrame(
-            {
-                "picking_hours": trial.picking / 3600,
-                "late_percent": 100 * late / usual_count,
-                "late_orders": late,
-                "overtime_hours": trial.overtime / 3600,
-                "mean_minutes": [own.mean() for own in turnovers],
-                "p95_minutes": [np.quantile(own, 0.95, method="inverted_cdf") for own in turnovers],
-                "worst_minutes": [own.max() for own in turnovers],
-            }
-        )
+        columns = {
+            "picking_hours": trial.picking / 3600,
+            "late_percent": 100 * late / usual_count,
+            "late_orders": late,
+            "overtime_hours": trial.overtime / 3600,
+            "mean_minutes": [own.mean() for own in turnovers],
+            "p95_minutes": [np.quantile(own, 0.95, method="inverted_cdf") for own in turnovers],
+            "worst_minutes": [own.max() for own in turnovers],
+        }
+        return pd.DataFrame(columns)
 
     def _is_from_the_night(self, orders: np.ndarray) -> np.ndarray:
         return (orders["arrival"] == 0) & self.has_night_orders

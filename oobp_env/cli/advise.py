@@ -8,17 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from oobp_env.advice.settings import AdviceSettings
+from oobp_env.cli import options
 from oobp_env.cli.console import print_table, progress, say, warn
 from oobp_env.cli.import_log import print_account
-from oobp_env.cli.options import (
-    add_flags,
-    add_layout_flag,
-    add_log_arguments,
-    add_output_flags,
-    add_refusal_of_joining,
-    given,
-    log_flags,
-)
+from oobp_env.cli.options import given, log_flags
 from oobp_env.problem.choices import BATCHINGS, ROUTINGS
 from oobp_env.problem.errors import InputError, check_choice, located, warn_of_no_effect
 from oobp_env.scenario.scenario import Scenario
@@ -32,11 +25,11 @@ _DEFAULT_OUT = "results/advice"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_layout_flag(parser, is_required=False)
-    add_flags(parser, AdviceSettings)
-    add_refusal_of_joining(parser)
-    add_output_flags(parser, _DEFAULT_OUT)
-    add_log_arguments(parser, is_optional=True)
+    options.add_layout_flag(parser, is_required=False)
+    options.add_flags(parser, AdviceSettings)
+    options.add_refusal_of_joining(parser)
+    options.add_output_flags(parser, _DEFAULT_OUT)
+    options.add_log_arguments(parser, is_optional=True)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -57,10 +50,9 @@ def run(arguments: argparse.Namespace) -> None:
         print_account(log, folder)
         say("Trying ways of working. A large log takes a few minutes.")
         guessed = guesses_in(layout, measured.fit if measured else None) if layout else []
+        guessed_times = [key for key in guessed if key in TIMES]
         with progress("trying") as show:
-            advice = advise(
-                log.days, settings, bool(log.starts), show, measured, [one for one in guessed if one in TIMES]
-            )
+            advice = advise(log.days, settings, bool(log.starts), show, measured, guessed_times)
         report = Report(advice, log, guessed)
         report.save(folder)
     answer = report.answer

@@ -18,21 +18,10 @@ _DEFAULT_OUT = "results/benchmark"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--policies",
-        nargs="+",
-        default=[],
-        metavar="POLICY",
-        help="as for evaluate. {task} in a name stands for each task's name",
-    )
-    parser.add_argument(
-        "--method",
-        nargs="+",
-        action="append",
-        default=[],
-        metavar=("NAME", "POLICY"),
-        help="a method's name, and its policy from each training seed. It may be repeated",
-    )
+    meaning = "as for evaluate. {task} in a name stands for each task's name"
+    parser.add_argument("--policies", nargs="+", default=[], metavar="POLICY", help=meaning)
+    meaning = "a method's name, and its policy from each training seed. It may be repeated"
+    parser.add_argument("--method", nargs="+", action="append", default=[], metavar=("NAME", "POLICY"), help=meaning)
     add_flags(parser, BenchmarkSettings)
     add_flags(parser, WorkerSettings)
     add_output_flags(parser, _DEFAULT_OUT)

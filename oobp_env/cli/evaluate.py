@@ -80,10 +80,7 @@ def _print_setting(evaluation: "Evaluation", setting: dict, summary: "pd.DataFra
     objective = evaluation.scenario.objective.name
     names = [day.name for day in evaluation.scenario.instances]
     published = means_for(names, *setting.values()) if with_paper and tuple(setting) == COMPARED else {}
-    terms = [
-        *PAPER_OBJECTIVES,
-        *(result.name for result in evaluation.scenario.results if result.needs and result.is_term),
-    ]
+    terms = [*PAPER_OBJECTIVES, *(one.name for one in evaluation.scenario.results if one.needs and one.is_term)]
     for measure in ("objective", *(term for term in terms if term != objective)):
         rows = summary[summary["measure"] == measure].sort_values("mean", kind="stable")
         name, rival = objective if measure == "objective" else measure, rows["rival"].iloc[0]

@@ -14,10 +14,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from oobp_env.advice.fitting import for_a_layout
-    from oobp_env.logs.layout_starter import starter_layout
+    from oobp_env.advice.layout_starter import starter_layout
 
     check_free(arguments.out, arguments.overwrite)
-    text, messages = starter_layout(arguments.log, log_flags(arguments), arguments.out.parent, for_a_layout)
+    text, messages = starter_layout(arguments.log, log_flags(arguments), arguments.out.parent)
     write_text(arguments.out, text, arguments.overwrite)
     say(*messages, f"Written to {arguments.out}. Replace each value marked GUESS: the advice is only as good as these.")

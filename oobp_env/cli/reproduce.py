@@ -19,12 +19,8 @@ _DEFAULT_OUT = "results/reproduction"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_flags(parser, ReproductionSettings)
     add_flags(parser, WorkerSettings)
-    parser.add_argument(
-        "--out",
-        type=Path,
-        metavar="DIR",
-        help=f"where to write (default: {_DEFAULT_OUT}, with -generated and -quick where they apply)",
-    )
+    meaning = f"where to write (default: {_DEFAULT_OUT}, with -generated and -quick where they apply)"
+    parser.add_argument("--out", type=Path, metavar="DIR", help=meaning)
     parser.add_argument("--overwrite", action="store_true", help="start afresh, and replace the run in DIR at the end")
 
 

@@ -41,19 +41,15 @@ def run(arguments: argparse.Namespace) -> None:
     solution = solve(instance, **settings)
     if arguments.out:
         document = {"format": FORMAT, "version": VERSION, "instance": instance.name, "settings": settings}
-        write_json(
-            arguments.out,
-            document | asdict(solution) | {"tours": [tour._asdict() for tour in solution.tours]},
-            arguments.overwrite,
-        )
+        document |= asdict(solution) | {"tours": [tour._asdict() for tour in solution.tours]}
+        write_json(arguments.out, document, arguments.overwrite)
     rows = [
         (str(picker), f"{start:,.1f}", f"{end:,.1f}", f"{distance:,.1f}", " ".join(orders))
         for picker, start, end, distance, orders in solution.tours[:_MOST_TOURS_SHOWN]
     ]
     shown = "" if len(rows) == len(solution.tours) else f" (the first {len(rows)}; --out writes all)"
-    print_table(
-        f"{instance.name}: {len(solution.tours):,} tours{shown}", ("picker", "start", "end", "metres", "orders"), rows
-    )
+    title = f"{instance.name}: {len(solution.tours):,} tours{shown}"
+    print_table(title, ("picker", "start", "end", "metres", "orders"), rows)
     gap = 1 - solution.lower_bound / solution.value if solution.value else 0.0
     say(f"\n{solution.objective}: {solution.value:,.2f} s\nlower bound: {solution.lower_bound:,.2f} s (gap {gap:.2%})")
     routing = SolverSettings(**settings).routing

@@ -10,16 +10,9 @@ from pathlib import Path
 
 from oobp_env.agents.run_folder import FILES_OF_SOME_RUNS, FORMAT, RUN_FILE, Run
 from oobp_env.agents.settings import LEARNER_SETTINGS
+from oobp_env.cli import options
 from oobp_env.cli.console import print_table, progress, say, warn
-from oobp_env.cli.options import (
-    add_flag,
-    add_flags,
-    add_output_flags,
-    add_scenario_flags,
-    declared_settings,
-    default_in_words,
-    given,
-)
+from oobp_env.cli.options import given
 from oobp_env.problem.errors import InputError, warn_of_no_effect
 from oobp_env.scenario.scenario import Scenario
 from oobp_env.scenario.unused import notes_on, warn_of_unused
@@ -29,10 +22,10 @@ _KEPT_AS_TYPED = ("instances", "objective")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_flags(parser, Run)
-    add_output_flags(parser, "runs/ALGO")
+    options.add_flags(parser, Run)
+    options.add_output_flags(parser, "runs/ALGO")
     parser.add_argument("--resume", action="store_true", help="go on with the run in --out, or else the latest")
-    add_scenario_flags(parser)
+    options.add_scenario_flags(parser)
     _add_learner_flags(parser)
 
 
@@ -40,15 +33,13 @@ def _add_learner_flags(parser: argparse.ArgumentParser) -> None:
     """The learners share some settings, but not their defaults."""
     declarations: dict[str, dict[str, Field]] = {}
     for algo, settings in LEARNER_SETTINGS.items():
-        for declared in declared_settings(settings):
+        for declared in options.declared_settings(settings):
             declarations.setdefault(declared.name, {})[algo] = declared
     group = parser.add_argument_group("PPO, DQN and COMPOSER")
     for by_algo in declarations.values():
-        in_words = {
-            algo: default_in_words(declared.default) or "chosen by the run" for algo, declared in by_algo.items()
-        }
-        defaults = ", ".join(f"{words} for {algo}" for algo, words in in_words.items())
-        add_flag(group, next(iter(by_algo.values())), defaults)
+        in_words = {algo: options.default_in_words(declared.default) for algo, declared in by_algo.items()}
+        defaults = ", ".join(f"{words or 'chosen by the run'} for {algo}" for algo, words in in_words.items())
+        options.add_flag(group, next(iter(by_algo.values())), defaults)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -89,11 +80,8 @@ def _train(training: Run, folder: Path, arguments: argparse.Namespace) -> None:
     )
     if outcome.warning:
         warn(outcome.warning)
-    say(
-        "",
-        f"Saved in {typed_folder}. To test it, give the same scenario to:",
-        f"  oobp evaluate --policies M1 FA {typed_folder}",
-    )
+    say("", f"Saved in {typed_folder}. To test it, give the same scenario to:")
+    say(f"  oobp evaluate --policies M1 FA {typed_folder}")
 
 
 def _warn_of_unused(training: Run, scenario: Scenario, arguments: argparse.Namespace) -> None:

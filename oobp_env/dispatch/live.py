@@ -102,9 +102,7 @@ class LiveSimulation(Simulation):
     def parts(self) -> frozenset[str]:
         """Any order may bring a due time, but the observation shows due times only once there is a sign of them."""
         scenario, due = self.scenario, self.episode.orders["due"]
-        weighs_lateness = any(
-            result.needs == DUE_TIMES for result in RESULTS if result.name in scenario.objective.terms
-        )
+        weighs_lateness = any(one.needs == DUE_TIMES for one in RESULTS if one.name in scenario.objective.terms)
         has_due_times = scenario.departures or weighs_lateness or np.isfinite(due).any()
         return scenario.parts if has_due_times else scenario.parts - {DUE_TIMES}
 

@@ -282,11 +282,10 @@ def _parse_event(value: Any) -> Event:
 
 def _parse_order(value: Any) -> Order:
     members, lines = check_keys(value, ("id", "arrival", "lines"), ("due",)), []
+    labels = "aisle_label", "position_label", "location"
     for line in check_list("lines", members["lines"]):
-        own = check_keys(
-            line, ("aisle", "position", "quantity", "weight"), ("aisle_label", "position_label", "location")
-        )
-        lines.append(LabelledLine(**own) if own.keys() & {"aisle_label", "position_label"} else Line(**own))
+        own = check_keys(line, ("aisle", "position", "quantity", "weight"), labels)
+        lines.append(LabelledLine(**own) if own.keys() & labels else Line(**own))
     return Order(members["id"], members["arrival"], lines, members.get("due"))
 
 
@@ -301,10 +300,8 @@ def read_advice(
         stored = {name: answer[name] for name in ("policy", "selection", "pickers")}
         stored |= {name: answer.get(name, advice[name]) for name in ("batching", "routing")}
         stored |= {"objective": answer["objective"]} if "objective" in answer else {}
-        own, weekday = (
-            _shift_in(advice["shifts"], shift) if "shifts" in advice else {},
-            WEEKDAYS[when.weekday()] if when else None,
-        )
+        own = _shift_in(advice["shifts"], shift) if "shifts" in advice else {}
+        weekday = WEEKDAYS[when.weekday()] if when else None
         names = ["pickers", "horizon", "arrival_rate", "crew", *(["departures", "lead"] * bool(own.get("departures")))]
         stored |= {name: own[name] for name in names if name in own} | own.get("by_weekday", {}).get(weekday, {})
         fitted = {name: one["mean"] for name, one in (advice.get("fitted") or {}).items() if one}

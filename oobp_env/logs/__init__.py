@@ -10,6 +10,5 @@
 5. `days`: rows become orders, and those go into the shifts of `days_timetable`, with an instance for each.
 
 `order_lines` runs the first four, on the log and on any tables of orders and locations beside it. A stage that would
-have to guess asks instead, and `questions` has the flags that answer. `layout` is the file that describes the
-warehouse, and `layout_starter` drafts one from a log.
+have to guess asks instead, and `questions` has the flags that answer. `layout` reads the warehouse's own file.
 """

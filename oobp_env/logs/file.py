@@ -6,7 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -159,20 +159,18 @@ def _check_archive(path: Path) -> None:
 
 def rows_of_text(text: str, delimiter: str) -> Callable[[], Rows]:
     """A function that gives the rows, afresh at each call."""
+    return partial(_literal_rows if _has_literal_quotes(text, delimiter) else _quoted_rows, text, delimiter)
 
-    @cache
-    def has_literal_quotes() -> bool:
-        """Databases and printed lists write an inch mark as it is, even at the start of a cell."""
-        if delimiter not in _OFTEN_WITHOUT_QUOTING or delimiter not in text or '"' not in text:
-            return False
+
+def _has_literal_quotes(text: str, delimiter: str) -> bool:
+    """Databases and printed lists write an inch mark as it is, even at the start of a cell."""
+    if delimiter in _OFTEN_WITHOUT_QUOTING and delimiter in text and '"' in text:
         try:
             for _ in _quoted_rows(text, delimiter, strict=True):
                 pass
         except InputError:
             return True
-        return False
-
-    return lambda: _literal_rows(text, delimiter) if has_literal_quotes() else _quoted_rows(text, delimiter)
+    return False
 
 
 def _lines(text: str) -> Iterator[str]:

@@ -12,7 +12,7 @@ from typing import Any
 
 from oobp_env.instances.json_format import parse_picker, parse_warehouse
 from oobp_env.logs.days_timetable import Hours, parse_periods
-from oobp_env.logs.file import Cell, as_text, label_key
+from oobp_env.logs.file import Cell, as_text, label_key, quoted
 from oobp_env.logs.questions import Flag, parse_log_table
 from oobp_env.problem.errors import InputError, check_integer, check_number, located
 from oobp_env.problem.limits import MAX_CREW, MAX_METRES, TOLERANCE
@@ -39,13 +39,13 @@ class LabelledLine(Line):
     location: str = ""  # the whole code, if it was named by one
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Line) and _values_of(self) == _values_of(other)
+        return isinstance(other, Line) and values_of(self) == values_of(other)
 
     def __hash__(self) -> int:
-        return hash(_values_of(self))
+        return hash(values_of(self))
 
 
-_values_of = attrgetter("aisle", "position", "quantity", "weight")
+values_of = attrgetter("aisle", "position", "quantity", "weight")
 
 
 @dataclass(frozen=True)
@@ -97,13 +97,11 @@ class Layout:
             raise InputError("aisle is empty")
         if self.aisle_of_label is not None:
             if key not in self.aisle_of_label:
-                raise InputError(f"aisle {as_text(cell)[:40]!r} is not among the layout's aisle_labels")
+                raise InputError(f"aisle {quoted(cell)} is not among the layout's aisle_labels")
             return self.aisle_of_label[key]
         if not (key.isdecimal() and len(key) < 9 and int(key) < count):
-            raise InputError(
-                f"aisle {as_text(cell)[:40]!r} is outside the warehouse's aisles 0 to {count - 1}, "
-                "and the layout lists no aisle_labels"
-            )
+            cause = f"aisle {quoted(cell)} is outside the warehouse's aisles 0 to {count - 1}"
+            raise InputError(f"{cause}, and the layout lists no aisle_labels")
         return int(key)
 
     def position(self, value: float) -> float:

@@ -1,4 +1,4 @@
-"""A log's rows as checked order lines, joined to any tables of orders and of locations beside it."""
+"""A log's rows as checked order lines, with their scans, joined to any tables of orders and of locations beside it."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,7 +10,6 @@ from typing import NamedTuple
 from oobp_env.logs.file import Cell, as_text, label_key, quoted
 from oobp_env.logs.places import Place, ask_about_zones, places_by_sku, read_places, zone_columns
 from oobp_env.logs.questions import Inquiry, Question
-from oobp_env.logs.scans import SCAN_FIELDS, adopt_scans, scan_columns
 from oobp_env.logs.table import NumberReader, Table, fill_continuation_rows, read_table
 from oobp_env.logs.table_checks import (
     adopt_quantity,
@@ -18,23 +17,32 @@ from oobp_env.logs.table_checks import (
     ask_about_weights,
     check_columns,
     check_time_columns,
+    has_clocks,
     likely_quantities,
     other_dates,
 )
 from oobp_env.logs.table_filters import Filter, telling_columns
-from oobp_env.logs.table_headers import SYNONYMS, Wanted
+from oobp_env.logs.table_headers import SYNONYMS, Wanted, is_named
 from oobp_env.logs.times import TimeReader
 from oobp_env.problem.errors import InputError, check_choice, check_integer, check_positive, located
 from oobp_env.problem.limits import MAX_QUANTITY
 from oobp_env.problem.wording import counted
 
+_OR_ITS_NUMBER = "( ?(id|no|nr|number|code|name))?$"
+_SCAN_HEADERS = {
+    "picker": "^(picker|picked by|pick user|operator|employee|worker|kommissionierer|operario|preparateur)"
+    + _OR_ITS_NUMBER,
+    "tour": f"^(pick(ing)? ?)?(tour|trip){_OR_ITS_NUMBER}|^pick(ing)? ?(list|run|batch){_OR_ITS_NUMBER}",
+    "picked_at": "^(pick end|picked|pick|scan(ned)?|pick confirm(ed|ation)?)( ?(at|on|date|time|stamp|utc))+$|^picked$",
+    "pick_date": "^(picked|pick|scan(ned)?|pick confirm(ed|ation)?) ?(date|day|on)$",
+}
 _TIME_FIELDS = ("arrival", "date")
 _PLACE_FIELDS = ("location", "aisle", "position")
 _OPTIONAL_FIELDS = ("quantity", "weight", "line_weight", "due", "zone")
 _IN_ORDERS = {"order_id": "orders_order_id"}  # What --column calls a second table's own fields.
 _IN_LOCATIONS = {"sku": "locations_sku", "weight": "locations_weight"}
-_FIELDS = (*SYNONYMS, *_OPTIONAL_FIELDS, "due_date", "status", *_IN_ORDERS.values(), *_IN_LOCATIONS.values())
-_FIELDS += SCAN_FIELDS
+_READ_ELSEWHERE = ("due_date", "status", *_IN_ORDERS.values(), *_IN_LOCATIONS.values(), *_SCAN_HEADERS)
+_FIELDS = (*SYNONYMS, *_OPTIONAL_FIELDS, *_READ_ELSEWHERE)
 _ROUNDED_BY_A_SPREADSHEET = re.compile(r"\d(?:[.,]\d+)?E\+\d+", re.IGNORECASE)
 _MISSING_VALUE = re.compile(r"\(?null\)?|none|nan|#?n/a|\\N|-|#(ref|value|name|div/0|num)[!?]", re.IGNORECASE)
 _WHOLE_NUMBER_AS_FLOAT = re.compile(r"(\d+)\.0")
@@ -86,7 +94,7 @@ class LogRows:
         named |= {"weight": ""} if named.get("line_weight") else {}
         named |= {"due": named["due_date"]} if named.get("due_date") else {}
         times, places = [*_TIME_FIELDS], ["location"] if options.location_pattern else ["aisle", "position"]
-        elsewhere = ["due_date", "status", *SCAN_FIELDS, *_IN_ORDERS.values(), *_IN_LOCATIONS.values()]
+        elsewhere = [*_READ_ELSEWHERE]
         self._orders = self._bins = None
         if options.orders:
             self._orders = self._second_table(options.orders, ["order_id", *times], ["due", "zone"], named, _IN_ORDERS)
@@ -134,7 +142,7 @@ class LogRows:
             yield from likely_quantities(table) if "quantity" not in table.columns else ()
             yield from other_dates(table) if table.columns.keys() & _TIME_FIELDS else ()
             if self._with_scans and not wanted.flag_names:
-                self._scan_columns = scan_columns(table, self._options.columns)
+                self._scan_columns = _scan_columns(table, self._options.columns)
                 yield from (column for columns in self._scan_columns.values() for column in columns)
 
         return read_table(path, wanted, others_of, self._inquiry)
@@ -208,7 +216,7 @@ class LogRows:
 
     def scan_times(self) -> list[datetime | None]:
         """Of each row, or of none if the log has no scans. Read the other times first."""
-        return self._time_reader.scans(self.table) if adopt_scans(self.table, self._scan_columns) else []
+        return self._time_reader.scans(self.table) if _adopt_scans(self.table, self._scan_columns) else []
 
 
 def _first_rows(table: Table, key: str, cells: Sequence[Cell]) -> list[int | None]:
@@ -244,3 +252,36 @@ def _order_id(cell: Cell) -> str:
         raise InputError(f"order_id {text!r} was rounded by a spreadsheet. Export that column as text")
     match = _WHOLE_NUMBER_AS_FLOAT.fullmatch(text)
     return match[1] if match else text
+
+
+# The pick scans: who picked each line, on which tour, and when its pick ended
+
+
+def _scan_columns(table: Table, named: Mapping[str, str]) -> dict[str, list[int]]:
+    """For each field, the columns that may hold it. A time of scans must have a clock, and so is no duration."""
+    found = {field: table.unused_columns(header) for field, header in _SCAN_HEADERS.items()}
+    found["picked_at"] = [column for column in found["picked_at"] if has_clocks(table.sample[column])]
+    found["pick_date"] = [column for column in found["pick_date"] if column not in found["picked_at"]]
+    for field in named.keys() & _SCAN_HEADERS:
+        found[field] = [column for column, name in enumerate(table.header) if is_named(name, column, named[field])]
+        if named[field] and not found[field]:
+            raise InputError(f"there is no column {named[field]!r} for {field}")
+    return {field: columns for field, columns in found.items() if columns}
+
+
+def _adopt_scans(table: Table, found: Mapping[str, list[int]]) -> bool:
+    """Read them as fields, if there are enough of them. Returns whether there are."""
+    if "picked_at" not in found:
+        return False
+    if not found.keys() & {"picker", "tour"}:
+        table.inquiry.notes.append(
+            f"{table.name(found['picked_at'][0])} looks like pick scans, but they are of no use without the picker. "
+            "Name that column with --column picker=HEADER."
+        )
+        return False
+    if len(found["picked_at"]) > 1:
+        table.ask_which("picked_at", found["picked_at"])
+    for field, (column, *_) in found.items():
+        table.others.setdefault(column, table.whole_column(column))
+        table.adopt(field, column)
+    return True

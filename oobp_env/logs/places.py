@@ -35,19 +35,15 @@ class Place(NamedTuple):
 
 def read_places(table: Table) -> list[Place]:
     options = table.inquiry.options
-    if options.location_pattern:
-        return _split_codes(table, options.location_pattern)
+    if pattern := options.location_pattern:
+        split = partial(split_code, regex=location_regex(pattern), pattern=pattern)
+        return [place or Place() for place in table.convert(table.cells["location"], split)]
     column, unit = table.columns["position"], stated_unit(table.headers["position"])
     if unit not in (None, *_METRES) and "position" not in options.columns:
         answer = {"Set position_scale in the layout to the metres in one unit, then": table.flag("position", column)}
         table.inquiry.ask(f"{table.name(column)} is in {unit}, not metres.", answer)
     pairs = list(zip(table.cells["aisle"], table.cells["position"], strict=True))
     return table.convert(pairs, lambda pair: Place(*pair))
-
-
-def _split_codes(table: Table, pattern: str) -> list[Place]:
-    split = partial(split_code, regex=location_regex(pattern), pattern=pattern)
-    return [place or Place() for place in table.convert(table.cells["location"], split)]
 
 
 def split_code(cell: Cell, regex: re.Pattern[str], pattern: str) -> Place:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -276,9 +276,7 @@ def fill_continuation_rows(table: Table) -> None:
 def _first_rows(ids: list[Cell], times: list[list[Cell]]) -> dict[int, int]:
     """For each row that continues an order, that order's first row."""
     # Where other orders repeat their id on each row, a blank id is a mistake, and may be any order's.
-    ids_are_written_once = not any(
-        order_id != "" and order_id == ids[row - 1] for row, order_id in enumerate(ids) if row
-    )
+    ids_are_written_once = not any(before == order_id != "" for before, order_id in pairwise(ids))
     first_rows = {}
     timed_row_of: dict[Cell, int] = {}
     latest = None

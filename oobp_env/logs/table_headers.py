@@ -9,20 +9,8 @@ from pathlib import Path
 from string import ascii_letters
 from typing import NamedTuple
 
-from oobp_env.logs.file import (
-    DELIMITERS,
-    MAX_COLUMNS,
-    Cell,
-    Rows,
-    Workbook,
-    as_text,
-    cell_at,
-    clean,
-    is_workbook,
-    open_workbook,
-    quoted,
-    rows_of_text,
-)
+from oobp_env.logs import file
+from oobp_env.logs.file import Cell, Rows, Workbook, as_text, cell_at, clean, quoted, rows_of_text
 from oobp_env.logs.questions import Flag, Inquiry, Question, location_regex
 from oobp_env.problem.errors import InputError, check_choice
 from oobp_env.problem.wording import first_few
@@ -157,13 +145,13 @@ class Found(NamedTuple):
 @contextmanager
 def find_table(path: Path, wanted: Wanted, inquiry: Inquiry) -> Iterator[Found]:
     check_size(path, MAX_LOG_BYTES)
-    if is_workbook(path):
-        with open_workbook(path) as workbook:
+    if file.is_workbook(path):
+        with file.open_workbook(path) as workbook:
             has_other_tables = path in (inquiry.options.orders, inquiry.options.locations)
             yield _if_complete(_in_workbook(workbook, wanted, has_other_tables), wanted)
         return
     text = read_text(path, MAX_LOG_BYTES)
-    headers = {delimiter: _likeliest_header(rows_of_text(text, delimiter), wanted) for delimiter in DELIMITERS}
+    headers = {delimiter: _likeliest_header(rows_of_text(text, delimiter), wanted) for delimiter in file.DELIMITERS}
     delimiter = _best(headers, wanted)
     yield _if_complete(headers[delimiter]._replace(delimiter=delimiter), wanted)
 
@@ -191,7 +179,7 @@ def _likeliest_header(rows: Callable[[], Rows], wanted: Wanted) -> Found:
     options = [Found(1, [], {}, rows)]
     with suppress(InputError):  # The wrong delimiter may trip over quotes. With the right one, this comes up again.
         for line, row in islice(rows(), _ROWS_SEARCHED_FOR_HEADER):
-            cells = [clean(cell) for cell in row[:MAX_COLUMNS]]
+            cells = [clean(cell) for cell in row[: file.MAX_COLUMNS]]
             if any(cell != "" for cell in cells):
                 options.append(Found(line, cells, candidates(cells, wanted.named), rows))
     return max(options, key=lambda header: (len(header.candidates), len(header.cells) > 1, bool(header.cells)))

@@ -199,9 +199,8 @@ class NumericTimes:
         looks_like_days = EXCEL_DAYS[0] < middle < EXCEL_DAYS[1] and values[-1 - tenth] - values[tenth] < 1500
         # Round numbers of seconds would pass for a clock, and they show by their last digit.
         is_varied = sum(round(value * self._clock_scale) % 1000 > 0 for value in values) >= _FEWEST_TO_LOOK_LIKE_A_CLOCK
-        looks_like_clock = any(re.match(r"0\d", str(cell)) for cell in cells) or (
-            is_varied and all(map(self._as_clock, values))
-        )
+        has_leading_zeros = any(re.match(r"0\d", str(cell)) for cell in cells)
+        looks_like_clock = has_leading_zeros or (is_varied and all(map(self._as_clock, values)))
         looks_like_parts_of_a_day = middle > 0 and values[-1] < 1
         if looks_like_days or looks_like_clock or looks_like_parts_of_a_day or self._is_time_of_day or stated:
             units = {"excel": "Excel's dates and times", "clock": "8:30 as 830, 83000 or 8.30", "seconds": "seconds"}

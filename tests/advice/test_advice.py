@@ -6,11 +6,11 @@ import pytest
 from cases import LAYOUT, corridor
 from oobp_env import evaluate
 from oobp_env.advice import analysis, candidates
+from oobp_env.advice.answer import duration
 from oobp_env.advice.days import smallest_crew, with_crew_of
 from oobp_env.advice.findings import hours_saved
 from oobp_env.advice.settings import AdviceSettings
 from oobp_env.advice.trials import Promise
-from oobp_env.advice.wording import duration
 from oobp_env.problem.model import CrewMember
 from oobp_env.scenario.scenario import Scenario
 

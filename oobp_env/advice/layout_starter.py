@@ -4,14 +4,13 @@ import math
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
-from oobp_env.logs.days import Scan
+from oobp_env.advice.fitting import TOO_COARSE, Fit, fit_scans
 from oobp_env.logs.file import as_text, label_key
 from oobp_env.logs.importing import place_orders
-from oobp_env.logs.layout import Layout, parse_layout
+from oobp_env.logs.layout import parse_layout
 from oobp_env.logs.order_lines import LogRows
 from oobp_env.logs.questions import Flag, Question, as_toml, inquire, listing, toml_value
 from oobp_env.problem.errors import InputError, check_integer, located
@@ -78,17 +77,8 @@ capacity = {capacity}
 """
 
 
-class FromScans(NamedTuple):
-    times: Mapping[str, float]  # those that the scans tell
-    max_orders: int
-    most_load: float
-    message: str
-
-
-def starter_layout(
-    path: Path, flags: Sequence[Flag], folder: Path, fit: Callable[[Sequence[Scan], Layout], FromScans]
-) -> tuple[str, list[str]]:
-    """The text of a file in `folder`, and what its user must be told. `fit` is asked if the log has scans."""
+def starter_layout(path: Path, flags: Sequence[Flag], folder: Path) -> tuple[str, list[str]]:
+    """The text of a file in `folder`, and what its user must be told."""
     asked: list[Question] = []
     with located(path):
         rows = inquire(lambda inquiry: LogRows(path, inquiry, needs_times=False), flags, asked, only_raised=True)
@@ -99,16 +89,15 @@ def starter_layout(
         hours = [("shift", "0-24")] * ("shift" not in dict(flags))
         *_, placed = inquire(lambda inquiry: place_orders(path, layout, inquiry, True), [*flags, *hours], asked)
         if scans := placed.scans(placed.instances(layout)):
-            measured = fit(scans, layout)
-            text, messages = _with_times(text, measured, layout.picker), [*messages, measured.message]
+            text, message = _with_times(text, fit_scans(scans, layout), layout.picker)
+            messages.append(message)
     except InputError as error:
         messages.append(f"The log cannot be imported yet: {str(error).removeprefix(listing(asked)).strip()}")
     lines = as_toml([(key, os.path.relpath(one, folder) if isinstance(one, Path) else one) for key, one in flags])
     for number, question in enumerate(asked, start=1):
         lines += ["", *(f"## {line.strip()}" for line in f"Question {number}. {question.cause}".splitlines())]
-        lines += ["## The values above rest on the first answer. For another, run oobp layout with its flag."] * (
-            number <= assumed
-        )
+        if number <= assumed:
+            lines.append("## The values above rest on the first answer. For another, run oobp layout with its flag.")
         for when, answer in question.answers.items():
             lines += [f"## {when}:", *(f"# {line}" for line in as_toml(answer))]
     if asked:
@@ -116,15 +105,18 @@ def starter_layout(
     return text + "".join(f"{printable(line)}\n" for line in lines), messages
 
 
-def _with_times(text: str, measured: FromScans, guessed: Picker) -> str:
-    if not measured.times:
-        return text
-    lines = ["# How many orders a cart takes, going by the scans.", f"max_orders = {measured.max_orders}"]
+def _with_times(text: str, fit: Fit | None, guessed: Picker) -> tuple[str, str]:
+    """The text with what the scans tell of the picker, and a message on that."""
+    if fit is None or fit.misfit:
+        return text, f"{fit.misfit if fit else TOO_COARSE} So the times are still guesses."
+    most_orders, most_load = fit.tours[["orders", "load"]].quantile(0.95, interpolation="higher")
+    lines = ["# How many orders a cart takes, going by the scans.", f"max_orders = {int(most_orders)}"]
     for name, meaning in _MEANING_OF_TIME.items():
-        source = "Fitted to the scans." if name in measured.times else "GUESS: the scans cannot tell."
-        lines += [f"# {meaning} {source}", f"{name} = {measured.times.get(name, getattr(guessed, name)):.3g}"]
-    capacity = f"capacity = {math.ceil(max(guessed.capacity, measured.most_load))}"
-    return re.sub(r"(?m)^capacity = .*", capacity, text).replace(_GUESSED_TIMES, "\n".join(lines) + "\n")
+        source = "Fitted to the scans." if fit.times[name] else "GUESS: the scans cannot tell."
+        lines += [f"# {meaning} {source}", f"{name} = {getattr(fit.picker, name):.3g}"]
+    capacity = f"capacity = {math.ceil(max(guessed.capacity, 1.2 * most_load))}"
+    text = re.sub(r"(?m)^capacity = .*", capacity, text).replace(_GUESSED_TIMES, "\n".join(lines) + "\n")
+    return text, f"The times are fitted to the scans. {fit.left_out} {fit.doubt}".strip()
 
 
 def _warehouse_and_picker(path: Path, log: LogRows, asked: list[Question]) -> tuple[str, list[str]]:
