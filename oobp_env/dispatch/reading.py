@@ -7,7 +7,7 @@ from typing import Any, cast
 
 from oobp_env.generator.source import Day
 from oobp_env.logs.days import cart_loads
-from oobp_env.logs.layout import LabelledLine, Layout
+from oobp_env.logs.layout import LabelledLine, Layout, values_of
 from oobp_env.logs.places import split_code
 from oobp_env.logs.questions import location_regex, time_zone
 from oobp_env.problem.errors import InputError, check_choice, check_sequence, located
@@ -31,7 +31,7 @@ class Reading:
         if self.location_pattern:
             location_regex(self.location_pattern)
         if self.heavy_orders:
-            check_choice("heavy_orders", self.heavy_orders, ("skip", "split"))
+            object.__setattr__(self, "heavy_orders", check_choice("heavy_orders", self.heavy_orders, ("skip", "split")))
         if self.start:
             _as_datetime("start", self.start)
 
@@ -42,11 +42,8 @@ class Reading:
         return (self._instant(_as_datetime(name, time)) - self._start()).total_seconds()
 
     def clock(self, seconds: float) -> datetime:
-        return (
-            (self._start() + timedelta(seconds=seconds))
-            .astimezone(time_zone(self.timezone) or UTC)
-            .replace(tzinfo=None)
-        )
+        instant = self._start() + timedelta(seconds=seconds)
+        return instant.astimezone(time_zone(self.timezone) or UTC).replace(tzinfo=None)
 
     def _start(self) -> datetime:
         if not self.start:
@@ -79,8 +76,10 @@ class Reading:
     def orders(self, order_id: str, arrival: Any, rows: Any, due: Any, layout: Layout, shift: Day) -> list[Order]:
         """One, or one for each cart that it needs, or none if such orders are skipped."""
         with located(f"order {str(order_id)[:40]!r}"):
-            lines = sorted((self._line(row, layout) for row in check_sequence("lines", rows)), key=_place_of)
-            whole = Order(order_id, _not_before_0(self._as_logged("arrival", arrival)), lines, self._due(due, shift))
+            lines = sorted((self._line(row, layout) for row in check_sequence("lines", rows)), key=values_of)
+            if isinstance(arrival := self._as_logged("arrival", arrival), float):
+                arrival = max(arrival, 0.0)  # An order from the night arrives as the shift starts.
+            whole = Order(order_id, arrival, lines, self._due(due, shift))
             capacity = shift.picker.capacity
             if whole.load <= capacity + TOLERANCE or not self.heavy_orders:
                 return [whole]
@@ -106,19 +105,9 @@ class Reading:
         return replace(cast(LabelledLine, line), location=str(code))
 
 
-def _place_of(line: Line) -> tuple[int, float, int, float]:
-    return line.aisle, line.position, line.quantity, line.weight
-
-
-def _not_before_0(seconds: Any) -> Any:
-    """An order from the night arrives as the shift starts."""
-    return max(seconds, 0.0) if isinstance(seconds, float) else seconds
-
-
 def _as_datetime(name: str, time: datetime | str) -> datetime:
     try:
         return datetime.fromisoformat(str(time))
     except (ValueError, TypeError):
-        raise InputError(
-            f"{name} must be a number, a datetime or text such as 2026-03-02 08:15, not {time!r}"
-        ) from None
+        example = "text such as 2026-03-02 08:15"
+        raise InputError(f"{name} must be a number, a datetime or {example}, not {time!r}") from None

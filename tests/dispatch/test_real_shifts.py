@@ -224,3 +224,11 @@ def test_cancelling_an_order_with_a_wrong_time_frees_the_clock(tmp_path):
     dispatcher.order_cancelled("b")
     dispatcher.save(tmp_path / "shift.json")
     assert Dispatcher.load(tmp_path / "shift.json").decide(70).orders == dispatcher.decide(70).orders == ("a",)
+
+
+@pytest.mark.parametrize("spelling", ["split", "Split"])
+def test_a_layout_has_heavy_orders_split_in_any_letter_case(tmp_path, spelling):
+    (tmp_path / "layout.toml").write_text(f'{LAYOUT}[log]\nheavy_orders = "{spelling}"')
+    layout = load_layout(tmp_path / "layout.toml")
+    dispatcher = Dispatcher("NW", layout.warehouse, layout.picker, horizon=3600, arrival_rate=0.01, layout=layout)
+    assert dispatcher.take_order("A", 0, [(1, 5, 15)]) == ["A/1", "A/2"]
