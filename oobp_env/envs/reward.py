@@ -6,7 +6,7 @@ order at its price. So it depends only on the orders so far, removes most of the
 
 The crew is taken to share all work evenly. An order in no batch counts at its price, and an open cart as it looks set
 to end up. Completion time is the stream's end plus the time to work off what is left. Max turnover is the worst so far,
-the oldest pending order's, or that of the order which will meet the longest queue. Deadlines are in `forecast.py`.
+the oldest pending order's, or that of the order which will meet the longest queue. Lateness is in `deadlines.py`.
 
 Picking time has an allowance, which is credited as the day goes on, and whose total no action changes. Without it
 nearly every reward would be a cost, and a learner that discounts by the step would stall in short waits.
@@ -18,18 +18,9 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from oobp_env.features.forecast import foresee_deadlines, foresee_overtime, pending_price, seconds_of_arrivals_left
 from oobp_env.features.observation import time_unit, workload
 from oobp_env.kernels.jit import entry, inlined, kernel
-from oobp_env.kernels.memory import (
-    aisle_x_of,
-    as_array,
-    batches_of,
-    copy_results,
-    episode_in,
-    orders_of,
-    tours_of,
-)
+from oobp_env.kernels.memory import aisle_x_of, as_array, batches_of, copy_results, episode_in, orders_of, tours_of
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.choices import FULLEST
 from oobp_env.problem.results import RESULT_NAMES
@@ -38,7 +29,13 @@ from oobp_env.routing.walks import cross_aisle_walk
 from oobp_env.scenario.scenario import Scenario
 from oobp_env.simulation.booking import book_tour, close_the_books, weighted
 from oobp_env.simulation.crew import bring_all_back, busy_seconds_left
-from oobp_env.simulation.deadlines import shelf_seconds_so_far
+from oobp_env.simulation.deadlines import (
+    foresee_deadlines,
+    foresee_overtime,
+    pending_price,
+    seconds_of_arrivals_left,
+    shelf_seconds_so_far,
+)
 from oobp_env.simulation.episode import Episode
 from oobp_env.simulation.loop import admit_next, may_wait
 
@@ -177,11 +174,7 @@ def step_cost(episode: Record, is_shaped: bool) -> float:
 
 @inlined
 def _allowance(episode: Record) -> float:
-    """Picking time that is credited as the day goes on.
-
-    Without it nearly every reward is a cost, and a learner that discounts by the step would stall in short waits.
-    It is all paid before the stream is likely to end, so that the luck of that moment adds no noise.
-    """
+    """It is all paid before the stream is likely to end, so that the luck of that moment adds no noise."""
     paid_by = episode.horizon
     if not episode.cutoff:
         paid_by *= max(1.0 - 2.0 / math.sqrt(max(episode.arrival_rate * episode.horizon, 1.0)), 0.0)

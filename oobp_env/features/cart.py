@@ -8,7 +8,6 @@ import math
 import numpy as np
 
 from oobp_env.batching.partition import bulk, price_of
-from oobp_env.features.forecast import foresee_deadlines, pending_price
 from oobp_env.features.menu import list_urgent_orders
 from oobp_env.features.observation import (
     BOUND,
@@ -45,6 +44,7 @@ from oobp_env.problem.limits import TOLERANCE
 from oobp_env.routing import sweeps
 from oobp_env.routing.routers import members_service, seconds_at_the_shelves, tour_length
 from oobp_env.routing.simple import shortcut_length
+from oobp_env.simulation.deadlines import foresee_deadlines, pending_price
 from oobp_env.simulation.itinerary import HERE, add_to_rest, added_time, list_rest
 from oobp_env.simulation.loads import share_that_fits
 from oobp_env.simulation.loop import may_wait

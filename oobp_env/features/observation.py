@@ -32,7 +32,7 @@ from oobp_env.problem.choices import FULLEST
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.results import CREW, DUE_TIMES, JOINING
 from oobp_env.simulation.crew import crew_seconds_until, longest_idle, next_return
-from oobp_env.simulation.deadlines import assess_pressure, expected_work, shelf_seconds_so_far
+from oobp_env.simulation.deadlines import assess_pressure, expected_work, usual_price
 from oobp_env.simulation.episode import Episode
 from oobp_env.simulation.loads import share_that_could_join
 from oobp_env.simulation.offers import aboard, takes_offers
@@ -221,8 +221,7 @@ def _observe(memory: np.ndarray, observation: np.ndarray, with_due_times: bool, 
 @inlined
 def workload(episode: Record) -> float:
     """Roughly the share of their time that the pickers would work if carts left full."""
-    seconds_per_order = (episode.arrived_overhead + shelf_seconds_so_far(episode)) / episode.arrived
-    return episode.arrival_rate * seconds_per_order / episode.pickers
+    return episode.arrival_rate * usual_price(episode) / episode.pickers
 
 
 @inlined

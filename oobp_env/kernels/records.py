@@ -134,8 +134,8 @@ DECISION = record(
 )
 """What a policy or an action has decided. A blank one starts the selected batch now."""
 PERIOD = record(start="f8", end="f8")
-PRESSURE = record(due="f8", slack="f8", work="f8", available="f8")
-"""The tightest deadline: each picker's time to spare, the work due by then, and the crew's time until then."""
+PRESSURE = record(slack="f8", work="f8", available="f8")
+"""The forecast's tightest deadline: each picker's slack, the work due by then, and the crew's time until then."""
 THREAT = record(
     late_orders="f8",
     tardiness="f8",
@@ -280,7 +280,6 @@ EPISODE = with_tables(
     fullest="i8",
     selected="i8",
     most_urgent="i8",  # the pending order that is due first, in an episode with due times
-    pressure=PRESSURE,
     pending_service="f8",  # of all the batches
     search_draws="i8",
     has_batches="?",
@@ -303,6 +302,7 @@ EPISODE = with_tables(
     previous_potential=PER_RESULT,
     costs=PER_RESULT,  # of the last step
     threat=THREAT,
+    pressure=PRESSURE,
     # Joining.
     detour_share="f8",
     offer=OFFER,
