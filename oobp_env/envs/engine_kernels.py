@@ -14,7 +14,7 @@ from oobp_env.envs.compose import stepping
 from oobp_env.envs.reward import seconds_since, step_cost
 from oobp_env.features.observation import observe
 from oobp_env.generator.drawing import ANY_RECIPE, Source, load_episode
-from oobp_env.kernels.instructions import atomic_add, atomic_raise, atomic_read, prefetch
+from oobp_env.kernels.bits import atomic_add, atomic_raise, atomic_read, prefetch
 from oobp_env.kernels.jit import entry, inlined, kernel
 from oobp_env.kernels.memory import OFFSET_OF, RECORD_WORDS, as_array, episode_of
 from oobp_env.kernels.records import BATCH, DISTINCT_LOAD, LOAD_BUCKET, ORDER, TABLES, TOUR, Record, record

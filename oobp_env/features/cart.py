@@ -28,6 +28,7 @@ from oobp_env.kernels.memory import (
     aisle_x_of,
     allocate,
     crew_of,
+    features_reader,
     lay_out,
     lines_of,
     members_of,
@@ -46,7 +47,7 @@ from oobp_env.routing.routers import members_service, seconds_at_the_shelves, to
 from oobp_env.routing.simple import shortcut_length
 from oobp_env.simulation.deadlines import foresee_deadlines, pending_price
 from oobp_env.simulation.itinerary import HERE, add_to_rest, added_time, list_rest
-from oobp_env.simulation.loads import share_that_fits
+from oobp_env.simulation.loads import share_that_could_join, share_that_fits
 from oobp_env.simulation.loop import may_wait
 from oobp_env.simulation.offers import has_room, newest_order
 
@@ -216,10 +217,10 @@ _OF_AN_ORDER = (
 )
 ROW_FEATURES = (*_OF_AN_ORDER, *_BINS)
 
-_features_in = record_reader(record(**dict.fromkeys(BUILD_FEATURES, "f4")))
-_offer_features_in = record_reader(record(**dict.fromkeys(_OF_AN_OFFER, "f4")))
-_cart_features_in = record_reader(record(**dict.fromkeys(_OF_THE_CART, "f4")))
-_row_features_in = record_reader(record(**dict.fromkeys(_OF_AN_ORDER, "f4")))
+_features_in = features_reader(BUILD_FEATURES)
+_offer_features_in = features_reader(_OF_AN_OFFER)
+_cart_features_in = features_reader(_OF_THE_CART)
+_row_features_in = features_reader(_OF_AN_ORDER)
 _FIRST_BIN_OF_THE_CART, _FIRST_BIN_OF_A_ROW, _ROW_WIDTH = len(_OF_THE_CART), len(_OF_AN_ORDER), len(ROW_FEATURES)
 
 _FIRST_OF_JOINING, _FIRST_OF_AN_OFFER = len(BUILD_FEATURES), len(BUILD_FEATURES) + len(JOINING_FEATURES)
@@ -289,13 +290,10 @@ def _observe_first_fit(episode: Record, cart: Record, features: Record) -> None:
             members_of(episode)[size] = row.index
             size, load, price = size + 1, load + order.load, price + row.price
     features.first_fit_fill = min(bulk(episode, load, size) / episode.capacity, 1.0)
-    features.first_fit_room_fits = _room_fits(episode, size, load)
+    features.first_fit_room_fits = (
+        share_that_fits(episode, episode.capacity - load) if size < episode.max_orders else 0.0
+    )
     features.first_fit_waste = squash(4.0 * (members_service(episode, size) - price) / time_unit(episode))
-
-
-@inlined
-def _room_fits(episode: Record, size: int, load: float) -> float:
-    return share_that_fits(episode, episode.capacity - load) if size < episode.max_orders else 0.0
 
 
 @kernel
@@ -318,7 +316,7 @@ def observe_cart(episode: Record, cart: Record, observation: np.ndarray) -> None
             first_arrival, due, current = min(first_arrival, order.arrival), min(due, order.due), order.next
     features.is_open = 1.0
     features.cart_fill = min(bulk(episode, cart.load, cart.size) / episode.capacity, 1.0)
-    features.cart_room_fits = _room_fits(episode, cart.size, cart.load)
+    features.cart_room_fits = share_that_could_join(episode, cart)
     features.cart_service_time = squash(cart.service / unit)
     features.cart_waste = squash(4.0 * _waste(episode, cart) / unit)
     features.cart_turnover_margin = squash((episode.results.max_turnover - end + first_arrival) / unit)

@@ -281,7 +281,7 @@ def holds(candidate: Record, order: Record, place: int) -> bool:
 def choose_candidate(episode: Record, menu: Record, candidate: Record, decision: Record) -> None:
     if candidate.batch != NONE:
         choose_list(episode, decision, batches_of(episode)[candidate.batch].first)
-    places = candidate.places if candidate.batch == NONE else np.uint64(0)
+    places = candidate.places  # A batch has none.
     while places:
         choose_order(episode, decision, urgent_of(menu)[lowest_bit(places)].index)
         places &= places - np.uint64(1)

@@ -19,15 +19,15 @@ from oobp_env.kernels.memory import (
     crew_of,
     departures_of,
     episode_in,
+    features_reader,
     lines_of,
     orders_of,
     periods_of,
-    record_reader,
     tours_of,
     visits_of,
 )
 from oobp_env.kernels.on_demand import on_demand
-from oobp_env.kernels.records import MASK_BITS, NONE, Record, record
+from oobp_env.kernels.records import MASK_BITS, NONE, Record
 from oobp_env.problem.choices import FULLEST
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.results import CREW, DUE_TIMES, JOINING
@@ -70,9 +70,9 @@ DUE_FEATURES = (
 CREW_FEATURES = ("on_duty_share", "next_roster_change", "period_left", "shift_work")
 JOINING_FEATURES = ("open_tour_share", "open_room", "open_time", "open_aisles", "joined_share")
 
-_joining_features_in = record_reader(record(**dict.fromkeys(JOINING_FEATURES, "f4")))
-_due_features_in = record_reader(record(**dict.fromkeys(DUE_FEATURES, "f4")))
-_crew_features_in = record_reader(record(**dict.fromkeys(CREW_FEATURES, "f4")))
+_joining_features_in = features_reader(JOINING_FEATURES)
+_due_features_in = features_reader(DUE_FEATURES)
+_crew_features_in = features_reader(CREW_FEATURES)
 
 
 @on_demand
@@ -191,10 +191,10 @@ STREAM_ENDED = "stream_ended"
 ALL_FEATURES = (*FEATURES, *DUE_FEATURES, *CREW_FEATURES, *JOINING_FEATURES)
 _FEATURE_COUNT, _DUE_FEATURE_COUNT, _CREW_FEATURE_COUNT = len(FEATURES), len(DUE_FEATURES), len(CREW_FEATURES)
 
-_features_in = record_reader(record(**dict.fromkeys(FEATURES, "f4")))
+_features_in = features_reader(FEATURES)
 
 
-def observation_space(size: int = len(FEATURES)) -> spaces.Box:
+def observation_space(size: int) -> spaces.Box:
     return spaces.Box(-BOUND, BOUND, (size,), np.float32)
 
 
@@ -315,7 +315,6 @@ def _observe_scenario(episode: Record, features: Record, per_solo_tour: float) -
     features.horizon_left = squash((episode.horizon - episode.now) * per_solo_tour / 2.0)
     features.workload = squash(min(workload(episode), 1e9))
     features.arrival_rate = squash(min(episode.arrival_rate / per_solo_tour / 4.0, 1e9))
-    features.mean_load = min(
-        bulk(episode, episode.arrived_load, episode.arrived) * (1.0 / episode.capacity) / episode.arrived, 1.0
-    )
+    carts_so_far = bulk(episode, episode.arrived_load, episode.arrived) * (1.0 / episode.capacity)
+    features.mean_load = min(carts_so_far / episode.arrived, 1.0)
     features.cutoff = episode.cutoff

@@ -11,13 +11,13 @@ from oobp_env.batching.partition import bulk, fits
 from oobp_env.features.menu import holds, urgent_of
 from oobp_env.features.observation import squash, squash_time, time_unit
 from oobp_env.kernels.jit import inlined, kernel
-from oobp_env.kernels.memory import aisle_x_of, lines_of, members_of, orders_of, record_reader
-from oobp_env.kernels.records import MASK_BITS, Record, record
+from oobp_env.kernels.memory import aisle_x_of, features_reader, lines_of, members_of, orders_of
+from oobp_env.kernels.records import MASK_BITS, Record
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.routing.routers import line_count, service_time, tour_length
 from oobp_env.simulation.booking import seconds_off_duty
 from oobp_env.simulation.crew import longest_idle, next_return
-from oobp_env.simulation.loads import share_that_fits
+from oobp_env.simulation.loads import share_that_could_join
 
 ORDER_FEATURES = (
     "cart_share",
@@ -51,8 +51,8 @@ CANDIDATE_FEATURES = (
     "batch_overtime",
 )
 
-_order_features_in = record_reader(record(**dict.fromkeys(ORDER_FEATURES, "f4")))
-_candidate_features_in = record_reader(record(**dict.fromkeys(CANDIDATE_FEATURES, "f4")))
+_order_features_in = features_reader(ORDER_FEATURES)
+_candidate_features_in = features_reader(CANDIDATE_FEATURES)
 
 
 @kernel
@@ -83,9 +83,9 @@ def describe_order(episode: Record, order: Record, features: Record) -> None:
 @kernel
 def observe_candidate(episode: Record, menu: Record, candidate: Record, row: np.ndarray) -> None:
     features, unit, now = _candidate_features_in(row), time_unit(episode), episode.now
-    end, has_a_tote = now + candidate.service, candidate.size < episode.max_orders
+    end = now + candidate.service
     features.batch_fill = min(bulk(episode, candidate.load, candidate.size) / episode.capacity, 1.0)
-    features.batch_room_fits = share_that_fits(episode, episode.capacity - candidate.load) if has_a_tote else 0.0
+    features.batch_room_fits = share_that_could_join(episode, candidate)
     features.batch_service_time = squash(candidate.service / unit)
     features.batch_waste = squash(4.0 * (candidate.service - candidate.price) / unit)
     features.batch_oldest_age = squash((now - candidate.first_arrival) / unit)

@@ -43,6 +43,11 @@ def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
     return numba.extending.intrinsic(definition)
 
 
+def emitting(generate: Callable[..., Any]) -> Callable[..., Any]:
+    """An intrinsic's code, from a function of just LLVM's builder and the arguments."""
+    return lambda context, builder, signature, arguments: generate(builder, *arguments)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     # Without Numba's runtime no kernel can allocate an array, and none pays for counting references.
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}

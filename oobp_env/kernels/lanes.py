@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from oobp_env.kernels.jit import intrinsic
+from oobp_env.kernels.jit import emitting, intrinsic
 from oobp_env.kernels.records import LANE_COUNT
 
 Lanes: TypeAlias = Any
@@ -39,14 +39,10 @@ _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 
 
-def _code(generate: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda context, builder, signature, arguments: generate(builder, *arguments)
-
-
 @intrinsic
 def load(typing_context: Any, row: Any) -> Any:
     """From a record `LANES`."""
-    return _LANES(row), _code(lambda builder, row: builder.load(builder.bitcast(row, _FLOATS.as_pointer()), align=8))
+    return _LANES(row), emitting(lambda builder, row: builder.load(builder.bitcast(row, _FLOATS.as_pointer()), align=8))
 
 
 @intrinsic
@@ -54,7 +50,7 @@ def store(typing_context: Any, row: Any, lanes: Any) -> Any:
     def generate(builder: Any, row: Any, lanes: Any) -> None:
         builder.store(lanes, builder.bitcast(row, _FLOATS.as_pointer()), align=8)
 
-    return types.none(row, _LANES), _code(generate)
+    return types.none(row, _LANES), emitting(generate)
 
 
 @intrinsic
@@ -65,17 +61,17 @@ def spread(typing_context: Any, value: Any) -> Any:
         first = builder.insert_element(_FLOATS(None), value, cgutils.int32_t(0))
         return builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, LANE_COUNT)(None))
 
-    return _LANES(types.float64), _code(generate)
+    return _LANES(types.float64), emitting(generate)
 
 
 @intrinsic
 def lesser(typing_context: Any, one: Any, other: Any) -> Any:
-    return _LANES(_LANES, _LANES), _code(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+    return _LANES(_LANES, _LANES), emitting(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 
 
 @intrinsic
 def greater(typing_context: Any, one: Any, other: Any) -> Any:
-    return _LANES(_LANES, _LANES), _code(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+    return _LANES(_LANES, _LANES), emitting(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
 @intrinsic
@@ -86,7 +82,7 @@ def apart(typing_context: Any, one: Any, other: Any) -> Any:
         kind, name = ir.FunctionType(_FLOATS, [_FLOATS]), f"llvm.fabs.v{LANE_COUNT}f64"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [builder.fsub(one, other)])
 
-    return _LANES(_LANES, _LANES), _code(generate)
+    return _LANES(_LANES, _LANES), emitting(generate)
 
 
 @intrinsic
@@ -96,7 +92,7 @@ def below(typing_context: Any, one: Any, other: Any) -> Any:
     def generate(builder: Any, one: Any, other: Any) -> Any:
         return builder.zext(builder.bitcast(builder.fcmp_ordered("<", one, other), ir.IntType(LANE_COUNT)), _BITS)
 
-    return types.int64(_LANES, _LANES), _code(generate)
+    return types.int64(_LANES, _LANES), emitting(generate)
 
 
 @intrinsic
@@ -106,4 +102,4 @@ def where(typing_context: Any, bits: Any, chosen: Any, otherwise: Any) -> Any:
     def generate(builder: Any, bits: Any, chosen: Any, otherwise: Any) -> Any:
         return builder.select(builder.bitcast(builder.trunc(bits, ir.IntType(LANE_COUNT)), _FLAGS), chosen, otherwise)
 
-    return _LANES(types.int64, _LANES, _LANES), _code(generate)
+    return _LANES(types.int64, _LANES, _LANES), emitting(generate)

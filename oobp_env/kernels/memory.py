@@ -8,7 +8,7 @@ A step reads a little of each table of each env, and most of those reads then ru
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -44,28 +44,24 @@ def blank_episode(
     `optional` has the length of each other table that is needed.
     """
     route_bits = min(16, 8 + orders.bit_length()) if remember_routes else 0
-    lengths = (
-        dict.fromkeys(TABLES, 0)
-        | optional
-        | {
-            "idle_pickers": pickers,
-            "busy_pickers": pickers,
-            "load_buckets": 1 + orders // _ORDERS_TO_A_LOAD_BUCKET,
-            "distinct_loads": orders + 1,
-            "orders": orders + 1,
-            "batches": orders + 1,
-            "tours": orders,
-            "chosen": orders,
-            "aisle_x": aisles,
-            "aisles": aisles,
-            "stops": aisles,
-            "members": orders,
-            "lines": lines,
-            "bins": lines + aisles,
-            "known_routes": 2**route_bits,
-        }
-    )
-    return lay_out(EPISODE, TABLES, lengths)
+    always = {
+        "idle_pickers": pickers,
+        "busy_pickers": pickers,
+        "load_buckets": 1 + orders // _ORDERS_TO_A_LOAD_BUCKET,
+        "distinct_loads": orders + 1,
+        "orders": orders + 1,
+        "batches": orders + 1,
+        "tours": orders,
+        "chosen": orders,
+        "aisle_x": aisles,
+        "aisles": aisles,
+        "stops": aisles,
+        "members": orders,
+        "lines": lines,
+        "bins": lines + aisles,
+        "known_routes": 2**route_bits,
+    }
+    return lay_out(EPISODE, TABLES, dict.fromkeys(TABLES, 0) | optional | always)
 
 
 def lay_out(head: np.dtype, tables: Mapping[str, np.dtype], lengths: Mapping[str, int]) -> np.ndarray:
@@ -90,17 +86,9 @@ def allocate(head: np.ndarray, *copies: int) -> np.ndarray:
 def same_day(memory: np.ndarray, *, orders: int, lines: int, remember_routes: bool, **more: int) -> np.ndarray:
     """New memory with room for so many orders. It has an episode's single values, warehouse and crew, but no order."""
     episode = episode_view(memory)
-    optional = {table: int(episode[f"{table}_length"]) for table in _TABLES_OF_THE_DAY}
-    blank = blank_episode(
-        orders=orders,
-        lines=lines,
-        aisles=optional.pop("aisles"),
-        pickers=int(episode["idle_pickers_length"]),
-        remember_routes=remember_routes,
-        **optional,
-        **more,
-    )
-    copy = allocate(blank)
+    lengths = {table: int(episode[f"{table}_length"]) for table in _TABLES_OF_THE_DAY} | more
+    lengths["pickers"] = lengths["idle_pickers"]
+    copy = allocate(blank_episode(orders=orders, lines=lines, remember_routes=remember_routes, **lengths))
     copy[:WORDS_OF_SINGLE_VALUES] = memory[:WORDS_OF_SINGLE_VALUES]
     for table in _TABLES_OF_THE_DAY:
         table_view(copy, table)[:] = table_view(memory, table)
@@ -149,6 +137,11 @@ def record_reader(dtype: np.dtype) -> Any:
         return record_type(array), generate
 
     return intrinsic(read_record)
+
+
+def features_reader(names: Iterable[str]) -> Any:
+    """The same, for an observation that begins with these features."""
+    return record_reader(np.dtype([(name, "f4") for name in names], align=True))
 
 
 @intrinsic

@@ -82,10 +82,8 @@ def _address_of(context: Any, builder: Any, request: bytes) -> Any:
         text = builder.bitcast(context.insert_const_bytes(module, request), cgutils.voidptr_t)
         was_interrupted = builder.call(loader, [text, word(len(request)), slot])
         with cgutils.if_unlikely(builder, cgutils.is_not_null(builder, was_interrupted)):
-            press_again = cgutils.get_or_insert_function(
-                module, ir.FunctionType(ir.VoidType(), []), "PyErr_SetInterrupt"
-            )
-            builder.call(press_again, [])
+            procedure = ir.FunctionType(ir.VoidType(), [])
+            builder.call(cgutils.get_or_insert_function(module, procedure, "PyErr_SetInterrupt"), [])  # Press it again.
         with cgutils.if_unlikely(builder, cgutils.is_null(builder, builder.load(slot))):
             context.call_conv.return_user_exc(builder, RuntimeError, ("a kernel could not be compiled: see above",))
     return builder.load(slot)
@@ -97,9 +95,7 @@ def _load(request: int, length: int, slot: Any) -> bool:
     was_interrupted = False
     while not slot[0]:
         try:
-            module, name, *signature = pickle.loads(
-                ctypes.string_at(request, length)
-            )  # Our own bytes, from `generate`.
+            module, name, *signature = pickle.loads(ctypes.string_at(request, length))  # Our own, from `generate`.
             slot[0] = compiled_address(getattr(importlib.import_module(module), name).compiled, *signature)
         except KeyboardInterrupt:
             was_interrupted = True

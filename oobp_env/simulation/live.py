@@ -17,7 +17,7 @@ from oobp_env.simulation.crew import sign
 from oobp_env.simulation.deadlines import departure_for
 from oobp_env.simulation.episode import Episode
 from oobp_env.simulation.loads import count_loads_afresh
-from oobp_env.simulation.loop import admit_next, find_oldest_pending, next_move
+from oobp_env.simulation.loop import admit_next, next_move, take_from_pending
 
 
 class LiveEpisode(Episode):
@@ -109,10 +109,7 @@ def _cancel(memory: np.ndarray, index: int) -> None:
     order = orders_of(episode)[index]
     _dissolve_batches_of(episode, index, index + 1)
     order.tour = CANCELLED
-    episode.pending -= 1
-    episode.pending_load = episode.pending_load - order.load if episode.pending else 0.0
-    episode.pending_arrival_sum -= order.arrival
-    find_oldest_pending(episode)
+    take_from_pending(episode, order)
     _queue_unplaced(episode)
     episode.waits_until = LONG_AGO
 

@@ -60,5 +60,5 @@ def share_that_fits(episode: Record, room: float) -> float:
 
 @inlined
 def share_that_could_join(episode: Record, batch: Record) -> float:
-    """No order fits a batch that has no tote left."""
+    """No order fits a batch that has no tote left. Any record with a `load` and a `size` will do."""
     return share_that_fits(episode, episode.capacity - batch.load) if has_a_tote(episode, batch) else 0.0

@@ -200,11 +200,20 @@ def _start_batch(episode: Record, batch_index: int, is_the_batchers: bool) -> No
     episode.previous_start = episode.now
     episode.pending -= batch.size
     episode.pending_load = episode.pending_load - batch.load if episode.pending else 0.0
-    find_oldest_pending(episode)
+    _find_oldest_pending(episode)
     withdraw(episode, batch_index, is_the_batchers)
 
 
 @inlined
-def find_oldest_pending(episode: Record) -> None:
+def take_from_pending(episode: Record, order: Record) -> None:
+    """For one that joins a tour, or is cancelled. Its `tour` must say so already."""
+    episode.pending -= 1
+    episode.pending_load = episode.pending_load - order.load if episode.pending else 0.0
+    episode.pending_arrival_sum -= order.arrival
+    _find_oldest_pending(episode)
+
+
+@inlined
+def _find_oldest_pending(episode: Record) -> None:
     while episode.oldest_pending < episode.arrived and orders_of(episode)[episode.oldest_pending].tour != NONE:
         episode.oldest_pending += 1

@@ -12,7 +12,7 @@ from oobp_env.problem.limits import TOLERANCE
 from oobp_env.routing.routers import seconds_at_the_shelves
 from oobp_env.simulation.crew import take_in_the_pickers
 from oobp_env.simulation.itinerary import add_to_rest, added_time, keep_the_rest, list_rest
-from oobp_env.simulation.loop import admit_next, choose_order, find_oldest_pending, next_arrival, note_the_last_order
+from oobp_env.simulation.loop import admit_next, choose_order, next_arrival, note_the_last_order, take_from_pending
 
 
 @on_demand
@@ -142,12 +142,9 @@ def close_the_offer(episode: Record, count: int) -> None:
         member.back_at += stretch * seconds
         take_out(episode, order)
         order.tour, order.next, tour.first = member.tour, tour.first, index
-        episode.pending -= 1
-        episode.pending_load = episode.pending_load - order.load if episode.pending else 0.0
-        episode.pending_arrival_sum -= order.arrival
+        take_from_pending(episode, order)
         episode.started_items += order.items
     keep_the_rest(episode, offer.picker, offer.elapsed)
-    find_oldest_pending(episode)
     episode.settled_results.joined_orders += count
     episode.next_crew_event = LONG_AGO  # So the returns and the results are worked out again.
     take_in_the_pickers(episode)

@@ -5,14 +5,7 @@ import math
 import numpy as np
 
 from oobp_env.batching.partition import fits
-from oobp_env.features.menu import (
-    candidates_of,
-    choose_candidate,
-    list_candidates,
-    menu_in,
-    swap_candidates,
-    urgent_of,
-)
+from oobp_env.features.menu import candidates_of, choose_candidate, list_candidates, menu_in, swap_candidates, urgent_of
 from oobp_env.features.observation import write_features
 from oobp_env.features.rows import CANDIDATE_FEATURES, ORDER_FEATURES, observe_candidate, observe_order
 from oobp_env.kernels.jit import kernel
