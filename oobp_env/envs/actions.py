@@ -1,5 +1,7 @@
 """The action space of each action mode, the check on an agent's actions, and the decision that one means."""
 
+from typing import Any
+
 import numpy as np
 from gymnasium import spaces
 
@@ -36,10 +38,8 @@ class Actions:
         self.mode = (*ACTION_MODES, *COMPOSE_MODES).index(options.action_mode)
         self.are_whole = self.mode not in (WINDOW, CONTINUOUS)
         horizon = scenario.longest_horizon
-        rows, places = (
-            (options.rows_for(scenario), options.menu_size) if isinstance(options, ComposeOptions) else (0, 0)
-        )
-        self.rows = rows
+        self.rows = rows = options.rows_for(scenario) if isinstance(options, ComposeOptions) else 0
+        places = options.menu_size if isinstance(options, ComposeOptions) else 0
         self.width = rows if self.mode == ORDERS else 1  # the numbers in one action
         self.lowest, self.highest, self._in_words = {
             DISCRETE: (0.0, 1.0, "0 (wait) or 1 (start)"),
@@ -75,6 +75,10 @@ class Actions:
             write_masks(memory, self.mode, shown, masks)
         return masks
 
+    def hidden_orders(self, pending: Any) -> Any:
+        """How many of so many pending orders have no row. It takes a count, or an array of counts."""
+        return (pending > self.rows) * (pending - self.rows)
+
     def check(self, actions: object, count: int) -> np.ndarray:
         """`count` actions as one row of floats."""
         try:
@@ -101,9 +105,7 @@ class Actions:
 def _first_invalid(values: np.ndarray, lowest: float, highest: float, must_be_whole: bool) -> int:
     """The index of the first invalid value, or else their count. This is quicker than NumPy for one step's few."""
     for index, value in enumerate(values):
-        if not lowest <= value <= highest:
-            return index
-        if must_be_whole and value != int(value):
+        if not lowest <= value <= highest or (must_be_whole and value != int(value)):
             return index
     return len(values)
 

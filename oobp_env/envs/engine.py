@@ -32,7 +32,7 @@ from oobp_env.generator.source import build_source
 from oobp_env.kernels.jit import with_fixed_types
 from oobp_env.kernels.memory import WORD, allocate, allocate_for_envs, copy_out, owned, records_in
 from oobp_env.kernels.turns import TakesTurns, in_turn
-from oobp_env.problem.choices import MENU
+from oobp_env.problem.choices import BUILD, MENU
 from oobp_env.problem.errors import InputError, check_integer
 from oobp_env.problem.results import RESULTS
 from oobp_env.problem.running import usable_cores
@@ -152,20 +152,17 @@ class Engine(TakesTurns):
     ) -> None:
         """Each episode comes from one of `scenarios`, at random. The first says what the actions and results are."""
         super().__init__()
-        self._autoreset, self._scenario, self._builds = autoreset, scenarios[0], options.builds
-        self.layout = layout = (
-            ObservationLayout(options, scenarios[0], scenarios[0].parts)
-            if isinstance(options, ComposeOptions)
-            else None
-        )
+        scenario = scenarios[0]
+        layout = ObservationLayout(options, scenario, scenario.parts) if isinstance(options, ComposeOptions) else None
+        self._autoreset, self._scenario, self.layout = autoreset, scenario, layout
         self.size = size = check_integer("num_envs", size, 1, MAX_ENVS)
-        if own_code := scenarios[0].own_code:
+        if own_code := scenario.own_code:
             raise InputError(
                 f"{own_code[0]} is Python code, which the native vector env cannot run. "
                 'Use gymnasium.make_vec(..., vectorization_mode="sync"), or SB3\'s make_vec_env'
             )
-        self.feature_names = layout.feature_names if layout else feature_names(scenarios[0].parts)
-        self.actions = Actions(options, scenarios[0])
+        self.feature_names = layout.feature_names if layout else feature_names(scenario.parts)
+        self.actions = Actions(options, scenario)
         self.observation_space = layout.space() if layout else observation_space(len(self.feature_names))
         self.source = self._whole_source = build_source(scenarios)
         if self.actions.mode < MENU:
@@ -175,9 +172,9 @@ class Engine(TakesTurns):
             needed, limit = needed_bytes / 1e9, MAX_BYTES / 1e9
             raise InputError(f"{size:,} such envs need {needed:,.0f} GB, and the limit is {limit:.0f} GB")
         # Steps with the other batchers are long and uneven, so helpers always pay, and timing them would mislead.
-        is_paced = threads is None and (options.builds or scenarios[0].batching in ("fcfs", "due", "vnd"))
+        is_paced = threads is None and (options.builds or scenario.batching in ("fcfs", "due", "vnd"))
         if threads is None:
-            by_batcher = min(_ENVS_WORTH_A_THREAD[str(scenario.batching)] for scenario in scenarios)
+            by_batcher = min(_ENVS_WORTH_A_THREAD[str(one.batching)] for one in scenarios)
             worthwhile = size // (_CARTS_WORTH_A_THREAD if options.builds else by_batcher)
             threads = min(worthwhile, usable_cores(), _MOST_THREADS_BY_DEFAULT) if worthwhile > 1 else 1
         self._threads = min(check_integer("threads", threads, 1, 1024), size)
@@ -204,8 +201,8 @@ class Engine(TakesTurns):
             rewards=np.zeros((size, len(RESULTS) if options.vector_reward else 1)),
             results=np.zeros((len(RESULTS), size)),
         )
-        self._term_indices = term_indices(scenarios[0])
-        self._reported = [(result.name, result.kind, RESULTS.index(result)) for result in scenarios[0].results]
+        self._term_indices = term_indices(scenario)
+        self._reported = scenario.result_places
         self._helpers: _Helpers | None = None
         self._labeller = Labeller(self.actions)
         self._simulations: dict[int, Simulation] = {}
@@ -217,11 +214,6 @@ class Engine(TakesTurns):
         super().__setstate__(state)
         self.source, self._whole_source = Source(*map(owned, self.source)), Source(*map(owned, self._whole_source))
         self._buffers = Buffers(*map(owned, self._buffers))
-
-    @property
-    def observations(self) -> np.ndarray:
-        """The latest. The next step overwrites them."""
-        return self._buffers.observations
 
     def recipes(self) -> np.ndarray:
         """Which recipe each env's episode came from."""
@@ -244,17 +236,18 @@ class Engine(TakesTurns):
         return self._observed()
 
     def _observed(self) -> Any:
-        return self.layout.copied(self.observations) if self.layout else self.observations.copy()
+        latest = self._buffers.observations  # The next step overwrites them.
+        return self.layout.copied(latest) if self.layout else latest.copy()
 
     def parts_of(self, observations: np.ndarray) -> Any:
-        """Rows like those of `observations`, or one row, as the observation space has them."""
+        """Rows of flat observations, or one row, as the observation space has them."""
         return self.layout.split(observations) if self.layout else observations
 
     def hidden_orders(self) -> np.ndarray | None:
         """In the mode `build`, how many of each env's pending orders have no row."""
-        if not self._builds:
+        if self.actions.mode != BUILD:
             return None
-        return np.maximum(records_in(self._buffers.memory, self.size)["pending"] - self.actions.rows, 0)
+        return self.actions.hidden_orders(records_in(self._buffers.memory, self.size)["pending"])
 
     @in_turn
     def step(self, actions: np.ndarray) -> Step:
@@ -272,7 +265,7 @@ class Engine(TakesTurns):
         any_terminated, any_truncated = np.count_nonzero(terminated), np.count_nonzero(truncated)
         if any_truncated:
             self._charge_stalled_envs()
-        is_vector = self._rules.vector_reward
+        is_vector, reported = self._rules.vector_reward, self._reported if any_terminated else ()
         step = Step(
             observations=self._observed(),
             rewards=buffers.rewards.take(self._term_indices, axis=1) if is_vector else buffers.rewards.flatten(),
@@ -280,7 +273,7 @@ class Engine(TakesTurns):
             stepped=slots["stepped"].copy(),
             terminated=terminated,
             truncated=truncated,
-            results=self.results() if any_terminated else {},
+            results={name: buffers.results[index].astype(kind) for name, kind, index in reported},
             final_observations=None,
             hidden_orders=self.hidden_orders(),
         )
@@ -294,11 +287,10 @@ class Engine(TakesTurns):
         return step._replace(observations=observations, final_observations=final_observations)
 
     def _step_envs(self) -> None:
-        if self._threads > 1 and (self._pacer is None or self._pacer.wants_helpers):
+        has_helpers = self._threads > 1 and (self._pacer is None or self._pacer.wants_helpers)
+        if has_helpers:
             self._call_helpers()
-            _work_or_note_failure(self._buffers, self.source, self._rules, 0, self._threads)
-        else:
-            _work_or_note_failure(self._buffers, self.source, self._rules, ALONE, self._threads)
+        _work_or_note_failure(self._buffers, self.source, self._rules, 0 if has_helpers else ALONE, self._threads)
         if self._buffers.counters[PARTS_DONE] >= _AFTER_A_FAILURE:
             helpers = self._helpers.running.values() if self._helpers else ()
             cause = next(filter(None, (helper.exception() for helper in helpers)), None)
@@ -310,11 +302,6 @@ class Engine(TakesTurns):
             stalled = copy_out(self._buffers.memory, env, allocate(self.source.first_states[0]))
             weighted, per_result = cost_of_stalling(stalled, rules.is_shaped)
             self._buffers.rewards[env] -= (per_result if rules.vector_reward else weighted) / rules.reward_scale
-
-    def results(self) -> dict[str, np.ndarray]:
-        """By name, each env's result if its episode terminated in the last step, and otherwise 0."""
-        results = self._buffers.results
-        return {name: results[index].astype(kind) for name, kind, index in self._reported}
 
     @in_turn
     def action_masks(self) -> np.ndarray:

@@ -118,9 +118,9 @@ def _step_envs(buffers: Buffers, source: Source, rules: StepRules, first_env: in
     for env in range(first_env, end_env):
         slot, episode = buffers.slots[env], episode_of(buffers.memory, env)
         if env + _RECORDS_AHEAD < end_env:
-            prefetch_record(episode_of(buffers.memory, env + _RECORDS_AHEAD))
+            prefetch(episode_of(buffers.memory, env + _RECORDS_AHEAD), 0, _USUAL_BYTES_OF_THE_RECORD)
         if env + _TABLES_AHEAD < end_env:
-            prefetch_tables(episode_of(buffers.memory, env + _TABLES_AHEAD))
+            _prefetch_tables(episode_of(buffers.memory, env + _TABLES_AHEAD))
         if rules.only_resets and slot.status == RUNNING:
             continue
         if slot.terminated:
@@ -179,12 +179,7 @@ _MOST_BYTES_OF_A_TABLE = 1024
 
 
 @inlined
-def prefetch_record(episode: Record) -> None:
-    prefetch(episode, 0, _USUAL_BYTES_OF_THE_RECORD)
-
-
-@inlined
-def prefetch_tables(episode: Record) -> None:
+def _prefetch_tables(episode: Record) -> None:
     """This reads the record, so ask for that well before."""
     oldest_pending = episode.orders_offset + episode.oldest_pending * _ORDER_BYTES
     _prefetch_rows(episode, oldest_pending, episode.arrived + 2 - episode.oldest_pending, _ORDER_BYTES)

@@ -14,10 +14,9 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 
-from oobp_env.envs.base import HIDDEN_ORDERS, BaseEnv
 from oobp_env.envs.compose.env import ComposeEnv
 from oobp_env.envs.engine import Engine, Step
-from oobp_env.envs.env import OOBPEnv
+from oobp_env.envs.env import HIDDEN_ORDERS, BaseEnv, OOBPEnv
 from oobp_env.envs.options import ComposeOptions, EnvOptions, kind_for, option_names, read_arguments
 from oobp_env.generator.seeds import Purpose, episode_stream
 from oobp_env.problem.errors import InputError, NoEffectWarning, check_choice, warn_of_no_effect
@@ -70,7 +69,12 @@ class EngineVecEnv(VecEnv):
         """Another `stream_label` gives other episodes for the same seed."""
         self._engine = Engine(scenarios, options, size, threads, AutoresetMode.SAME_STEP, max_episode_steps)
         self._stream_label = stream_label
-        self._views = EnvViews(self._engine, scenarios[0], options, render_mode)
+        self._arguments: dict[str, Any] = scenarios[0].as_options() | asdict(options) | {"render_mode": render_mode}
+        self._kind: type[BaseEnv] = ComposeEnv if self._engine.layout else OOBPEnv
+        if self._engine.layout:
+            self._arguments["order_rows"] = self._engine.layout.rows
+        self._views: dict[int, BaseEnv] = {}
+        self._seeds_in_use: dict[int, int] = {}  # Empty until the first reset.
         self._returns, self._lengths = np.zeros(self._engine.size), np.zeros(self._engine.size, int)
         self._made_at = time.time()
         super().__init__(self._engine.size, self._engine.observation_space, self._engine.actions.space())
@@ -82,14 +86,14 @@ class EngineVecEnv(VecEnv):
             warn_of_no_effect("set_options", "these envs take no reset options")
         seeds = {env: seed for env, seed in enumerate(self._seeds) if seed is not None}
         streams = {env: episode_stream(Purpose.TRAINING, seed, self._stream_label) for env, seed in seeds.items()}
-        self._views.seeds |= seeds
+        self._seeds_in_use |= seeds
         self._reset_seeds()
         self._reset_options()
         self._returns[:], self._lengths[:] = 0.0, 0
         return self._observed(self._engine.reset(streams))
 
     def step_async(self, actions: np.ndarray) -> None:
-        if not self._views.seeds:
+        if not self._seeds_in_use:
             raise gymnasium.error.ResetNeeded("call reset() first")
         self._actions = self._engine.actions.check(actions, self.num_envs)
 
@@ -117,22 +121,26 @@ class EngineVecEnv(VecEnv):
         return self.env_method("render")
 
     def has_attr(self, attr_name: str) -> bool:
-        return hasattr(self._views.kind, attr_name) or super().has_attr(attr_name)
+        return hasattr(self._kind, attr_name) or super().has_attr(attr_name)
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         if attr_name in ("num_envs", "observation_space", "action_space"):
             return [getattr(self, attr_name) for _ in self._get_indices(indices)]
-        return [self._views.get(env, attr_name) for env in self._get_indices(indices)]
+        return [self._get(env, attr_name) for env in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        if attr_name in (*option_names(ComposeOptions), *ARGUMENT_NAMES, "render_mode"):
+            raise InputError(
+                f"{attr_name} is fixed when the envs are made. Make new ones, and give them to model.set_env"
+            )
         for env in self._get_indices(indices):
-            self._views.set(env, attr_name, value)
+            setattr(self._view(env), attr_name, value)
 
     def env_method(self, method_name: str, *arguments: Any, indices: Any = None, **keywords: Any) -> list[Any]:
-        if method_name in ("action_masks", "action_of") and self._views.seeds:  # All at once.
+        if method_name in ("action_masks", "action_of") and self._seeds_in_use:  # All at once.
             of_all = self._engine.action_masks if method_name == "action_masks" else self._engine.actions_of
             return list(of_all(*arguments, **keywords)[list(self._get_indices(indices))])
-        return [self._views.get(env, method_name)(*arguments, **keywords) for env in self._get_indices(indices)]
+        return [self._get(env, method_name)(*arguments, **keywords) for env in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
         """It does a `Monitor`'s work, and `evaluate_policy` reads the true returns only from one."""
@@ -152,23 +160,7 @@ class EngineVecEnv(VecEnv):
     def _observed(self, observations: np.ndarray) -> np.ndarray:
         return observations
 
-
-_SETTINGS = (*option_names(ComposeOptions), *ARGUMENT_NAMES)
-
-
-class EnvViews:
-    """Each is made when it is first wanted, and brought up to date at each use."""
-
-    def __init__(self, engine: Engine, scenario: Scenario, options: EnvOptions, render_mode: str | None) -> None:
-        self._engine = engine
-        self._arguments: dict[str, Any] = scenario.as_options() | asdict(options) | {"render_mode": render_mode}
-        self.kind: type[BaseEnv] = ComposeEnv if engine.layout else OOBPEnv
-        if engine.layout:
-            self._arguments["order_rows"] = engine.layout.rows
-        self._views: dict[int, BaseEnv] = {}
-        self.seeds: dict[int, int] = {}  # Empty until the first reset.
-
-    def get(self, env: int, name: str) -> Any:
+    def _get(self, env: int, name: str) -> Any:
         if name in self._arguments:
             return self._arguments[name]
         if name in ("step", "reset"):
@@ -176,18 +168,14 @@ class EnvViews:
         if name == "feature_names":
             return self._engine.feature_names
         if name == "set_wrapper_attr":
-            return partial(self.set, env)
+            return partial(self.set_attr, indices=[env])
         return getattr(self._view(env), name)
 
-    def set(self, env: int, name: str, value: Any) -> None:
-        if name in _SETTINGS or name == "render_mode":
-            raise InputError(f"{name} is fixed when the envs are made. Make new ones, and give them to model.set_env")
-        setattr(self._view(env), name, value)
-
     def _view(self, env: int) -> BaseEnv:
+        """A single env that stands where this one does. It is made when it is first wanted."""
         if env not in self._views:
             with warnings.catch_warnings(action="ignore", category=NoEffectWarning):
-                self._views[env] = self.kind(**self._arguments)
-        if env in self.seeds:
-            self._views[env]._stand_at(self.seeds[env], *self._engine.copy_of(env))
+                self._views[env] = self._kind(**self._arguments)
+        if env in self._seeds_in_use:
+            self._views[env]._stand_at(self._seeds_in_use[env], *self._engine.copy_of(env))
         return self._views[env]

@@ -8,8 +8,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from oobp_env.envs.base import HIDDEN_ORDERS
 from oobp_env.envs.engine import Engine, Step
+from oobp_env.envs.env import HIDDEN_ORDERS
 from oobp_env.envs.options import EnvOptions, read_arguments
 from oobp_env.envs.reward import reward_space
 from oobp_env.features.observation import FEATURES
@@ -51,9 +51,8 @@ class OOBPVectorEnv(VectorEnv):
     ) -> None:
         if render_mode is not None:
             raise InputError('the native vector env does not render: pass vectorization_mode="sync" for that')
-        options, checked = read_arguments(
-            self._option_kind, arguments, "threads", "autoreset_mode", "max_episode_steps"
-        )
+        own_names = "threads", "autoreset_mode", "max_episode_steps"
+        options, checked = read_arguments(self._option_kind, arguments, *own_names)
         self.autoreset_mode = _check_autoreset_mode(autoreset_mode)
         self.metadata = type(self).metadata | {"autoreset_mode": self.autoreset_mode}
         self._engine = Engine([checked], options, num_envs, threads, self.autoreset_mode, max_episode_steps)
@@ -96,12 +95,13 @@ class OOBPVectorEnv(VectorEnv):
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         step = self._begun().step(self._engine.actions.check(actions, self.num_envs))
         if step.final_observations is not None:
-            info = self._info_with_final_steps(step, step.final_observations)
+            info, hidden = self._info_with_final_steps(step, step.final_observations), self._engine.hidden_orders()
         else:
             # With constant keys, an env that only reset has an info too.
             info = self._info(step, np.ones(self.num_envs, bool) if self._has_constant_info else step.stepped)
-        if step.hidden_orders is not None:
-            info |= _hidden(self._engine.hidden_orders(), np.ones(self.num_envs, bool))
+            hidden = step.hidden_orders
+        if hidden is not None:
+            info |= _hidden(hidden, np.ones(self.num_envs, bool))
         return step.observations, step.rewards, step.terminated, step.truncated, info
 
     def action_masks(self) -> np.ndarray:

@@ -85,10 +85,8 @@ class SourceBuilder:
     def add_generated(self, scenario: Scenario) -> None:
         preset, (warehouse,) = scenario.preset, scenario.warehouses
         rate = scenario.orders / scenario.horizon
-        recipe = self.add(
-            scenario,
-            Day(warehouse, scenario.generated_picker, scenario.horizon, rate, scenario.departures, scenario.lead),
-        )
+        day = Day(warehouse, scenario.generated_picker, scenario.horizon, rate, scenario.departures, scenario.lead)
+        recipe = self.add(scenario, day)
         self._draw_times(recipe, scenario.orders, scenario.arrival_profile, scenario.stream_end == "cutoff")
         recipe.update(order_source=drawing.GENERATED, backlog=scenario.backlog)
         recipe.update(fewest_lines=preset.lines[0], most_lines=preset.lines[1])
@@ -252,9 +250,8 @@ class SourceBuilder:
         sizes = np.array([len(order.lines) for instance in instances for order in instance.orders])
         for instance, recipe in group:
             recipe.update(order_source=drawing.RESAMPLED, first_order=first_order, end_order=len(self._orders))
-            backlog = (
-                sum(order.arrival == 0 for order in instance.orders) if has_backlogs and instance.has_arrivals else 0
-            )
+            has_backlog = has_backlogs and instance.has_arrivals
+            backlog = sum(order.arrival == 0 for order in instance.orders) if has_backlog else 0
             self._draw_times(recipe, len(instance.orders) - backlog, profile, scenario.stream_end == "cutoff")
             recipe.update(backlog=backlog)
             most_orders = recipe["most_orders"] + backlog

@@ -78,9 +78,7 @@ def labelled(policies: Policies) -> dict[str, PolicySource]:
 
 
 def _label_of(source: PolicySource) -> str:
-    if isinstance(source, str | os.PathLike | Rule):
-        return str(source)
-    return label_of(source)
+    return str(source) if isinstance(source, str | os.PathLike | Rule) else label_of(source)
 
 
 def as_typed(source: PolicySource) -> str | None:

@@ -4,7 +4,7 @@ import copy
 import hashlib
 import inspect
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
 from itertools import combinations
 from typing import Any, cast
@@ -16,7 +16,7 @@ from gymnasium import spaces
 from oobp_env.envs.actions import Actions, decide_by_action
 from oobp_env.envs.compose.layout import ObservationLayout
 from oobp_env.envs.compose.stepping import show, try_action
-from oobp_env.envs.options import ComposeOptions, EnvOptions, options_for
+from oobp_env.envs.options import ComposeOptions, EnvOptions, option_names, options_for
 from oobp_env.features.cart import BUILD_FEATURES
 from oobp_env.features.observation import feature_names, observation_of, observation_space
 from oobp_env.problem.choices import DISCRETE_ACTIONS, WINDOW
@@ -29,7 +29,7 @@ from oobp_env.scenario.scenario import Scenario
 from oobp_env.storage.contents import SB3_PACKAGES, fresh_copy, is_a, is_algorithm, note_as_own
 from oobp_env.storage.users_code import text_behind
 
-_OPTION_NAMES = tuple(field.name for field in fields(ComposeOptions))
+_OPTION_NAMES = option_names(ComposeOptions)
 _OF_NO_CONCERN = ("render_mode", "max_episode_steps", "threads", "num_envs", "autoreset_mode")
 _THAT_ADD_FEATURES = {"task", "instances", "departures", "crew", "joining"}
 _PARTS_BY_SIZE = {
@@ -207,12 +207,8 @@ def _check_wrappers(model: Any, options: EnvOptions, scenario: Scenario, parts: 
             f"wrapper: {_FOR_A_WRAPPER}. For NormalizeObservation, set wrapper.update_running_mean = False, and "
             "pass lambda seen: model.predict(wrapper.observation(seen), deterministic=True)[0]"
         )
-    is_window = isinstance(actions, spaces.Box) and actions.low.min() == 0 and actions.high.max() > 1
-    if (
-        is_algorithm(model)
-        and isinstance(actions, spaces.Box)
-        and not (is_window or actions == spaces.Box(-1, 1, (1,)))
-    ):
+    is_other_box = isinstance(actions, spaces.Box) and not (actions.low.min() == 0 and actions.high.max() > 1)
+    if is_algorithm(model) and is_other_box and actions != spaces.Box(-1, 1, (1,)):  # Not a window, nor continuous.
         raise InputError(f"the model's actions, {actions}, are not the env's. If a wrapper maps them, {_FOR_A_WRAPPER}")
     # Some wrappers leave the spaces as they are. They show only while the model has its env.
     env = vars(model.env.unwrapped).get("envs", [None])[0] if is_algorithm(model) and model.env else None

@@ -18,7 +18,6 @@ from oobp_env.kernels.records import CANCELLED, NONE
 from oobp_env.problem.errors import InputError, located
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.problem.model import Instance, Line, Order
-from oobp_env.problem.results import RESULTS
 from oobp_env.protocol.state import PendingOrder, State, Tour
 from oobp_env.routing.route import own_distance, own_sequence
 from oobp_env.scenario.scenario import Scenario
@@ -45,7 +44,7 @@ class Simulation:
             effort *= _EFFORT_OF_OTHER_ROUTERS
         self._may_run_long = effort >= _EFFORT_OF_A_LONG_EPISODE
         self._has_own_code = bool(scenario.own_code)
-        self._note_results()
+        self._reported = scenario.result_places
 
     def _forget(self, next_episode: tuple[int, int, int]) -> None:
         self.episode_key = next_episode  # its stream, its number and its replication
@@ -53,9 +52,6 @@ class Simulation:
         self._kept: dict[object, Any] = {}
         self._ids: list[str] = []
         self._index_of_id: dict[str, int] = {}
-
-    def _note_results(self) -> None:
-        self._reported = [(result.name, result.kind, RESULTS.index(result)) for result in self.scenario.results]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Arrays may have come read-only."""
@@ -250,10 +246,8 @@ class Simulation:
         if question == BATCHES_WANTED:
             with located(f"batching {self.scenario.batching}"):
                 return self._assign_batches(cast(UsersCode, self.scenario.batching))
-        code, warehouse = (
-            cast(UsersCode, self.scenario.routing),
-            self.kept_for("warehouse", lambda: self.episode.warehouse),
-        )
+        code = cast(UsersCode, self.scenario.routing)
+        warehouse = self.kept_for("warehouse", lambda: self.episode.warehouse)
         lines = [line for index in members for line in self.lines_of(index)]
         router = self.kept_for(code, code.fresh)
         if question == ROUTE_WANTED:

@@ -251,6 +251,11 @@ class Scenario:
         )
 
     @property
+    def result_places(self) -> list[tuple[str, type, int]]:
+        """The name and the type of each of those, and its place among an episode's results."""
+        return [(result.name, result.kind, RESULTS.index(result)) for result in self.results]
+
+    @property
     def terms(self) -> tuple[str, ...]:
         """The names of those results that an objective may weigh. The vector reward has a number for each."""
         return tuple(result.name for result in self.results if result.is_term)

@@ -5,9 +5,9 @@ from typing import Any, cast
 import gymnasium
 import numpy as np
 
-from oobp_env.envs.base import FAILED, WHOLE_NUMBERS, BaseEnv
 from oobp_env.envs.compose.layout import ObservationLayout
 from oobp_env.envs.compose.stepping import decide, observe
+from oobp_env.envs.env import FAILED, WHOLE_NUMBERS, BaseEnv
 from oobp_env.envs.options import ComposeOptions, EnvOptions
 from oobp_env.envs.reward import seconds_since, step_cost
 from oobp_env.features.cart import CART_FEATURES, rows_in

@@ -49,12 +49,8 @@ class ObservationLayout:
         )
 
     def space(self) -> spaces.Dict:
-        return spaces.Dict(
-            {
-                name: spaces.Box(*((0.0, 1.0) if name.endswith("mask") else (-BOUND, BOUND)), shape, np.float32)
-                for name, shape in self._shapes.items()
-            }
-        )
+        bounds = {name: (0.0, 1.0) if name.endswith("mask") else (-BOUND, BOUND) for name in self._shapes}
+        return spaces.Dict({name: spaces.Box(*bounds[name], shape, np.float32) for name, shape in self._shapes.items()})
 
     def split(self, flat: np.ndarray) -> dict[str, np.ndarray]:
         """Views of one observation, or of one for each row."""
@@ -63,8 +59,7 @@ class ObservationLayout:
 
     def copied(self, flat: np.ndarray) -> dict[str, np.ndarray]:
         """As `split`, but each array is contiguous, and its own."""
-        record = np.ndarray(flat.shape[:-1], self._record, flat)
-        return {name: record[name].copy() for name in self._keys}
+        return {name: part.copy() for name, part in self.split(flat).items()}
 
 
 def _rows_of(thing: str, rows: int, features: Collection[str]) -> dict[str, tuple[int, ...]]:
