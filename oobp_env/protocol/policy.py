@@ -2,7 +2,6 @@
 
 import inspect
 import math
-import warnings
 from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any, TypeAlias
@@ -138,12 +137,6 @@ class CompiledPolicy(Player):
         return simulation.play(self.kernel(), self.workspace_for(simulation), self.chooses_orders, self.remembers)
 
 
-_ACTIONS_FOR_TIMES = (
-    "a policy answered only 0 and 1. Those are read as times, so it never waited. "
-    "If they are the env's actions, give as_policy a function of the observation"
-)
-
-
 class UserPolicy(Player):
     """A function, a class or an object of the user's. Each episode gets a fresh one, so none affects the next."""
 
@@ -236,7 +229,10 @@ def play_by_asking(policy: Any, simulation: Simulation, chooses_orders: bool) ->
         has_decision = simulation.follow(read_answer(answer, state))
         actions.add(answer if isinstance(answer, Integral) else None)
     if actions == {0, 1}:
-        warnings.warn(_ACTIONS_FOR_TIMES, stacklevel=1)
+        raise InputError(
+            "it answered only 0 and 1. Those are read as times, so it never waited. "
+            "If they are the env's actions, give as_policy a function of the observation"
+        )
 
 
 def read_join(policy: Any, state: State) -> Decision:

@@ -131,7 +131,7 @@ def test_common_mistakes_point_to_as_policy(tmp_path):
     for mistake in (Model(), str(tmp_path / "model.zip")):
         with pytest.raises(InputError, match="as_policy"):
             evaluate(mistake, episodes=1)
-    with pytest.warns(UserWarning, match="as_policy"):
+    with pytest.raises(InputError, match=r"only 0 and 1.*as_policy"):
         evaluate(lambda state: int(state.observation[0] > 0.3), episodes=1)
     assert len(evaluate(as_policy(Model().predict), episodes=1)) == 1
 
