@@ -14,7 +14,7 @@ from oobp_env.envs.compose import stepping
 from oobp_env.envs.reward import seconds_since, step_cost
 from oobp_env.features.observation import observe
 from oobp_env.generator.drawing import ANY_RECIPE, Source, load_episode
-from oobp_env.kernels.instructions import atomic_add, atomic_raise, atomic_read, prefetch
+from oobp_env.kernels.bits import atomic_add, atomic_raise, atomic_read, prefetch
 from oobp_env.kernels.jit import entry, inlined, kernel
 from oobp_env.kernels.memory import OFFSET_OF, RECORD_WORDS, as_array, episode_of
 from oobp_env.kernels.records import BATCH, DISTINCT_LOAD, LOAD_BUCKET, ORDER, TABLES, TOUR, Record, record
@@ -118,9 +118,9 @@ def _step_envs(buffers: Buffers, source: Source, rules: StepRules, first_env: in
     for env in range(first_env, end_env):
         slot, episode = buffers.slots[env], episode_of(buffers.memory, env)
         if env + _RECORDS_AHEAD < end_env:
-            prefetch_record(episode_of(buffers.memory, env + _RECORDS_AHEAD))
+            prefetch(episode_of(buffers.memory, env + _RECORDS_AHEAD), 0, _USUAL_BYTES_OF_THE_RECORD)
         if env + _TABLES_AHEAD < end_env:
-            prefetch_tables(episode_of(buffers.memory, env + _TABLES_AHEAD))
+            _prefetch_tables(episode_of(buffers.memory, env + _TABLES_AHEAD))
         if rules.only_resets and slot.status == RUNNING:
             continue
         if slot.terminated:
@@ -179,12 +179,7 @@ _MOST_BYTES_OF_A_TABLE = 1024
 
 
 @inlined
-def prefetch_record(episode: Record) -> None:
-    prefetch(episode, 0, _USUAL_BYTES_OF_THE_RECORD)
-
-
-@inlined
-def prefetch_tables(episode: Record) -> None:
+def _prefetch_tables(episode: Record) -> None:
     """This reads the record, so ask for that well before."""
     oldest_pending = episode.orders_offset + episode.oldest_pending * _ORDER_BYTES
     _prefetch_rows(episode, oldest_pending, episode.arrived + 2 - episode.oldest_pending, _ORDER_BYTES)
