@@ -1,6 +1,7 @@
 """COMPOSER as a policy: a small network prices the orders and the pickers' time, and a short search builds the carts.
 
 The search is PLAN's. Each output of the network corrects one of PLAN's estimates, and 0 leaves that as it is.
+Its inputs are all in tours, carts or shares, so they mean the same in any warehouse.
 """
 
 import math
@@ -8,16 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from oobp_env.agents.composer_inputs import (
-    INPUTS,
-    OF_THE_DAY,
-    describe_the_day,
-    describe_the_plan,
-    since_the_last_start,
-)
 from oobp_env.agents.network import LayeredAgent, add_layer
 from oobp_env.baselines.planner.draft import catch_up
-from oobp_env.baselines.planner.outlook import look_ahead, note_orders, orders_to_a_cart, seconds_to_wait
+from oobp_env.baselines.planner.outlook import (
+    look_ahead,
+    note_orders,
+    orders_to_a_cart,
+    overhead_of_a_usual_order,
+    seconds_to_wait,
+)
 from oobp_env.baselines.planner.policy import (
     keeps_waiting,
     search,
@@ -26,44 +26,52 @@ from oobp_env.baselines.planner.policy import (
     take_in_new_orders,
     wait_or_start,
 )
-from oobp_env.baselines.planner.records import PLAN, VALUES, as_record, new_workspace, order_notes_of, plan_in
+from oobp_env.baselines.planner.records import (
+    PLAN,
+    VALUES,
+    as_record,
+    batch_notes_of,
+    free_pickers_of,
+    new_workspace,
+    order_notes_of,
+    plan_in,
+    sequence_of,
+)
+from oobp_env.baselines.planner.schedule import cost_of
+from oobp_env.batching.partition import bulk
 from oobp_env.kernels.bits import count_bits, lowest_bit
 from oobp_env.kernels.jit import inlined, kernel
-from oobp_env.kernels.memory import episode_in, orders_of
+from oobp_env.kernels.memory import batches_of, episode_in, orders_of, tours_of
 from oobp_env.kernels.records import MASK_BITS, NONE, Record
 from oobp_env.problem.results import Objective
 from oobp_env.protocol.simulation import Simulation
+from oobp_env.simulation.loads import share_that_could_join
 from oobp_env.simulation.loop import may_wait
 from oobp_env.storage.contents import digest
+
+_OF_THE_DAY = (
+    *("pool_carts", "pool_fill", "oldest_wait", "room_below_the_worst", "worst_over_expected"),
+    *("crew_load", "tours_left", "near_the_horizon", "has_cutoff", "recent_rush"),
+    *("crew_size", "others_idle", "next_free", "last_free", "headway"),
+    *("cart_orders", "tour_arrivals", "setup_share", "walk_share", "order_cells"),
+    *("time_to_due", "time_to_closing", "tour_noise"),
+)
+_OF_THE_PLAN = ("first_fill", "first_openness", "first_length", "first_waste", "first_room", "plan_room", "first_slack")
+"""Of the best plan found. Only the choice between waiting and starting sees these."""
+INPUTS = (*_OF_THE_DAY, *_OF_THE_PLAN)
 
 OUTPUTS = (
     *("work", "first_batch", "worst", "worst_spread", "tension", "haste", "rate", "margin"),
     *("price", "price_of_age", "price_of_spread", "price_of_company", "price_of_urgency"),
     *("filling", "choice", "idling", "waiting"),
 )
+_WORK, _FIRST_BATCH, _WORST, _WORST_SPREAD, _TENSION, _HASTE, _RATE, _MARGIN = range(8)
+_PRICE, _OF_AGE, _OF_SPREAD, _OF_COMPANY, _OF_URGENCY = range(8, 13)
+_FILLING, _CHOICE, _IDLING, _WAITING = range(13, len(OUTPUTS))
+_FIRST_OF_THE_PLAN, _FIRST_AIM = len(_OF_THE_DAY), len(INPUTS)
+
 _EFFORT = 0.2  # as a share of PLAN's
 _LEAST_STEPS = 6600.0  # for a change. In a small pool, so many find about the best there is.
-
-(
-    _WORK,
-    _FIRST_BATCH,
-    _WORST,
-    _WORST_SPREAD,
-    _TENSION,
-    _HASTE,
-    _RATE,
-    _MARGIN,
-    _PRICE,
-    _OF_AGE,
-    _OF_SPREAD,
-    _OF_COMPANY,
-    _OF_URGENCY,
-    _FILLING,
-    _CHOICE,
-    _IDLING,
-    _WAITING,
-) = range(len(OUTPUTS))
-_FIRST_OF_THE_PLAN, _FIRST_AIM = len(OF_THE_DAY), len(INPUTS)
 _LARGEST_OUTPUT = 4.0
 _HASTE_UNIT = 0.5
 _TOURS_BETWEEN_THOUGHTS, _PATIENCE = 1 / 12, 0.2
@@ -114,7 +122,7 @@ def _decide(episode: Record, workspace: tuple, decision: Record) -> None:
     look_ahead(episode, draft, plan)
     is_final = not may_wait(episode)  # No order is still to come, so there is nothing to estimate.
     if not is_final:
-        describe_the_day(episode, draft, plan, inputs)
+        _describe_the_day(episode, draft, plan, inputs)
         inputs[_FIRST_OF_THE_PLAN:_FIRST_AIM] = 0.0
         _think(weights, inputs, hidden, outputs)
         _correct_the_outlook(episode, plan, outputs)
@@ -152,9 +160,8 @@ def _correct_the_outlook(episode: Record, plan: Record, outputs: np.ndarray) -> 
     plan.expected_worst *= math.exp(0.3 * outputs[_WORST])
     plan.expected_spread *= math.exp(outputs[_WORST_SPREAD])
     plan.tension_weight *= math.exp(outputs[_TENSION])
-    plan.turnover_weight += (
-        _HASTE_UNIT * max(outputs[_HASTE], 0.0) * plan.guide_weight / orders_to_a_cart(episode, plan)
-    )
+    haste = _HASTE_UNIT * max(outputs[_HASTE], 0.0)
+    plan.turnover_weight += haste * plan.guide_weight / orders_to_a_cart(episode, plan)
     plan.high_rate *= math.exp(0.2 * outputs[_RATE])
     plan.margin *= math.exp(outputs[_MARGIN])
     plan.price_scale *= math.exp(0.5 * outputs[_PRICE])
@@ -196,7 +203,7 @@ def _seconds_to_wait(episode: Record, workspace: tuple) -> float:
     draft, plan = episode_in(draft_memory), plan_in(plan_memory)
     if not may_wait(episode):
         return 0.0
-    describe_the_plan(episode, draft, plan, inputs[_FIRST_OF_THE_PLAN:])
+    _describe_the_plan(episode, draft, plan, inputs[_FIRST_OF_THE_PLAN:])
     _think(weights, inputs, hidden, outputs)
     plan.filling_factor, plan.choice_factor = math.exp(outputs[_FILLING]), math.exp(outputs[_CHOICE])
     plan.idling_factor = math.exp(outputs[_IDLING])
@@ -204,4 +211,85 @@ def _seconds_to_wait(episode: Record, workspace: tuple) -> float:
     seconds = seconds_to_wait(episode, draft, plan)
     if seconds == math.inf or searches_only_to_start(draft, plan):
         return seconds
-    return min(seconds, max(_TOURS_BETWEEN_THOUGHTS * plan.tour, _PATIENCE * since_the_last_start(episode)))
+    return min(seconds, max(_TOURS_BETWEEN_THOUGHTS * plan.tour, _PATIENCE * _since_the_last_start(episode)))
+
+
+# What the network is told
+
+_FARTHEST = 2.0
+_RECENT_ORDERS = 12
+
+
+@inlined
+def _near(value: float) -> float:
+    return min(max(value, -_FARTHEST), _FARTHEST)
+
+
+@inlined
+def _in_logs(ratio: float) -> float:
+    return _near(0.5 * math.log(max(ratio, 1e-9)))
+
+
+@inlined
+def _nearness(tours: float) -> float:
+    """1 for now, and 0 for never."""
+    return 1.0 / (1.0 + max(tours, 0.0) / 4.0)
+
+
+@inlined
+def _since_the_last_start(episode: Record) -> float:
+    return episode.now - (tours_of(episode)[episode.tour_count - 1].start if episode.tour_count else 0.0)
+
+
+@kernel
+def _describe_the_day(episode: Record, draft: Record, plan: Record, values: np.ndarray) -> None:
+    orders, free, now, tour = orders_of(episode), free_pickers_of(plan), episode.now, plan.tour
+    carts = bulk(episode, episode.pending_load, episode.pending) / episode.capacity
+    oldest, recent = orders[episode.oldest_pending], min(episode.arrived, _RECENT_ORDERS)
+    left, worst = (episode.horizon - now) / tour, max(plan.worst_turnover, plan.expected_worst)
+    minds_the_worst = draft.weights.max_turnover > 0.0
+    row = (
+        _in_logs(carts),
+        2.0 * min(carts, 1.0) - 1.0,
+        _near(math.log1p((now - oldest.arrival) / tour)),
+        _near((worst - now + oldest.arrival) / tour - 1.0) * minds_the_worst,
+        _near((plan.worst_turnover - plan.expected_worst) / tour) * minds_the_worst,
+        _near(2.0 * plan.rate * plan.work_per_order / episode.pickers - 1.0),
+        _near(0.5 * math.log1p(max(left, 0.0)) - 1.0),
+        _near(max(1.0 - left / 2.0, 0.0)),
+        1.0 * episode.cutoff,
+        2.0 * _in_logs((recent + 2.0) / (plan.rate * (now - orders[episode.arrived - recent].arrival) + 2.0)),
+        _in_logs(episode.pickers / 2.0),
+        2.0 * _in_logs(max(episode.idle_count, 1)),
+        _near(2.0 * max(free[1].free_at - now, 0.0) / tour) - 1.0 if len(free) > 1 else 1.0,
+        _near(max(free[len(free) - 1].free_at - now, 0.0) / tour),
+        _near(2.0 * episode.pickers * _since_the_last_start(episode) / tour - 2.0),
+        _in_logs(orders_to_a_cart(episode, plan) / 6.0),
+        _in_logs(plan.rate * tour / 4.0),
+        _near(2.0 * episode.setup_time / tour),
+        _near(2.0 * plan.walk_per_order / max(plan.work_per_order, 1e-9)) - 1.0,
+        _in_logs(plan.cells_per_order / 3.0),
+        2.0 * _nearness((oldest.due - now) / tour) * plan.minds_due_times,
+        2.0 * _nearness((episode.crew_ends_at - now) / tour) * (draft.weights.overtime > 0.0),
+        _near(5.0 * episode.tour_noise),
+    )
+    for place, value in enumerate(row):
+        values[place] = value
+
+
+@kernel
+def _describe_the_plan(episode: Record, draft: Record, plan: Record, values: np.ndarray) -> None:
+    cost_of(draft, plan, sequence_of(plan)[: draft.batch_count], 0.0)
+    first, note, tour = batches_of(draft)[plan.first], batch_notes_of(plan)[plan.first], plan.tour
+    worst, minds_the_worst = max(plan.worst_turnover, plan.expected_worst), draft.weights.max_turnover > 0.0
+    row = (
+        2.0 * bulk(episode, first.load, first.size) / episode.capacity - 1.0,
+        2.0 * share_that_could_join(episode, first) - 1.0,
+        2.0 * _in_logs(first.service / tour),
+        2.0 * _in_logs(overhead_of_a_usual_order(episode, first) / (plan.price * plan.price_scale)),
+        _near(2.0 * (worst - note.end + note.first_arrival) / tour) * minds_the_worst,
+        _near(2.0 * (worst - plan.longest_turnover) / tour) * minds_the_worst,
+        2.0 * _nearness((note.safe_due - note.end) / tour) * plan.minds_due_times,
+    )
+    for place, value in enumerate(row):
+        values[place] = value

@@ -15,12 +15,11 @@ import numpy as np
 
 from oobp_env.agents.aims import aim_inputs
 from oobp_env.agents.builtin import SHIPPED, shipped_composer
-from oobp_env.agents.composer import OUTPUTS, Composer, steps_spent
-from oobp_env.agents.composer_inputs import INPUTS
+from oobp_env.agents.composer import INPUTS, OUTPUTS, Composer, steps_spent
 from oobp_env.agents.menu_composer import KNOWN_FEATURES, MenuComposer
 from oobp_env.agents.mix import quick_mix
 from oobp_env.agents.network import LayeredAgent
-from oobp_env.agents.run_folder import Run
+from oobp_env.agents.settings import Run
 from oobp_env.agents.store import known_names, load_agent
 from oobp_env.agents.training import NetworkTrainer
 from oobp_env.generator.seeds import Purpose, episode_stream
@@ -84,9 +83,8 @@ class Evolution(NetworkTrainer):
             pairs = round(run.steps / decisions / 2 / _UPDATES)
             learner["pairs"] = learner["pairs"] or min(max(pairs, _FEWEST_PAIRS), _MOST_PAIRS)
         if learner["learning_rate"] is None:  # Fewer pairs give a rougher slope.
-            learner["learning_rate"] = round(
-                _RATE_FOR_THE_MOST_PAIRS * min(learner["pairs"] / _MOST_PAIRS, 1) ** 0.5, 3
-            )
+            share = min(learner["pairs"] / _MOST_PAIRS, 1)
+            learner["learning_rate"] = round(_RATE_FOR_THE_MOST_PAIRS * share**0.5, 3)
 
     def _decisions_and_work_of_an_episode(self) -> tuple[float, float]:
         rows: list[tuple[int, float]] = []

@@ -10,16 +10,7 @@ import pandas as pd
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from oobp_env.agents.table import (
-    AGE_EDGES,
-    LOAD_EDGES,
-    POOL_AGE_EDGES,
-    POOL_EDGES,
-    RETURN_EDGES,
-    SLACK_EDGES,
-    WORKLOAD_EDGES,
-    TableAgent,
-)
+from oobp_env.agents import table
 from oobp_env.rendering.plotting import BLUE, GREY, ORANGE, PALETTE, new_figure, save_figure
 
 _RULES_SHOWN = 5
@@ -43,7 +34,7 @@ def draw_learning_curve(curve: pd.DataFrame, rules: Mapping[str, float], agent_n
     save_figure(figure, path)
 
 
-def draw_regions(agent: TableAgent, is_known: np.ndarray, path: Path) -> None:
+def draw_regions(agent: table.TableAgent, is_known: np.ndarray, path: Path) -> None:
     """Draw where the agent waits and starts, by load and age, with a panel for each state of the crew.
 
     Of several workloads, it shows the one with the most states that were sampled often enough.
@@ -51,13 +42,13 @@ def draw_regions(agent: TableAgent, is_known: np.ndarray, path: Path) -> None:
     workload_bin = int(is_known.sum(axis=(1, 2, 3)).argmax())
     regions = agent.starts[workload_bin] + np.where(is_known[workload_bin], 0, 2)  # Indices into _REGIONS.
     if agent.sees_deadlines:
-        titles = ["no slack", *(f"slack of {span}" for span in _spans(SLACK_EDGES[1:]))]
-        load_edges, age_edges = [0, *POOL_EDGES, 16], [0, *POOL_AGE_EDGES, 12]
+        titles = ["no slack", *(f"slack of {span}" for span in _spans(table.SLACK_EDGES[1:]))]
+        load_edges, age_edges = [0, *table.POOL_EDGES, 16], [0, *table.POOL_AGE_EDGES, 12]
     else:
-        titles = [f"next picker back in {span}" for span in _spans(RETURN_EDGES)]
+        titles = [f"next picker back in {span}" for span in _spans(table.RETURN_EDGES)]
         titles += ["one other idle", "several others idle"]
-        load_edges, age_edges = [0, *LOAD_EDGES[:-2], 1.6], [0, *AGE_EDGES, 9]
-    crew_bins = np.flatnonzero(is_known[workload_bin].any(axis=(0, 1))).tolist() or [len(RETURN_EDGES)]
+        load_edges, age_edges = [0, *table.LOAD_EDGES[:-2], 1.6], [0, *table.AGE_EDGES, 9]
+    crew_bins = np.flatnonzero(is_known[workload_bin].any(axis=(0, 1))).tolist() or [len(table.RETURN_EDGES)]
     columns = min(len(crew_bins), 4)
     rows = math.ceil(len(crew_bins) / columns)
     figure = new_figure(max(3.2 * columns, 8), 2.3 * rows + 1.4)
@@ -73,7 +64,7 @@ def draw_regions(agent: TableAgent, is_known: np.ndarray, path: Path) -> None:
     panels[0].set_ylim(0, age_edges[oldest_known + 1])
     for axes in panels[len(crew_bins) :]:
         axes.set_axis_off()
-    workload = f", at a workload of {_spans(WORKLOAD_EDGES)[workload_bin]}" if len(agent.starts) > 1 else ""
+    workload = f", at a workload of {_spans(table.WORKLOAD_EDGES)[workload_bin]}" if len(agent.starts) > 1 else ""
     figure.suptitle(f"VTW_MM for {agent.objective.name}{workload}. Times are in tours of a single order")
     figure.supxlabel("pending load (carts)\n\n", fontsize=11)
     figure.supylabel("age of the oldest order", fontsize=11)

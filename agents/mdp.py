@@ -21,18 +21,7 @@ from scipy.sparse.linalg import bicgstab, spsolve
 
 from oobp_env.agents.episodes import Validation, affordable_episodes, worst_turnovers
 from oobp_env.agents.settings import ALGORITHMS
-from oobp_env.agents.table import (
-    AGE_EDGES,
-    LOAD_EDGES,
-    POOL_AGE_EDGES,
-    POOL_EDGES,
-    SHAPE,
-    SHAPE_WITH_DEADLINES,
-    SLACK_EDGES,
-    WORKLOAD_EDGES,
-    TableAgent,
-    compact_state,
-)
+from oobp_env.agents.table import WORKLOAD_EDGES, TableAgent, compact_state, fill_or_age_table
 from oobp_env.agents.tuning import search_by_turns
 from oobp_env.envs.reward import update_potential
 from oobp_env.features.observation import oldest_turnover_if_started
@@ -82,7 +71,7 @@ def fit_table(
     scenarios = [_quick_stand_in(scenario) for scenario in scenarios]
     validation = Validation(scenarios, seed, affordable_episodes(scenarios, 15_000 if sees_deadlines else 60_000))
     workloads = len(WORKLOAD_EDGES) + 1 if len(scenarios) > 1 else 1
-    base_rule = (_best_base_with_deadlines if sees_deadlines else _best_base_rule)(validation, workloads, objective)
+    base_rule = _best_base_rule(validation, workloads, objective, sees_deadlines)
     tables, is_known = _solve_in_rounds(scenarios, base_rule, seed, steps)
     agents = [TableAgent(starts, base_rule.max_wait, objective) for starts in tables]
     if not sees_deadlines:
@@ -132,31 +121,16 @@ def _quick_stand_in(scenario: Scenario) -> Scenario:
     return scenario if scenario.batching in NEXT_FIT_BATCHINGS else replace(scenario, batching="vnd", routing="s_shape")
 
 
-def _best_base_rule(validation: Validation, workloads: int, objective: Objective) -> TableAgent:
+def _best_base_rule(validation: Validation, workloads: int, objective: Objective, sees_deadlines: bool) -> TableAgent:
     """The best of a few fill-or-age rules. It sets the cost of long turnovers, so it must suit the objective."""
-    shape = (workloads, *SHAPE)
-    loads = np.array([0.0, *LOAD_EDGES])[:, None, None]
-    ages = np.array([0.0, *AGE_EDGES])[None, :, None]
-    tables = (np.broadcast_to((loads >= fill) | (ages >= age), shape) for fill, age in _BASE_FILLS_AND_AGES)
-    rules = (TableAgent(table, validation.scenario.max_wait, objective) for table in tables)
-    return min(rules, key=validation.mean_objective)
 
+    def rule(fill: float, age: float, margin: float | None = None) -> TableAgent:
+        return TableAgent(fill_or_age_table(workloads, fill, age, margin), validation.scenario.max_wait, objective)
 
-def _best_base_with_deadlines(validation: Validation, workloads: int, objective: Objective) -> TableAgent:
-    """It starts by fill or by age too, and whenever the slack is below a margin."""
-    loads, ages, slacks = np.ix_([0.0, *POOL_EDGES], [0.0, *POOL_AGE_EDGES], [-1.0, *SLACK_EDGES])
-
-    def rule(fill: float, margin: float, age: float) -> TableAgent:
-        starts = np.broadcast_to(
-            (loads >= fill) | (ages >= age) | (slacks < margin), (workloads, *SHAPE_WITH_DEADLINES)
-        )
-        return TableAgent(starts, validation.scenario.max_wait, objective)
-
-    best, _ = search_by_turns(
-        _FIRST_BASE_WITH_DEADLINES,
-        _BASE_VALUES_WITH_DEADLINES,
-        lambda values: validation.mean_objective(rule(**values)),
-    )
+    if not sees_deadlines:
+        return min((rule(fill, age) for fill, age in _BASE_FILLS_AND_AGES), key=validation.mean_objective)
+    first, values = _FIRST_BASE_WITH_DEADLINES, _BASE_VALUES_WITH_DEADLINES
+    best, _ = search_by_turns(first, values, lambda tried: validation.mean_objective(rule(**tried)))
     return rule(**best)
 
 

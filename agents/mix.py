@@ -10,7 +10,7 @@ import numpy as np
 
 from oobp_env.agents.aims import BREAK_EVEN, OVERRIDING, worths
 from oobp_env.agents.episodes import Validation, worst_turnovers
-from oobp_env.agents.run_folder import Run
+from oobp_env.agents.settings import Run
 from oobp_env.agents.sweep import any_of, ordinary_scenario, random_crew
 from oobp_env.baselines.rules import Rule
 from oobp_env.generator.seeds import Purpose

@@ -13,8 +13,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from oobp_env.agents.aims import aim_inputs
 from oobp_env.agents.mix import broad_mix, on_one_scale
 from oobp_env.agents.network import LayeredAgent, NetworkAgent
-from oobp_env.agents.run_folder import RUN_FILE, Run
-from oobp_env.agents.settings import has_long_days
+from oobp_env.agents.settings import RUN_FILE, Run, has_long_days
 from oobp_env.agents.store import known_names
 from oobp_env.agents.training import NetworkTrainer
 from oobp_env.envs.options import EnvOptions
@@ -116,9 +115,8 @@ class _SB3Trainer(NetworkTrainer):
         layers = [np.vstack([layer.weight.detach().numpy().T, layer.bias.detach().numpy()]) for layer in linear]
         if not all(np.isfinite(layer).all() for layer in layers):
             raise InputError("the network's weights are no longer finite. Lower the learning rate or the loss weights")
-        return NetworkAgent(
-            layers, self.own.max_wait, self.aim, self.run.features, self.terms, self.run.grades_deadlines
-        )
+        run = self.run
+        return NetworkAgent(layers, self.own.max_wait, self.aim, run.features, self.terms, run.grades_deadlines)
 
     def checkpoint(self) -> dict[str, np.ndarray]:
         """All networks and the optimiser's moments. SB3's own format would need unpickling."""

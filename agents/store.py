@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oobp_env.agents.composer import OUTPUTS, Composer
-from oobp_env.agents.composer_inputs import INPUTS
+from oobp_env.agents.composer import INPUTS, OUTPUTS, Composer
 from oobp_env.agents.menu_composer import KNOWN_FEATURES, MenuComposer
 from oobp_env.agents.network import LayeredAgent, NetworkAgent
 from oobp_env.agents.table import SHAPE, SHAPE_WITH_DEADLINES, WORKLOAD_EDGES, TableAgent

@@ -62,6 +62,16 @@ class TableAgent(CompiledPolicy):
         return hashlib.sha256(self.starts.tobytes()).hexdigest()
 
 
+def fill_or_age_table(workloads: int, fill: float, age: float, margin: float | None = None) -> np.ndarray:
+    """It starts by fill or by age. With a `margin` it sees deadlines, and starts whenever the slack is below that."""
+    if margin is None:
+        loads, ages, is_urgent = [0.0, *LOAD_EDGES], [0.0, *AGE_EDGES], np.zeros(CREW_BINS, np.bool_)
+    else:
+        loads, ages, is_urgent = [0.0, *POOL_EDGES], [0.0, *POOL_AGE_EDGES], np.array([-1.0, *SLACK_EDGES]) < margin
+    starts = (np.array(loads)[:, None, None] >= fill) | (np.array(ages)[:, None] >= age) | is_urgent
+    return np.broadcast_to(starts, (workloads, *starts.shape))
+
+
 @inlined
 def _bin(value: float, edges: tuple[float, ...]) -> int:
     passed = 0

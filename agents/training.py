@@ -17,8 +17,7 @@ from oobp_env.agents.figures import draw_learning_curve, draw_regions
 from oobp_env.agents.mdp import fit_table
 from oobp_env.agents.mix import TABLE_MIX_SIZE, broad_mix, scenarios_of
 from oobp_env.agents.network import LayeredAgent
-from oobp_env.agents.run_folder import CHECKPOINT_FILE, CURVE_FILES, FILES_OF_SOME_RUNS, Run
-from oobp_env.agents.settings import has_long_days
+from oobp_env.agents.settings import CHECKPOINT_FILE, CURVE_FILES, FILES_OF_SOME_RUNS, Run, has_long_days
 from oobp_env.agents.store import load_agent, save_agent
 from oobp_env.agents.tuning import TUNABLE_RULES, first_share, tune_rule
 from oobp_env.baselines.rules import PAPER_RULES, Rule
@@ -96,9 +95,7 @@ class Trainer(ABC):
 class TableTrainer(Trainer):
     def train(self) -> None:
         run, own = self.run, self.own
-        agent, is_known = fit_table(
-            self.scenarios, own.objective, run.seed, run.steps, sees_deadlines=own.has_deadlines
-        )
+        agent, is_known = fit_table(self.scenarios, own.objective, run.seed, run.steps, own.has_deadlines)
         self.outcome.trained = {"MM": self.validation.mean_objective(agent)}
         with publishing(run.folder, stale=FILES_OF_SOME_RUNS) as new:
             save_agent(agent, new)

@@ -122,9 +122,8 @@ def _follow(memory: np.ndarray, start_time: float) -> tuple[int, float]:
     estimate = _results_with_the_pending(episode)
     # A partly filled cart will share its setup and its walk with orders still to come.
     room = episode.batch_count - bulk(episode, episode.pending_load, episode.pending) / episode.capacity
-    estimate.picking_time -= (
-        0.5 * room * episode.capacity * episode.arrived_overhead / bulk(episode, episode.arrived_load, episode.arrived)
-    )
+    arrived_bulk = bulk(episode, episode.arrived_load, episode.arrived)
+    estimate.picking_time -= 0.5 * room * episode.capacity * episode.arrived_overhead / arrived_bulk
     # Work left to do and orders left waiting threaten the maxima to come.
     backlog = episode.now + (busy_seconds_left(episode) + episode.pending_service) / episode.pickers
     pressure = _PRESSURE_WEIGHT * (2.0 * backlog - orders_of(episode)[episode.oldest_pending].arrival)

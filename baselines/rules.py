@@ -7,19 +7,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oobp_env.baselines.band_rule import REACH, decide_by_band
-from oobp_env.baselines.pool_rule import decide_by_pool
-from oobp_env.batching.partition import bulk
+from oobp_env.batching.partition import bulk, fits, overhead_per_load
 from oobp_env.kernels.jit import inlined, kernel
-from oobp_env.kernels.memory import batches_of, orders_of, record_reader
+from oobp_env.kernels.memory import batches_of, crew_of, lines_of, members_of, orders_of, record_reader
+from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import NONE, Record, record
 from oobp_env.problem.errors import InputError, check_choice, check_integer, check_number
 from oobp_env.problem.limits import MAX_SECONDS, TOLERANCE
 from oobp_env.protocol.policy import CompiledPolicy
 from oobp_env.protocol.simulation import Simulation
+from oobp_env.routing.routers import members_service, tour_length
 from oobp_env.scenario.joining import check_share
-from oobp_env.simulation.crew import longest_idle
+from oobp_env.simulation.crew import end_of_period, longest_idle
+from oobp_env.simulation.deadlines import assess_pressure, next_due_time
 from oobp_env.simulation.loads import share_that_could_join
+from oobp_env.simulation.loop import choose_list, choose_order, may_wait
 from oobp_env.simulation.offers import answer_by_detour
 
 NO_WAIT, BATCHES, ZH, ZH_FILL, HE, M1, M2, M2_ITEM, CT, QO, WAVE, FA, ALL, POOL, BAND = range(15)
@@ -87,7 +89,7 @@ RULES = {
     "WAVE": Definition(WAVE, {"every": 1800, "offset": 0}),
     "FA": Definition(FA, {"fill": 0.85, "batches": 1, "age": 1000}),
     "ALL": Definition(ALL, {}),
-    # These name orders, and each has a file of its own.
+    # These name orders, and each has a kernel of its own.
     "POOL": Definition(POOL, {"pool": 20, "margin": None, "age": 1800}),
     "BAND": Definition(BAND, {}),
 }
@@ -105,17 +107,9 @@ def _decide(episode: Record, workspace: tuple[int, np.ndarray], decision: Record
     if episode.offer.is_open:
         answer_by_detour(episode, (parameters.share,), decision)
     elif rule == POOL:
-        decide_by_pool(episode, parameters, decision)
+        _decide_by_pool(episode, parameters, decision)
     else:
         decision.until = start_time(episode, rule, parameters)
-
-
-@kernel
-def _decide_by_band(episode: Record, workspace: tuple[np.ndarray, np.ndarray], decision: Record) -> None:
-    if episode.offer.is_open:
-        answer_by_detour(episode, (_parameters_in(workspace[1]).share,), decision)
-    else:
-        decide_by_band(episode, workspace[0], decision)
 
 
 @inlined
@@ -132,10 +126,8 @@ def start_time(episode: Record, rule: int, parameters: Record) -> float:
     if rule == M1:
         return now if _is_unlikely_to_grow(episode, batch, parameters.threshold) else NEXT_ORDER
     if rule == M2 or rule == M2_ITEM:
-        starts = _is_unlikely_to_grow(episode, batch, parameters.threshold) or _is_quick(
-            episode, batch, rule == M2_ITEM
-        )
-        return now if starts else NEXT_ORDER
+        is_complete = _is_unlikely_to_grow(episode, batch, parameters.threshold)
+        return now if is_complete or _is_quick(episode, batch, rule == M2_ITEM) else NEXT_ORDER
     if rule == CT:
         return max(longest_idle(episode).free_at, oldest_arrival, episode.previous_start) + parameters.seconds
     if rule == QO:
@@ -227,8 +219,165 @@ class Rule(CompiledPolicy):
 
     def workspace_for(self, simulation: Simulation) -> tuple:
         if self._branch == BAND:
-            return np.empty(simulation.episode.orders_length, REACH), self._values
+            return np.empty(simulation.episode.orders_length, _REACH), self._values
         return self._branch, self._values
 
     def fingerprint(self) -> str:
         return hashlib.sha256(_HASHED_AS.get(str(self), str(self)).encode()).hexdigest()
+
+
+# POOL: let orders gather, send efficient batches while there is slack, and urgent ones when there is none.
+
+_SHORTEST_WAIT = 1.0  # Less slack than this counts as none.
+_SHARE_OF_MARGIN_BEFORE_REPACKING = 0.5
+_URGENT_IN_THE_BATCH, _URGENT_ELSEWHERE, _NOT_URGENT, _NO_CANDIDATE = range(4)  # The cart is packed in this order.
+
+
+@on_demand
+def _decide_by_pool(episode: Record, parameters: Record, decision: Record) -> None:
+    margin = _margin_for_its_tours(episode) if math.isnan(parameters.margin) else parameters.margin
+    pressure, batches = assess_pressure(episode, margin), batches_of(episode)
+    if pressure.slack < _SHORTEST_WAIT:
+        due = next_due_time(episode, -math.inf)
+        batch = _most_efficient(episode, due)
+        if due < math.inf and pressure.slack < -_SHARE_OF_MARGIN_BEFORE_REPACKING * margin:
+            _pack_with_urgent_orders(episode, batch, due, decision)
+        else:
+            choose_list(episode, decision, batches[batch].first)
+        return
+    oldest, best = _oldest_without_a_due_time(episode), batches[_most_efficient(episode, math.inf)]
+    too_old_at = math.inf if oldest == NONE else orders_of(episode)[oldest].arrival + parameters.age
+    if too_old_at <= episode.now + TOLERANCE:
+        choose_list(episode, decision, batches[orders_of(episode)[oldest].batch].first)
+    elif not may_wait(episode) or (episode.batch_count >= parameters.pool and _ends_within_hours(episode, best)):
+        choose_list(episode, decision, best.first)
+    else:
+        decision.until = min(episode.now + pressure.slack, too_old_at)
+
+
+@inlined
+def _margin_for_its_tours(episode: Record) -> float:
+    """Work does not divide evenly among the pickers: one may have to start a whole tour after the others."""
+    longest = 0.0
+    for batch in batches_of(episode)[: episode.batch_count]:
+        longest = max(longest, batch.service)
+    return longest * (1.0 + episode.tour_noise)
+
+
+@kernel
+def _pack_with_urgent_orders(episode: Record, batch_index: int, due: float, decision: Record) -> None:
+    """Keep a batch's urgent orders, and fill the cart with the other urgent ones that add the least walk.
+
+    The batcher knows no due times, so it spreads the last urgent orders thinly over many batches.
+    """
+    pending, members = orders_of(episode)[episode.oldest_pending : episode.arrived], members_of(episode)
+    count, load = 0, 0.0
+    while count < episode.max_orders:
+        best, least = NONE, (_NO_CANDIDATE, 0.0)
+        for order in pending:
+            is_candidate = order.tour == NONE and (order.due <= due or order.batch == batch_index)
+            if is_candidate and fits(episode, load + order.load) and not _is_among(order.index, members[:count]):
+                members[count] = order.index
+                if order.due > due:
+                    rank = (_NOT_URGENT, 0.0)
+                elif order.batch == batch_index:
+                    rank = (_URGENT_IN_THE_BATCH, 0.0)
+                else:
+                    rank = (_URGENT_ELSEWHERE, tour_length(episode, count + 1))
+                if rank < least:
+                    best, least = order.index, rank
+        if best == NONE:
+            break
+        members[count] = best
+        choose_order(episode, decision, best)
+        load += orders_of(episode)[best].load
+        count += 1
+
+
+@inlined
+def _is_among(index: int, indices: np.ndarray) -> bool:
+    for other in indices:  # noqa: SIM110
+        if other == index:
+            return True
+    return False
+
+
+@kernel
+def _most_efficient(episode: Record, due_by: float) -> int:
+    """Of the batches that are due by then, the one with the least setup and walk for what it carries."""
+    best, least = NONE, math.inf
+    for index, batch in enumerate(batches_of(episode)[: episode.batch_count]):
+        seconds = overhead_per_load(episode, batch)
+        if seconds < least and (due_by == math.inf or batch.due <= due_by):
+            best, least = index, seconds
+    return best
+
+
+@inlined
+def _oldest_without_a_due_time(episode: Record) -> int:
+    for order in orders_of(episode)[episode.oldest_pending : episode.arrived]:
+        if order.tour == NONE and order.due == math.inf:
+            return order.index
+    return NONE
+
+
+@inlined
+def _ends_within_hours(episode: Record, batch: Record) -> bool:
+    if not episode.has_crew:
+        return True
+    member = crew_of(episode)[longest_idle(episode).index]
+    return episode.now + batch.service <= end_of_period(episode, member, member.period)
+
+
+# BAND: never wait, and send the cart that takes the least time for each order, from a run of neighbouring aisles.
+
+_REACH = record(index="i4", left="i2", right="i2", load="f8")
+"""A pending order, with the first and the last strip of aisles that it visits."""
+
+_MOST_STRIPS = 32  # Runs begin and end at the edges of strips. Up to so many aisles, each is a strip.
+
+
+@kernel
+def _decide_by_band(episode: Record, workspace: tuple[np.ndarray, np.ndarray], decision: Record) -> None:
+    if episode.offer.is_open:
+        answer_by_detour(episode, (_parameters_in(workspace[1]).share,), decision)
+        return
+    strips, reaches = min(episode.aisle_count, _MOST_STRIPS), workspace[0][: episode.pending]
+    _list_reaches(episode, strips, reaches)
+    best_left, best_right, least = 0, strips - 1, math.inf
+    for left in range(strips):
+        for right in range(left, strips):
+            count, is_new = _fill(episode, reaches, left, right)
+            seconds = members_service(episode, count) / count if is_new else math.inf
+            if seconds < least - TOLERANCE:
+                best_left, best_right, least = left, right, seconds
+    size, _ = _fill(episode, reaches, best_left, best_right)
+    for index in members_of(episode)[:size]:
+        choose_order(episode, decision, index)
+
+
+@inlined
+def _list_reaches(episode: Record, strips: int, reaches: np.ndarray) -> None:
+    """Oldest first."""
+    count = 0
+    for order in orders_of(episode)[episode.oldest_pending : episode.arrived]:
+        if order.tour == NONE:
+            reach = reaches[count]
+            reach.index, reach.left, reach.right, reach.load = order.index, strips, 0, order.load
+            for line in lines_of(episode)[order.first_line : order.end_line]:
+                strip = line.aisle * strips // episode.aisle_count
+                reach.left, reach.right = min(reach.left, strip), max(reach.right, strip)
+            count += 1
+
+
+@kernel
+def _fill(episode: Record, reaches: np.ndarray, left: int, right: int) -> tuple[int, bool]:
+    """Put a run's cart into the table of members. Returns its size, and whether it differs from the shorter run's."""
+    count, load, is_new = 0, 0.0, False
+    for reach in reaches:
+        if left <= reach.left and reach.right <= right and fits(episode, load + reach.load):
+            members_of(episode)[count] = reach.index
+            count, load, is_new = count + 1, load + reach.load, is_new or reach.right == right
+            if count == episode.max_orders:
+                break
+    return count, is_new

@@ -10,7 +10,7 @@ from unittest.mock import patch
 
 from measuring import TEST_SEED, best_of_eight, gain, print_markdown, seconds_of, tuned_rules
 from oobp_env import evaluate
-from oobp_env.agents.run_folder import Run
+from oobp_env.agents.settings import Run
 from oobp_env.agents.training import train
 from oobp_env.baselines.rules import PAPER_RULES
 from oobp_env.envs.sb3 import EngineVecEnv

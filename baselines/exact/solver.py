@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
@@ -118,11 +117,6 @@ def solve(
     return Solution(aim.name, problem.value, problem.bound, False, status, problem.tours)
 
 
-class _Batch(NamedTuple):
-    members: list[int]  # indices of orders, which are sorted by arrival
-    service: float
-
-
 class _Problem:
     """An instance, with the best schedule and the best bound so far."""
 
@@ -149,10 +143,8 @@ class _Problem:
             policies = [Hindsight(8)]
         else:
             policies = [Rule(name) for name in ("FA", *PAPER_RULES)]
-        simulations = [
-            Simulation(replace(self._scenario, batching=batching, selection=one))
-            for one in SELECTIONS_WITHOUT_DUE_TIMES
-        ]
+        scenario = replace(self._scenario, batching=batching)
+        simulations = [Simulation(replace(scenario, selection=one)) for one in SELECTIONS_WITHOUT_DUE_TIMES]
         for policy, simulation in product(policies, simulations):
             if time.monotonic() > deadline:
                 return
@@ -214,14 +206,15 @@ class _Problem:
         }
         self.value = results[self._objective]
 
-    def _in_starting_order(self, batches: np.ndarray) -> list[_Batch]:
+    def _in_starting_order(self, batches: np.ndarray) -> list[tuple[list[int], float]]:
+        """Each batch's orders, as indices in the order of arrival, and its service time."""
         places, listed = np.arange(len(self._orders)), []
         for batch in batches:
             is_member = ((batch["members"] >> places) & 1) == 1
-            listed.append(_Batch(sorted(self._order_at[is_member]), float(batch["service"])))
+            listed.append((sorted(self._order_at[is_member]), float(batch["service"])))
         if self._objective == "max_turnover":  # Only here does the search itself fix the order.
             return listed
-        return sorted(listed, key=lambda batch: max(batch.members))
+        return sorted(listed, key=lambda batch: max(batch[0]))
 
 
 def _play(policy: Player, simulation: Simulation) -> None:

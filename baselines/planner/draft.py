@@ -88,7 +88,7 @@ def _follow_pickers(episode: Record, draft: Record, plan: Record) -> None:
         free[place].free_at, free[place].index = min(idle.free_at, episode.now), idle.index
     count = episode.idle_count
     for busy in busy_pickers_of(episode)[: episode.busy_count]:
-        _insert(plan, count, max(busy.free_at, episode.now), busy.index)
+        insert_picker(plan, count, max(busy.free_at, episode.now), busy.index)
         count += 1
     if episode.has_crew or episode.away_count:
         for index, member in enumerate(crew_of(episode)[: episode.pickers]):
@@ -96,12 +96,13 @@ def _follow_pickers(episode: Record, draft: Record, plan: Record) -> None:
             if member.period < member.end_period:  # Signing on may have brought it forward.
                 periods_of(draft)[member.period] = periods_of(episode)[member.period]
             if not _is_listed(plan, count, index):  # They are off duty, which the schedule will find.
-                _insert(plan, count, episode.now + (_SECONDS_AWAY if member.is_away else 0.0), index)
+                insert_picker(plan, count, episode.now + (_SECONDS_AWAY if member.is_away else 0.0), index)
                 count += 1
 
 
 @inlined
-def _insert(plan: Record, count: int, free_at: float, picker: int) -> None:
+def insert_picker(plan: Record, count: int, free_at: float, picker: int) -> None:
+    """In their turn among the first `count` free pickers, who are sorted."""
     free, place = free_pickers_of(plan), count
     while place > 0 and free[place - 1].free_at > free_at:
         free[place] = free[place - 1]

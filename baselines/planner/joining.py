@@ -2,6 +2,7 @@
 
 import math
 
+from oobp_env.baselines.planner.draft import insert_picker
 from oobp_env.baselines.planner.records import batch_notes_of, free_pickers_of, order_notes_of, sequence_of
 from oobp_env.baselines.planner.schedule import cost_of, doubt_about, lateness, tension_of
 from oobp_env.batching.partition import attach, bulk, detach, refresh
@@ -139,7 +140,4 @@ def _set_free_at(plan: Record, picker: int, time: float) -> None:
     while place + 1 < len(free) and free[place + 1].free_at < time:
         free[place] = free[place + 1]
         place += 1
-    while place > 0 and free[place - 1].free_at > time:
-        free[place] = free[place - 1]
-        place -= 1
-    free[place].free_at, free[place].index = time, picker
+    insert_picker(plan, place, time, picker)

@@ -16,7 +16,7 @@ from oobp_env.baselines.planner.records import (
     touched_of,
 )
 from oobp_env.baselines.planner.schedule import describe, lateness, urgency
-from oobp_env.batching.partition import attach, can_take, detach, distance_after, fits, move, refresh
+from oobp_env.batching.partition import attach, can_take, detach, distance_after, fits, move, refresh, seconds_alone
 from oobp_env.batching.search import draw_index, draw_member, draw_share
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.memory import batches_of, orders_of
@@ -305,7 +305,7 @@ def ruin_and_recreate(draft: Record, plan: Record, allowance: float) -> bool:
         index, guess = best_batch_for(draft, plan, order, place, True)
         if index == NONE or opens_a_batch:
             index, opens_a_batch = _empty_batch(draft, plan), False
-            guess = plan.guide_weight * _seconds_alone(draft, order)
+            guess = plan.guide_weight * seconds_alone(draft, order)
         allowance -= guess
         if index == NONE or allowance < 0.0:
             _put_back(draft, loose)
@@ -361,19 +361,13 @@ def _shuffle(draft: Record, plan: Record, loose: np.ndarray) -> None:
         loose[place].order, loose[place].origin = order, origin
 
 
-@inlined
-def _seconds_alone(draft: Record, order: Record) -> float:
-    """The setup and the walk of a tour of its own."""
-    return order.solo_service - seconds_at_the_shelves(draft, order)
-
-
 @kernel
 def best_batch_for(draft: Record, plan: Record, order: Record, place: int, skips: bool) -> tuple[int, float]:
     """Among the touched batches and those around a place, with its guess. It is NONE if it seems better alone."""
     batches, notes, blank = batches_of(draft), batch_notes_of(plan), orders_of(draft)[NONE]
     first_tried = max(min(place - _MOST_BATCHES_TO_TRY // 2, draft.batch_count - _MOST_BATCHES_TO_TRY), 0)
     stretch = sequence_of(plan)[first_tried : min(first_tried + _MOST_BATCHES_TO_TRY, draft.batch_count)]
-    alone = _seconds_alone(draft, order)
+    alone = seconds_alone(draft, order)
     best, least = NONE, math.inf
     plan.steps_left -= 2.0 + len(stretch) / 6
     for turn in range(plan.touched_count + len(stretch)):

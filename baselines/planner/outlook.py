@@ -55,13 +55,10 @@ def look_ahead(episode: Record, draft: Record, plan: Record) -> None:
     if is_final:
         floor = plan.constants.work_floor if plan.sees_the_future else _WORK_FLOOR_AT_THE_END
     plan.work_weight = max(weights.picking_time + plan.queue_weight, floor * plan.guide_weight)
-    plan.first_weight = (
-        0.0
-        if is_final
-        else plan.constants.first_share * plan.work_weight
-        + plan.constants.first_for_the_mean * plan.turnover_weight * draft.pending / episode.pickers
-    )
+    plan.first_weight = 0.0
     if not is_final:
+        for_the_mean = plan.constants.first_for_the_mean * plan.turnover_weight * draft.pending / episode.pickers
+        plan.first_weight = plan.constants.first_share * plan.work_weight + for_the_mean
         plan.guide_weight = plan.work_weight
     oldest_age = episode.now - orders_of(draft)[draft.oldest_pending].arrival
     plan.tense_turnover = max(plan.worst_turnover, plan.expected_worst, oldest_age + plan.tour, work / episode.pickers)
@@ -88,21 +85,19 @@ def _estimate_work(episode: Record, draft: Record, plan: Record) -> float:
     plan.tour = max((episode.results.picking_time + planned + solo) / (tours + 1), _SHORTEST_TOUR)
     plan.price = max(episode.arrived_overhead / episode.arrived, _SHORTEST_TOUR)
     plan.cells_per_order = max(plan.cells_seen / plan.orders_mapped, 1.0)
-    prior_orders = _CARTS_OF_PRIOR_WEIGHT * orders_to_a_cart(episode, plan)
-    per_cart = orders_to_a_cart(episode, plan)
+    per_cart, at_the_shelves = orders_to_a_cart(episode, plan), shelf_seconds_so_far(episode)
+    prior_orders = _CARTS_OF_PRIOR_WEIGHT * per_cart
     unsorted = episode.setup_time + seconds_at_random(draft, plan, per_cart * plan.cells_per_order)
-    by_rule_of_thumb = min(plan.price, unsorted / per_cart) + shelf_seconds_so_far(episode) / episode.arrived
+    by_rule_of_thumb = min(plan.price, unsorted / per_cart) + at_the_shelves / episode.arrived
     plan.work_per_order = by_rule_of_thumb
     if placed > prior_orders:
         plan.work_per_order = (planned + prior_orders * by_rule_of_thumb) / (placed + prior_orders)
     work = planned + (draft.pending - placed) * plan.work_per_order
-    overhead = max(episode.results.picking_time + work - shelf_seconds_so_far(episode), _SHORTEST_TOUR)
+    overhead = max(episode.results.picking_time + work - at_the_shelves, _SHORTEST_TOUR)
     plan.price_scale = overhead / episode.arrived / plan.price
     walks = overhead - episode.setup_time * tours
     if placed > prior_orders:
-        walks = (planned - episode.setup_time * draft.batch_count) / placed * episode.arrived - shelf_seconds_so_far(
-            episode
-        )
+        walks = (planned - episode.setup_time * draft.batch_count) / placed * episode.arrived - at_the_shelves
     plan.walk_per_order = max(walks, 0.0) / episode.arrived
     return work
 
@@ -140,14 +135,11 @@ def _expect_arrivals(episode: Record, draft: Record, plan: Record, pending_work:
     until_it_clears = (backlog + constants.queue_tours * plan.tour) * load**2 / max(1.0 - load, 0.02)
     busy_share = until_it_clears / (until_it_clears + left)
     for_the_end = weights.completion_time * constants.completion_share * ends_late / pickers
-    for_the_worst = (
-        weights.max_turnover * max(constants.overload_share * stays_busy, constants.queue_share * busy_share) / pickers
-    )
+    lasting_share = max(constants.overload_share * stays_busy, constants.queue_share * busy_share)
+    for_the_worst = weights.max_turnover * lasting_share / pickers
     # The orders that extra work holds up. A longer queue makes better batches, so in the end it makes up for it.
-    held_up, at_most = (
-        constants.mean_share * orders * max(stays_busy, busy_share),
-        constants.held_up_pools * episode.pending,
-    )
+    held_up = constants.mean_share * orders * max(stays_busy, busy_share)
+    at_most = constants.held_up_pools * episode.pending
     for_the_mean = plan.turnover_weight * held_up * at_most / (held_up + at_most) / pickers
     plan.queue_weight = for_the_end + for_the_worst + for_the_mean
     # Under overload, idling costs as much as working. Otherwise the queue may soon have cleared anyway.
@@ -156,10 +148,8 @@ def _expect_arrivals(episode: Record, draft: Record, plan: Record, pending_work:
         + constants.worst_idling * for_the_worst
         + constants.mean_idling * for_the_mean
     )
-    plan.idle_weight = (
-        stays_busy * plan.queue_weight
-        + (1.0 - stays_busy) * in_a_lull / max(episode.idle_count, 1) ** constants.idle_power
-    )
+    sharers = max(episode.idle_count, 1) ** constants.idle_power
+    plan.idle_weight = stays_busy * plan.queue_weight + (1.0 - stays_busy) * in_a_lull / sharers
     if plan.minds_due_times:
         of_a_late_order = weights.late_orders + weights.tardiness * plan.tour / 2.0
         rushed_rate = plan.rate * _share_of_rush_orders(episode, plan)

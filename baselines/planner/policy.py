@@ -1,4 +1,4 @@
-"""PLAN as a policy."""
+"""PLAN's search, and the two policies that use it: PLAN and HINDSIGHT-PLAN."""
 
 import hashlib
 import math
@@ -6,20 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from oobp_env.baselines.planner import moves
 from oobp_env.baselines.planner.cells import list_slots, set_ease, update_slots
-from oobp_env.baselines.planner.draft import catch_up, choose_batch, first_batch, place_orders
+from oobp_env.baselines.planner.draft import add_batch, catch_up, choose_batch, first_batch, place_orders
 from oobp_env.baselines.planner.joining import answer_offer
-from oobp_env.baselines.planner.moves import (
-    copy_into,
-    exchange,
-    keep,
-    put_touched_in_place,
-    regroup,
-    resequence,
-    ruin_and_recreate,
-    trade,
-    undo,
-)
+from oobp_env.baselines.planner.moves import copy_into
 from oobp_env.baselines.planner.outlook import look_ahead, note_orders, seconds_to_wait
 from oobp_env.baselines.planner.records import (
     MOST_MOVED,
@@ -33,14 +24,17 @@ from oobp_env.baselines.planner.records import (
     sequence_of,
 )
 from oobp_env.baselines.planner.schedule import cost_of, update_turnover_limit
+from oobp_env.batching.partition import attach, refresh
 from oobp_env.batching.search import BEST, draw_index, draw_share, restore, save
 from oobp_env.kernels.jit import inlined, kernel
-from oobp_env.kernels.memory import episode_in
+from oobp_env.kernels.memory import batches_of, chosen_of, episode_in, orders_of
 from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import Record
 from oobp_env.problem.errors import InputError, check_integer, check_number
-from oobp_env.protocol.policy import CompiledPolicy
+from oobp_env.protocol.policy import Answer, CompiledPolicy
 from oobp_env.protocol.simulation import Simulation
+from oobp_env.protocol.state import State
+from oobp_env.scenario.joining import refuse_joining
 from oobp_env.simulation.loop import may_wait
 
 _STAGES = 16
@@ -57,7 +51,7 @@ _ROUNDING = 1e-9
 
 
 @on_demand
-def anneal(episode: Record, draft: Record, plan: Record, steps: float) -> None:
+def _anneal(episode: Record, draft: Record, plan: Record, steps: float) -> None:
     """Spend so many steps, and leave the best plan found."""
     sequence = sequence_of(plan)[: draft.batch_count]
     heat = min(steps / (_STEPS_FOR_FULL_HEAT * draft.pending), 1.0) ** _HEAT_POWER
@@ -92,11 +86,11 @@ def anneal(episode: Record, draft: Record, plan: Record, steps: float) -> None:
             cost = cost_of(draft, plan, sequence, 0.0) if has_changed else math.inf
             only_shuffles = plan.touched_count == 0 and abs(cost - cost_now) <= noise
             if cost - ease * plan.guide_weight * (plan.looseness - loose_now) > cost_now + allowance or only_shuffles:
-                undo(draft, plan)
+                moves.undo(draft, plan)
                 plan.first, run = first, max(run / 2.0, 1.0) if trades else run
                 continue
             run = min(run + trades, _LONGEST_RUN * draft.batch_count)
-            keep(draft, plan)
+            moves.keep(draft, plan)
             update_turnover_limit(plan)
             cost_now, loose_now = cost, plan.looseness
             if cost < best - noise:
@@ -113,7 +107,7 @@ def _trade_in_a_run(draft: Record, plan: Record, temperature: float, tries: floa
     guess = 0.0
     for _ in range(math.ceil(tries)):
         if plan.move_count + 2 <= MOST_MOVED:
-            guess += trade(draft, plan, -temperature * math.log(1.0 - draw_share(plan)))
+            guess += moves.trade(draft, plan, -temperature * math.log(1.0 - draw_share(plan)))
     plan.has_traded = plan.move_count > 0
     return guess
 
@@ -122,22 +116,22 @@ def _trade_in_a_run(draft: Record, plan: Record, temperature: float, tries: floa
 def _try_a_change(draft: Record, plan: Record, allowance: float) -> bool:
     """Returns whether there is one to judge."""
     if draw_share(plan) < _REGROUP_SHARE * min(8.0 / draft.batch_count, 1.0) ** 2:
-        has_changed = regroup(draft, plan)
+        has_changed = moves.regroup(draft, plan)
         if has_changed and (plan.is_timed or plan.first_weight > 0.0):
-            put_touched_in_place(draft, plan)
+            moves.put_touched_in_place(draft, plan)
         return has_changed
     sequence_matters = plan.is_timed or plan.first_weight > 0.0
     if sequence_matters and draw_index(plan, 2 + draft.batch_count) == 0:
-        return resequence(draft, plan)
+        return moves.resequence(draft, plan)
     unguided_share = max(4.0 / draft.batch_count**2, plan.unguided_share)
     if plan.is_timed and draw_share(plan) < unguided_share:  # A guess misses what happens to other batches.
         allowance = math.inf
     if draw_share(plan) * draft.pending / draft.batch_count < _RUIN_SHARE:
-        has_changed = ruin_and_recreate(draft, plan, allowance)
+        has_changed = moves.ruin_and_recreate(draft, plan, allowance)
     else:
-        has_changed = exchange(draft, plan, allowance)
+        has_changed = moves.exchange(draft, plan, allowance)
     if has_changed and plan.is_timed and draw_index(plan, 2):
-        put_touched_in_place(draft, plan)
+        moves.put_touched_in_place(draft, plan)
     return has_changed
 
 
@@ -183,10 +177,8 @@ class Planner(CompiledPolicy):
     def workspace_for(self, simulation: Simulation) -> tuple:
         if unknown := set(simulation.scenario.objective.terms) - set(WEIGHED_TERMS):
             raise InputError(f"PLAN cannot weigh the objective's term {min(unknown)}")
-        _, _, replication = simulation.episode_key
-        return new_workspace(
-            simulation.episode, self.constants, self.effort, self.seed + replication, simulation.episode.weights
-        )
+        episode, (_, _, replication) = simulation.episode, simulation.episode_key
+        return new_workspace(episode, self.constants, self.effort, self.seed + replication, episode.weights)
 
     def fingerprint(self) -> str:
         described: Any = type(self).__name__, self.effort, self.seed, self.constants.tolist()
@@ -251,7 +243,7 @@ def search(episode: Record, draft: Record, plan: Record) -> None:
     plan.steps_earned -= steps
     plan.steps_spent += steps
     if steps > 0.0 and draft.pending > 1:
-        anneal(episode, draft, plan, steps)
+        _anneal(episode, draft, plan, steps)
 
 
 @kernel
@@ -280,3 +272,87 @@ def _earn_steps(episode: Record, draft: Record, plan: Record, new_orders: int) -
     steps = plan.effort * _STEPS_FOR_A_CHANGE * size * min(max(size / _LARGE_POOL, _SHARE_IN_A_SMALL_POOL), 1.0)
     plan.steps_earned += changes * max(steps, plan.least_steps * min(size / _SMALL_POOL, 1.0))
     return most
+
+
+# HINDSIGHT-PLAN: the same search over all of an episode's orders, with their arrival times known
+
+_MOST_ORDERS = 20_000
+_STEPS_FOR_AN_ORDER = 200_000
+_UNGUIDED_SHARE = 0.25
+_STUCK = -1  # Nobody may wait for an order that comes after a cutoff.
+_PHASES = ((0.1, 4.0), (0.03, 2.0), (0.0, 1.0))
+"""The tension and the heat of each. The last searches on the objective alone."""
+
+
+class ClairvoyantPlanner(Planner):
+    """It starts from the tours that PLAN makes, so it never does worse than PLAN."""
+
+    is_clairvoyant = True
+    note = "clairvoyant: it knows the future orders, and forms its own batches. The best schedule found, not a bound"
+
+    def __call__(self, state: State) -> Answer:
+        raise InputError("HINDSIGHT-PLAN is clairvoyant, so it can only play whole episodes, in an evaluation")
+
+    def play(self, simulation: Simulation) -> None:
+        refuse_joining(simulation.scenario.joining, "HINDSIGHT-PLAN")
+        episode = simulation.episode
+        if (count := episode.order_count) > _MOST_ORDERS:
+            raise InputError(f"the episode has {count:,} orders, and the limit for HINDSIGHT-PLAN is {_MOST_ORDERS:,}")
+        episode.spare_the_batcher()
+        beginning = episode.snapshot()
+        super().play(simulation)
+        blind, blind_objective, tours = episode.snapshot(), episode.result("objective"), episode.orders["tour"].copy()
+        episode.restore(beginning)
+        next_place = np.zeros(1, np.int64)
+        workspace = (*self.workspace_for(simulation), tours, next_place)
+        simulation.play(_decide_with_hindsight, workspace, True, may_take_long=True)
+        if next_place[0] == _STUCK or blind_objective < episode.result("objective"):
+            episode.restore(blind)
+
+
+@kernel
+def _decide_with_hindsight(episode: Record, workspace: tuple, decision: Record) -> None:
+    """Plan once, and then start each batch in turn, once its orders are here."""
+    draft_memory, plan_memory, tour_of_order, next_place = workspace
+    draft, plan = episode_in(draft_memory), plan_in(plan_memory)
+    if next_place[0] == _STUCK:
+        return
+    if not plan.sees_the_future:
+        _plan_the_day(episode, draft, plan, tour_of_order)
+    place = first_batch(draft, plan, next_place[0])
+    choose_batch(episode, draft, plan, place, decision)
+    last = 0
+    for index in chosen_of(episode)[: decision.order_count]:
+        last = max(last, index)
+    if last < episode.arrived:
+        next_place[0] = place + 1
+    else:
+        decision.order_count, decision.until = 0, math.inf
+        next_place[0] = place if may_wait(episode) else _STUCK
+
+
+@kernel
+def _plan_the_day(episode: Record, draft: Record, plan: Record, tour_of_order: np.ndarray) -> None:
+    plan.sees_the_future = True
+    catch_up(episode, draft, plan, episode.order_count)
+    _take_over(draft, plan, tour_of_order)
+    look_ahead(episode, draft, plan)
+    note_orders(episode, draft, plan)
+    place_orders(draft, plan)
+    plan.unguided_share = _UNGUIDED_SHARE
+    for phase in range(len(_PHASES)):
+        tension, plan.heat = _PHASES[phase]
+        cost_of(draft, plan, sequence_of(plan)[: draft.batch_count], 0.0)
+        plan.tense_turnover, plan.tension_weight = plan.longest_turnover, tension * episode.weights.max_turnover
+        _anneal(episode, draft, plan, plan.effort * _STEPS_FOR_AN_ORDER * draft.pending / len(_PHASES))
+
+
+@kernel
+def _take_over(draft: Record, plan: Record, tour_of_order: np.ndarray) -> None:
+    """Make a batch of each of those tours."""
+    for index, tour in enumerate(tour_of_order):
+        while draft.batch_count <= tour:
+            add_batch(draft, plan)
+        attach(draft, orders_of(draft)[index], tour)
+    for batch in batches_of(draft)[: draft.batch_count]:
+        refresh(draft, batch)

@@ -163,9 +163,8 @@ def lateness(draft: Record, plan: Record, order: Record, end: float, safe_due: f
         tail = 0.5 * (1.0 - abs(late) / doubt) ** 2
         chance, delay = 1.0 - tail if late > 0.0 else tail, delay + tail * (doubt - abs(late)) / 3.0
     pull = _PULL_OF_THE_LATE * max(late, 0.0) / (abs(late) + plan.tour)
-    return weights.late_orders * (chance + (1.0 - chance) * risk + pull) + weights.tardiness * (
-        delay + risk * at_risk / 2.0
-    )
+    for_being_late = weights.late_orders * (chance + (1.0 - chance) * risk + pull)
+    return for_being_late + weights.tardiness * (delay + risk * at_risk / 2.0)
 
 
 @inlined
@@ -173,12 +172,8 @@ def doubt_about(draft: Record, plan: Record, end: float) -> float:
     """By how much random tour times may move a planned end. Far ahead, there is time to make up for them."""
     if draft.tour_noise == 0.0:
         return 0.0
-    return (
-        plan.constants.noise_doubt
-        * draft.tour_noise
-        * plan.tour
-        * math.sqrt(min(max((end - draft.now) / plan.tour, 1.0), 3.0))
-    )
+    tours_ahead = min(max((end - draft.now) / plan.tour, 1.0), 3.0)
+    return plan.constants.noise_doubt * draft.tour_noise * plan.tour * math.sqrt(tours_ahead)
 
 
 @inlined

@@ -16,6 +16,7 @@ from oobp_env.batching.partition import (
     move,
     open_batch,
     refresh,
+    seconds_alone,
     take_unplaced,
     total_service,
 )
@@ -27,7 +28,6 @@ from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import NONE, Record
 from oobp_env.problem.choices import DUE, FCFS, FULLEST, GVNS, ILS, OLDEST, OWN
 from oobp_env.problem.limits import TOLERANCE
-from oobp_env.routing.routers import seconds_at_the_shelves
 
 GVNS_CONSTRUCTION_NOISE = 0.5
 
@@ -302,8 +302,7 @@ def _cheapest_insertion(episode: Record, noise: float) -> None:
                     seconds *= 1.0 + noise * draw_share(episode)
                 if seconds < least_seconds:
                     best, least_seconds = index, seconds
-        seconds_alone = order.solo_service - seconds_at_the_shelves(episode, order)
-        if least_seconds > seconds_alone:
+        if least_seconds > seconds_alone(episode, order):
             best = open_batch(episode)
         attach(episode, order, best)
         refresh(episode, batches[best])

@@ -34,9 +34,15 @@ def bulk(episode: Record, load: float, orders: int) -> float:
 
 
 @inlined
+def seconds_alone(episode: Record, order: Record) -> float:
+    """The setup and the walk of a tour of its own."""
+    return order.solo_service - seconds_at_the_shelves(episode, order)
+
+
+@inlined
 def overhead_of(episode: Record, order: Record) -> float:
     """The `usual_overhead` of an order that has arrived."""
-    walk = max(order.solo_service - seconds_at_the_shelves(episode, order) - episode.setup_time, 0.0) * episode.speed
+    walk = max(seconds_alone(episode, order) - episode.setup_time, 0.0) * episode.speed
     return usual_overhead(episode, bulk(episode, order.load, 1) / episode.capacity, walk)
 
 
@@ -103,6 +109,14 @@ def move(episode: Record, order: Record, batch_index: int) -> None:
     if order.index != NONE:
         detach(episode, order)
         attach(episode, order, batch_index)
+
+
+@inlined
+def member_at(episode: Record, batch: Record, place: int) -> Record:
+    current = batch.first
+    for _ in range(place):
+        current = orders_of(episode)[current].next
+    return orders_of(episode)[current]
 
 
 @kernel

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from oobp_env.batching.bounds import ROUNDING
-from oobp_env.batching.partition import fits, has_a_tote, loads_to_return, trade_if_shorter
+from oobp_env.batching.partition import fits, has_a_tote, loads_to_return, member_at, trade_if_shorter
 from oobp_env.kernels.bits import power_of_two_for, random_bits
 from oobp_env.kernels.jit import inlined, kernel
 from oobp_env.kernels.lanes import below, greater, load, spread, store
@@ -126,7 +126,7 @@ def _swap(episode: Record, giver: Record, taker: Record, of_giver: np.ndarray, o
     for place in range(giver.size):
         for lane in range(taker.size):
             if of_giver[place].values[lane] + of_taker[lane].values[place] < most and _trade_for(
-                episode, giver, taker, orders[current], orders[NONE], orders[_member(episode, taker, lane)]
+                episode, giver, taker, orders[current], orders[NONE], member_at(episode, taker, lane)
             ):
                 return True
         current = orders[current].next
@@ -164,14 +164,6 @@ def _swap_two_for_one(episode: Record, giver: Record, taker: Record, offers: np.
                 lane, third = lane + 1, orders[third].next
             second = orders[second].next
     return False
-
-
-@inlined
-def _member(episode: Record, batch: Record, place: int) -> int:
-    current = batch.first
-    for _ in range(place):
-        current = orders_of(episode)[current].next
-    return current
 
 
 @kernel

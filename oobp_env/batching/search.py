@@ -10,6 +10,7 @@ from oobp_env.batching.partition import (
     fits,
     has_a_tote,
     loads_to_return,
+    member_at,
     move,
     open_batch,
     refresh,
@@ -303,7 +304,4 @@ def draw_share(search: Record) -> float:
 @inlined
 def draw_member(episode: Record, search: Record, batch: Record) -> Record:
     """One of the batch's orders."""
-    current = batch.first
-    for _ in range(draw_index(search, batch.size)):
-        current = orders_of(episode)[current].next
-    return orders_of(episode)[current]
+    return member_at(episode, batch, draw_index(search, batch.size))

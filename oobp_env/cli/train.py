@@ -8,8 +8,7 @@ import shlex
 from dataclasses import Field
 from pathlib import Path
 
-from oobp_env.agents.run_folder import FILES_OF_SOME_RUNS, FORMAT, RUN_FILE, Run
-from oobp_env.agents.settings import LEARNER_SETTINGS
+from oobp_env.agents.settings import FILES_OF_SOME_RUNS, FORMAT, LEARNER_SETTINGS, RUN_FILE, Run
 from oobp_env.cli.console import print_table, progress, say, warn
 from oobp_env.cli.options import (
     add_flag,

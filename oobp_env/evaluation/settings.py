@@ -10,20 +10,8 @@ COMPARED = ("pickers", "batching", "routing", "selection")
 """The scenario's arguments that may be lists. One value of each makes a *setting*, and each has a column."""
 
 SWEPT = (
-    "orders",
-    "backlog",
-    "capacity",
-    "horizon",
-    "lead",
-    "tour_noise",
-    "max_wait",
-    "search_seed",
-    "warehouse",
-    "storage",
-    "depot",
-    "stream_end",
-    "arrivals",
-    "joining",
+    *("orders", "backlog", "capacity", "horizon", "lead", "tour_noise", "max_wait", "search_seed"),
+    *("warehouse", "storage", "depot", "stream_end", "arrivals", "joining"),
 )
 """Those that may be lists too, but have a column only where they vary. It is their name after this prefix."""
 SWEPT_PREFIX = "scenario_"

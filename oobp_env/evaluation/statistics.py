@@ -66,9 +66,8 @@ def by_unit(results: pd.DataFrame, column: str) -> pd.DataFrame:
 
     That is an instance, with its replications averaged, or an episode where there are too few instances.
     """
-    table = results.pivot(index=["instance", "replication"], columns="policy", values=column)[
-        results["policy"].unique()
-    ]
+    table = results.pivot(index=["instance", "replication"], columns="policy", values=column)
+    table = table[results["policy"].unique()]
     is_by_instance = results["instance"].nunique() >= FEWEST_INSTANCES_TO_PAIR_BY
     return table.groupby(level="instance").mean() if is_by_instance else table
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -127,15 +128,12 @@ def _rank_tables(run: Reproduction) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def _paper_figures(tables: pd.DataFrame) -> Iterator[tuple[int, Figure]]:
     """Each of Figures 1–6 that has points, with its number."""
-    number = 0
-    for letter in _COLUMN_OF:
-        completion = tables[tables["table"] == f"{letter}2"]
-        for table, objective in _OBJECTIVE_OF_TABLE.items():
-            number += 1
-            points = tables[tables["table"] == letter + table].merge(completion, on=["column", "policy"])
-            if len(points):
-                title = f"Figure {number}: {objective} and completion time by {_SUBJECTS[letter]}"
-                yield number, _draw(points, objective, title)
+    for number, (letter, table) in enumerate(product(_COLUMN_OF, _OBJECTIVE_OF_TABLE), start=1):
+        completion, objective = tables[tables["table"] == f"{letter}2"], _OBJECTIVE_OF_TABLE[table]
+        points = tables[tables["table"] == letter + table].merge(completion, on=["column", "policy"])
+        if len(points):
+            title = f"Figure {number}: {objective} and completion time by {_SUBJECTS[letter]}"
+            yield number, _draw(points, objective, title)
 
 
 def _draw(points: pd.DataFrame, objective: str, title: str) -> Figure:

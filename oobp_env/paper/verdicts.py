@@ -5,6 +5,8 @@ interval, at 95% for the whole set (Bonferroni). It holds if all lie above zero,
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,16 +14,7 @@ import pandas as pd
 
 from oobp_env.baselines.rules import PAPER_RULES
 from oobp_env.evaluation.statistics import Interval, ranks
-from oobp_env.paper.design import (
-    BASE,
-    BY_BATCHING,
-    BY_PICKERS,
-    BY_ROUTING,
-    DESIGNS,
-    SETTINGS,
-    Setting,
-    group_members,
-)
+from oobp_env.paper.design import BASE, BY_BATCHING, BY_PICKERS, BY_ROUTING, DESIGNS, SETTINGS, Setting, group_members
 from oobp_env.problem.results import PAPER_OBJECTIVES
 
 PICKING = "picking_time"
@@ -48,10 +41,9 @@ class Sample:
         self._means = {name: instance_means(results, name)[list(PAPER_RULES)] for name in PAPER_OBJECTIVES}
         self._means["rank"] = sum(ranks(means) for means in self._means.values()) / len(PAPER_OBJECTIVES)
         self.names = pd.Index(results["instance"].unique())
-        drawn = np.random.default_rng(0).multinomial(
-            len(self.names), [1 / len(self.names)] * len(self.names), _RESAMPLES
-        )
-        self._weights = np.vstack([np.ones(len(self.names)), drawn])
+        count = len(self.names)
+        drawn = np.random.default_rng(0).multinomial(count, [1 / count] * count, _RESAMPLES)
+        self._weights = np.vstack([np.ones(count), drawn])
 
     def means(self, objective: str, setting: Setting | None = BASE, among: Sequence[str] | None = None) -> np.ndarray:
         """Each rule's mean, in an array of shape (1 + resamples, rules).
@@ -90,8 +82,8 @@ def _rule_matters(sample: Sample) -> Margins:
     return {objective: _spread(sample.means(objective)) - 1 for objective in PAPER_OBJECTIVES}
 
 
-def _recommended_is_best(objective: str) -> Callable[[Sample], Margins]:
-    return lambda sample: {_name(one): _lead(sample.means(objective, one), RECOMMENDED[objective]) for one in SETTINGS}
+def _is_best(objective: str, sample: Sample) -> Margins:
+    return {_name(setting): _lead(sample.means(objective, setting), RECOMMENDED[objective]) for setting in SETTINGS}
 
 
 def _objectives_conflict(sample: Sample) -> Margins:
@@ -104,18 +96,12 @@ def _objectives_conflict(sample: Sample) -> Margins:
     return margins
 
 
-def _same_pattern(settings: Sequence[Setting]) -> Callable[[Sample], Margins]:
-    def margins(sample: Sample) -> Margins:
-        found = {}
-        for setting in settings[1:]:
-            for objective in PAPER_OBJECTIVES:
-                instances = sample.played_in(setting)
-                base_means = pd.DataFrame(sample.means(objective, BASE, instances).T)
-                other_means = pd.DataFrame(sample.means(objective, setting, instances).T)
-                correlations = base_means.corrwith(other_means)
-                found[f"{objective}, {_name(setting)}"] = correlations.to_numpy() - 0.9
-        return found
-
+def _same_pattern(settings: Sequence[Setting], sample: Sample) -> Margins:
+    margins = {}
+    for setting, objective in product(settings[1:], PAPER_OBJECTIVES):
+        instances = sample.played_in(setting)
+        base, other = (pd.DataFrame(sample.means(objective, one, instances).T) for one in (BASE, setting))
+        margins[f"{objective}, {_name(setting)}"] = base.corrwith(other).to_numpy() - 0.9
     return margins
 
 
@@ -138,12 +124,9 @@ def _fewer_orders_spread_more(sample: Sample) -> Margins:
     return margins
 
 
-def _spread_grows_with_pickers(objective: str, sign: int) -> Callable[[Sample], Margins]:
-    def margins(sample: Sample) -> Margins:
-        one, five = (np.ptp(sample.means(objective, setting), axis=1) for setting in (BY_PICKERS[0], BY_PICKERS[-1]))
-        return {"5 pickers against 1": sign * (five - one)}
-
-    return margins
+def _gap_grows(objective: str, sample: Sample, sign: int = 1) -> Margins:
+    one, five = (np.ptp(sample.means(objective, setting), axis=1) for setting in (BY_PICKERS[0], BY_PICKERS[-1]))
+    return {"5 pickers against 1": sign * (five - one)}
 
 
 def _pickers_trade_picking_for_completion(sample: Sample) -> Margins:
@@ -175,16 +158,16 @@ _CORRELATION = "the correlation of the rules' means with those under gvns and s_
 _GAP = "of the gap between the worst and the best rule, s"
 CONCLUSIONS = (
     Conclusion("The waiting rule matters to all three objectives.", "worst above best rule, %, less 1", _rule_matters),
-    Conclusion("B3 is best for picking time.", _LEAD, _recommended_is_best(PICKING)),
-    Conclusion("One of NW, ZH, M1 and M2 is best for completion time.", _LEAD, _recommended_is_best(COMPLETION)),
-    Conclusion("One of NW, ZH, M1 and M2 is best for max turnover.", _LEAD, _recommended_is_best(TURNOVER)),
+    Conclusion("B3 is best for picking time.", _LEAD, partial(_is_best, PICKING)),
+    Conclusion("One of NW, ZH, M1 and M2 is best for completion time.", _LEAD, partial(_is_best, COMPLETION)),
+    Conclusion("One of NW, ZH, M1 and M2 is best for max turnover.", _LEAD, partial(_is_best, TURNOVER)),
     Conclusion(
         "No rule is best for all objectives: picking time conflicts with completion time.",
         "completion time that the best rule for picking gives up, %",
         _objectives_conflict,
     ),
-    Conclusion("The rules' effect does not depend on the router.", _CORRELATION, _same_pattern(BY_ROUTING)),
-    Conclusion("The rules' effect does not depend on the batcher.", _CORRELATION, _same_pattern(BY_BATCHING)),
+    Conclusion("The rules' effect does not depend on the router.", _CORRELATION, partial(_same_pattern, BY_ROUTING)),
+    Conclusion("The rules' effect does not depend on the batcher.", _CORRELATION, partial(_same_pattern, BY_BATCHING)),
     Conclusion(
         "The best rule does not depend on the number of orders.",
         "the recommended rules' lead, %, plus 1",
@@ -200,16 +183,12 @@ CONCLUSIONS = (
         "that change from 1 to 5 pickers, %",
         _pickers_trade_picking_for_completion,
     ),
-    Conclusion(
-        "More pickers widen the differences in picking time.", f"growth {_GAP}", _spread_grows_with_pickers(PICKING, 1)
-    ),
-    Conclusion(
-        "More pickers widen the differences in max turnover.", f"growth {_GAP}", _spread_grows_with_pickers(TURNOVER, 1)
-    ),
+    Conclusion("More pickers widen the differences in picking time.", f"growth {_GAP}", partial(_gap_grows, PICKING)),
+    Conclusion("More pickers widen the differences in max turnover.", f"growth {_GAP}", partial(_gap_grows, TURNOVER)),
     Conclusion(
         "More pickers narrow the differences in completion time.",
         f"fall {_GAP}",
-        _spread_grows_with_pickers(COMPLETION, -1),
+        partial(_gap_grows, COMPLETION, sign=-1),
     ),
     Conclusion(
         "The exact router does no better than combined.", "exact above combined, %", _exact_router_gains_nothing

@@ -33,7 +33,7 @@ BUILT_IN = {
     "MM": "oobp_env.agents.builtin:solved_mm",
     "COMPOSER": "oobp_env.agents.builtin:shipped_composer",
     "HINDSIGHT": "oobp_env.baselines.hindsight:Hindsight",
-    "HINDSIGHT-PLAN": "oobp_env.baselines.planner.clairvoyant:ClairvoyantPlanner",
+    "HINDSIGHT-PLAN": "oobp_env.baselines.planner.policy:ClairvoyantPlanner",
 }
 """What makes each policy that is no rule. It is imported only when it is wanted, so rules start sooner.
 

@@ -15,9 +15,8 @@ from PIL import Image
 from oobp_env.problem.errors import InputError
 from oobp_env.problem.running import Show
 from oobp_env.protocol.simulation import Simulation
-from oobp_env.rendering.frame import MOST_ROUTES, clock, draw_warehouse, draw_work, picks_of
+from oobp_env.rendering.frame import MOST_ROUTES, Walk, clock, draw_warehouse, draw_work, picks_of
 from oobp_env.rendering.plotting import GREY, ORANGE, literal
-from oobp_env.rendering.walk import Walk
 from oobp_env.storage.files import replacing
 
 _FEWEST_FRAMES, _MOST_FRAMES = 20, 600

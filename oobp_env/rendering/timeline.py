@@ -12,7 +12,6 @@ from matplotlib.patches import Patch
 
 from oobp_env.problem.limits import TOLERANCE
 from oobp_env.protocol.simulation import Simulation
-from oobp_env.protocol.state import State
 from oobp_env.rendering.plotting import BLUE, GREEN, GREY, ORANGE, literal, new_figure
 
 _HOUR = 3600
@@ -21,18 +20,13 @@ _OFF_DUTY_COLOUR = "#d9d9d9"
 _BAR_HEIGHT = 0.8
 _TRUCK_STYLE: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1}
 _JOIN_STYLE: dict[str, Any] = {"color": GREEN, "marker": "v", "markersize": 4, "markeredgewidth": 0, "linestyle": ""}
-_LATE_STYLE: dict[str, Any] = {
-    "color": "#c1121f",
-    "marker": "X",
-    "markeredgecolor": "white",
-    "markersize": 8,
-    "linestyle": "",
-}
+_RED = "#c1121f"
+_LATE_STYLE: dict[str, Any] = {"color": _RED, "marker": "X", "markeredgecolor": "white", "markersize": 8, "ls": ""}
 
 
 def draw_timeline(played: Mapping[str, Simulation]) -> Figure:
     """Draw finished simulations side by side, each under its label."""
-    pickers = max(State(simulation).pickers for simulation in played.values())
+    pickers = max(simulation.episode.pickers for simulation in played.values())
     figure = new_figure(max(6 * len(played), 8), min(3.2 + 0.35 * pickers, 10))
     ratios = min(0.3 + 0.35 * pickers, 6), 1
     panels = figure.subplots(2, len(played), sharex=True, sharey="row", squeeze=False, height_ratios=ratios)
@@ -70,8 +64,7 @@ def draw_episode(
 ) -> None:
     """`is_late` has a flag for each order. By default, those that miss their due time are late."""
     episode = simulation.episode
-    orders = simulation.episode.orders
-    tours = simulation.episode.tours
+    orders, tours = episode.orders, episode.tours
     starts, ends = tours["start"] / _HOUR, tours["end"] / _HOUR
     loads, sizes = np.bincount(orders["tour"], orders["load"]), np.bincount(orders["tour"])
     fills = np.maximum(loads, sizes * episode.tote_load) / episode.capacity
@@ -106,7 +99,7 @@ def draw_episode(
     late = np.unique(orders["tour"][is_late])
     if len(late):
         picker_axes.plot(ends[late], tours["picker"][late], **_LATE_STYLE)
-    for departure in simulation.episode.departures:
+    for departure in episode.departures:
         for axes in (picker_axes, queue_axes):
             axes.axvline(departure / _HOUR, **_TRUCK_STYLE)
     queue_axes.set(xlabel="hours", xlim=(0, max(queue_axes.get_xlim()[1], ends.max())))
@@ -116,6 +109,6 @@ def _off_duty(simulation: Simulation) -> list[np.ndarray]:
     """For each picker, rows of (from, to) in hours."""
     crew, end = simulation.episode.crew, simulation.results()["completion_time"]
     if not crew:
-        return [np.empty((0, 2))] * State(simulation).pickers
+        return [np.empty((0, 2))] * simulation.episode.pickers
     end = max(end, *(member.hours[-1][1] for member in crew))
     return [np.array([0.0, *np.ravel(member.hours), end]).reshape(-1, 2) / _HOUR for member in crew]

@@ -68,8 +68,7 @@ def _touch_depot(costs: Costs, metres: float) -> Costs:
 
 @on_demand
 def length(episode: Record, member_count: int) -> float:
-    stop_count = gather_stops(episode, member_count, True)
-    return length_through(episode, stops_of(episode)[:stop_count])
+    return length_through(episode, stops_of(episode)[: gather_stops(episode, member_count, True)])
 
 
 @inlined

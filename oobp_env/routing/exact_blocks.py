@@ -44,8 +44,7 @@ _TOUCHING_THE_FRONT = math.inf, math.inf, math.inf, 0.0, math.inf, math.inf
 
 @on_demand
 def length(episode: Record, member_count: int) -> float:
-    stop_count = gather_stops(episode, member_count, False)
-    stops = stops_of(episode)[:stop_count]
+    stops = stops_of(episode)[: gather_stops(episode, member_count, False)]
     _sort_positions(episode, member_count, stops)
     if episode.cross_aisle_count == 1:
         return _shortest(episode, stops, _SERVE_2, _CROSS_2, _IS_WHOLE_2)

@@ -103,9 +103,7 @@ def _stops_at(places: Sequence[Point]) -> list[Stop]:
 
 
 def _sequence_along(places: Sequence[Point], path: Sequence[Point]) -> tuple[int, ...]:
-    first_passed: dict[Point, int] = {}
-    for step, point in enumerate(path):
-        first_passed.setdefault(point, step)
+    first_passed = {point: step for step, point in reversed(list(enumerate(path)))}
     return tuple(sorted(range(len(places)), key=lambda index: first_passed[places[index]]))
 
 

@@ -11,27 +11,14 @@ from oobp_env.kernels.memory import aisle_x_of, cross_aisles_of, stops_of
 from oobp_env.kernels.on_demand import on_demand
 from oobp_env.kernels.records import Record
 from oobp_env.problem.model import Warehouse
-from oobp_env.routing.walks import (
-    FRONT,
-    Point,
-    Stop,
-    best_cross_aisle,
-    cross_aisle_walk,
-    gather_stops,
-    split_at_largest_gap,
-    sweep,
-    visit,
-    visit_in_turn,
-    walk_between,
-    walk_to_another_aisle,
-)
+from oobp_env.routing import walks
+from oobp_env.routing.walks import FRONT, Point, Stop, gather_stops, visit, walk_between
 
 
 @on_demand
 def s_shape_length(episode: Record, member_count: int) -> float:
     """Walk through each aisle with a pick. With an odd count, turn back in the rightmost."""
-    stop_count = gather_stops(episode, member_count, False)
-    stops = stops_of(episode)[:stop_count]
+    stops = stops_of(episode)[: gather_stops(episode, member_count, False)]
     return walk_between(stops, episode.depot_x) + _walk_in_aisles(len(stops), stops[-1].deepest, episode.aisle_length)
 
 
@@ -42,7 +29,7 @@ def shortcut_length(episode: Record, visited: np.uint64, farthest: float) -> flo
     It is valid where `episode.has_shortcut`, and makes the searches about ten times as fast.
     """
     aisle_x, leftmost, rightmost = aisle_x_of(episode), lowest_bit(visited), highest_bit(visited)
-    outside = cross_aisle_walk(aisle_x[leftmost], aisle_x[rightmost], episode.depot_x)
+    outside = walks.cross_aisle_walk(aisle_x[leftmost], aisle_x[rightmost], episode.depot_x)
     rightmost_depth = farthest - how_far(episode, rightmost, FRONT)
     return outside + _walk_in_aisles(count_bits(visited), rightmost_depth, episode.aisle_length)
 
@@ -61,14 +48,13 @@ def _walk_in_aisles(aisle_count: int, rightmost_depth: float, aisle_length: floa
 
 def s_shape_path(stops: Sequence[Stop], warehouse: Warehouse) -> list[Point]:
     entries = [warehouse.aisle_length if index % 2 else FRONT for index in range(len(stops))]
-    return visit_in_turn(stops, [*entries, FRONT])
+    return walks.visit_in_turn(stops, [*entries, FRONT])
 
 
 @on_demand
 def largest_gap_length(episode: Record, member_count: int) -> float:
     """Walk through the outer two aisles. Enter each other one from both ends, up to its largest gap."""
-    stop_count = gather_stops(episode, member_count, True)
-    return largest_gap_length_through(episode, stops_of(episode)[:stop_count])
+    return largest_gap_length_through(episode, stops_of(episode)[: gather_stops(episode, member_count, True)])
 
 
 @inlined
@@ -83,7 +69,7 @@ def largest_gap_path(stops: Sequence[Stop], warehouse: Warehouse) -> list[Point]
     if len(stops) == 1:
         return visit(stops[0], FRONT, FRONT)
     back = warehouse.aisle_length
-    halves = [split_at_largest_gap(stop, back) for stop in stops[1:-1]]
+    halves = [walks.split_at_largest_gap(stop, back) for stop in stops[1:-1]]
     front_halves_leftwards = [front_half for front_half, _ in reversed(halves)]
     visits = [
         *(visit(half, FRONT, FRONT) for half in front_halves_leftwards if half.x <= warehouse.depot_x),
@@ -101,8 +87,7 @@ def combined_length(episode: Record, member_count: int) -> float:
 
     From left to right, each aisle is walked through or entered and left, whichever makes the whole tour shortest.
     """
-    stop_count = gather_stops(episode, member_count, False)
-    return combined_length_through(episode, stops_of(episode)[:stop_count])
+    return combined_length_through(episode, stops_of(episode)[: gather_stops(episode, member_count, False)])
 
 
 @inlined
@@ -130,7 +115,7 @@ def combined_path(stops: Sequence[Stop], warehouse: Warehouse) -> list[Point]:
                 for entry, (metres, sides) in best_before.items()
             )
     _, sides = best_to[FRONT]
-    return visit_in_turn(stops, sides)
+    return walks.visit_in_turn(stops, sides)
 
 
 @on_demand
@@ -139,8 +124,7 @@ def combined_length_in_blocks(episode: Record, member_count: int) -> float:
 
     So the dynamic program has two states: the picker stands at the aisle's deepest pick, or at its nearest.
     """
-    stop_count = gather_stops(episode, member_count, False)
-    stops = stops_of(episode)[:stop_count]
+    stops = stops_of(episode)[: gather_stops(episode, member_count, False)]
     low = high = FRONT
     at_low = at_high = 0.0  # The least metres to stand there, after the aisles so far.
     for stop in stops:
@@ -167,7 +151,7 @@ def _walks_on(episode: Record, low: float, high: float, stop: Record) -> tuple[f
 
 def _combined_path_in_blocks(stops: Sequence[Stop], warehouse: Warehouse) -> list[Point]:
     def walk(leave: float, enter: float) -> float:
-        y = best_cross_aisle(warehouse, leave, enter)
+        y = walks.best_cross_aisle(warehouse, leave, enter)
         return abs(leave - y) + abs(enter - y)
 
     ways: list[tuple[float, float, list[bool]]] = [(0.0, FRONT, [])]  # Metres, the position reached, the directions.
@@ -178,22 +162,21 @@ def _combined_path_in_blocks(stops: Sequence[Stop], warehouse: Warehouse) -> lis
             for first, last, is_rising in ((low, high, True), (high, low, False))
         ]
     _, _, goes_up = min(ways, key=lambda way: way[0] + way[1])
-    return sweep(stops, goes_up, warehouse)
+    return walks.sweep(stops, goes_up, warehouse)
 
 
 @on_demand
 def sequence_length(episode: Record, member_count: int) -> float:
     """The pick list that warehouse software prints. Up the even aisles, and down the odd ones."""
-    stop_count = gather_stops(episode, member_count, False)
-    stops = stops_of(episode)[:stop_count]
+    stops = stops_of(episode)[: gather_stops(episode, member_count, False)]
     metres, position = walk_between(stops, episode.depot_x), FRONT
     for stop in stops:
         is_odd = stop.aisle % 2 == 1
-        metres += walk_to_another_aisle(episode, position, stop.deepest if is_odd else stop.nearest)
+        metres += walks.walk_to_another_aisle(episode, position, stop.deepest if is_odd else stop.nearest)
         metres += stop.deepest - stop.nearest
         position = stop.nearest if is_odd else stop.deepest
     return metres + position
 
 
 def sequence_path(stops: Sequence[Stop], warehouse: Warehouse) -> list[Point]:
-    return sweep(stops, [warehouse.aisle_x.index(stop.x) % 2 == 0 for stop in stops], warehouse)
+    return walks.sweep(stops, [warehouse.aisle_x.index(stop.x) % 2 == 0 for stop in stops], warehouse)

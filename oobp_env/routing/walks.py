@@ -132,10 +132,7 @@ def visit(stop: Stop, entry: float, leave: float) -> list[Point]:
 
 def visit_in_turn(stops: Sequence[Stop], sides: Sequence[float]) -> list[Point]:
     """Visit the stops from left to right. `sides` are the cross aisles before, between and after them."""
-    points = []
-    for stop, (entry, leave) in zip(stops, pairwise(sides), strict=True):
-        points += visit(stop, entry, leave)
-    return points
+    return [point for stop, ends in zip(stops, pairwise(sides), strict=True) for point in visit(stop, *ends)]
 
 
 def split_at_largest_gap(stop: Stop, aisle_length: float) -> tuple[Stop, Stop]:

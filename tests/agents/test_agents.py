@@ -15,8 +15,8 @@ from oobp_env import InputError, evaluate, make_policy, save_instance
 from oobp_env.agents import training
 from oobp_env.agents.builtin import SHIPPED
 from oobp_env.agents.mdp import solve_mdp
-from oobp_env.agents.run_folder import Run
 from oobp_env.agents.sb3 import DQNTrainer, PPOTrainer
+from oobp_env.agents.settings import Run
 from oobp_env.baselines.rules import PAPER_RULES
 from oobp_env.problem.results import PAPER_OBJECTIVES
 

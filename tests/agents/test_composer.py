@@ -8,7 +8,7 @@ from cases import ROOT, played, python
 from oobp_env import Dispatcher, InputError, Start, evaluate, make_policy
 from oobp_env.agents.evolution import Evolution
 from oobp_env.agents.menu_composer import MenuComposer
-from oobp_env.agents.run_folder import Run
+from oobp_env.agents.settings import Run
 from oobp_env.cli import main
 from oobp_env.scenario.scenario import Scenario
 

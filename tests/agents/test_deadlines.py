@@ -11,8 +11,8 @@ import pytest
 from oobp_env import InputError, evaluate, make_policy
 from oobp_env.agents.aims import aim_inputs
 from oobp_env.agents.mix import mix_of_shifts, on_one_scale
-from oobp_env.agents.run_folder import Run
 from oobp_env.agents.sb3 import PPOTrainer
+from oobp_env.agents.settings import Run
 from oobp_env.features.observation import ALL_FEATURES, observation_of
 from oobp_env.problem.results import DUE_TIMES, TERMS, Objective
 from oobp_env.scenario.scenario import Scenario

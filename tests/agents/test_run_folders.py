@@ -8,8 +8,8 @@ import pytest
 
 from oobp_env import make_policy
 from oobp_env.agents import training
-from oobp_env.agents.run_folder import Run
 from oobp_env.agents.sb3 import PPOTrainer
+from oobp_env.agents.settings import Run
 
 QUICK = "train --steps 128 --orders 10 --n-envs 4 --n-steps 16 --batch-size 64 --validation-orders 100 --out run"
 

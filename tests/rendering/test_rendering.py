@@ -7,7 +7,7 @@ from PIL import Image
 
 from cases import corridor, played
 from oobp_env import Instance, Line, Order, Picker, Warehouse, timeline
-from oobp_env.rendering.walk import Walk
+from oobp_env.rendering.frame import Walk
 
 
 def test_text_frame():
