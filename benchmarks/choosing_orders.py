@@ -1,10 +1,7 @@
 """PLAN and COMPOSER against the strongest fair rivals. Name the part to run:
 
-choosing_orders.py default
 choosing_orders.py trucks
-choosing_orders.py full-day
 choosing_orders.py paper FOLDER       the paper's 144 instances
-choosing_orders.py three FOLDER       the same, with weights that aim at all three objectives
 choosing_orders.py optima FILE ...    lines of {"instance": ..., "pickers": ..., "best_known": ...}
 """
 
@@ -17,50 +14,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from measuring import best_of_eight, gain, print_markdown, seconds_of, validation_like_the_paper
+from measuring import gain, print_markdown, seconds_of, validation_like_the_paper
 from oobp_env import evaluate, load_instances
 from oobp_env.agents.episodes import Validation
 from oobp_env.agents.tuning import tune_rule
 from oobp_env.baselines.rules import PAPER_RULES
 from oobp_env.evaluation.statistics import by_unit
-from oobp_env.problem.results import PAPER_OBJECTIVES
 from oobp_env.scenario.scenario import Scenario
 
 SEED = 2026  # Results on two earlier seeds led to changes in COMPOSER's training and PLAN's effort.
 OURS = ["PLAN", "COMPOSER"]
-ALL_THREE = "picking_time=6.7+completion_time=1+max_turnover=0.01"
 
 
-def units(policies: Any, measure: str = "objective", **options: Any) -> pd.DataFrame:
-    return by_unit(evaluate(policies, **options), measure)
-
-
-def tuned(name: str, count: int, **options: Any) -> str:
-    return str(tune_rule(name, Validation([Scenario.from_options(options)], 0, count).mean_objective)[0])
-
-
-def default() -> None:
-    for objective in ("balanced", "max_turnover"):
-        run = {"objective": objective, "episodes": 2000, "seed": SEED}
-        oldest = {"selection": "oldest", "objective": objective}
-        table = units([*PAPER_RULES, "PPO", *OURS], **run)
-        best = best_of_eight(table)
-        table["tuned FA"] = units(tuned("FA", 2000, objective=objective), **run).iloc[:, 0]
-        pool = tuned("POOL", 1000, batching="vnd", **oldest)
-        table["tuned POOL, `vnd`"] = units(pool, batching="vnd", **run).iloc[:, 0]
-        of_oldest = units([*PAPER_RULES, tuned("FA", 2000, **oldest), "PPO"], **(run | oldest))
-        table["best of eight, `oldest`"] = of_oldest[best_of_eight(of_oldest)]
-        table[["tuned FA, `oldest`", "PPO, `oldest`"]] = of_oldest.iloc[:, -2:]
-        fair = table.drop(columns=OURS).mean().idxmin()
-        shown = table.drop(columns=list(PAPER_RULES)).mean().sort_values(ascending=False).index
-        rows = ((name, gain(table, name, best), gain(table, name, fair) if name != fair else "") for name in shown)
-        print_markdown((f"`{objective}`", f"over {best}", f"over {fair}"), rows)
+def units(policies: Any, **options: Any) -> pd.DataFrame:
+    return by_unit(evaluate(policies, **options), "objective")
 
 
 def trucks() -> None:
     run = {"task": "trucks", "episodes": 30, "seed": SEED}
     rules = [rule for rule in PAPER_RULES if rule != "ZH"]  # It waits nearly all day, and is by far the worst.
-    pool = tuned("POOL", 4, task="trucks")
+    validation = Validation([Scenario.from_options({"task": "trucks"})], 0, 4)
+    pool = str(tune_rule("POOL", validation.mean_objective)[0])
     plain = {"NW, `fcfs`": "NW", "full carts, `fcfs`": "FA:fill=1,age=2700"}
     results = pd.concat(
         [
@@ -82,16 +56,6 @@ def trucks() -> None:
     print_markdown(("policy", "hours", "late", "% below NW", "% below full carts", f"objective, % below {pool}"), rows)
 
 
-def full_day() -> None:
-    """A few days have many late orders, so it takes more days than the benchmark has to tell a gain of 1%."""
-    pool = "POOL:pool=45,margin=1200,age=1800"  # as tuned for the benchmark
-    table = units([pool, *OURS], task="full-day", episodes=60, seed=SEED)
-    print_markdown(
-        ("policy", "objective", f"over {pool}"),
-        ((one, f"{table[one].mean():,.0f}", gain(table, one, pool)) for one in OURS),
-    )
-
-
 def pool_tuned_for_the_paper(pickers: int, objective: str) -> str:
     validation = validation_like_the_paper(pickers=pickers, objective=objective)
     return str(tune_rule("POOL", validation.mean_objective)[0])
@@ -101,13 +65,7 @@ def paper(folder: str) -> None:
     run = {"instances": load_instances(folder), "arrivals": "poisson", "seed": SEED}
     rows = []
     for pickers, objectives in ((1, ("balanced", "max_turnover")), (3, ("balanced",)), (5, ("balanced",))):
-        rules = evaluate(
-            [*PAPER_RULES, "FA"],
-            pickers=pickers,
-            batching="gvns",
-            selection=["fullest", "oldest"],
-            **run,
-        )
+        rules = evaluate([*PAPER_RULES, "FA"], pickers=pickers, batching="gvns", selection=["fullest", "oldest"], **run)
         for objective in objectives:
             table = units(OURS, pickers=pickers, objective=objective, batching="vnd", **run)
             for selection, own in rules.groupby("selection"):
@@ -119,13 +77,6 @@ def paper(folder: str) -> None:
             rows.append((pickers, objective, *gains))
     header = [cell for name in OURS for cell in (f"{name} over the best rule", "with `oldest`", "over tuned POOL")]
     print_markdown(("pickers", "objective", *header), rows)
-
-
-def all_three(folder: str) -> None:
-    """On a seed of its own, since a near miss on the other led to these weights."""
-    run = {"instances": load_instances(folder), "arrivals": "poisson", "pickers": 1, "seed": SEED + 1}
-    means = evaluate("PLAN:effort=8", objective=ALL_THREE, **run)[list(PAPER_OBJECTIVES)].mean()
-    print_markdown(("weights", *PAPER_OBJECTIVES), [(ALL_THREE, *(f"{mean:,.0f}" for mean in means))])
 
 
 def optima(*files: str) -> None:
@@ -150,5 +101,4 @@ def _solved(case: dict[str, Any]) -> pd.Series:
 
 
 if __name__ == "__main__":
-    parts = {"default": default, "trucks": trucks, "full-day": full_day, "paper": paper, "three": all_three}
-    (parts | {"optima": optima})[sys.argv[1]](*sys.argv[2:])
+    {"trucks": trucks, "paper": paper, "optima": optima}[sys.argv[1]](*sys.argv[2:])

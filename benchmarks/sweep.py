@@ -1,22 +1,20 @@
-"""PLAN, COMPOSER and PPO in warehouses that they were not tuned for: sweep.py [choosing] [waiting] [robot]"""
+"""PLAN, COMPOSER and PPO in warehouses that they were not tuned for: sweep.py [choosing] [waiting]"""
 
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from measuring import TEST_SEED, gain, print_markdown
-from oobp_env import evaluate
+from measuring import TEST_SEED, print_markdown
 from oobp_env.agents.builtin import shipped_composer, shipped_ppo
 from oobp_env.agents.episodes import EpisodeKey, Episodes
 from oobp_env.agents.sweep import ordinary_scenario
 from oobp_env.baselines.planner.policy import Planner
 from oobp_env.baselines.rules import Rule
-from oobp_env.evaluation.statistics import by_unit, paired_gain
+from oobp_env.evaluation.statistics import paired_gain
 from oobp_env.generator.seeds import Purpose, episode_stream
 from oobp_env.generator.source import build_source
 from oobp_env.protocol.policy import Player
@@ -24,7 +22,6 @@ from oobp_env.scenario.scenario import Scenario
 
 SCENARIOS, EPISODES, MOST_ORDERS = 300, 8, 800
 MOST_TOTES_TO_SEARCH = 16  # With more, `vnd` can take minutes for one episode, so the batcher is `fcfs`.
-RATES = (0.02, 0.04, 0.06, 0.07, 0.08, 0.09)  # orders a second
 
 
 def mean_objectives(scenario: Scenario, policies: Mapping[str, Player]) -> pd.Series:
@@ -71,19 +68,6 @@ def sweep(chooses_orders: bool) -> None:
     print("The worst scenarios:", {name: own.nlargest(3).round(2).to_dict() for name, own in table.items()})
 
 
-def robot() -> None:
-    """The task, but no order joins a tour under way."""
-    site = {"task": "robot", "joining": "none", "episodes": 10, "seed": TEST_SEED}
-    rows = []
-    for rate in RATES:
-        results = evaluate(["BAND", "PLAN", "COMPOSER"], orders=round(rate * 8 * 3600), **site)
-        table = by_unit(results, "objective")
-        rows.append(
-            (rate, f"{table['BAND'].mean():,.0f}", *(gain(table, name, "BAND") for name in ("PLAN", "COMPOSER")))
-        )
-    print_markdown(("orders a second", "BAND's mean turnover", "PLAN's gain", "COMPOSER's gain"), rows)
-
-
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("choosing", "waiting", "robot"):
-        {"choosing": partial(sweep, True), "waiting": partial(sweep, False), "robot": robot}[part]()
+    for part in sys.argv[1:] or ("choosing", "waiting"):
+        sweep({"choosing": True, "waiting": False}[part])
