@@ -32,7 +32,7 @@ from oobp_env.kernels.jit import entry, inlined, kernel
 from oobp_env.kernels.memory import batches_of, episode_in, members_of, orders_of, tours_of
 from oobp_env.kernels.records import NONE, Record, record
 from oobp_env.problem.choices import NEXT_FIT_BATCHINGS
-from oobp_env.problem.results import Objective
+from oobp_env.problem.results import JOINING, Objective
 from oobp_env.protocol.simulation import Simulation
 from oobp_env.scenario.scenario import Scenario
 from oobp_env.simulation.booking import weighted
@@ -117,8 +117,13 @@ def _take_off_the_mean_cost_of_an_order(transitions: np.ndarray) -> None:
 
 
 def _quick_stand_in(scenario: Scenario) -> Scenario:
-    """The searches take too long for so many episodes, and `vnd` with S-shape routes behaves much like them."""
-    return scenario if scenario.batching in NEXT_FIT_BATCHINGS else replace(scenario, batching="vnd", routing="s_shape")
+    """The searches take too long for so many episodes, and `vnd` with S-shape routes behaves much like them.
+
+    Orders cannot join an S-shape tour, so with joining the router is the quickest that lets them.
+    """
+    if scenario.batching in NEXT_FIT_BATCHINGS:
+        return scenario
+    return replace(scenario, batching="vnd", routing="sequence" if JOINING in scenario.parts else "s_shape")
 
 
 def _best_base_rule(validation: Validation, workloads: int, objective: Objective, sees_deadlines: bool) -> TableAgent:

@@ -139,13 +139,16 @@ class Evaluation:
         for label, policy in self.policies.items():
             if isinstance(policy, Rule) and policy.answers_offers and "joined_orders" not in self.columns:
                 warn_of_no_effect(f"the share of {label}", "no order may join a tour. Add joining")
-        may_draw = (
-            any(draws_arrivals(scenario) or scenario.tour_noise for scenario in self._scenarios)
-            or any(scenario.batching in RANDOM_BATCHINGS or scenario.own_code for scenario in self._scenarios)
-            or any(policy.may_draw for policy in self.policies.values())
+        if self._settings.replications > 1 and not self._may_draw:
+            warn_of_no_effect("replications", "each plays the same episode again, so the summary counts it once")
+
+    @property
+    def _may_draw(self) -> bool:
+        """Whether an episode's replications can differ."""
+        return any(policy.may_draw for policy in self.policies.values()) or any(
+            draws_arrivals(one) or one.tour_noise or one.batching in RANDOM_BATCHINGS or one.own_code
+            for one in self._scenarios
         )
-        if self._settings.replications > 1 and not may_draw:
-            warn_of_no_effect("replications", "each plays the same episode again, which makes the intervals too narrow")
 
     def play(self, workers: WorkerSettings, show: Show = show_nothing, journals: Sequence[Journal] = ()) -> None:
         rows, frames = play_jobs(list(self._jobs()), workers, show, journals), []
@@ -168,7 +171,9 @@ class Evaluation:
     def _save(self, folder: Path, journals: Sequence[Journal]) -> None:
         from oobp_env.evaluation.figures import draw_gains, draw_trade_off  # Matplotlib is slow to import.
 
-        self.summary = summarise(self.results, self.policies)
+        # Mere repeats would pass for further evidence, and make the intervals too narrow.
+        distinct = self.results if self._may_draw else self.results[self.results["replication"] == 0]
+        self.summary = summarise(distinct, self.policies)
         with publishing(folder, _STALE_FILES) as new:
             for journal in journals:
                 shutil.copyfile(journal.path, new / journal.path.name.replace(".partial", ""))

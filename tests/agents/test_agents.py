@@ -49,6 +49,15 @@ def test_mm_beats_the_eight_rules(oobp, tmp_path, objective):
     assert (tmp_path / "mm" / "regions.png").is_file()
 
 
+def test_mm_is_solved_where_orders_join_and_the_batcher_searches(oobp):
+    scenario = "--routing sequence --joining detour --batching vnd"
+    oobp(f"train --algo mdp --steps 20000 {BRIEFLY} --out mm {scenario}")
+    results = evaluate(["NW", "mm"], episodes=100, jobs=1, routing="sequence", joining="detour", batching="vnd")
+    means = results.groupby("policy")[["objective", "joined_orders"]].mean()
+    assert means["objective"]["mm"] < means["objective"]["NW"]
+    assert means["joined_orders"]["mm"] > 0
+
+
 def test_ppo_learns_and_its_folder_describes_it(oobp, tmp_path):
     oobp(f"train --steps 300000 --seed 3 --tensorboard {VALIDATION}")
     folder = tmp_path / "runs" / "ppo-1"

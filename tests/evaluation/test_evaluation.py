@@ -98,3 +98,14 @@ def test_hindsight_is_labelled_and_sets_the_gap(oobp, tmp_path):
 def test_paper_flag_prints_published_means(oobp, paper_folder):
     printed = oobp("evaluate --paper --batching fcfs --policies VTW_B3 --instances", paper_folder)
     assert "49,582" in printed
+
+
+def test_replications_that_are_all_the_same_do_not_narrow_the_intervals(tmp_path):
+    days = [replace(corridor((0, 1), (gap, 1)), name=f"day-{gap}") for gap in (20, 60, 500)]
+    run = {"policies": ["NW", "B1"], "instances": days, "pickers": 1, "jobs": 1}
+    evaluate(out=tmp_path / "once", **run)
+    with pytest.warns(UserWarning, match="replications has no effect"):
+        assert len(evaluate(out=tmp_path / "often", replications=5, **run)) == 2 * 3 * 5
+    once, often = (pd.read_csv(tmp_path / name / "summary.csv") for name in ("once", "often"))
+    assert (once["gain_low"] < once["gain_high"]).any()
+    pd.testing.assert_frame_equal(often, once)
