@@ -15,8 +15,8 @@ from oobp_env import InputError, evaluate, make_policy, save_instance
 from oobp_env.agents import training
 from oobp_env.agents.builtin import SHIPPED
 from oobp_env.agents.mdp import solve_mdp
-from oobp_env.agents.run_folder import Run
 from oobp_env.agents.sb3 import DQNTrainer, PPOTrainer
+from oobp_env.agents.settings import Run
 from oobp_env.baselines.rules import PAPER_RULES
 from oobp_env.problem.results import PAPER_OBJECTIVES
 
@@ -47,6 +47,15 @@ def test_mm_beats_the_eight_rules(oobp, tmp_path, objective):
     scores = means([*PAPER_RULES, "./mm"], objective=objective)
     assert scores.idxmin() == "./mm"
     assert (tmp_path / "mm" / "regions.png").is_file()
+
+
+def test_mm_is_solved_where_orders_join_and_the_batcher_searches(oobp):
+    scenario = "--routing sequence --joining detour --batching vnd"
+    oobp(f"train --algo mdp --steps 20000 {BRIEFLY} --out mm {scenario}")
+    results = evaluate(["NW", "mm"], episodes=100, jobs=1, routing="sequence", joining="detour", batching="vnd")
+    means = results.groupby("policy")[["objective", "joined_orders"]].mean()
+    assert means["objective"]["mm"] < means["objective"]["NW"]
+    assert means["joined_orders"]["mm"] > 0
 
 
 def test_ppo_learns_and_its_folder_describes_it(oobp, tmp_path):
