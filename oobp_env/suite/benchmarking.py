@@ -69,7 +69,7 @@ class Scores:
             {name: value for name, value in own.items() if value != getattr(usual, name)},
             np.array([rows["objective"][rows["policy"] == label] for label in labels]),
             {name: float(rows[name].mean()) for name in MEASURES if name in rows},
-            float(np.mean([cost_of(played.policies[label], label, scenario) for label in labels])),
+            float(np.mean([cost_of(played.policies[label], label, scenario, EPISODES[task]) for label in labels])),
             any(played.policies[label].is_clairvoyant for label in labels),
         )
 

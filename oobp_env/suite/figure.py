@@ -25,8 +25,7 @@ def draw_gains(table: pd.DataFrame, path: Path) -> None:
     for number, (task, rows) in enumerate(tasks, start=1):
         axes, points = figure.add_subplot(lines, columns, number), {}
         is_plan = rows["reference"] & rows["method"].str.startswith("PLAN")
-        curve = rows[is_plan].sort_values("cost")
-        axes.plot(curve["cost"], curve["over_tuned"], color=BLUE)
+        axes.plot(rows["cost"][is_plan], rows["over_tuned"][is_plan], color=BLUE)
         for row, on_the_curve in zip(rows.itertuples(), is_plan, strict=True):
             gain, label = gain_in(row, "over_tuned"), literal(in_short(row.method))
             colour = BLUE if on_the_curve else GREEN if row.clairvoyant else GREY if row.reference else ORANGE

@@ -6,7 +6,7 @@ import sys
 import pandas as pd
 import pytest
 
-from oobp_env import InputError, evaluate
+from oobp_env import InputError, benchmark, evaluate
 from oobp_env.evaluation import jobs
 from oobp_env.evaluation.evaluation import Evaluation
 from oobp_env.evaluation.settings import EvaluationSettings, WorkerSettings
@@ -90,3 +90,9 @@ def test_a_job_that_kills_its_workers_is_named(cluster):
 
     with pytest.raises(InputError, match="each worker that played crash on episodes 0 to 0 died"):
         evaluate(crash, episodes=1, scheduler=cluster[0])
+
+
+def test_a_benchmark_gives_the_same_table_but_for_the_cost(cluster):
+    run = {"policies": ["FA", "BAND"], "tasks": "express"}
+    there, here = benchmark(**run, scheduler=cluster[0]), benchmark(**run, jobs=1)
+    assert there.drop(columns="cost").equals(here.drop(columns="cost"))

@@ -1,6 +1,7 @@
 import json
 import shutil
 import subprocess
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,8 @@ from cases import ROOT
 from oobp_env import InputError, benchmark, evaluate
 from oobp_env.policies.lookup import policy_for
 from oobp_env.scenario.scenario import Scenario
+from oobp_env.suite import cost
 from oobp_env.suite.benchmarking import Benchmark, reference_scores
-from oobp_env.suite.cost import cost_of
 from oobp_env.suite.settings import EPISODES, SEED, BenchmarkSettings
 from oobp_env.suite.tables import as_latex
 
@@ -38,14 +39,21 @@ def test_a_gain_of_one_per_cent_can_be_told(task):
     assert rows.loc["PLAN", "over_tuned_high"] - rows.loc["PLAN", "over_tuned"] < 1
 
 
-def test_the_cost_counts_a_policys_work():
-    def busy(state):
-        sum(range(20_000))
-        return state.now
+def test_the_cost_is_an_unplayed_episodes_time_over_the_yardsticks(monkeypatch):
+    arrivals = []
 
+    def takes_a_second(state):
+        arrivals.append(state.now)
+        return [order.id for order in state.pending[:1]]
+
+    takes_a_second.chooses_orders = True
+    monkeypatch.setattr(cost, "time", SimpleNamespace(process_time=lambda: len(arrivals)))
+    monkeypatch.setattr(cost, "_seconds_of_the_yardstick", lambda: 0.5)
     scenario = Scenario.from_options({"orders": 20})
-    quick, slow = (cost_of(policy_for(policy, scenario), "mine", scenario) for policy in ("NW", busy))
-    assert 0 < quick < slow
+    assert cost.cost_of(policy_for(takes_a_second, scenario), "mine", scenario, first=2) == 20 / 0.5
+    timed, arrivals[:] = set(arrivals), []
+    evaluate(takes_a_second, orders=20, episodes=2, seed=SEED, jobs=1)
+    assert arrivals and not timed & set(arrivals)
 
 
 def test_a_policy_plays_the_references_episodes():
@@ -97,9 +105,8 @@ def test_the_command_writes_every_form_and_users_text_stays_text(oobp, tmp_path)
     read = {file.name: file.read_bytes().decode(errors="ignore") for file in (tmp_path / "out").iterdir()}
     assert read.keys() == {"table.md", "table.csv", "table.tex", "gains.png", "results.csv", "run.json"}
     assert r"| =a\|b\_\\input{x}%\$ (ours; selection=oldest; 2 seeds) |" in read["table.md"]
-    assert (
-        "| cost | over best of eight | over tuned | over PLAN |" in read["table.md"] and "& cost &" in read["table.tex"]
-    )
+    assert "| cost | over best of eight | over tuned | over PLAN |" in read["table.md"]
+    assert "& cost &" in read["table.tex"]
     assert r"=a\textbar{}b\_\textbackslash{}input\{x\}\%\$" in read["table.tex"]
     assert pd.read_csv(tmp_path / "out/table.csv")["method"].iloc[-1] == f"'{name}"
     assert json.loads(read["run.json"])["benchmark_version"] == 2
