@@ -3,11 +3,13 @@
 import base64
 import io
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
@@ -40,12 +42,14 @@ def literal(text: object) -> str:
     return printable(text).replace("$", r"\$")
 
 
-def label_points(axes: Axes, points: Mapping[str, tuple[float, float]]) -> None:
-    """Write each label at the nearest place that covers no point and no other label."""
+def label_points(axes: Axes, points: Mapping[str, tuple[float, float]], curve: Sequence[str] = ()) -> None:
+    """Write each label at the nearest place that covers no point, no other label, and no line through the `curve`."""
     axes.autoscale_view()
     in_points = 72 / _DOTS_PER_INCH
     places = {label: axes.transData.transform(point) * in_points for label, point in points.items()}
-    taken = [Bbox.from_bounds(x - 3, y - 3, 6, 6) for x, y in places.values()]
+    taken = [Bbox.from_bounds(x - 5, y - 5, 10, 10) for x, y in places.values()]
+    for start, end in pairwise(curve):
+        taken += [Bbox.from_bounds(x, y, 1, 1) for x, y in np.linspace(places[start], places[end], 20)]
     frame = Bbox(axes.bbox.get_points() * in_points)
     for label, (x, y) in places.items():
         width = _LABEL_SIZE * 0.62 * len(label)

@@ -10,7 +10,7 @@ from oobp_env.problem.wording import in_short, marked
 from oobp_env.suite.settings import VERSION
 from oobp_env.suite.tables import gain_in
 
-_LOWEST_SHOWN = -30  # A worse loss would squeeze all the others into one line.
+_LOWEST_SHOWN = -40  # A worse loss would squeeze all the others into one line.
 
 
 def draw_gains(table: pd.DataFrame, path: Path) -> None:
@@ -21,7 +21,7 @@ def draw_gains(table: pd.DataFrame, path: Path) -> None:
     columns = min(len(tasks), 2)
     lines = math.ceil(len(tasks) / columns)
     figure = new_figure(1 + 6 * columns, 0.8 + 4 * lines)
-    labelled: list[tuple[Any, dict[str, tuple[float, float]]]] = []
+    labelled: list[tuple[Any, dict[str, tuple[float, float]], list[str]]] = []
     for number, (task, rows) in enumerate(tasks, start=1):
         axes, points = figure.add_subplot(lines, columns, number), {}
         is_plan = rows["reference"] & rows["method"].str.startswith("PLAN")
@@ -41,12 +41,13 @@ def draw_gains(table: pd.DataFrame, path: Path) -> None:
                 max(gain.mean, _LOWEST_SHOWN),
             )
         axes.axhline(0, color=GREY, linewidth=0.8)
-        axes.set(title=str(task), xscale="log", xlabel="cost of an episode", ylabel="gain over the best tuned rule (%)")
+        axes.set(title=str(task), xscale="log", ylabel="gain over the best tuned rule (%)")
+        axes.set_xlabel("cost: CPU time for an episode, in units of about 1 ms")
         axes.margins(0.1)
         axes.grid(alpha=0.25)
-        labelled.append((axes, points))
-    figure.suptitle(f"OOBP benchmark, version {VERSION}, with 95% intervals. The line is PLAN at several efforts.")
+        labelled.append((axes, points, [label for label, is_on in zip(points, is_plan, strict=False) if is_on]))
+    figure.suptitle(f"OOBP benchmark, version {VERSION}\nThe line is PLAN at several efforts. Bars are 95% intervals.")
     figure.draw_without_rendering()  # Labels need the panels' final sizes.
-    for axes, points in labelled:
-        label_points(axes, points)
+    for panel in labelled:
+        label_points(*panel)
     save_figure(figure, path)

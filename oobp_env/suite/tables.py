@@ -16,7 +16,8 @@ CAPTION = (
     "the CPU time of an episode, in units of a fixed piece of work of about a millisecond. Gains are in per cent, over "
     "the best of the eight rules of Gil-Borrás et al. (2024), the best tuned rule and PLAN. Their paired 95% intervals "
     "cover the episodes, and the training seeds where a row names several. Rows not marked as ours are reference "
-    "scores. Of those, MM and PPO only wait or start, while COMPOSER and PLAN choose the orders."
+    "scores. MM and PPO only wait or start, while COMPOSER and PLAN choose the orders, as the rules POOL and BAND do. "
+    "An agent is marked as trained if it learned on this task, and is otherwise the general one that ships."
 )
 _GAINS = {"over_eight": "over best of eight", "over_tuned": "over tuned", "over_plan": "over PLAN"}
 _HEADER = ("method", "objective", "cost", *_GAINS.values())
