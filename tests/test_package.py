@@ -52,7 +52,7 @@ def test_the_learning_example_ends_in_a_table_repeats_and_keeps_its_results(tmp_
     torch = pytest.importorskip("torch")
     references = [replace(one, objectives=one.objectives[:, :3]) for one in benchmarking.reference_scores("default")]
     monkeypatch.setitem(benchmarking.EPISODES, "default", 3)
-    monkeypatch.setattr(benchmarking, "reference_scores", lambda _: references)
+    monkeypatch.setattr(benchmarking, "reference_scores", lambda _: list(references))
     monkeypatch.setattr(benchmarking, "cost_of", lambda *_: 1.0)  # A measured time never repeats.
 
     def run(*more):
