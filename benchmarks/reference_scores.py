@@ -89,10 +89,10 @@ def methods_of(task: str) -> dict[str, Callable[[], Scores]]:
     return {BEST_OF_EIGHT: partial(played, task, BEST_OF_EIGHT, eight), BEST_TUNED: tuned, **others}
 
 
-def complete(task: str, is_wanted: Callable[[str], bool] = bool) -> None:
+def complete(task: str) -> None:
     methods = methods_of(task)
     made = {one.method: one for one in reference_scores(task)} if (FOLDER / f"{task}.json").exists() else {}
-    for method in filter(is_wanted, methods):
+    for method in methods:
         if method not in made:
             made[method] = scores = methods[method]()
             print(f"{task}, {method}: {scores.objectives.mean():,.1f} at a cost of {scores.cost:,.2f}", flush=True)

@@ -72,11 +72,10 @@ def fit_scans(rows: Sequence[Scan], layout: Layout, routing: str | UsersCode | N
         return None
     if _is_by_the_minute(scans) and (scans["tour"] == "").all():  # The gaps between tours are lost in the rounding.
         return None
-    scans = numbered(scans, warehouse, layout.picker, False, None, pd.Index([]))
+    scans = numbered(scans, warehouse, layout.picker, is_fitted=False, setup=None, tangled=pd.Index([]))
     if not (first := _fitted(scans, layout, routing, len(rows))):
         return None
-    goes_back = first.scans.dropna(subset="at").groupby("number")["at"].diff() < -_SHORTEST_PAUSE
-    fit, tangled = first, scans.index[scans["number"].isin(first.scans["number"].loc[goes_back.index[goes_back]])]
+    fit, tangled = first, _rows_of_tangled_tours(first.scans)
     for _ in range(_MOST_ROUNDS):
         setup = fit.picker.setup_time if fit.times["setup_time"] else None
         again = numbered(scans, warehouse, fit.picker, not fit.misfit, setup, tangled)
@@ -85,6 +84,13 @@ def fit_scans(rows: Sequence[Scan], layout: Layout, routing: str | UsersCode | N
         scans, fit = again, _fitted(again, layout, routing, len(rows)) or fit
     # Scraps of tours fit any layout, but have no steady setup time between them.
     return first if first.misfit and not fit.times["setup_time"] else fit
+
+
+def _rows_of_tangled_tours(along_the_routes: pd.DataFrame) -> pd.Index:
+    """Of the tours whose scans go back in time along the route."""
+    scanned = along_the_routes.dropna(subset="at")
+    goes_back = scanned.groupby("number")["at"].diff() < -_SHORTEST_PAUSE
+    return along_the_routes.index[along_the_routes["number"].isin(scanned["number"][goes_back])]
 
 
 def guesses_in(layout: Layout, fit: Fit | None) -> list[str]:
@@ -123,7 +129,8 @@ def _is_by_the_minute(scans: pd.DataFrame) -> bool:
 def _legs_of(scans: pd.DataFrame) -> pd.DataFrame:
     """Of lines that were confirmed together, the last ends a leg."""
     ends, step = scans.dropna(subset="at").assign(is_shared=False), 1
-    if _is_by_the_minute(scans):  # Rounding would be most of a short leg.
+    is_by_the_minute = _is_by_the_minute(scans)
+    if is_by_the_minute:  # Rounding would be most of a short leg.
         step = int(np.clip(ends.groupby("number").size().median() // 2, 1, _SCANS_OF_A_LEG_BY_THE_MINUTE))
     else:
         ends["is_shared"] = ends.duplicated(["number", "at"], keep=False)
@@ -134,7 +141,7 @@ def _legs_of(scans: pd.DataFrame) -> pd.DataFrame:
     # A shared scan may be the first line's or the last one's, so its legs are used only if there are few others.
     is_shared = ends["is_shared"] | before["is_shared"].eq(True)
     legs["is_sure"] = ~is_shared if is_shared.mean() < 0.5 else True
-    legs["least_spread"] = _LEAST_SPREAD_BY_THE_MINUTE if _is_by_the_minute(scans) else _LEAST_SPREAD
+    legs["least_spread"] = _LEAST_SPREAD_BY_THE_MINUTE if is_by_the_minute else _LEAST_SPREAD
     return legs.rename(columns={"at": "seconds"}).dropna(subset="seconds")
 
 

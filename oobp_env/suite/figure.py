@@ -23,7 +23,7 @@ def draw_gains(table: pd.DataFrame, path: Path) -> None:
     figure = new_figure(1 + 6 * columns, 0.8 + 4 * lines)
     labelled: list[tuple[Any, dict[str, tuple[float, float]], list[str]]] = []
     for number, (task, rows) in enumerate(tasks, start=1):
-        axes, points = figure.add_subplot(lines, columns, number), {}
+        axes, points, curve = figure.add_subplot(lines, columns, number), {}, []
         is_plan = rows["reference"] & rows["method"].str.startswith("PLAN")
         axes.plot(rows["cost"][is_plan], rows["over_tuned"][is_plan], color=BLUE)
         for row, on_the_curve in zip(rows.itertuples(), is_plan, strict=True):
@@ -36,16 +36,16 @@ def draw_gains(table: pd.DataFrame, path: Path) -> None:
             else:
                 marker = "o" if row.reference else "D"
                 axes.errorbar(row.cost, gain.mean, gain.high - gain.mean, marker=marker, color=colour, markersize=5)
-            points[label.replace("PLAN:effort=", "×") if on_the_curve else label] = (
-                row.cost,
-                max(gain.mean, _LOWEST_SHOWN),
-            )
+            if on_the_curve:
+                label = label.replace("PLAN:effort=", "×")
+                curve.append(label)
+            points[label] = row.cost, max(gain.mean, _LOWEST_SHOWN)
         axes.axhline(0, color=GREY, linewidth=0.8)
         axes.set(title=str(task), xscale="log", ylabel="gain over the best tuned rule (%)")
         axes.set_xlabel("cost: CPU time for an episode, in units of about 1 ms")
         axes.margins(0.1)
         axes.grid(alpha=0.25)
-        labelled.append((axes, points, [label for label, is_on in zip(points, is_plan, strict=False) if is_on]))
+        labelled.append((axes, points, curve))
     figure.suptitle(f"OOBP benchmark, version {VERSION}\nThe line is PLAN at several efforts. Bars are 95% intervals.")
     figure.draw_without_rendering()  # Labels need the panels' final sizes.
     for panel in labelled:
